@@ -1,0 +1,1 @@
+"""The configuration that we ship: small networks that correct plain signal processing."""

@@ -1,0 +1,63 @@
+"""The compact F0 net: it classifies pitch, then averages around the likeliest class."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from zoo import Call, Decoder
+from zoo_mbexwn.compact.frame_net import MEL_INPUTS, FrameNet, mel_inputs
+from zoo_mbexwn.compact.specs import F0, MAX_F0_HZ, MIN_F0_HZ, SUBFRAMES, VOICING
+from zoo_mbexwn.specs import LEVEL, NORMALIZED_MEL
+
+CLASSES = 256
+_LOG_HZ_PER_CLASS = math.log(MAX_F0_HZ / MIN_F0_HZ) / (CLASSES - 1)
+_AVERAGED_CLASSES = 5  # to each side of the peak
+
+
+@dataclass(frozen=True)
+class CompactF0Config:
+    width: int = 256
+    blocks: int = 4
+
+
+def to_class(f0_hz: Tensor) -> Tensor:
+    """Fractional class numbers."""
+    return (f0_hz / MIN_F0_HZ).log() / _LOG_HZ_PER_CLASS
+
+
+def decode_f0(logits: Tensor) -> Tensor:
+    """Logits (..., classes) to Hz. A mean over all classes would fall between two octaves."""
+    offsets = torch.arange(-_AVERAGED_CLASSES, _AVERAGED_CLASSES + 1, device=logits.device)
+    near = (logits.argmax(dim=-1, keepdim=True) + offsets).clamp(0, CLASSES - 1)
+    mean_class = (logits.gather(-1, near).softmax(dim=-1) * near).sum(dim=-1)
+    return MIN_F0_HZ * (mean_class * _LOG_HZ_PER_CLASS).exp()
+
+
+class CompactF0Net(Decoder):
+    Config = CompactF0Config
+    requires = (NORMALIZED_MEL, LEVEL)
+    provides = (F0, VOICING)
+
+    def __init__(self, config: CompactF0Config | None = None) -> None:
+        super().__init__(config)
+        self.trunk = FrameNet(MEL_INPUTS, self.config.width, self.config.blocks)
+        self.head = nn.Linear(self.config.width, SUBFRAMES * (CLASSES + 1))
+
+    def context_seconds(self, options: Mapping[str, Any]) -> float:
+        return self.trunk.context_seconds
+
+    def logits(self, features: Mapping[str, Tensor], call: Call) -> tuple[Tensor, Tensor]:
+        """Of pitch (batch, subframes, classes) and of voicing (batch, subframes)."""
+        inputs = mel_inputs(features["normalized_mel"], features["level"])
+        with call.autocast(inputs):
+            hidden = self.trunk(inputs)
+        logits = self.head(hidden).reshape(len(inputs), -1, CLASSES + 1)
+        return logits[..., :CLASSES], logits[..., CLASSES]
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        pitch_logits, voicing = self.logits(features, call)
+        return {"f0": decode_f0(pitch_logits), "voicing": voicing}

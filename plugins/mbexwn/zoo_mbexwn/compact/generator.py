@@ -1,0 +1,71 @@
+"""The compact generator: pulses and noise, the vocal-tract filter, and the mel corrector."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from torch import Tensor, nn
+
+from zoo import Call, Synth, dsp
+from zoo_mbexwn.compact.frame_net import scaled_mel
+from zoo_mbexwn.compact.mel_corrector import MelCorrector
+from zoo_mbexwn.compact.specs import CONTROL_RATE, F0, HARMONIC_GAINS, NOISE_GAINS
+from zoo_mbexwn.compact.vocal_tract import VocalTract
+from zoo_mbexwn.pulse_former import PulseFormer
+from zoo_mbexwn.refinement import Refinement, refine_option
+from zoo_mbexwn.specs import MEL, NORMALIZED_MEL, SAMPLE_RATE, WAVETABLE_RATE, phase_spec
+
+# Pulses of unit area have an RMS of about 0.1.
+_WAVENET_SCALE = 0.05
+_VOCAL_TRACT_SECONDS = 0.025
+
+
+@dataclass(frozen=True)
+class CompactGeneratorConfig:
+    wavenet_width: int = 16
+    wavenet_blocks: int = 2
+    wavenet_layers: int = 2
+    corrector_width: int = 16
+    corrector_layers: int = 4
+    refine: int = 24
+    """The default of the option."""
+
+
+class CompactGenerator(Synth):
+    Config = CompactGeneratorConfig
+    sample_rate = SAMPLE_RATE
+    requires = (MEL, NORMALIZED_MEL, F0, phase_spec(CONTROL_RATE), HARMONIC_GAINS, NOISE_GAINS)
+
+    def __init__(self, config: CompactGeneratorConfig | None = None) -> None:
+        super().__init__(config)
+        config = self.config
+        self.options = (refine_option(config.refine),)
+        self.pulse_former = PulseFormer(
+            config.wavenet_width, config.wavenet_blocks, config.wavenet_layers
+        )
+        # The WaveNet adds a correction to a plain pulse train, and starts with none.
+        nn.init.zeros_(self.pulse_former.post_net.weight)
+        nn.init.zeros_(self.pulse_former.post_net.bias)
+        self.vocal_tract = VocalTract()
+        self.corrector = MelCorrector(config.corrector_width, config.corrector_layers)
+        self.refinement = Refinement()
+
+    def context_seconds(self, options: Mapping[str, Any]) -> float:
+        network = self.pulse_former.context_seconds + self.corrector.context_seconds
+        return network + _VOCAL_TRACT_SECONDS + self.refinement.context_seconds(options["refine"])
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        mel, normalized_mel = features["mel"], features["normalized_mel"]
+        factor, stride = SAMPLE_RATE // CONTROL_RATE, SAMPLE_RATE // WAVETABLE_RATE
+        phase = dsp.upsample_phase(features["phase"], features["f0"], CONTROL_RATE, factor)
+        f0_hz = dsp.upsample_frames(features["f0"], factor)
+        formed = self.pulse_former(
+            phase[:, ::stride], f0_hz[:, ::stride], scaled_mel(normalized_mel), call
+        )
+        pulses = dsp.pulse_train(phase, f0_hz, SAMPLE_RATE) + _WAVENET_SCALE * formed
+        noise = call.noise(pulses.shape[1], SAMPLE_RATE, pulses)
+        samples = self.vocal_tract(
+            pulses, features["harmonic_gains"], noise, features["noise_gains"]
+        )
+        samples = self.corrector(samples, mel, normalized_mel, call)
+        return self.refinement(samples, mel, call.options.get("refine", 0))

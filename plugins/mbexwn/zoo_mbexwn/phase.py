@@ -1,0 +1,28 @@
+"""The running phase of the oscillator."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from zoo import Call, Decoder, dsp
+from zoo_mbexwn.specs import WAVETABLE_RATE, f0_spec, phase_spec
+
+
+@dataclass(frozen=True)
+class PhaseConfig:
+    frame_rate: int = WAVETABLE_RATE
+
+
+class PhaseAccumulator(Decoder):
+    """The one step that needs the whole past. On its own, it lets all others run in chunks."""
+
+    Config = PhaseConfig
+
+    def __init__(self, config: PhaseConfig | None = None) -> None:
+        super().__init__(config)
+        self.requires = (f0_spec(self.config.frame_rate),)
+        self.provides = (phase_spec(self.config.frame_rate),)
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        return {"phase": dsp.phase_cycles(features["f0"], self.config.frame_rate)}

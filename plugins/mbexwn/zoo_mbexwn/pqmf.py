@@ -1,0 +1,40 @@
+"""The pseudo-quadrature mirror filter bank."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from zoo import dsp
+
+_TAPS_PER_BAND = 8
+_KAISER_BETA = 9.0
+_CUTOFF_TIMES_BANDS = 0.63  # the paper's 0.042 of Nyquist, at 15 bands
+
+
+class Pqmf(nn.Module):
+    """Splits (batch, time) into critically sampled (batch, time / bands, bands), and joins them."""
+
+    filters: Tensor
+
+    def __init__(self, bands: int) -> None:
+        super().__init__()
+        self.bands = bands
+        self.half_length = _TAPS_PER_BAND * bands // 2
+        offsets = torch.arange(-self.half_length, self.half_length + 1, dtype=torch.float64)
+        cutoff = _CUTOFF_TIMES_BANDS / bands
+        window = torch.kaiser_window(len(offsets), False, _KAISER_BETA, dtype=torch.float64)
+        prototype = cutoff * torch.sinc(cutoff * offsets) * window
+        band = torch.arange(bands)[:, None]
+        angles = (2 * band + 1) * math.pi / (2 * bands) * offsets - (-1) ** band * math.pi / 4
+        filters = 2 * math.sqrt(bands) * prototype * angles.cos()
+        self.register_buffer("filters", filters.float(), persistent=False)
+
+    def analyze(self, samples: Tensor) -> Tensor:
+        padded = F.pad(samples, (self.half_length, self.half_length))
+        return padded.unfold(1, self.filters.shape[1], self.bands) @ self.filters.T
+
+    def synthesize(self, subbands: Tensor) -> Tensor:
+        samples = dsp.overlap_add(subbands @ self.filters, self.bands)
+        return samples[:, self.half_length : self.half_length + subbands.shape[1] * self.bands]

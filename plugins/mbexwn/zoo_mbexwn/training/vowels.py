@@ -1,0 +1,45 @@
+"""Synthetic vowels, for the pitches that recordings seldom reach."""
+
+import numpy as np
+import torch
+
+from zoo import dsp
+from zoo_mbexwn.specs import SAMPLE_RATE
+
+_LOWEST_HZ, _HIGHEST_HZ = 46.0, 1520.0
+_FORMANT_RANGES_HZ = ((250, 950), (750, 2500), (2200, 3200), (3200, 4200), (4200, 5500))
+
+
+def _contour_hz(length: int, random: np.random.Generator) -> np.ndarray:
+    seconds = np.arange(length) / SAMPLE_RATE
+    octaves = np.full(length, random.uniform(np.log2(_LOWEST_HZ), np.log2(_HIGHEST_HZ)))
+    if random.random() < 0.6:
+        cycles = random.uniform(3, 8) * seconds + random.random()
+        octaves += random.uniform(0, 0.08) * np.sin(2 * np.pi * cycles)
+    if random.random() < 0.4:
+        octaves += random.normal(0, 0.5) * (seconds - seconds.mean())
+    return (2**octaves).clip(_LOWEST_HZ, _HIGHEST_HZ)
+
+
+def _vocal_tract(hz: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """A falling source through resonators in series or side by side, as a complex response."""
+    source = (1 + 1j * hz / random.uniform(50, 500)) ** -random.uniform(0, 2)
+    resonators = []
+    for low_hz, high_hz in _FORMANT_RANGES_HZ[: random.choice([0, 2, 3, 3, 4, 5])]:
+        centre_hz, width_hz = random.uniform(low_hz, high_hz), random.uniform(50, 250)
+        resonators.append(centre_hz**2 / (centre_hz**2 - hz**2 + 1j * hz * width_hz))
+    if resonators and random.random() < 0.4:
+        return source * sum(random.uniform(0.05, 1) * resonator for resonator in resonators)
+    return source * np.prod(resonators, axis=0)
+
+
+def random_vowel(length: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Samples with an RMS of one, and the pitch in Hz at each."""
+    lead = SAMPLE_RATE // 15  # where the filter's tail wraps around to
+    f0_hz = _contour_hz(lead + length, random)
+    f0 = torch.from_numpy(f0_hz).float()[None]
+    pulses = dsp.pulse_train(dsp.phase_cycles(f0, SAMPLE_RATE), f0, SAMPLE_RATE)[0].numpy()
+    breath = random.standard_normal(len(pulses)) * pulses.std() * 10 ** random.uniform(-4, -1)
+    response = _vocal_tract(np.fft.rfftfreq(len(pulses), 1 / SAMPLE_RATE), random)
+    samples = np.fft.irfft(np.fft.rfft(pulses + breath) * response, len(pulses))[lead:]
+    return (samples / samples.std()).astype(np.float32), f0_hz[lead:]

@@ -1,0 +1,11 @@
+"""The project's own plugins, so that the core can say what to install."""
+
+OUR_PLUGINS = ("mbexwn",)
+
+
+def plugin_offering(name: str) -> str | None:
+    """Our plugins' models, components and recipes all have names that start with the plugin's."""
+    for plugin in OUR_PLUGINS:
+        if name == plugin or name.startswith((f"{plugin}-", f"{plugin}.")):
+            return plugin
+    return None

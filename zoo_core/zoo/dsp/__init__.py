@@ -1,0 +1,29 @@
+"""Shared signal processing. Time is the axis after the batch: (batch, time[, channels])."""
+
+from zoo.dsp.cepstrum import causal_cepstrum, log_response
+from zoo.dsp.interpolation import interpolation_matrix, upsample_frames
+from zoo.dsp.mel import mel_edges_hz, mel_filterbank
+from zoo.dsp.noise import white_noise
+from zoo.dsp.oscillator import phase_cycles, pulse_train, upsample_phase
+from zoo.dsp.pitch import track_pitch
+from zoo.dsp.resampling import resample
+from zoo.dsp.stft import Stft, from_log_polar, magnitude, overlap_add
+
+__all__ = [
+    "Stft",
+    "causal_cepstrum",
+    "from_log_polar",
+    "interpolation_matrix",
+    "log_response",
+    "magnitude",
+    "mel_edges_hz",
+    "mel_filterbank",
+    "overlap_add",
+    "phase_cycles",
+    "pulse_train",
+    "resample",
+    "track_pitch",
+    "upsample_frames",
+    "upsample_phase",
+    "white_noise",
+]

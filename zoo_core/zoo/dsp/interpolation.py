@@ -1,0 +1,19 @@
+"""Linear interpolation over time and over frequency."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+
+def upsample_frames(values: Tensor, factor: int) -> Tensor:
+    """(batch, frames, ...) to (batch, frames * factor, ...). The last frame is held."""
+    following = torch.cat([values[:, 1:], values[:, -1:]], dim=1)
+    ramp = torch.arange(factor, dtype=values.dtype, device=values.device) / factor
+    ramp = ramp.view(factor, *[1] * (values.ndim - 2))
+    return (values.unsqueeze(2) + (following - values).unsqueeze(2) * ramp).flatten(1, 2)
+
+
+def interpolation_matrix(known: Tensor, wanted: Tensor) -> Tensor:
+    """The matrix (known, wanted) that interpolates between rising positions and holds the ends."""
+    rows = [np.interp(wanted.numpy(), known.numpy(), row) for row in np.eye(len(known))]
+    return torch.from_numpy(np.stack(rows)).float()

@@ -1,0 +1,38 @@
+"""Phase accumulation and a band-limited pulse train."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+
+def phase_cycles(f0_hz: Tensor, frame_rate: float) -> Tensor:
+    """Integrate frequency (batch, frames), linear between frames, into phase in [0, 1]."""
+    # In float32 the sum goes audibly out of tune within a minute.
+    precise_hz = f0_hz.double()
+    steps = (precise_hz[:, :-1] + precise_hz[:, 1:]) / (2 * frame_rate)
+    return F.pad(steps.cumsum(dim=1), (1, 0)).remainder(1.0).to(f0_hz.dtype)
+
+
+def upsample_phase(phase: Tensor, f0_hz: Tensor, frame_rate: float, factor: int) -> Tensor:
+    """Carry `phase_cycles` on between its frames, to (batch, frames * factor)."""
+    change_hz = torch.diff(f0_hz, dim=1, append=f0_hz[:, -1:])
+    ramp = torch.arange(factor, dtype=phase.dtype, device=phase.device) / factor
+    advance = (f0_hz[..., None] + change_hz[..., None] * (ramp / 2)) * (ramp / frame_rate)
+    return (phase[..., None] + advance).flatten(1).frac()
+
+
+def pulse_train(phase: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:
+    """Band-limited pulses of unit area with no DC, from phase in cycles. All are (batch, time).
+
+    This is the closed form of the sum of all harmonics below Nyquist. The top one fades as it
+    nears Nyquist, so that a glide has no clicks.
+    """
+    harmonics = (sample_rate / 2 / f0_hz - 1).clamp(min=0)
+    whole = harmonics.floor()
+    # The sum is even in the angle; the floor steps around 0 / 0 at the pulse's peak.
+    half_angle = math.pi * (phase - phase.round()).abs().clamp(min=1e-7)
+    below_top = torch.sin((2 * whole + 1) * half_angle) / torch.sin(half_angle) - 1
+    top = 2 * (harmonics - whole) * torch.cos((2 * whole + 2) * half_angle)
+    return (below_top + top) * (f0_hz / sample_rate)

@@ -1,0 +1,81 @@
+"""Pitch tracking by windowed autocorrelation and a best path (after Boersma, 1993)."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+_WINDOW_SECONDS = 0.045
+_CANDIDATES = 6
+_BLOCK_FRAMES = 512
+_VOICING_THRESHOLD = 0.42
+_SILENCE_THRESHOLD = 0.02  # of the recording's peak
+_OCTAVE_BONUS = 0.015  # breaks the tie between a period and its multiples
+_OCTAVE_JUMP_COST_SECONDS = 0.004
+_VOICING_CHANGE_COST_SECONDS = 0.0014
+
+
+def _candidates(
+    frames: Tensor, sample_rate: int, min_hz: float, max_hz: float
+) -> tuple[Tensor, Tensor]:
+    """The strongest autocorrelation peaks of each frame, as (f0_hz, strength)."""
+    window = torch.hann_window(frames.shape[1])
+    shortest, longest = int(sample_rate / max_hz), math.ceil(sample_rate / min_hz)
+    fft_size = 2 ** math.ceil(math.log2(len(window) + longest + 2))
+
+    def autocorrelation(signal: Tensor) -> Tensor:
+        spectrum = torch.fft.rfft(signal, fft_size)
+        lags = torch.fft.irfft(spectrum * spectrum.conj())[..., : longest + 2]
+        return lags / lags[..., :1].clamp(min=1e-20)
+
+    centred = frames - frames.mean(dim=1, keepdim=True)
+    # Dividing by the window's own decay is unreliable where little of the window overlaps.
+    lags = autocorrelation(centred * window) / autocorrelation(window).clamp(min=0.25)
+    left, middle, right = lags[:, shortest - 1 :].unfold(1, 3, 1).unbind(-1)
+    shift = (0.5 * (right - left) / (2 * middle - left - right).clamp(min=1e-9)).clamp(-1, 1)
+    f0_hz = sample_rate / (torch.arange(shortest, longest + 1) + shift)
+    height = middle + 0.25 * (right - left) * shift
+    strength = torch.minimum(height, 2 - height) + _OCTAVE_BONUS * torch.log2(f0_hz / max_hz)
+    is_peak = (middle > left) & (middle >= right)
+    strength, best = strength.masked_fill(~is_peak, -10).topk(_CANDIDATES, dim=1)
+    return f0_hz.gather(1, best), strength
+
+
+def _best_path(f0_hz: np.ndarray, strength: np.ndarray, frame_rate: float) -> np.ndarray:
+    """Viterbi search through (frames, candidates), where candidate 0 is "unvoiced"."""
+    octaves = np.log2(np.maximum(f0_hz, 1))
+    cost = np.abs(octaves[1:, :, None] - octaves[:-1, None, :])
+    cost *= _OCTAVE_JUMP_COST_SECONDS * frame_rate
+    cost[:, 0, 1:] = cost[:, 1:, 0] = _VOICING_CHANGE_COST_SECONDS * frame_rate
+    score, origins = strength[0].astype(np.float64), []
+    for step_cost, step_strength in zip(cost, strength[1:], strict=True):
+        routes = score - step_cost
+        origins.append(routes.argmax(axis=1))
+        score = routes.max(axis=1) + step_strength
+    path = [score.argmax()]
+    for origin in reversed(origins):
+        path.append(origin[path[-1]])
+    return np.array(path[::-1])
+
+
+@torch.no_grad()
+def track_pitch(
+    samples: Tensor, sample_rate: int, hop_length: int, min_hz: float = 45, max_hz: float = 1600
+) -> Tensor:
+    """The pitch in Hz of one signal (time,) at every hop, 0 where unvoiced. It has no gradient."""
+    half = round(_WINDOW_SECONDS * sample_rate / 2)
+    samples = samples.float().cpu()
+    samples = samples / samples.abs().max().clamp(min=1e-20)
+    frames = F.pad(samples, (half, half)).unfold(0, 2 * half, hop_length)
+    found_hz, strengths = [], []
+    for block in frames.split(_BLOCK_FRAMES):
+        block_hz, strength = _candidates(block, sample_rate, min_hz, max_hz)
+        peak = block[:, half // 2 : -half // 2].abs().amax(dim=1, keepdim=True)
+        unvoiced = _VOICING_THRESHOLD + (1 - peak / _SILENCE_THRESHOLD).clamp(min=0)
+        found_hz.append(F.pad(block_hz, (1, 0)))
+        strengths.append(torch.cat([unvoiced, strength], dim=1))
+    f0_hz = torch.cat(found_hz)
+    path = _best_path(f0_hz.numpy(), torch.cat(strengths).numpy(), sample_rate / hop_length)
+    return f0_hz[torch.arange(len(path)), torch.from_numpy(path)]

@@ -1,0 +1,77 @@
+"""Reading and writing files so that a failure loses nothing."""
+
+import json
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from zoo.errors import ZooError, first_line
+
+StrPath = str | os.PathLike[str]
+
+
+@contextmanager
+def replacing(path: StrPath) -> Iterator[Path]:
+    """Yield a temporary path that takes the place of `path` only if the block succeeds."""
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        raise ZooError(f"cannot write {path}: it is a folder or a device, not a file.")
+    temporary = target.with_name(f".zoo-{secrets.token_hex(6)}.tmp")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            temporary.touch()
+            yield temporary
+            with temporary.open("rb+") as written:
+                os.fsync(written.fileno())
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise ZooError(f"cannot write {path}: {error.strerror or first_line(error)}.") from error
+
+
+def write_text(path: StrPath, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def require_file(path: Path) -> None:
+    if not path.exists():
+        raise ZooError(f"{path} does not exist.")
+    if not path.is_file():
+        raise ZooError(f"{path} is not a file.")
+    if not os.access(path, os.R_OK):
+        raise ZooError(f"cannot read {path}: permission denied.")
+    if path.stat().st_size == 0:
+        raise ZooError(f"{path} is empty.")
+
+
+def read_text(path: Path) -> str:
+    """Text as editors save it: UTF-8 or UTF-16, with or without a byte-order mark."""
+    content = path.read_bytes()
+    return content.decode(json.detect_encoding(content), errors="replace")
+
+
+def read_json_object(path: Path) -> dict[str, Any]:
+    require_file(path)
+    try:
+        content = json.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise ZooError(f"{path} is not valid JSON: {first_line(error)}.") from error
+    if not isinstance(content, dict):
+        raise ZooError(f"{path} must hold a JSON object.")
+    return content
+
+
+def check_version(header: dict[str, Any], newest: int, path: StrPath) -> None:
+    version = header.get("format_version")
+    if type(version) is not int or version < 1:
+        raise ZooError(f"{path} has no valid format_version, so zoo did not write it.")
+    if version > newest:
+        raise ZooError(
+            f"{path} has format version {version}, and this zoo reads up to {newest}. Upgrade zoo."
+        )

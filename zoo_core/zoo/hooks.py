@@ -1,0 +1,56 @@
+"""What a plugin implements. Importing this does not import torch.
+
+Components and recipes are given as "module:attribute" and imported on first use, so that listing
+models stays quick.
+"""
+
+import argparse
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pluggy
+
+hookimpl = pluggy.HookimplMarker("zoo")
+_hookspec = pluggy.HookspecMarker("zoo")
+
+
+@dataclass(frozen=True)
+class ModelRecord:
+    """A model folder that `zoo.load` finds by name."""
+
+    name: str
+    summary: str
+    folder: Path
+
+
+@dataclass(frozen=True)
+class Command:
+    """A subcommand of `zoo`."""
+
+    name: str
+    summary: str
+    add_arguments: Callable[[argparse.ArgumentParser], None]
+    run: Callable[[argparse.Namespace], None]
+    takes_model_options: bool = False
+    """Whether flags that the parser does not know are passed on, as `arguments.model_flags`."""
+
+
+@_hookspec
+def zoo_components() -> Mapping[str, str]:  # type: ignore[empty-body]
+    """Component classes, by the name that model configs use."""
+
+
+@_hookspec
+def zoo_models() -> Sequence[ModelRecord]:  # type: ignore[empty-body]
+    """Models that load by name."""
+
+
+@_hookspec
+def zoo_recipes() -> Mapping[str, str]:  # type: ignore[empty-body]
+    """`zoo.training.Recipe` classes, by the name that `zoo train` takes."""
+
+
+@_hookspec
+def zoo_commands() -> Sequence[Command]:  # type: ignore[empty-body]
+    """Subcommands of `zoo`."""

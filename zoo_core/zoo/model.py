@@ -1,0 +1,160 @@
+"""A model: a checked chain of components."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from typing import Any, cast
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from zoo.audio import Audio, require_finite
+from zoo.chunking import SAMPLES, run_in_chunks
+from zoo.dsp import resample
+from zoo.errors import ZooError
+from zoo.features import Features, FeatureSpec
+from zoo.options import SEED, Option, resolve_options
+from zoo.roles import ROLES, Analyzer, Call, Component, Synth
+
+
+def _check_chain(components: Mapping[str, Component]) -> None:
+    available: dict[str, FeatureSpec] = {}
+    for label, component in components.items():
+        if not isinstance(component, ROLES):
+            raise ZooError(f"{label!r} is not an Analyzer, an Encoder, a Decoder or a Synth.")
+        for needed in component.requires:
+            if needed.name not in available:
+                raise ZooError(f"{label!r} needs {needed.name}, which nothing before it provides.")
+            if reason := available[needed.name].mismatch(needed, repr(label)):
+                raise ZooError(reason)
+        available |= {spec.name: spec for spec in component.provides}
+    chain = list(components.values())
+    analyzers = sum(isinstance(component, Analyzer) for component in chain)
+    if not analyzers or not all(isinstance(component, Analyzer) for component in chain[:analyzers]):
+        raise ZooError("a model must start with its Analyzers, and have at least one.")
+    if [component for component in chain if isinstance(component, Synth)] != chain[-1:]:
+        raise ZooError("a model must end in a Synth, and have only that one.")
+
+
+class Model(nn.Module):
+    """Analyzers, then any Encoders and Decoders, then a Synth, each under a label."""
+
+    def __init__(self, components: Mapping[str, Component], name: str = "the model") -> None:
+        super().__init__()
+        _check_chain(components)
+        self.components = nn.ModuleDict(components)
+        self.name = name
+        self.card = ""
+        self.history: list[dict[str, Any]] = []
+        """The training runs behind the weights, oldest first."""
+        # Follows `.to()`, so that inputs find the device and dtype even with no weights.
+        self.register_buffer("_placement", torch.empty(0), persistent=False)
+
+    @property
+    def sample_rate(self) -> int:
+        """The rate that the Synth works at."""
+        return cast(Synth, list(self._chain())[-1]).sample_rate
+
+    @property
+    def options(self) -> dict[str, Option]:
+        declared = itertools.chain(*(component.options for component in self._chain()), [SEED])
+        return {option.name: option for option in declared}
+
+    @property
+    def feature_specs(self) -> dict[str, FeatureSpec]:
+        """What `analyze` returns and `synthesize` takes."""
+        analyzers = (component for component in self._chain() if isinstance(component, Analyzer))
+        return {spec.name: spec for analyzer in analyzers for spec in analyzer.provides}
+
+    def forward(self, audio: Audio, **options: Any) -> Audio:
+        """Analyze, then synthesize. The result has the input's rate and length."""
+        return self.synthesize(self.analyze(audio, **options), **options)
+
+    def analyze(self, audio: Audio, **options: Any) -> Features:
+        """Run the Analyzers."""
+        if not isinstance(audio, Audio):
+            raise ZooError(
+                f"{self.name} takes zoo.Audio(samples, sample_rate), not {type(audio).__name__}."
+            )
+        call = Call(resolve_options(self.options, options))
+        require_finite(audio.samples, "the audio")
+        batch = self._place(torch.atleast_2d(audio.samples))
+        tensors: dict[str, Tensor] = {}
+        for component in self._chain():
+            if isinstance(component, Analyzer):
+                samples = resample(batch, audio.sample_rate, component.sample_rate)
+                tensors |= run_in_chunks(component, {SAMPLES: samples}, call)
+        if audio.samples.ndim == 1:
+            tensors = {name: values[0] for name, values in tensors.items()}
+        return Features(tensors, self.feature_specs, audio.sample_rate, audio.samples.shape[-1])
+
+    def features(self, **tensors: Tensor | np.ndarray) -> Features:
+        """Vouch that tensors from elsewhere, such as your own network, follow `feature_specs`."""
+        return Features(tensors, self.feature_specs, self.sample_rate)
+
+    def synthesize(self, features: Features, **options: Any) -> Audio:
+        """Run everything after the Analyzers."""
+        call = Call(resolve_options(self.options, options))
+        tensors, is_batched = self._checked_batch(features)
+        length = self._output_length(features, tensors)
+        for component in self._chain():
+            if not isinstance(component, Analyzer):
+                inputs = {spec.name: tensors[spec.name] for spec in component.requires}
+                tensors |= run_in_chunks(component, inputs, call)
+        samples = resample(tensors[SAMPLES], self.sample_rate, features.sample_rate, length)
+        require_finite(samples, f"the features are out of range: the output of {self.name}")
+        return Audio(samples if is_batched else samples[0], features.sample_rate)
+
+    def _chain(self) -> Iterator[Component]:
+        return (cast(Component, component) for component in self.components.values())
+
+    def _place(self, values: Tensor) -> Tensor:
+        return values.to(self.get_buffer("_placement")).contiguous()
+
+    def _checked_batch(self, features: Features) -> tuple[dict[str, Tensor], bool]:
+        """The features with a batch axis, and whether they came with one."""
+        if not isinstance(features, Features):
+            raise ZooError(
+                f"a bare {type(features).__name__} does not say how it was computed. Pass what "
+                "model.analyze returns, or vouch for tensors with model.features(name=tensor)."
+            )
+        advice = f"Run `zoo analyze {self.name}` on the audio."
+        tensors, batch_shapes = {}, set()
+        for name, needed in self.feature_specs.items():
+            if name not in features:
+                raise ZooError(f"{self.name} needs the feature {name}. {advice}")
+            if reason := features.specs[name].mismatch(needed, self.name):
+                raise ZooError(f"{reason} {advice}")
+            values = features[name]
+            channels = () if needed.channels is None else (needed.channels,)
+            time_axis = values.ndim - 1 - len(channels)
+            fits = time_axis in (0, 1) and values.shape[time_axis + 1 :] == channels
+            if not fits or values.numel() == 0:
+                axes = ", ".join(map(str, ("frames", *channels)))
+                raise ZooError(
+                    f"{name} must be ({axes}) or (batch, {axes}) with at least one frame, "
+                    f"not {tuple(values.shape)}."
+                )
+            tensors[name] = self._place(values if time_axis else values[None])
+            require_finite(tensors[name], name)
+            batch_shapes.add(values.shape[:time_axis])
+        if len(batch_shapes) > 1:
+            raise ZooError("the features differ in batch size.")
+        return tensors, bool(batch_shapes.pop())
+
+    def _output_length(self, features: Features, tensors: Mapping[str, Tensor]) -> int:
+        """The analyzed length, unless frames have since been added or removed."""
+        hops = {name: 1 / spec.frame_rate for name, spec in self.feature_specs.items()}
+        spans = {name: tensors[name].shape[1] * hop for name, hop in hops.items()}
+        if max(spans.values()) - min(spans.values()) > max(hops.values()):
+            listed = ", ".join(f"{name} {float(span):g} s" for name, span in spans.items())
+            raise ZooError(f"the features differ in duration: {listed}.")
+        if features.length:
+            seconds = Fraction(features.length, features.sample_rate)
+            # Resampling for an Analyzer rounds up by less than one of its samples.
+            rounding = Fraction(1, 8000)
+            if all(0 <= spans[name] - seconds <= hops[name] + rounding for name in hops):
+                return features.length
+        return math.ceil(min(spans.values()) * features.sample_rate)

@@ -1,0 +1,110 @@
+"""Finding plugins, and what they offer."""
+
+import functools
+import pkgutil
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from importlib import metadata
+from typing import Any
+
+import pluggy
+
+from zoo import __version__, hooks
+from zoo.catalog import plugin_offering
+from zoo.errors import ZooError, first_line, unknown_name
+
+KINDS = ("component", "model", "recipe", "command")
+_RECORD_TYPES = {"model": hooks.ModelRecord, "command": hooks.Command}
+_BUILTINS = metadata.EntryPoint("core", "zoo.builtins", "zoo")
+
+
+@dataclass
+class Plugin:
+    name: str
+    version: str
+    offers: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By kind, then by name."""
+    error: str | None = None
+
+
+def _read_offers(entry_point: metadata.EntryPoint) -> dict[str, dict[str, Any]]:
+    # A manager for each plugin, so that a hook that raises takes no other plugin with it.
+    manager = pluggy.PluginManager("zoo")
+    manager.add_hookspecs(hooks)
+    manager.register(entry_point.load())
+    manager.check_pending()
+    offers: dict[str, dict[str, Any]] = {kind: {} for kind in KINDS}
+    for kind in KINDS:
+        for result in getattr(manager.hook, f"zoo_{kind}s")():
+            named = {item.name: item for item in result} if kind in _RECORD_TYPES else dict(result)
+            expected = _RECORD_TYPES.get(kind, str)
+            if not all(isinstance(value, expected) for value in named.values()):
+                raise TypeError(f"zoo_{kind}s must give values of type {expected.__name__}")
+            offers[kind] |= named
+    return offers
+
+
+def _load_plugin(entry_point: metadata.EntryPoint) -> Plugin:
+    version = entry_point.dist.version if entry_point.dist else __version__
+    try:
+        return Plugin(entry_point.name, version, _read_offers(entry_point))
+    except (Exception, SystemExit) as error:
+        cause = f"{type(error).__name__}: {first_line(error)}"
+        return Plugin(entry_point.name, version, error=cause)
+
+
+class Registry:
+    def __init__(self, entry_points: Iterable[metadata.EntryPoint]) -> None:
+        ordered = sorted(entry_points, key=lambda entry_point: entry_point.name)
+        self.plugins = [_load_plugin(entry_point) for entry_point in (_BUILTINS, *ordered)]
+
+    def names(self, kind: str) -> list[str]:
+        return sorted({name for plugin in self.plugins for name in plugin.offers.get(kind, {})})
+
+    def owners(self, kind: str, name: str) -> list[Plugin]:
+        return [plugin for plugin in self.plugins if name in plugin.offers.get(kind, {})]
+
+    def find(self, kind: str, name: str) -> Any:
+        """The record, or the "module:attribute", that is registered under a name."""
+        owners = self.owners(kind, name)
+        if len(owners) > 1:
+            claimants = " and ".join(repr(plugin.name) for plugin in owners)
+            raise ZooError(
+                f"the plugins {claimants} both claim the {kind} {name!r}. Uninstall one of them."
+            )
+        if not owners:
+            raise self._missing(kind, name)
+        return owners[0].offers[kind][name]
+
+    def load(self, kind: str, name: str) -> Any:
+        """Import a registered component or recipe."""
+        reference = self.find(kind, name)
+        try:
+            return pkgutil.resolve_name(reference)
+        except Exception as error:
+            raise ZooError(f"the {kind} {name!r} does not import: {first_line(error)}.") from error
+
+    def _missing(self, kind: str, name: str) -> ZooError:
+        installed = {plugin.name for plugin in self.plugins}
+        if (owner := plugin_offering(name)) and owner not in installed:
+            return ZooError(
+                f"the {kind} {name!r} is in the plugin {owner}, which is not installed. "
+                f"Run `zoo install {owner}`."
+            )
+        causes = [
+            f" The plugin {plugin.name} is broken: {plugin.error}."
+            for plugin in self.plugins
+            if plugin.error
+        ]
+        return ZooError(f"{unknown_name(kind, name, self.names(kind))}{''.join(causes)}")
+
+
+@functools.cache
+def registry() -> Registry:
+    """The plugins installed under the entry-point group `zoo`."""
+    return Registry(metadata.entry_points(group="zoo"))
+
+
+def list_models() -> list[str]:
+    """The names that `zoo.load` takes."""
+    return registry().names("model")

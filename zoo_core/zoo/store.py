@@ -1,0 +1,143 @@
+"""Models on disk: a folder of config.json, model.safetensors and README.md."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from zoo.audio import require_finite
+from zoo.errors import ZooError, first_line
+from zoo.files import StrPath, check_version, read_json_object, read_text, write_text
+from zoo.model import Model
+from zoo.registry import registry
+from zoo.roles import Component
+from zoo.settings import with_settings
+from zoo.tensor_files import read_tensors, write_tensors
+
+FORMAT_VERSION = 1
+CONFIG_FILE, WEIGHTS_FILE, CARD_FILE = "config.json", "model.safetensors", "README.md"
+
+
+def component(name: str, /, **settings: Any) -> Component:
+    """Build the component that is registered under `name`."""
+    kind = registry().load("component", name)
+    try:
+        return kind(with_settings(kind.Config(), settings, name))
+    except (ArithmeticError, IndexError, MemoryError, RuntimeError, ValueError) as error:
+        raise ZooError(f"{name} cannot be built with its settings: {first_line(error)}.") from error
+
+
+def registered_name(part: Component) -> str:
+    """The name that builds this component again."""
+    package = type(part).__module__.partition(".")[0]
+    for name in registry().names("component"):
+        for plugin in registry().owners("component", name):
+            # Only the component's own package is imported to compare classes.
+            is_near = plugin.offers["component"][name].startswith((f"{package}.", f"{package}:"))
+            if is_near and registry().load("component", name) is type(part):
+                return name
+    raise ZooError(f"{type(part).__name__} is not registered by any plugin, so cannot be saved.")
+
+
+def describe_chain(model: Model) -> list[dict[str, Any]]:
+    """The `components` of config.json. Every setting is spelled out, as defaults may change."""
+    return [
+        {
+            "label": label,
+            "component": registered_name(part),
+            "settings": dataclasses.asdict(part.config),
+        }
+        for label, part in model.components.items()
+        if isinstance(part, Component)
+    ]
+
+
+def build_chain(entries: Any, name: str) -> Model:
+    """The inverse of `describe_chain`, with untrained weights."""
+    if not isinstance(entries, list):
+        raise ZooError("'components' must be a list.")
+    components = {}
+    # Initializing weights must not move the caller's random state.
+    with torch.random.fork_rng(devices=[]):
+        for entry in entries:
+            match entry:
+                case {"label": str(label), "component": str(kind), "settings": dict(settings)}:
+                    is_free = label not in components and not hasattr(torch.nn.ModuleDict(), label)
+                    if not (label.isidentifier() and is_free):
+                        raise ZooError(f"the label {label!r} is used twice, reserved or no name.")
+                    components[label] = component(kind, **settings)
+                case _:
+                    raise ZooError("each component needs a 'label', a 'component' and 'settings'.")
+    return Model(components, name)
+
+
+def set_weights(model: torch.nn.Module, weights: Mapping[str, Tensor], source: StrPath) -> None:
+    expected = model.state_dict()
+    if odd := sorted(expected.keys() ^ weights.keys()):
+        fault = "lacks" if odd[0] in expected else "has an unknown tensor,"
+        raise ZooError(f"{source} does not fit the model's config: it {fault} {odd[0]}.")
+    for key, values in weights.items():
+        if values.shape != expected[key].shape:
+            raise ZooError(
+                f"{source} does not fit the model's config: {key} is {tuple(values.shape)}, "
+                f"not {tuple(expected[key].shape)}."
+            )
+        if values.numel():
+            require_finite(values.float(), f"{source} is damaged: {key}")
+    model.load_state_dict(weights)
+
+
+def find_folder(source: StrPath) -> Path:
+    """A registered name wins over a folder of that name, which `./name` reaches."""
+    if isinstance(source, str) and source in registry().names("model"):
+        return registry().find("model", source).folder
+    folder = Path(source).expanduser()
+    if (folder / CONFIG_FILE).exists():
+        return folder
+    if "://" in str(source):
+        raise ZooError(f"cannot load {source}: give a model's name or a folder on this machine.")
+    if folder.exists():
+        raise ZooError(f"{source} is not a model folder: it holds no {CONFIG_FILE}.")
+    if not isinstance(source, str) or "/" in source or os.sep in source:
+        raise ZooError(f"the model folder {source} does not exist.")
+    return registry().find("model", source).folder
+
+
+def load(source: StrPath, device: str | torch.device = "cpu") -> Model:
+    """Load a model by name or from its folder, in eval mode with frozen weights."""
+    folder = find_folder(source)
+    config = read_json_object(folder / CONFIG_FILE)
+    check_version(config, FORMAT_VERSION, folder / CONFIG_FILE)
+    try:
+        model = build_chain(config.get("components"), str(source))
+        history = config.get("history", [])
+        if not isinstance(history, list) or not all(isinstance(run, dict) for run in history):
+            raise ZooError("'history' must be a list of objects.")
+    except ZooError as error:
+        raise ZooError(f"{folder / CONFIG_FILE}: {error}") from error
+    set_weights(model, read_tensors(folder / WEIGHTS_FILE)[0], folder / WEIGHTS_FILE)
+    model.history = history
+    if (folder / CARD_FILE).is_file():
+        model.card = read_text(folder / CARD_FILE)
+    try:
+        return model.eval().requires_grad_(False).to(device)
+    except (AssertionError, ImportError, RuntimeError) as error:
+        raise ZooError(f"cannot use the device {str(device)!r}: {first_line(error)}.") from error
+
+
+def save(model: Model, folder: StrPath) -> None:
+    """Write a model folder, which `load` reads."""
+    config = {
+        "format_version": FORMAT_VERSION,
+        "components": describe_chain(model),
+        "history": model.history,
+    }
+    write_tensors(Path(folder, WEIGHTS_FILE), model.state_dict())
+    write_text(Path(folder, CARD_FILE), model.card or f"# {Path(folder).resolve().name}\n")
+    # Last, because the config is what marks a folder as a model.
+    write_text(Path(folder, CONFIG_FILE), json.dumps(config, indent=2) + "\n")

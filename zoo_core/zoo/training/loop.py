@@ -1,0 +1,123 @@
+"""Starting a run, or taking one up again."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import torch
+
+from zoo.errors import ZooError, first_line
+from zoo.extras import require_extra
+from zoo.files import StrPath
+from zoo.model import Model
+from zoo.options import SEED
+from zoo.registry import registry
+from zoo.settings import with_settings
+from zoo.store import CARD_FILE, CONFIG_FILE, WEIGHTS_FILE, load
+from zoo.training.budget import Budget
+from zoo.training.checkpoint import Checkpoint, Plan
+from zoo.training.dataset import load_split, split_files
+from zoo.training.recipe import Recipe
+from zoo.training.run import CHECKPOINT_FILE, WORK_FOLDER, Run
+
+if TYPE_CHECKING:
+    from lightning_fabric import Fabric
+
+
+def _fabric(accelerator: str, logs: Path) -> "Fabric":
+    from lightning_fabric import Fabric
+    from lightning_fabric.loggers import TensorBoardLogger
+
+    logger = TensorBoardLogger(logs, name="", version="", default_hp_metric=False)
+    try:
+        return Fabric(accelerator=accelerator, devices=1, loggers=logger)
+    except (RuntimeError, ValueError) as error:
+        raise ZooError(f"cannot train on {accelerator!r}: {first_line(error)}.") from error
+
+
+def _build_recipe(name: str, settings: Mapping[str, Any]) -> Recipe:
+    kind = registry().load("recipe", name)
+    return kind(with_settings(kind.Config(), settings, name))
+
+
+def _settings_of(recipe: Recipe) -> dict[str, Any]:
+    """As a checkpoint gives them back, with lists for tuples."""
+    return json.loads(json.dumps(dataclasses.asdict(recipe.config)))
+
+
+def _check_same_run(begun: Plan, asked: Mapping[str, Any], out: Path) -> None:
+    known = {**begun.settings, **dataclasses.asdict(begun)}
+    for name, value in asked.items():
+        if value is not None and value != known.get(name, value):
+            raise ZooError(
+                f"{out} holds a run with {name} {known[name]!r}, not {value!r}. "
+                "Repeat its settings to resume it, or train into another folder."
+            )
+
+
+def _starting_model(recipe: Recipe, plan: Plan, fine_tune_from: StrPath | None) -> Model:
+    try:
+        fresh = recipe.build_model()
+    except (ArithmeticError, RuntimeError, ValueError) as error:
+        raise ZooError(f"{plan.recipe} cannot build its model: {first_line(error)}.") from error
+    if fine_tune_from is None:
+        return fresh
+    base = load(fine_tune_from)
+    chains = [{label: type(part) for label, part in m.components.items()} for m in (fresh, base)]
+    if chains[0] != chains[1]:
+        raise ZooError(f"{plan.recipe} cannot fine-tune {fine_tune_from}: its components differ.")
+    return base
+
+
+def train(
+    recipe: str,
+    data: StrPath,
+    out: StrPath,
+    *,
+    steps: int | None = None,
+    minutes: float | None = None,
+    fine_tune_from: StrPath | None = None,
+    settings: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    accelerator: str = "auto",
+    checkpoint_seconds: float = 60.0,
+) -> Model:
+    """Train on the recordings under `data`, and write the model folder `out`.
+
+    If `out` holds a checkpoint, its run goes on, and whatever is left out here stays as it was.
+    """
+    require_extra("train", "lightning_fabric", "tensorboard")
+    data, out, settings = Path(data), Path(out), settings or {}
+    base_name = None if fine_tune_from is None else Path(fine_tune_from).resolve().name
+    budget = None if steps is None and minutes is None else Budget(steps, minutes)
+    built = _build_recipe(recipe, settings)
+    checkpoint = Checkpoint(out / CHECKPOINT_FILE) if (out / CHECKPOINT_FILE).exists() else None
+    if checkpoint:
+        changed = {name: _settings_of(built)[name] for name in settings}
+        asked = {"recipe": recipe, "seed": seed, "fine_tuned_from": base_name, **changed}
+        _check_same_run(checkpoint.plan, asked, out)
+        plan = dataclasses.replace(checkpoint.plan, budget=budget or checkpoint.plan.budget)
+        built = _build_recipe(recipe, plan.settings)
+    else:
+        for name in (CONFIG_FILE, WEIGHTS_FILE, CARD_FILE):
+            if (out / name).exists():
+                raise ZooError(f"training would overwrite {out / name}. Train into a new folder.")
+        budget = budget or Budget(built.default_steps, None)
+        plan = Plan(recipe, _settings_of(built), SEED.check(seed or 0), base_name, budget)
+
+    fabric = _fabric(accelerator, out / WORK_FOLDER / "logs")
+    torch.manual_seed(plan.seed)
+    model = checkpoint.model if checkpoint else _starting_model(built, plan, fine_tune_from)
+    train_split, valid_split = (
+        load_split(paths, built, out / WORK_FOLDER / "cache") for paths in split_files(data, out)
+    )
+    run = Run(fabric, plan, built, model, (train_split, valid_split), out, checkpoint_seconds)
+    if checkpoint:
+        run.resume(checkpoint)
+    try:
+        run.finish()
+    finally:
+        fabric.logger.finalize("success")
+    return load(out)

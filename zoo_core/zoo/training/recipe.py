@@ -1,0 +1,79 @@
+"""What a plugin tells the training loop."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from torch import Tensor, nn
+from torch.optim import Optimizer
+
+from zoo.audio import Audio
+from zoo.model import Model
+from zoo.roles import Call, NoSettings
+
+Recording = Mapping[str, Tensor]
+"""What `Recipe.prepare` made of one file."""
+Batch = Mapping[str, Tensor]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Weighted losses, which are summed, and the audio (batch, time) that an Adversary judges."""
+
+    losses: Mapping[str, Tensor]
+    generated: Tensor | None = None
+    target: Tensor | None = None
+
+
+@dataclass(frozen=True)
+class Adversary:
+    """A discriminator that gives, for each scale, its layers' activations with the scores last."""
+
+    discriminator: nn.Module
+    optimizer: Optimizer
+    adversarial_weight: float = 1.0
+    feature_matching_weight: float = 10.0
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A stretch of training with one objective. Only its optimizers' weights get gradients."""
+
+    name: str
+    share: float
+    """Of the budget, relative to the other stages. A stage with none is skipped."""
+    draw_batch: Callable[[Sequence[Recording], np.random.Generator], Batch]
+    """Must take all its randomness from the generator, so that a resumed run is the same run."""
+    objective: Callable[[Batch, Call], Outcome]
+    optimizers: Sequence[Optimizer]
+    adversary: Adversary | None = None
+    anneal: bool = True
+    """Whether the learning rates warm up, then fall to nothing by the end of the stage."""
+    max_gradient_norm: float = 1.0
+
+
+class Recipe:
+    """How to train one kind of model."""
+
+    Config: ClassVar[type] = NoSettings
+    """A dataclass of JSON values, each with a default, which `zoo train --set` changes."""
+    default_steps: ClassVar[int] = 10_000
+    cache_key: ClassVar[str] = ""
+    """Change this when `prepare` changes."""
+    description: ClassVar[str] = ""
+    """Markdown for the card: what the model is, and where it departs from its paper."""
+
+    def __init__(self, config: Any = None) -> None:
+        self.config = self.Config() if config is None else config
+
+    def build_model(self) -> Model:
+        """An untrained model."""
+        raise NotImplementedError
+
+    def prepare(self, audio: Audio) -> Recording:
+        """Everything that training needs of one file. It is cached."""
+        raise NotImplementedError
+
+    def stages(self, model: Model) -> Sequence[Stage]:
+        raise NotImplementedError

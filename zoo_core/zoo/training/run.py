@@ -1,0 +1,149 @@
+"""One run: stages in turn, with logs, checkpoints and the model folder."""
+
+import copy
+import statistics
+import time
+from collections import defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import torch
+
+from zoo.errors import ZooError
+from zoo.model import Model
+from zoo.progress import progress
+from zoo.store import save
+from zoo.training.budget import Position, learning_rate_scale, stage_spans
+from zoo.training.card import training_card
+from zoo.training.checkpoint import Checkpoint, Plan, write_checkpoint
+from zoo.training.dataset import Split
+from zoo.training.recipe import Recipe
+from zoo.training.stepper import Stepper
+from zoo.training.validation import example_audio, validation_losses
+
+if TYPE_CHECKING:
+    from lightning_fabric import Fabric
+
+WORK_FOLDER = "training"
+CHECKPOINT_FILE = f"{WORK_FOLDER}/checkpoint.safetensors"
+_LOG_EVERY_STEPS = 25
+_CHECKPOINTS_PER_VALIDATION = 4
+_MAX_SKIPPED_STEPS = 20
+
+
+class Run:
+    def __init__(
+        self,
+        fabric: "Fabric",
+        plan: Plan,
+        recipe: Recipe,
+        model: Model,
+        splits: tuple[Split, Split],
+        out: Path,
+        checkpoint_seconds: float,
+    ) -> None:
+        self.fabric, self.plan, self.recipe, self.out = fabric, plan, recipe, out
+        self.model = fabric.to_device(model)
+        self.train, self.valid = splits
+        self.checkpoint_seconds = checkpoint_seconds
+        self.position = Position()
+        self.stages = [stage for stage in recipe.stages(self.model) if stage.share > 0]
+        if not self.stages:
+            raise ZooError(f"no stage of {plan.recipe} has a share of the budget.")
+        for stage in self.stages:
+            if stage.adversary:
+                fabric.to_device(stage.adversary.discriminator)
+        self._unlogged: dict[str, list[float]] = defaultdict(list)
+
+    def resume(self, checkpoint: Checkpoint) -> None:
+        self.position = checkpoint.position
+        checkpoint.restore(self.stages[self.position.stage])
+
+    def finish(self) -> None:
+        """Spend what is left of the budget."""
+        spans = stage_spans([stage.share for stage in self.stages])
+        for index in range(self.position.stage, len(self.stages)):
+            self.position.stage = index
+            stepper = Stepper(self.fabric, self.model, self.stages[index])
+            self._run_stage(stepper, *spans[index])
+            self._checkpoint(stepper)
+            self._publish(stepper)
+
+    def _run_stage(self, stepper: Stepper, start: float, end: float) -> None:
+        saved_at, checkpoints = self.position.seconds, 0
+        shape = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}"
+        with progress(None, stepper.stage.name, total=1.0, bar_format=shape) as bar:
+            while (spent := self.plan.budget.spent(self.position)) < end:
+                stage_spent = max(0.0, (spent - start) / (end - start))
+                losses = self._step(stepper, learning_rate_scale(stage_spent))
+                bar.set_postfix(losses, refresh=False, step=str(self.position.step))
+                bar.update(stage_spent - bar.n)
+                if self.position.seconds - saved_at >= self.checkpoint_seconds:
+                    saved_at, checkpoints = self.position.seconds, checkpoints + 1
+                    self._checkpoint(stepper)
+                    if checkpoints % _CHECKPOINTS_PER_VALIDATION == 0:
+                        self._publish(stepper)
+
+    def _step(self, stepper: Stepper, rate_scale: float) -> dict[str, float]:
+        began, position, stage = time.monotonic(), self.position, stepper.stage
+        # Seeded by the step, so that a resumed run draws what an unbroken one would.
+        random = np.random.default_rng([self.plan.seed, position.step])
+        seed = int(random.integers(2**63))
+        torch.manual_seed(seed)
+        self.model.train()
+        losses = stepper.step(stage.draw_batch(self.train.recordings, random), seed, rate_scale)
+        if stepper.skipped_in_a_row >= _MAX_SKIPPED_STEPS:
+            raise ZooError(
+                f"training diverged: {_MAX_SKIPPED_STEPS} gradients in a row were not finite, "
+                f"at step {position.step}. Lower the learning rate."
+            )
+        position.step += 1
+        position.stage_steps[stage.name] = position.stage_steps.get(stage.name, 0) + 1
+        position.seconds += time.monotonic() - began
+        for name, loss in losses.items():
+            self._unlogged[f"{stage.name}/{name}"].append(loss)
+        if position.step % _LOG_EVERY_STEPS == 0:
+            self._log_losses()
+        return losses
+
+    def _log_losses(self) -> None:
+        means = {name: statistics.fmean(values) for name, values in self._unlogged.items()}
+        self.fabric.log_dict(means, self.position.step)
+        self._unlogged.clear()
+
+    def _checkpoint(self, stepper: Stepper) -> None:
+        path = self.out / CHECKPOINT_FILE
+        write_checkpoint(path, self.plan, self.position, self.model, stepper.stage)
+
+    def _publish(self, stepper: Stepper) -> None:
+        """Validate, log, and write the model folder."""
+        self.model.eval()
+        self._log_losses()
+        step, losses = self.position.step, validation_losses(stepper, self.valid)
+        prefix = f"{stepper.stage.name}/valid_"
+        self.fabric.log_dict({prefix + name: loss for name, loss in losses.items()}, step)
+        published = copy.copy(self.model)
+        published.history = [*self.model.history, self._record(losses)]
+        published.card = training_card(self.out.resolve().name, self.recipe.description, published)
+        save(published, self.out)
+        writer = self.fabric.logger.experiment  # type: ignore[attr-defined]
+        for tag, audio in example_audio(self.model, self.valid):
+            writer.add_audio(tag, audio.samples.cpu().clamp(-1, 1), step, audio.sample_rate)
+        writer.flush()
+
+    def _record(self, validation: dict[str, float]) -> dict[str, object]:
+        device = self.fabric.device.type
+        return {
+            "recipe": self.plan.recipe,
+            "settings": self.plan.settings,
+            "seed": self.plan.seed,
+            "fine_tuned_from": self.plan.fine_tuned_from,
+            "files": len(self.train.paths),
+            "data_minutes": round(self.train.seconds / 60, 1),
+            "stage_steps": dict(self.position.stage_steps),
+            "minutes": round(self.position.seconds / 60, 1),
+            "hardware": f"CPU, {torch.get_num_threads()} thread(s)" if device == "cpu" else device,
+            "finished": self.plan.budget.spent(self.position) >= 1,
+            "validation": validation,
+        }

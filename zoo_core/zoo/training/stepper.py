@@ -1,0 +1,89 @@
+"""The optimization steps of one stage."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import torch
+from torch import Tensor
+from torch.optim import Optimizer
+
+from zoo.model import Model
+from zoo.roles import Call
+from zoo.training.losses import (
+    feature_matching_loss,
+    hinge_discriminator_loss,
+    hinge_generator_loss,
+)
+from zoo.training.recipe import Adversary, Batch, Outcome, Stage
+
+if TYPE_CHECKING:
+    from lightning_fabric import Fabric
+
+
+def has_fast_bfloat16(device: torch.device) -> bool:
+    """Without the instructions for it, bfloat16 is emulated and many times slower."""
+    if device.type == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return device.type == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+
+
+def _parameters(optimizers: Sequence[Optimizer]) -> list[Tensor]:
+    groups = (group for optimizer in optimizers for group in optimizer.param_groups)
+    return [parameter for group in groups for parameter in group["params"]]
+
+
+class Stepper:
+    def __init__(self, fabric: "Fabric", model: Model, stage: Stage) -> None:
+        self.fabric = fabric
+        self.stage = stage
+        self.skipped_in_a_row = 0
+        """Steps that changed nothing, because their gradient was not finite."""
+        self._bfloat16 = has_fast_bfloat16(fabric.device)
+        self._peak_rates = [
+            (group, group["lr"]) for optimizer in stage.optimizers for group in optimizer.param_groups
+        ]
+        model.requires_grad_(False)
+        for parameter in _parameters(stage.optimizers):
+            parameter.requires_grad_(True)
+
+    def outcome(self, batch: Batch, seed: int) -> Outcome:
+        call = Call({"seed": seed}, bfloat16=self._bfloat16)
+        return self.stage.objective(self.fabric.to_device(batch), call)
+
+    def step(self, batch: Batch, seed: int, rate_scale: float) -> dict[str, float]:
+        for group, peak_rate in self._peak_rates:
+            group["lr"] = peak_rate * (rate_scale if self.stage.anneal else 1.0)
+        outcome = self.outcome(batch, seed)
+        losses, logged = dict(outcome.losses), {}
+        if adversary := self.stage.adversary:
+            logged["discriminator"] = self._train_discriminator(adversary, outcome)
+            losses |= self._adversarial_losses(adversary, outcome)
+        is_finite = self._descend(torch.stack(list(losses.values())).sum(), self.stage.optimizers)
+        self.skipped_in_a_row = 0 if is_finite else self.skipped_in_a_row + 1
+        return {name: loss.item() for name, loss in (losses | logged).items()}
+
+    def _descend(self, loss: Tensor, optimizers: Sequence[Optimizer]) -> bool:
+        self.fabric.backward(loss)
+        norm = torch.nn.utils.clip_grad_norm_(_parameters(optimizers), self.stage.max_gradient_norm)
+        for optimizer in optimizers:
+            if norm.isfinite():
+                optimizer.step()
+            optimizer.zero_grad()
+        return bool(norm.isfinite())
+
+    def _train_discriminator(self, adversary: Adversary, outcome: Outcome) -> Tensor:
+        if outcome.generated is None or outcome.target is None:
+            raise ValueError("a stage with an adversary must return its generated and target audio")
+        judge = adversary.discriminator.requires_grad_(True)
+        loss = hinge_discriminator_loss(judge(outcome.target), judge(outcome.generated.detach()))
+        self._descend(loss, [adversary.optimizer])
+        return loss
+
+    def _adversarial_losses(self, adversary: Adversary, outcome: Outcome) -> Mapping[str, Tensor]:
+        judge = adversary.discriminator.requires_grad_(False)
+        real, generated = judge(outcome.target), judge(outcome.generated)
+        matching = feature_matching_loss(real, generated)
+        return {
+            "adversarial": adversary.adversarial_weight * hinge_generator_loss(generated),
+            "feature_matching": adversary.feature_matching_weight * matching,
+        }

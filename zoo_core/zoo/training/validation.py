@@ -1,0 +1,39 @@
+"""Losses and example audio on the held-out recordings."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+
+from zoo.audio import Audio
+from zoo.audio_files import read_audio
+from zoo.model import Model
+from zoo.training.dataset import Split
+from zoo.training.stepper import Stepper
+
+_BATCHES = 6
+_EXAMPLES = 2
+_EXAMPLE_SECONDS = 4
+
+
+@torch.no_grad()
+def validation_losses(stepper: Stepper, valid: Split) -> dict[str, float]:
+    """The stage's losses, on the same batches every time."""
+    means: dict[str, float] = Counter()  # type: ignore[assignment]
+    for seed in range(_BATCHES):
+        batch = stepper.stage.draw_batch(valid.recordings, np.random.default_rng(seed))
+        for name, loss in stepper.outcome(batch, seed).losses.items():
+            means[name] += loss.item() / _BATCHES
+    return dict(means)
+
+
+@torch.no_grad()
+def example_audio(model: Model, valid: Split) -> Iterator[tuple[str, Audio]]:
+    """The start of a few recordings, and what the model makes of each."""
+    stride = -(-len(valid.paths) // _EXAMPLES)
+    for number, path in enumerate(valid.paths[::stride]):
+        whole = read_audio(path)
+        audio = Audio(whole.samples[: _EXAMPLE_SECONDS * whole.sample_rate], whole.sample_rate)
+        yield f"example_{number}/input", audio
+        yield f"example_{number}/output", model(audio)
