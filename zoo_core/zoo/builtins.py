@@ -1,8 +1,14 @@
 """What the core offers, through the hooks that any plugin uses."""
 
-from zoo.hooks import hookimpl
+from zoo.cli import evaluate, inspect, install, process, train
+from zoo.hooks import Command, hookimpl
 
 
 @hookimpl
 def zoo_components() -> dict[str, str]:
     return {"mel": "zoo.analyzers.mel:MelAnalyzer"}
+
+
+@hookimpl
+def zoo_commands() -> list[Command]:
+    return [*inspect.COMMANDS, install.COMMAND, *process.COMMANDS, train.COMMAND, evaluate.COMMAND]

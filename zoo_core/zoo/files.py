@@ -3,7 +3,7 @@
 import json
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -48,6 +48,26 @@ def require_file(path: Path) -> None:
         raise ZooError(f"cannot read {path}: permission denied.")
     if path.stat().st_size == 0:
         raise ZooError(f"{path} is empty.")
+
+
+def find_files(suffixes: Sequence[str], kind: str, folder: Path, skip: Path | None) -> list[Path]:
+    """The files under a folder, through links, in order. Hidden ones and `skip` are left out."""
+    if not folder.is_dir():
+        raise ZooError(f"{folder} {'is not a folder' if folder.exists() else 'does not exist'}.")
+    visited = {folder.resolve(), *([skip.resolve()] if skip else [])}
+    found: list[Path] = []
+    for parent, subfolders, names in os.walk(folder, followlinks=True):
+        unseen = []
+        for name in sorted(subfolders):
+            if not name.startswith(".") and (real := Path(parent, name).resolve()) not in visited:
+                visited.add(real)
+                unseen.append(name)
+        subfolders[:] = unseen
+        paths = (Path(parent, name) for name in names if not name.startswith("."))
+        found += (path for path in paths if path.suffix.lower() in suffixes)
+    if not found:
+        raise ZooError(f"{folder} holds no {kind} files ({', '.join(suffixes)}).")
+    return sorted(found)
 
 
 def read_text(path: Path) -> str:

@@ -76,6 +76,17 @@ class Registry:
             raise self._missing(kind, name)
         return owners[0].offers[kind][name]
 
+    def clashes(self) -> list[str]:
+        """An error message for each name that two plugins claim."""
+        messages = []
+        for kind in KINDS:
+            for name in self.names(kind):
+                try:
+                    self.find(kind, name)
+                except ZooError as error:
+                    messages.append(str(error))
+        return messages
+
     def load(self, kind: str, name: str) -> Any:
         """Import a registered component or recipe."""
         reference = self.find(kind, name)

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -35,12 +36,13 @@ def component(name: str, /, **settings: Any) -> Component:
 def registered_name(part: Component) -> str:
     """The name that builds this component again."""
     package = type(part).__module__.partition(".")[0]
-    for name in registry().names("component"):
-        for plugin in registry().owners("component", name):
-            # Only the component's own package is imported to compare classes.
-            is_near = plugin.offers["component"][name].startswith((f"{package}.", f"{package}:"))
-            if is_near and registry().load("component", name) is type(part):
-                return name
+    for plugin in registry().plugins:
+        for name, reference in plugin.offers.get("component", {}).items():
+            # Only the component's own package is imported, and a broken sibling does no harm.
+            if reference.startswith((f"{package}.", f"{package}:")):
+                with suppress(ZooError):
+                    if registry().load("component", name) is type(part):
+                        return name
     raise ZooError(f"{type(part).__name__} is not registered by any plugin, so cannot be saved.")
 
 

@@ -47,7 +47,9 @@ class PulseFormer(nn.Module):
         """Phase and pitch at 8 kHz, and the mel, to an excitation (batch, time) at 24 kHz."""
         pulses = self.wavetables(phase, f0_hz) if self.wavetables else two_sinusoids(phase)
         folded = (
-            self.input_pqmf.analyze(pulses) if self.input_pqmf else pulses.unflatten(1, (-1, _FOLDS))
+            self.input_pqmf.analyze(pulses)
+            if self.input_pqmf
+            else pulses.unflatten(1, (-1, _FOLDS))
         )
         noise = call.noise(pulses.shape[1], WAVETABLE_RATE, pulses, _NOISE_STREAM)
         signal = torch.cat([folded, noise.unflatten(1, (-1, _FOLDS)).expand_as(folded)], dim=-1)

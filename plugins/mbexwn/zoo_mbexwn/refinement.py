@@ -40,5 +40,8 @@ class Refinement(nn.Module):
         for _ in range(rounds):
             spectrum = self.analyzer.stft(samples + _MOMENTUM * (samples - previous), mel.shape[1])
             error = mel - self.analyzer.from_spectrum(spectrum)
-            previous, samples = samples, self.analyzer.stft.inverse(spectrum * (error @ self.spread).exp())
+            previous, samples = (
+                samples,
+                self.analyzer.stft.inverse(spectrum * (error @ self.spread).exp()),
+            )
         return samples

@@ -41,7 +41,9 @@ def _under(prefix: str, tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
     }
 
 
-def write_checkpoint(path: Path, plan: Plan, position: Position, model: Model, stage: Stage) -> None:
+def write_checkpoint(
+    path: Path, plan: Plan, position: Position, model: Model, stage: Stage
+) -> None:
     tensors = model.state_dict(prefix="model/")
     if stage.adversary:
         tensors |= stage.adversary.discriminator.state_dict(prefix="discriminator/")

@@ -45,7 +45,12 @@ def split_files(data: Path, out: Path) -> tuple[list[Path], list[Path]]:
 
 def _prepared(path: Path, recipe: Recipe, cache: Path) -> tuple[Recording, float]:
     status = path.stat()
-    identity = (recipe.cache_key or type(recipe), path.resolve(), status.st_size, status.st_mtime_ns)
+    identity = (
+        recipe.cache_key or type(recipe),
+        path.resolve(),
+        status.st_size,
+        status.st_mtime_ns,
+    )
     entry = cache / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:32]}.safetensors"
     # An entry that is missing or damaged is made again.
     with suppress(ZooError):

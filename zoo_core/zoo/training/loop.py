@@ -107,11 +107,12 @@ def train(
         budget = budget or Budget(built.default_steps, None)
         plan = Plan(recipe, _settings_of(built), SEED.check(seed or 0), base_name, budget)
 
+    files = split_files(data, out)
     fabric = _fabric(accelerator, out / WORK_FOLDER / "logs")
     torch.manual_seed(plan.seed)
     model = checkpoint.model if checkpoint else _starting_model(built, plan, fine_tune_from)
     train_split, valid_split = (
-        load_split(paths, built, out / WORK_FOLDER / "cache") for paths in split_files(data, out)
+        load_split(paths, built, out / WORK_FOLDER / "cache") for paths in files
     )
     run = Run(fabric, plan, built, model, (train_split, valid_split), out, checkpoint_seconds)
     if checkpoint:

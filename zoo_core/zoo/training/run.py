@@ -2,9 +2,9 @@
 
 import copy
 import statistics
-import time
 from collections import defaultdict
 from pathlib import Path
+from time import monotonic
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -86,7 +86,7 @@ class Run:
                         self._publish(stepper)
 
     def _step(self, stepper: Stepper, rate_scale: float) -> dict[str, float]:
-        began, position, stage = time.monotonic(), self.position, stepper.stage
+        began, position, stage = monotonic(), self.position, stepper.stage
         # Seeded by the step, so that a resumed run draws what an unbroken one would.
         random = np.random.default_rng([self.plan.seed, position.step])
         seed = int(random.integers(2**63))
@@ -100,7 +100,7 @@ class Run:
             )
         position.step += 1
         position.stage_steps[stage.name] = position.stage_steps.get(stage.name, 0) + 1
-        position.seconds += time.monotonic() - began
+        position.seconds += monotonic() - began
         for name, loss in losses.items():
             self._unlogged[f"{stage.name}/{name}"].append(loss)
         if position.step % _LOG_EVERY_STEPS == 0:

@@ -40,7 +40,9 @@ class Stepper:
         """Steps that changed nothing, because their gradient was not finite."""
         self._bfloat16 = has_fast_bfloat16(fabric.device)
         self._peak_rates = [
-            (group, group["lr"]) for optimizer in stage.optimizers for group in optimizer.param_groups
+            (group, group["lr"])
+            for optimizer in stage.optimizers
+            for group in optimizer.param_groups
         ]
         model.requires_grad_(False)
         for parameter in _parameters(stage.optimizers):

@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
 from zoo import dsp
 from zoo.analyzers import MelAnalyzer
@@ -15,7 +16,7 @@ _PASSBAND = 0.92  # of the bandwidth, below which resamplers leave a recording w
 
 
 def keep_recorded_band(samples: Tensor, bandwidth_hz: Tensor) -> Tensor:
-    """Remove what a recording's rate cut off above the mel, so that no loss asks for silence there."""
+    """Remove the band above the mel that a recording lacks, so that no loss asks for silence."""
     hz = torch.fft.rfftfreq(samples.shape[1], 1 / SAMPLE_RATE, device=samples.device)
     cutoff_hz = _PASSBAND * bandwidth_hz[:, None]
     # A cut-off inside the mel's range is one that the network can see, and should follow.
@@ -50,6 +51,16 @@ def _loudness_distance(made: Tensor, wanted: Tensor) -> Tensor:
     return (difference.square().mean(dim=-1) + 1e-8).sqrt().mean()
 
 
+def _log_kurtosis(samples: Tensor) -> Tensor:
+    """How peaked the waveform and its slope are, in 50 ms spans. Shifting the pulses leaves it."""
+    squares = torch.stack([samples[:, 1:], samples.diff()], dim=1).square() + _FLOOR_RMS**2
+    second, fourth = (
+        F.avg_pool1d(F.avg_pool1d(F.avg_pool1d(power, 200), 4, 1), 3, 1)
+        for power in (squares, squares.square())
+    )
+    return fourth.log() - 2 * second.log()
+
+
 class AudioLoss(nn.Module):
     def __init__(self) -> None:
         super().__init__()
@@ -68,5 +79,6 @@ class AudioLoss(nn.Module):
             "mel": 2 * (mels[0] - mels[1]).abs().mean(),
             "loudness": 10 * _loudness_distance(made, wanted),
             "transients": 2 * fast,
+            "peakedness": 0.3 * (_log_kurtosis(generated) - _log_kurtosis(target)).abs().mean(),
             "high_band": 0.1 * (high[0] / high[1]).log().abs().mean(),
         }

@@ -4,17 +4,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from zoo_mbexwn.network_input import scaled_mel
 from zoo_mbexwn.specs import BANDS, FRAME_RATE
 
 MEL_INPUTS = BANDS + 1
 _KERNEL_FRAMES = 5
 _EXPANSION = 3
-_QUIETEST_LOG_BAND = -10.0
-
-
-def scaled_mel(normalized_mel: Tensor) -> Tensor:
-    """About zero mean and unit spread."""
-    return normalized_mel.clamp(min=_QUIETEST_LOG_BAND) / 2 + 0.5
 
 
 def mel_inputs(normalized_mel: Tensor, level: Tensor) -> Tensor:

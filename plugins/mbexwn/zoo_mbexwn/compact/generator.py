@@ -7,10 +7,10 @@ from typing import Any
 from torch import Tensor, nn
 
 from zoo import Call, Synth, dsp
-from zoo_mbexwn.compact.frame_net import scaled_mel
 from zoo_mbexwn.compact.mel_corrector import MelCorrector
-from zoo_mbexwn.compact.specs import CONTROL_RATE, F0, HARMONIC_GAINS, NOISE_GAINS
+from zoo_mbexwn.compact.specs import CONTROL_RATE, F0, HARMONIC_GAINS, HARMONIC_PHASES, NOISE_GAINS
 from zoo_mbexwn.compact.vocal_tract import VocalTract
+from zoo_mbexwn.network_input import scaled_mel
 from zoo_mbexwn.pulse_former import PulseFormer
 from zoo_mbexwn.refinement import Refinement, refine_option
 from zoo_mbexwn.specs import MEL, NORMALIZED_MEL, SAMPLE_RATE, WAVETABLE_RATE, phase_spec
@@ -34,7 +34,15 @@ class CompactGeneratorConfig:
 class CompactGenerator(Synth):
     Config = CompactGeneratorConfig
     sample_rate = SAMPLE_RATE
-    requires = (MEL, NORMALIZED_MEL, F0, phase_spec(CONTROL_RATE), HARMONIC_GAINS, NOISE_GAINS)
+    requires = (
+        MEL,
+        NORMALIZED_MEL,
+        F0,
+        phase_spec(CONTROL_RATE),
+        HARMONIC_GAINS,
+        HARMONIC_PHASES,
+        NOISE_GAINS,
+    )
 
     def __init__(self, config: CompactGeneratorConfig | None = None) -> None:
         super().__init__(config)
@@ -64,8 +72,6 @@ class CompactGenerator(Synth):
         )
         pulses = dsp.pulse_train(phase, f0_hz, SAMPLE_RATE) + _WAVENET_SCALE * formed
         noise = call.noise(pulses.shape[1], SAMPLE_RATE, pulses)
-        samples = self.vocal_tract(
-            pulses, features["harmonic_gains"], noise, features["noise_gains"]
-        )
+        samples = self.vocal_tract(pulses, noise, features)
         samples = self.corrector(samples, mel, normalized_mel, call)
         return self.refinement(samples, mel, call.options.get("refine", 0))

@@ -6,7 +6,7 @@ from torch.nn import functional as F
 
 from zoo import Call, dsp
 from zoo.analyzers import MelAnalyzer
-from zoo_mbexwn.compact.frame_net import scaled_mel
+from zoo_mbexwn.network_input import scaled_mel
 from zoo_mbexwn.refinement import bands_to_bins
 from zoo_mbexwn.specs import BANDS, FRAME_RATE, MEL_CONFIG
 

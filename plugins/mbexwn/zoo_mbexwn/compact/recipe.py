@@ -15,9 +15,8 @@ from zoo_mbexwn.compact.audio_loss import AudioLoss, keep_recorded_band
 from zoo_mbexwn.compact.f0_loss import f0_losses
 from zoo_mbexwn.compact.f0_net import CompactF0Net
 from zoo_mbexwn.compact.specs import CONTROL_RATE
-from zoo_mbexwn.specs import HOP_LENGTH
 from zoo_mbexwn.training.recordings import VocoderRecipe
-from zoo_mbexwn.training.segments import SegmentSampler
+from zoo_mbexwn.training.segments import SegmentSampler, encode
 
 _SEGMENT_FRAMES = 80
 _PHASE_REACH_SUBFRAMES = 12
@@ -62,20 +61,18 @@ def _with_local_gradient(phase: Tensor, f0_hz: Tensor) -> Tensor:
 
 class _Objectives:
     def __init__(self, model: Model) -> None:
+        self.model = model
         self.parts = model.components
         self.audio_loss = AudioLoss()
 
-    def _encode(self, batch: Batch, call: Call) -> dict[str, Tensor]:
-        frames = batch["samples"].shape[1] // HOP_LENGTH
-        features = {"mel": self.parts["mel"](batch["samples"], call)["mel"][:, :frames]}
-        return features | self.parts["normalization"](features, call)
-
     def f0(self, batch: Batch, call: Call) -> Outcome:
-        logits = cast(CompactF0Net, self.parts["f0_net"]).logits(self._encode(batch, call), call)
+        logits = cast(CompactF0Net, self.parts["f0_net"]).logits(
+            encode(self.model, batch, call), call
+        )
         return Outcome(f0_losses(*logits, batch["f0_hz"], batch["voiced"]))
 
     def audio(self, batch: Batch, call: Call) -> Outcome:
-        features = self._encode(batch, call)
+        features = encode(self.model, batch, call)
         for label in ("f0_net", "vtf_net", "phase"):
             features |= self.parts[label](features, call)
         features["phase"] = _with_local_gradient(features["phase"], features["f0"])
@@ -109,7 +106,9 @@ class CompactRecipe(VocoderRecipe):
     def stages(self, model: Model) -> list[Stage]:
         config, parts, objectives = self.config, model.components, _Objectives(model)
         rate, count, augment = config.learning_rate, config.batch_size, config.augment
-        f0_segments = SegmentSampler(4 * count, _SEGMENT_FRAMES, 0.45 * augment, 0.08 * augment, augment)
+        f0_segments = SegmentSampler(
+            4 * count, _SEGMENT_FRAMES, 0.45 * augment, 0.08 * augment, augment
+        )
         segments = SegmentSampler(
             count, _SEGMENT_FRAMES, 0.3 * augment, 0.04 * augment, augment, prefer_full_band=True
         )
@@ -119,7 +118,26 @@ class CompactRecipe(VocoderRecipe):
             discriminator, torch.optim.Adam(discriminator.parameters(), 2e-4, (0.5, 0.9)), 0.2, 2.0
         )
         return [
-            Stage("f0", config.f0_share, f0_segments, objectives.f0, _optimizers([parts["f0_net"]], rate)),
-            Stage("generator", config.generator_share, segments, objectives.audio, _optimizers(audio_parts, rate)),
-            Stage("adversarial", config.adversarial_share, segments, objectives.audio, _optimizers(audio_parts, rate / 10), adversary),
+            Stage(
+                "f0",
+                config.f0_share,
+                f0_segments,
+                objectives.f0,
+                _optimizers([parts["f0_net"]], rate),
+            ),
+            Stage(
+                "generator",
+                config.generator_share,
+                segments,
+                objectives.audio,
+                _optimizers(audio_parts, rate),
+            ),
+            Stage(
+                "adversarial",
+                config.adversarial_share,
+                segments,
+                objectives.audio,
+                _optimizers(audio_parts, rate / 10),
+                adversary,
+            ),
         ]

@@ -18,6 +18,7 @@ FILTER_BANDS = BANDS + HIGH_BANDS
 F0 = f0_spec(CONTROL_RATE)
 VOICING = FeatureSpec("voicing", "logit", Fraction(CONTROL_RATE))
 HARMONIC_GAINS = FeatureSpec("harmonic_gains", "log gain", Fraction(CONTROL_RATE), FILTER_BANDS)
+HARMONIC_PHASES = FeatureSpec("harmonic_phases", "radians", Fraction(CONTROL_RATE), FILTER_BANDS)
 NOISE_GAINS = FeatureSpec("noise_gains", "log gain", Fraction(CONTROL_RATE), FILTER_BANDS)
 
 

@@ -1,4 +1,6 @@
-"""The compact vocal-tract filter: minimum phase for the pulses, zero phase for the noise."""
+"""The compact vocal-tract filters: minimum phase plus a learned one for pulses, none for noise."""
+
+from collections.abc import Mapping
 
 import torch
 from torch import Tensor, nn
@@ -28,12 +30,11 @@ class VocalTract(nn.Module):
         self.register_buffer("to_log_gain", response.real.clone(), persistent=False)
         self.register_buffer("to_phase", response.imag.clone(), persistent=False)
 
-    def forward(
-        self, pulses: Tensor, harmonic_gains: Tensor, noise: Tensor, noise_gains: Tensor
-    ) -> Tensor:
-        """Filter and mix two signals (batch, time) by log gains (batch, subframes, bands)."""
-        frames = harmonic_gains.shape[1]
-        response = dsp.from_log_polar(harmonic_gains @ self.to_log_gain, harmonic_gains @ self.to_phase)
-        harmonics = self.stft(pulses, frames) * response
-        breath = self.stft(noise, frames) * (noise_gains @ self.to_bins).exp()
+    def forward(self, pulses: Tensor, noise: Tensor, controls: Mapping[str, Tensor]) -> Tensor:
+        """Filter and mix two signals (batch, time)."""
+        gains = controls["harmonic_gains"]
+        phase = gains @ self.to_phase + controls["harmonic_phases"] @ self.to_bins
+        frames = gains.shape[1]
+        harmonics = self.stft(pulses, frames) * dsp.from_log_polar(gains @ self.to_log_gain, phase)
+        breath = self.stft(noise, frames) * (controls["noise_gains"] @ self.to_bins).exp()
         return self.stft.inverse(harmonics + breath)

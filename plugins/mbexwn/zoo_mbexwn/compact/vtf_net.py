@@ -16,6 +16,7 @@ from zoo_mbexwn.compact.specs import (
     F0,
     FILTER_BANDS,
     HARMONIC_GAINS,
+    HARMONIC_PHASES,
     HIGH_BANDS,
     NOISE_GAINS,
     SUBFRAMES,
@@ -28,6 +29,7 @@ _LOG_MEL_OF_NOISE = 0.5 * math.log(math.pi / 4 * 3 / 8 * MEL_CONFIG.window_lengt
 _MAX_CORRECTION_NEPERS = 6.0
 _MAX_IMBALANCE_NEPERS = 1.5
 _MAX_F0_TRIM_NEPERS = 0.06  # a semitone
+_HEAD_SCALE = 0.3  # slows the last layer, whose early steps otherwise undo a good start
 _PERIODICITY_BIAS = 3.0
 _VOICING_BIAS = 2.0
 
@@ -51,14 +53,14 @@ def _to_filter_bands(mel: Tensor) -> Tensor:
 class CompactVtfNet(Decoder):
     Config = CompactVtfConfig
     requires = (NORMALIZED_MEL, LEVEL, F0, VOICING)
-    provides = (HARMONIC_GAINS, NOISE_GAINS, F0)
+    provides = (HARMONIC_GAINS, HARMONIC_PHASES, NOISE_GAINS, F0)
 
     def __init__(self, config: CompactVtfConfig | None = None) -> None:
         super().__init__(config)
         self.envelope = HarmonicEnvelope()
         inputs = MEL_INPUTS + BANDS + 3 * SUBFRAMES
         self.trunk = FrameNet(inputs, self.config.width, self.config.blocks)
-        self.head = nn.Linear(self.config.width, SUBFRAMES * (3 * FILTER_BANDS + 1))
+        self.head = nn.Linear(self.config.width, SUBFRAMES * (4 * FILTER_BANDS + 1))
         # Untrained, the filters are what signal processing says.
         nn.init.zeros_(self.head.weight)
         nn.init.zeros_(self.head.bias)
@@ -69,7 +71,7 @@ class CompactVtfNet(Decoder):
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         mel, level, f0_hz = features["normalized_mel"], features["level"], features["f0"]
         outputs = self._network(features, call)
-        correction, imbalance, periodicity = outputs[..., 1:].chunk(3, dim=-1)
+        correction, imbalance, periodicity, phases = outputs[..., 1:].chunk(4, dim=-1)
         gains = dsp.upsample_frames(level, SUBFRAMES)[..., None]
         gains = gains + _limited(correction, _MAX_CORRECTION_NEPERS)
 
@@ -82,9 +84,12 @@ class CompactVtfNet(Decoder):
             F.logsigmoid(-periodicity) + F.logsigmoid(voicing), F.logsigmoid(-voicing)
         )
         harmonic = _to_filter_bands(self.envelope(mel, f0_hz[:, ::SUBFRAMES]))
-        noise = _to_filter_bands(mel) - _LOG_MEL_OF_NOISE + _limited(imbalance, _MAX_IMBALANCE_NEPERS)
+        noise = (
+            _to_filter_bands(mel) - _LOG_MEL_OF_NOISE + _limited(imbalance, _MAX_IMBALANCE_NEPERS)
+        )
         return {
             "harmonic_gains": gains + harmonic + harmonic_share / 2,
+            "harmonic_phases": phases,
             "noise_gains": gains + noise + noise_share / 2,
             "f0": f0_hz * _limited(outputs[..., 0] / 100, _MAX_F0_TRIM_NEPERS).exp(),
         }
@@ -97,4 +102,4 @@ class CompactVtfNet(Decoder):
         parts = [mel_inputs(mel, features["level"]), ripple / 2, pitch.reshape(*mel.shape[:2], -1)]
         with call.autocast(mel):
             hidden = self.trunk(torch.cat(parts, dim=-1))
-        return self.head(hidden).reshape(*log_f0.shape, -1)
+        return _HEAD_SCALE * self.head(hidden).reshape(*log_f0.shape, -1)

@@ -8,7 +8,7 @@ import soxr
 import torch
 from torch import Tensor
 
-from zoo import dsp
+from zoo import Call, Model, dsp
 from zoo.training import Batch, Recording
 from zoo_mbexwn.specs import HOP_LENGTH, SAMPLE_RATE
 from zoo_mbexwn.training.recordings import LABEL_HOP
@@ -90,7 +90,9 @@ class SegmentSampler:
     def __call__(self, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
         lengths = np.array([recording["samples"].shape[0] for recording in recordings], float)
         if self.prefer_full_band:
-            is_full = np.array([item["bandwidth_hz"].item() >= _FULL_BAND_HZ for item in recordings])
+            is_full = np.array(
+                [item["bandwidth_hz"].item() >= _FULL_BAND_HZ for item in recordings]
+            )
             lengths *= is_full | ~is_full.any()
         length, segments = self.frames * HOP_LENGTH, []
         for index in random.choice(len(recordings), self.count, p=lengths / lengths.sum()):
@@ -98,7 +100,9 @@ class SegmentSampler:
             speed = 2**octaves if random.random() < 0.75 else 1.0
             is_vowel = random.random() < self.vowel_share
             segments.append(
-                _vowel(length, random) if is_vowel else _cut(recordings[index], length, speed, random)
+                _vowel(length, random)
+                if is_vowel
+                else _cut(recordings[index], length, speed, random)
             )
         batch = {
             name: torch.from_numpy(np.stack([getattr(item, name) for item in segments])).float()
@@ -107,3 +111,10 @@ class SegmentSampler:
         if self.recolour:
             batch["samples"] = _recolour(batch["samples"], random)
         return batch
+
+
+def encode(model: Model, batch: Batch, call: Call) -> dict[str, Tensor]:
+    """A batch's mel and its normalization, with one frame for every hop of the segments."""
+    frames = batch["samples"].shape[1] // HOP_LENGTH
+    features = {"mel": model.components["mel"](batch["samples"], call)["mel"][:, :frames]}
+    return features | model.components["normalization"](features, call)

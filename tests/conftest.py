@@ -1,0 +1,73 @@
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+import soundfile
+from hypothesis import settings
+from signals import vowel
+from zoo_toy.parts import toy_model
+
+import zoo
+from zoo.cli.main import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    if not os.environ.get("ZOO_CORPUS"):
+        pytest.skip("set ZOO_CORPUS to a folder of recordings, laid out as KIND/SPLIT/VOICE/FILE")
+    return Path(os.environ["ZOO_CORPUS"])
+
+
+@pytest.fixture(scope="session")
+def vocoder():
+    return zoo.load("mbexwn-vo")
+
+
+@pytest.fixture
+def toy_folder(tmp_path):
+    zoo.save(toy_model(0.5), tmp_path / "toy")
+    return tmp_path / "toy"
+
+
+@pytest.fixture
+def take(tmp_path):
+    soundfile.write(tmp_path / "take.wav", vowel(220, 0.5, 8000), 8000, "FLOAT")
+    return tmp_path / "take.wav"
+
+
+@pytest.fixture
+def child_environment():
+    """Lets a subprocess find the toy plugin."""
+    return {**os.environ, "PYTHONPATH": str(Path(__file__).parent / "site")}
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def error(self):
+        """The message, once it is shown to be one line, a failure and no result."""
+        assert self.status != 0
+        assert self.out == ""
+        (line,) = self.err.splitlines()
+        assert line.startswith("error: ")
+        return line
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        return Result(status, *capsys.readouterr())
+
+    return run

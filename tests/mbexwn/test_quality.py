@@ -1,0 +1,51 @@
+"""What mbexwn-vo must reach on voices that it has never heard."""
+
+import numpy as np
+import pytest
+
+import zoo
+from zoo.audio_files import find_audio_files
+from zoo.evaluation.report import evaluate
+from zoo.evaluation.signal_measures import pesq_score
+
+MEASURES = ("pesq", "mel_error_db", "pitch_kept", "level_change_db", "high_band_change_db")
+
+
+@pytest.fixture(scope="module", params=["speech", "singing"])
+def kind(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def paths(corpus, kind):
+    return find_audio_files(corpus / kind / "test")
+
+
+@pytest.fixture(scope="module")
+def report(vocoder, paths):
+    return evaluate(vocoder, paths, {}, MEASURES)
+
+
+def test_default_settings_reach_their_pesq_and_keep_the_pitch(report, kind):
+    assert report["measures"]["pesq"] >= {"speech": 3.7, "singing": 4.3}[kind]
+    assert report["measures"]["pitch_kept"] >= {"speech": 0.92, "singing": 0.99}[kind]
+
+
+def test_network_alone_reaches_its_pesq_and_mel_error(vocoder, paths, kind):
+    figures = evaluate(vocoder, paths, {"refine": 0}, MEASURES[:2])["measures"]
+    assert figures["pesq"] >= {"speech": 3.05, "singing": 4.05}[kind]
+    assert figures["mel_error_db"] <= {"speech": 1.8, "singing": 1.6}[kind]
+
+
+def test_level_is_kept_and_so_is_the_band_above_the_mel(report):
+    assert max(abs(row["level_change_db"]) for row in report["files"]) <= 1
+    assert abs(report["measures"]["high_band_change_db"]) <= 3
+
+
+def test_pesq_holds_when_the_input_is_40_db_quieter(vocoder, paths, report):
+    takes = (zoo.read_audio(path) for path in paths)
+    quiet = (zoo.Audio(take.samples / 100, take.sample_rate) for take in takes)
+    scores = [pesq_score(take, vocoder(take)) for take in quiet]
+    assert np.mean([score for score in scores if score]) == pytest.approx(
+        report["measures"]["pesq"], abs=0.1
+    )

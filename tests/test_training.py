@@ -1,0 +1,117 @@
+import subprocess
+import sys
+import time
+
+import pytest
+import soundfile
+import torch
+from signals import noise
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from zoo_toy.parts import ToyRecipe
+
+import zoo
+from zoo.training import train
+from zoo.training.checkpoint import Checkpoint
+from zoo.training.dataset import split_files
+from zoo.training.run import CHECKPOINT_FILE
+
+
+@pytest.fixture
+def data(tmp_path):
+    (tmp_path / "data").mkdir()
+    for seed in range(3):
+        soundfile.write(tmp_path / f"data/{seed}.wav", noise(8000, seed), 8000)
+    return tmp_path / "data"
+
+
+def gain_of(model):
+    return model.components["gain"].gain.item()
+
+
+def test_training_learns_and_writes_a_model_a_card_and_logs(cli, data, tmp_path):
+    assert cli("train", "toy", data, tmp_path / "out", "--steps", 120).status == 0
+    model = zoo.load(tmp_path / "out")
+    assert gain_of(model) == pytest.approx(1, abs=0.03)
+    assert "| toy | 2 files, 0.0 min | 60 plain, 60 judged |" in model.card
+    tags = EventAccumulator(str(tmp_path / "out/training/logs")).Reload().Tags()
+    assert {"plain/error", "plain/valid_error", "judged/discriminator"} <= set(tags["scalars"])
+    assert "example_0/output" in tags["audio"]
+
+
+@pytest.mark.parametrize("kill_after_step", [20, 170])
+def test_killed_run_resumes_to_the_weights_of_an_unbroken_one(
+    data, tmp_path, child_environment, kill_after_step
+):
+    train("toy", data, tmp_path / "unbroken", steps=300)
+    words = ["train", "toy", data, tmp_path / "out", "--steps=300", "--checkpoint-seconds=0"]
+    checkpoint = tmp_path / "out" / CHECKPOINT_FILE
+    with subprocess.Popen([sys.executable, "-m", "zoo", *words], env=child_environment) as child:
+        while not checkpoint.exists() or Checkpoint(checkpoint).position.step < kill_after_step:
+            assert child.poll() is None
+            time.sleep(0.01)
+        child.kill()
+    assert Checkpoint(checkpoint).position.step < 300
+    resumed = train("toy", data, tmp_path / "out")
+    assert gain_of(resumed) == pytest.approx(gain_of(zoo.load(tmp_path / "unbroken")), abs=1e-6)
+    assert [run["stage_steps"] for run in resumed.history] == [{"plain": 150, "judged": 150}]
+
+
+def test_time_budget_ends_a_run(data, tmp_path, monkeypatch):
+    clock = iter(range(0, 10**6, 6))
+    monkeypatch.setattr("zoo.training.run.monotonic", lambda: next(clock))
+    model = train("toy", data, tmp_path / "out", minutes=1, steps=1000)
+    assert model.history[0]["stage_steps"] == {"plain": 5, "judged": 5}
+
+
+def test_larger_budget_extends_a_finished_run_from_cached_features(data, tmp_path, monkeypatch):
+    train("toy", data, tmp_path / "out", steps=4)
+    monkeypatch.delattr(ToyRecipe, "prepare")
+    model = train("toy", data, tmp_path / "out", steps=10)
+    assert sum(model.history[0]["stage_steps"].values()) == 10
+    soundfile.write(data / "0.wav", noise(9000), 8000)
+    with pytest.raises(NotImplementedError):
+        train("toy", data, tmp_path / "out", steps=12)
+
+
+def test_fine_tuning_starts_from_the_base_and_keeps_its_history(data, tmp_path):
+    base = train("toy", data, tmp_path / "base", steps=40)
+    still = {"learning_rate": 0}
+    tuned = train(
+        "toy", data, tmp_path / "out", steps=2, fine_tune_from=tmp_path / "base", settings=still
+    )
+    assert gain_of(tuned) == gain_of(base) != 0.25
+    assert [run["fine_tuned_from"] for run in tuned.history] == [None, "base"]
+
+
+def test_fine_tuning_a_model_of_another_kind_is_refused(data, tmp_path):
+    with pytest.raises(zoo.ZooError, match="its components differ"):
+        train("toy", data, tmp_path / "out", fine_tune_from="mbexwn-vo")
+
+
+def test_resuming_with_other_settings_is_refused(data, tmp_path):
+    train("toy", data, tmp_path / "out", steps=2)
+    with pytest.raises(zoo.ZooError, match=r"learning_rate 0\.05, not 0\.1"):
+        train("toy", data, tmp_path / "out", settings={"learning_rate": 0.1})
+
+
+def test_divergence_is_an_error_and_spoils_no_weights(data, tmp_path):
+    with pytest.raises(zoo.ZooError, match="diverged"):
+        train("toy", data, tmp_path / "out", settings={"loss_scale": 1e300}, checkpoint_seconds=0)
+    assert torch.equal(
+        Checkpoint(tmp_path / "out" / CHECKPOINT_FILE).model.components["gain"].gain,
+        torch.tensor([0.25]),
+    )
+
+
+def test_unreadable_file_is_skipped_with_a_warning(data, tmp_path, caplog):
+    (data / "0-bad.wav").write_text("not audio")
+    assert train("toy", data, tmp_path / "out", steps=2).history[0]["files"] == 2
+    assert "0-bad.wav is not audio" in caplog.text
+
+
+def test_folders_named_test_are_never_used(tmp_path):
+    for split in ("train", "valid", "test"):
+        (tmp_path / "speech" / split).mkdir(parents=True)
+        (tmp_path / "speech" / split / "a.wav").touch()
+    splits = split_files(tmp_path, tmp_path / "out")
+    assert [[path.parent.name for path in paths] for paths in splits] == [["train"], ["valid"]]

@@ -1,0 +1,7 @@
+"""`python -m zoo`."""
+
+import sys
+
+from zoo.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""The `zoo` command. Commands import torch only when they run, so that `--help` is quick."""

@@ -1,0 +1,56 @@
+"""`zoo eval`."""
+
+import argparse
+from pathlib import Path
+
+from zoo.cli.model_arguments import add_model_arguments, load_with_options
+from zoo.cli.output import print_json, print_table, print_text
+from zoo.hooks import Command
+
+
+def _add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model_arguments(parser)
+    parser.add_argument("data", metavar="DATA", type=Path, help="a folder of recordings, or one")
+    parser.add_argument("--json", action="store_true", help="print JSON, with each file's figures")
+    parser.add_argument("--measures", help="only these, such as pesq,mel_error_db,pitch_kept")
+    parser.add_argument(
+        "--voices",
+        metavar="FOLDER",
+        type=Path,
+        action="append",
+        default=[],
+        help="recordings of the target voices, one subfolder each; may be repeated",
+    )
+
+
+def _evaluate(arguments: argparse.Namespace) -> None:
+    from zoo.audio_files import find_audio_files
+    from zoo.evaluation.measures import MEASURES
+    from zoo.evaluation.report import evaluate
+
+    model, options = load_with_options(arguments)
+    paths = [arguments.data] if arguments.data.is_file() else find_audio_files(arguments.data)
+    for folder in arguments.voices:
+        find_audio_files(folder)  # a wrong folder is an error, not a measure left out
+    names = arguments.measures.replace(",", " ").split() if arguments.measures else list(MEASURES)
+    report = evaluate(model, paths, options, names, arguments.voices)
+    if arguments.json:
+        print_json(report)
+        return
+    seconds = sum(row["seconds"] for row in report["files"])
+    print_text(f"{model.name} on {len(paths)} file(s), {seconds:.1f} s")
+    rows = []
+    for name, figure in report["measures"].items():
+        measure, reason = MEASURES[name], report["not_measured"].get(name)
+        shown = f"not measured: {reason}" if reason else measure.template.format(figure)
+        if not reason and (count := sum(row[name] is not None for row in report["files"])) < len(
+            paths
+        ):
+            shown += f" (applies to {count} of the files)"
+        rows.append((measure.label, shown))
+    print_table(rows)
+
+
+COMMAND = Command(
+    "eval", "Measure a model on recordings.", _add_arguments, _evaluate, takes_model_options=True
+)

@@ -1,0 +1,78 @@
+"""`zoo install`."""
+
+import argparse
+import importlib.util
+import shutil
+import subprocess
+import sys
+from importlib import metadata
+
+from zoo.catalog import OUR_PLUGINS, plugin_offering
+from zoo.errors import ZooError, unknown_name
+from zoo.hooks import Command
+
+_EXTRAS = ("train", "eval")
+# Resemblyzer asks for a webrtcvad that must be compiled. The eval extra brings wheels of it, and
+# the rest of what Resemblyzer needs.
+_WITHOUT_DEPENDENCIES = {"eval": "resemblyzer==0.1.4"}
+
+
+def _add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("plugins", metavar="PLUGIN", nargs="*", help=", ".join(OUR_PLUGINS))
+    parser.add_argument("--all", action="store_true", help="install all of our plugins")
+    parser.add_argument(
+        "--extra",
+        dest="extras",
+        choices=_EXTRAS,
+        action="append",
+        default=[],
+        help="install what `zoo train` or `zoo eval` needs",
+    )
+    parser.add_argument(
+        "--from",
+        dest="place",
+        help="a checkout, git+URL or folder of wheels (default: where the core came from)",
+    )
+
+
+def _pip_install(arguments: list[str]) -> None:
+    if importlib.util.find_spec("pip"):
+        installer = [sys.executable, "-m", "pip", "install"]
+    elif uv := shutil.which("uv"):
+        installer = [uv, "pip", "install", "--python", sys.executable]
+    else:
+        raise ZooError("this Python has no pip, and uv is not on the PATH.")
+    # Descriptor 2: the installer's chatter is progress, not a result.
+    if subprocess.run([*installer, *arguments], stdout=2, check=False).returncode:
+        raise ZooError("the installer failed. Its output, above, names the cause.")
+
+
+def _requirements_of(extra: str) -> list[str]:
+    split = (line.partition(";") for line in metadata.requires("zoo-core") or [])
+    return [name.strip() for name, _, marker in split if extra in marker]
+
+
+def _plugin_named(name: str) -> str:
+    if plugin := plugin_offering(name.removeprefix("zoo-")):
+        return plugin
+    raise unknown_name("plugin", name, OUR_PLUGINS)
+
+
+def _install(arguments: argparse.Namespace) -> None:
+    from zoo.origin import core_origin, origin_at, pip_arguments
+
+    plugins = list(OUR_PLUGINS if arguments.all else map(_plugin_named, arguments.plugins))
+    if not plugins and not arguments.extras:
+        raise ZooError(f"name a plugin ({', '.join(OUR_PLUGINS)}), or pass --all or --extra.")
+    origin = origin_at(arguments.place) if arguments.place else core_origin()
+    for plugin in plugins:
+        _pip_install(pip_arguments(plugin, origin))
+        print(f"installed zoo-{plugin}")
+    for extra in arguments.extras:
+        _pip_install(_requirements_of(extra))
+        if extra in _WITHOUT_DEPENDENCIES:
+            _pip_install(["--no-deps", _WITHOUT_DEPENDENCIES[extra]])
+        print(f"installed the {extra} extra")
+
+
+COMMAND = Command("install", "Install our plugins, or an extra.", _add_arguments, _install)

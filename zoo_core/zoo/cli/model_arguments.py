@@ -1,0 +1,29 @@
+"""The arguments of every command that runs a model."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+import zoo
+from zoo.errors import unknown_name
+
+if TYPE_CHECKING:
+    from zoo.model import Model
+
+
+def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a name from `zoo list`, or a model folder")
+    parser.add_argument("--device", default="cpu", help="a torch device (default: cpu)")
+
+
+def flag_of(option_name: str) -> str:
+    return "--" + option_name.replace("_", "-")
+
+
+def load_with_options(arguments: argparse.Namespace) -> tuple["Model", dict[str, Any]]:
+    model = zoo.load(arguments.model, arguments.device)
+    options = {}
+    for name, text in arguments.model_flags.items():
+        if name not in model.options:
+            raise unknown_name("option", flag_of(name), map(flag_of, model.options))
+        options[name] = model.options[name].parse(text)
+    return model, options

@@ -1,0 +1,65 @@
+"""`zoo train`."""
+
+import argparse
+import json
+from typing import Any
+
+from zoo.cli.output import print_text
+from zoo.hooks import Command
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    try:
+        return name.strip(), json.loads(value.lower() if value in ("True", "False") else value)
+    except ValueError:
+        return name.strip(), value
+
+
+def _add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recipe", metavar="RECIPE", help="a recipe from `zoo plugins`")
+    parser.add_argument("data", metavar="DATA", help="a folder of recordings")
+    parser.add_argument("out", metavar="OUT", help="the model folder to write, or a run to resume")
+    parser.add_argument("--steps", type=int, help="stop after this many steps in all")
+    parser.add_argument("--minutes", type=float, help="stop after this much training in all")
+    parser.add_argument("--from", dest="base", metavar="MODEL", help="fine-tune this model")
+    parser.add_argument(
+        "--set",
+        dest="settings",
+        metavar="NAME=VALUE",
+        type=_setting,
+        action="append",
+        default=[],
+        help="change a setting of the recipe; may be repeated",
+    )
+    parser.add_argument("--seed", type=int, help="for the first weights and the batches")
+    parser.add_argument("--accelerator", default="auto", help="cpu, cuda or auto (the default)")
+    parser.add_argument(
+        "--checkpoint-seconds",
+        type=float,
+        default=60,
+        help="time between checkpoints (default: 60)",
+    )
+
+
+def _train(arguments: argparse.Namespace) -> None:
+    from zoo.training import train
+
+    train(
+        arguments.recipe,
+        arguments.data,
+        arguments.out,
+        steps=arguments.steps,
+        minutes=arguments.minutes,
+        fine_tune_from=arguments.base,
+        settings=dict(arguments.settings),
+        seed=arguments.seed,
+        accelerator=arguments.accelerator,
+        checkpoint_seconds=arguments.checkpoint_seconds,
+    )
+    print_text(arguments.out)
+
+
+COMMAND = Command("train", "Train or fine-tune a model on recordings.", _add_arguments, _train)

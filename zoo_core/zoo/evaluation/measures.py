@@ -1,0 +1,123 @@
+"""The table of measures."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from zoo.audio import Audio
+from zoo.errors import ZooError, unknown_name
+from zoo.evaluation import signal_measures
+from zoo.evaluation.voices import VoiceJudge
+from zoo.evaluation.words import WordJudge, word_errors
+from zoo.extras import require_extra
+
+Score = tuple[float, float] | None
+"""A total and its weight. A folder's figure is the sum of totals over the sum of weights."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One file through the model."""
+
+    path: Path
+    source: Audio
+    output: Audio
+    options: Mapping[str, Any]
+    compute_seconds: float
+
+
+def _once(value: float | None) -> Score:
+    return None if value is None else (value, 1)
+
+
+class Scorer:
+    """One method for each measure. A ZooError says why it cannot be taken at all."""
+
+    def __init__(self, voice_folders: Sequence[Path] = ()) -> None:
+        self._voice_folders = voice_folders
+
+    @cached_property
+    def _voice_judge(self) -> VoiceJudge:
+        return VoiceJudge(self._voice_folders)
+
+    @cached_property
+    def _word_judge(self) -> WordJudge:
+        return WordJudge()
+
+    def _target_voice(self, trial: Trial) -> str:
+        name = trial.options.get("voice") or trial.path.absolute().parent.name
+        if name not in self._voice_judge.voices:
+            raise unknown_name("recordings under --voices of", name, self._voice_judge.voices)
+        return name
+
+    def pesq(self, trial: Trial) -> Score:
+        require_extra("eval", "pesq")
+        return _once(signal_measures.pesq_score(trial.source, trial.output))
+
+    def mel_error_db(self, trial: Trial) -> Score:
+        return _once(signal_measures.mel_error_db(trial.source, trial.output))
+
+    def pitch_kept(self, trial: Trial) -> Score:
+        require_extra("eval", "parselmouth")
+        semitones = trial.options.get("pitch_shift", 0)
+        if isinstance(semitones, str):
+            raise ZooError("the wanted pitch is unknown. Give --pitch-shift in semitones.")
+        return signal_measures.pitch_kept_frames(trial.source, trial.output, semitones)
+
+    def level_change_db(self, trial: Trial) -> Score:
+        return _once(signal_measures.level_change_db(trial.source, trial.output))
+
+    def high_band_change_db(self, trial: Trial) -> Score:
+        return _once(signal_measures.high_band_change_db(trial.source, trial.output))
+
+    def voice_similarity(self, trial: Trial) -> Score:
+        judge = self._voice_judge
+        target: np.ndarray | None = (
+            judge.voices[self._target_voice(trial)] if judge.voices else judge.embed(trial.source)
+        )
+        if target is None:
+            return None
+        embedding = judge.embed(trial.output)
+        return _once(0.0 if embedding is None else float(embedding @ target))
+
+    def identified(self, trial: Trial) -> Score:
+        if not self._voice_folders or len(self._voice_judge.voices) < 2:
+            raise ZooError("it needs recordings of two or more voices, under --voices.")
+        target, embedding = self._target_voice(trial), self._voice_judge.embed(trial.output)
+        return _once(embedding is not None and self._voice_judge.nearest(embedding) == target)
+
+    def words_lost(self, trial: Trial) -> Score:
+        said = self._word_judge.words(trial.source)
+        return (
+            (word_errors(said, self._word_judge.words(trial.output)), len(said)) if said else None
+        )
+
+    def speed(self, trial: Trial) -> Score:
+        return trial.source.seconds, trial.compute_seconds
+
+
+@dataclass(frozen=True)
+class Measure:
+    label: str
+    template: str
+    score: Callable[[Scorer, Trial], Score]
+
+
+MEASURES = {
+    measure.score.__name__: measure
+    for measure in (
+        Measure("PESQ", "{:.2f}", Scorer.pesq),
+        Measure("mel error", "{:.2f} dB", Scorer.mel_error_db),
+        Measure("pitch kept", "{:.1%}", Scorer.pitch_kept),
+        Measure("level change", "{:+.2f} dB", Scorer.level_change_db),
+        Measure("8-12 kHz change", "{:+.2f} dB", Scorer.high_band_change_db),
+        Measure("voice similarity", "{:.3f}", Scorer.voice_similarity),
+        Measure("identified", "{:.1%}", Scorer.identified),
+        Measure("words lost", "{:.1%}", Scorer.words_lost),
+        Measure("speed", "{:.1f}x on one thread", Scorer.speed),
+    )
+}

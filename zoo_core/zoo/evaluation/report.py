@@ -1,0 +1,76 @@
+"""Running a model over recordings, and gathering the scores."""
+
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from zoo.audio import Audio
+from zoo.audio_files import read_audio
+from zoo.errors import ZooError, unknown_name
+from zoo.evaluation.measures import MEASURES, Score, Scorer, Trial
+from zoo.model import Model
+from zoo.options import resolve_options
+from zoo.progress import progress
+
+
+def _run_on_one_thread(
+    model: Model, path: Path, options: Mapping[str, Any], warm_up: bool
+) -> Trial:
+    source, threads = read_audio(path), torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        if warm_up:
+            model(Audio(source.samples[: source.sample_rate], source.sample_rate), **options)
+        began = time.perf_counter()
+        output = model(source, **options)
+        return Trial(path, source, output, options, time.perf_counter() - began)
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _pooled(scores: Sequence[Score]) -> float | None:
+    taken = [score for score in scores if score]
+    weight = sum(weight for _, weight in taken)
+    return sum(total for total, _ in taken) / weight if weight else None
+
+
+def evaluate(
+    model: Model,
+    paths: Sequence[Path],
+    options: Mapping[str, Any],
+    names: Sequence[str] = tuple(MEASURES),
+    voice_folders: Sequence[Path] = (),
+) -> dict[str, Any]:
+    """What `zoo eval --json` prints. A measure that cannot be taken is None, with its reason."""
+    for name in names:
+        if name not in MEASURES:
+            raise unknown_name("measure", name, MEASURES)
+    options, scorer = resolve_options(model.options, options), Scorer(voice_folders)
+    scores: dict[str, list[Score]] = {name: [] for name in names}
+    reasons, files = {}, []
+    for path in progress(paths, "measuring", unit="file"):
+        trial = _run_on_one_thread(model, path, options, warm_up=not files)
+        row = {"path": str(path), "seconds": trial.source.seconds}
+        for name in list(scores):
+            try:
+                scores[name].append(MEASURES[name].score(scorer, trial))
+                row[name] = _pooled(scores[name][-1:])
+            except ZooError as error:
+                reasons[name] = str(error)
+                del scores[name]
+        files.append(row)
+    figures = {name: _pooled(scores.get(name, ())) for name in names}
+    return {
+        "model": model.name,
+        "options": options,
+        "measures": figures,
+        "not_measured": {
+            name: reasons.get(name, "it applies to none of the files.")
+            for name, figure in figures.items()
+            if figure is None
+        },
+        "files": files,
+    }

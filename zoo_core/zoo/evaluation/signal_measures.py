@@ -1,0 +1,92 @@
+"""Measures that compare two signals of one rate and length. None means that one does not apply."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+
+from zoo import dsp
+from zoo.analyzers import MelAnalyzer, MelConfig
+from zoo.audio import Audio
+
+_PESQ_RATE = 16_000
+# PESQ's C code overruns its tables beyond 50 utterances.
+_PESQ_MAX_SECONDS = 20
+_PITCH_RANGE_HZ = (55, 1400)
+_PITCH_SEARCH_HZ = (50, 1500)
+_PITCH_TOLERANCE_CENTS = 50
+_HIGH_BAND_HZ = (8000, 12_000)
+_HIGH_BAND_MIN_RATE = 22_050
+
+
+def samples_at(audio: Audio, sample_rate: int) -> np.ndarray:
+    return dsp.resample(audio.samples.cpu()[None], audio.sample_rate, sample_rate)[0].numpy()
+
+
+def pesq_score(source: Audio, output: Audio) -> float | None:
+    """Wide-band PESQ. It has no score for a file that is very short, or holds no voice."""
+    import pesq
+
+    count = math.ceil(source.seconds / _PESQ_MAX_SECONDS)
+    pieces = (np.array_split(samples_at(audio, _PESQ_RATE), count) for audio in (source, output))
+    scores = []
+    for wanted, made in zip(*pieces, strict=True):
+        if wanted.any() and not made.any():
+            scores.append(1.0)  # PESQ divides by the output's level
+        elif wanted.any():
+            scores.append(pesq.pesq(_PESQ_RATE, wanted, made, "wb", pesq.PesqError.RETURN_VALUES))
+    # Failures come back as negative codes.
+    valid = [score for score in scores if score > 0]
+    return float(np.mean(valid)) if valid else None
+
+
+def mel_error_db(source: Audio, output: Audio) -> float:
+    """Equation 26 of the MBExWN paper, on that paper's mel."""
+    analyzer = MelAnalyzer(MelConfig(floor=1e-5))
+    wanted, made = (
+        analyzer(torch.from_numpy(samples_at(audio, analyzer.sample_rate))[None])["mel"]
+        for audio in (source, output)
+    )
+    return 20 / math.log(10) * (made - wanted).abs().mean().item()
+
+
+def _praat_pitch_hz(audio: Audio) -> Any:
+    import parselmouth
+
+    sound = parselmouth.Sound(audio.samples.cpu().double().numpy(), audio.sample_rate)
+    return sound.to_pitch_ac(
+        0.01, _PITCH_SEARCH_HZ[0], pitch_ceiling=_PITCH_SEARCH_HZ[1]
+    ).selected_array["frequency"]
+
+
+def pitch_kept_frames(source: Audio, output: Audio, semitones: float = 0) -> tuple[int, int]:
+    """How many of the source's voiced frames kept their wanted pitch, and how many there are."""
+    if source.seconds <= 3 / _PITCH_SEARCH_HZ[0]:  # shorter than Praat's window
+        return 0, 0
+    wanted_hz, made_hz = _praat_pitch_hz(source) * 2 ** (semitones / 12), _praat_pitch_hz(output)
+    counted = (wanted_hz >= _PITCH_RANGE_HZ[0]) & (wanted_hz <= _PITCH_RANGE_HZ[1])
+    cents = 1200 * np.log2(np.maximum(made_hz[counted], 1) / wanted_hz[counted])
+    return int((np.abs(cents) <= _PITCH_TOLERANCE_CENTS).sum()), int(counted.sum())
+
+
+def _ratio_db(made_power: float, wanted_power: float) -> float | None:
+    return 10 * math.log10(max(made_power / wanted_power, 1e-20)) if wanted_power > 0 else None
+
+
+def level_change_db(source: Audio, output: Audio) -> float | None:
+    made, wanted = (audio.samples.double().square().sum().item() for audio in (output, source))
+    return _ratio_db(made, wanted)
+
+
+def high_band_change_db(source: Audio, output: Audio) -> float | None:
+    """The change of the power from 8 to 12 kHz, where the source's rate holds that band."""
+    if source.sample_rate < _HIGH_BAND_MIN_RATE:
+        return None
+    hz = torch.fft.rfftfreq(source.samples.shape[-1], 1 / source.sample_rate)
+    in_band = (hz >= _HIGH_BAND_HZ[0]) & (hz <= _HIGH_BAND_HZ[1])
+    made, wanted = (
+        torch.fft.rfft(audio.samples.cpu().double())[in_band].abs().square().sum().item()
+        for audio in (output, source)
+    )
+    return _ratio_db(made, wanted)

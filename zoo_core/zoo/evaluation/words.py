@@ -1,0 +1,49 @@
+"""Which words survive, by whisper-base's transcripts."""
+
+import re
+from collections.abc import Sequence
+
+from zoo.audio import Audio
+from zoo.errors import ZooError, first_line
+from zoo.evaluation.signal_measures import samples_at
+from zoo.extras import require_extra
+
+_WHISPER = "openai/whisper-base"
+_WHISPER_RATE = 16_000
+_WINDOW_SAMPLES = 30 * _WHISPER_RATE
+# Well above any speaker's rate. It ends the loops that whisper falls into on wordless singing.
+_MAX_TOKENS_PER_SECOND = 10
+
+
+def word_errors(reference: Sequence[str], heard: Sequence[str]) -> int:
+    """The fewest substitutions, insertions and deletions that turn one into the other."""
+    row = list(range(len(heard) + 1))
+    for count, word in enumerate(reference, 1):
+        above, row = row, [count]
+        for index, other in enumerate(heard):
+            row.append(min(above[index] + (word != other), above[index + 1] + 1, row[-1] + 1))
+    return row[-1]
+
+
+class WordJudge:
+    def __init__(self) -> None:
+        require_extra("eval", "transformers")
+        import transformers
+
+        transformers.logging.set_verbosity_error()
+        transformers.logging.disable_progress_bar()
+        try:
+            self._processor = transformers.WhisperProcessor.from_pretrained(_WHISPER)
+            self._whisper = transformers.WhisperForConditionalGeneration.from_pretrained(_WHISPER)
+        except OSError as error:
+            raise ZooError(f"cannot download {_WHISPER}: {first_line(error)}.") from error
+
+    def words(self, audio: Audio) -> list[str]:
+        samples, text = samples_at(audio, _WHISPER_RATE), ""
+        for start in range(0, len(samples), _WINDOW_SAMPLES):
+            window = samples[start : start + _WINDOW_SAMPLES]
+            inputs = self._processor(window, sampling_rate=_WHISPER_RATE, return_tensors="pt")
+            limit = 5 + _MAX_TOKENS_PER_SECOND * len(window) // _WHISPER_RATE
+            tokens = self._whisper.generate(inputs.input_features, max_new_tokens=limit)
+            text += " " + self._processor.batch_decode(tokens, skip_special_tokens=True)[0]
+        return re.findall(r"[\w']+", text.lower())
