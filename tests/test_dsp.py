@@ -88,7 +88,7 @@ def test_noise_depends_on_position_and_not_on_where_it_is_cut(start, length):
     assert torch.equal(dsp.white_noise(start, length, seed=3), whole[start : start + length])
 
 
-@given(st.floats(50, 1500))
+@given(st.floats(70, 1500))
 def test_pitch_tracker_finds_a_vowel_within_15_cents(f0_hz):
     found_hz = dsp.track_pitch(torch.from_numpy(vowel(f0_hz, 0.3)), 24_000, 150)[10:-10]
     assert (1200 * torch.log2(found_hz / f0_hz)).abs().max() < 15

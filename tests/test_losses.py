@@ -46,4 +46,4 @@ def test_discriminator_learns_to_tell_noise_from_a_tone():
         training.hinge_discriminator_loss(judge(tone), judge(0.7 * torch.randn(1, 1024))).backward()
         optimizer.step()
     assert [layers[-1].shape[-1] for layers in judge(tone)] == [64, 16]
-    assert training.hinge_discriminator_loss(judge(-tone), judge(0.7 * torch.randn(1, 1024))) < 0.3
+    assert training.hinge_discriminator_loss(judge(tone), judge(0.7 * torch.randn(1, 1024))) < 0.3

@@ -122,15 +122,13 @@ def test_envelope_of_unit_pulses_is_flat_at_their_harmonics(f0_hz):
     assert envelope[0, 10, 18:].abs().max() < 0.25
 
 
-def test_refinement_brings_the_mel_nearer_with_every_doubling():
-    wanted, start = mel_of(vowel(150)), torch.from_numpy(vowel(151, breath=0.03))[None]
-    start = torch.nn.functional.pad(start, (0, 300))
-    errors = [
-        (mel_of(Refinement()(start, wanted, rounds)[0, :24_000]) - wanted).abs().mean()
-        for rounds in (0, 2, 8, 32)
-    ]
+@pytest.mark.parametrize(("decimation", "bands"), [(1, 80), (4, 50)])
+def test_more_refinement_brings_the_mel_nearer(decimation, bands):
+    wanted, start = mel_of(noise(24_000)), torch.from_numpy(noise(24_300, seed=1))[None] / 2
+    refined = (Refinement(decimation)(start, wanted, rounds)[0] for rounds in (0, 2, 8, 32))
+    errors = [(mel_of(samples)[:, :81] - wanted)[..., :bands].abs().mean() for samples in refined]
     assert errors == sorted(errors, reverse=True)
-    assert errors[-1] < errors[0] / 4
+    assert errors[-1] < errors[0] / 10
 
 
 def test_labels_follow_the_pitch_of_augmented_segments():

@@ -72,11 +72,11 @@ def test_compact_recipe_learns_the_pitch_of_one_clip(clip, tmp_path):
     settings = {
         "batch_size": 1,
         "augment": False,
-        "f0_share": 0.8,
+        "f0_share": 0.7,
         "generator_share": 0.15,
         "adversarial_share": 0.05,
     }
     model = train("mbexwn", tmp_path / "data", tmp_path / "out", steps=30, settings=settings)
-    assert list(model.history[0]["stage_steps"]) == ["f0", "generator", "adversarial"]
+    assert list(model.history[0]["stage_steps"]) == ["f0", "generator", "adversarial", "refiner"]
     f0_hz = zoo.dsp.track_pitch(model(clip, refine=0).samples, 24_000, 150)
     assert np.median(f0_hz) == pytest.approx(180, rel=0.02)

@@ -56,8 +56,8 @@ class Audio:
                 f"the sample rate must be a whole number from {MIN_SAMPLE_RATE} to "
                 f"{MAX_SAMPLE_RATE} Hz, not {sample_rate!r}."
             )
-        self.samples = samples.float()
-        self.sample_rate = int(sample_rate)
+        self.samples: Tensor = samples.float()
+        self.sample_rate: int = int(sample_rate)
         require_finite(self.samples, "the audio")
 
     @property

@@ -26,6 +26,7 @@ _ENCODINGS = {
 AUDIO_SUFFIXES = tuple(_ENCODINGS)
 _MAX_WAV_SAMPLES = 2**30 - 1024
 _BLOCK_FRAMES = 2**16
+_MALFORMED_FILE = 3  # libsndfile's code for a broken file of a format that it knows
 _OPPOSED_CORRELATION = -0.5
 _SILENT_POWER_RATIO = 1e-4
 _log = logging.getLogger(__name__)
@@ -51,6 +52,8 @@ def _decode(path: Path) -> tuple[np.ndarray, int]:
         try:
             sound = soundfile.SoundFile(stream)
         except soundfile.LibsndfileError as error:
+            if error.code == _MALFORMED_FILE:
+                raise ZooError(f"{path} is cut off or damaged.") from error
             raise ZooError(
                 f"{path} is not audio that zoo reads ({error.error_string.rstrip('.')}). "
                 "Use WAV, FLAC, AIFF, CAF, Ogg or MP3."

@@ -42,11 +42,14 @@ def _sample_chunk(file: BinaryIO) -> tuple[int, int] | None:
     return None
 
 
-def _is_chunk_at(file: BinaryIO, start: int, file_bytes: int) -> bool:
+def _is_audio_at(file: BinaryIO, start: int, file_bytes: int, may_be_padding: bool) -> bool:
+    """Whether the rest of the file is none of: a chunk, a tag, padding."""
     file.seek(start)
     name, size = file.read(4), int.from_bytes(file.read(4), "little")
-    is_text = len(name) == 4 and all(32 <= letter < 127 for letter in name)
-    return is_text and start + 8 + size <= file_bytes
+    is_chunk = all(32 <= letter < 127 for letter in name) and start + 8 + size <= file_bytes
+    if is_chunk or name[:3] in (b"ID3", b"TAG"):
+        return False
+    return not may_be_padding or any(file.read())
 
 
 def open_repaired(path: Path) -> BinaryIO:
@@ -56,15 +59,8 @@ def open_repaired(path: Path) -> BinaryIO:
         start, promised = _sample_chunk(file) or (file_bytes, 0)
         end = start + promised + promised % 2
         file.seek(0)
-        is_wav = file.read(4) == b"RIFF"
-        file.seek(min(end, file_bytes))
-        is_tag = file.read(3) in (b"ID3", b"TAG")
-        if (
-            is_wav
-            and end + 8 < file_bytes < 2**32
-            and not is_tag
-            and not _is_chunk_at(file, end, file_bytes)
-        ):
+        has_more = file.read(4) == b"RIFF" and end + 8 < file_bytes < 2**32
+        if has_more and _is_audio_at(file, end, file_bytes, may_be_padding=promised > 0):
             content = bytearray(path.read_bytes())
             struct.pack_into("<I", content, 4, file_bytes - 8)
             struct.pack_into("<I", content, start - 4, file_bytes - start)

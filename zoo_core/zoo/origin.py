@@ -34,7 +34,7 @@ def pip_arguments(plugin: str, origin: dict[str, Any]) -> list[str]:
     url = origin["url"]
     if vcs := origin.get("vcs_info"):
         revision = f"@{vcs['commit_id']}" if "commit_id" in vcs else ""
-        return [f"zoo-{plugin} @ {vcs['vcs']}+{url}{revision}#subdirectory=plugins/{plugin}"]
+        return [f"{vcs['vcs']}+{url}{revision}#subdirectory=plugins/{plugin}"]
     parts = urlsplit(url)
     if parts.scheme != "file":
         raise ZooError(f"{CORE} came from {url}, where zoo cannot look for plugins. {advice}")

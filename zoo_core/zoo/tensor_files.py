@@ -38,11 +38,13 @@ def read_tensors(path: StrPath) -> tuple[dict[str, Tensor], dict[str, Any]]:
     """A file's tensors and header. A file from another tool has an empty header."""
     require_file(Path(path))
     try:
-        with safetensors.safe_open(path, "pt") as file:
-            metadata = file.metadata() or {}
-            tensors = {name: file.get_tensor(name) for name in list(file.keys())}
+        # In one read: `safe_open` opens the file twice, and training may replace it in between.
+        content = Path(path).read_bytes()
+        tensors = safetensors.torch.load(content)
+        table = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
+        metadata = table.get("__metadata__") or {}
         header = dict(json.loads(metadata.get("zoo", "{}")))
-    except (safetensors.SafetensorError, OSError, TypeError, ValueError) as error:
+    except (safetensors.SafetensorError, KeyError, OSError, TypeError, ValueError) as error:
         raise ZooError(
             f"{path} is damaged or is not a safetensors file ({first_line(error)})."
         ) from error

@@ -4,44 +4,68 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Option, dsp
-from zoo.analyzers import MelAnalyzer
-from zoo_mbexwn.specs import MEL_CONFIG, SAMPLE_RATE
+from zoo_mbexwn.specs import HOP_LENGTH, MEL_CONFIG, SAMPLE_RATE
 
 _MOMENTUM = 0.9
 _FADE_HZ = 300.0
+_MAX_ERROR_NEPERS = 4.0
+_RESAMPLER_PASSBAND = 0.9
 
 
 def refine_option(default: int) -> Option:
     return Option("refine", int, default, "refinement rounds; 0 is the network alone", 0, 1000)
 
 
-def bands_to_bins() -> Tensor:
-    """Spreads a value for each mel band over the STFT's bins, fading to 0 above the top band."""
-    centres_hz = MEL_CONFIG.edges_hz()[1:-1]
-    known_hz = torch.cat([centres_hz, torch.tensor([MEL_CONFIG.max_hz + _FADE_HZ])])
-    bins_hz = torch.fft.rfftfreq(MEL_CONFIG.fft_size, 1 / SAMPLE_RATE)
-    return dsp.interpolation_matrix(known_hz, bins_hz)[:-1]
-
-
 class Refinement(nn.Module):
-    spread: Tensor
+    """Unlike Griffin-Lim it starts from coherent harmonics, and keeps their shape within a band.
 
-    def __init__(self) -> None:
+    With a `decimation`, the rounds run at that fraction of the rate and of the cost, on the bands
+    that fit. Those are the narrow ones, which need the most rounds.
+    """
+
+    filterbank: Tensor
+    bands_to_bins: Tensor
+
+    def __init__(self, decimation: int = 1) -> None:
         super().__init__()
-        self.analyzer = MelAnalyzer(MEL_CONFIG)
-        self.register_buffer("spread", bands_to_bins(), persistent=False)
+        self.sample_rate = SAMPLE_RATE // decimation
+        self.stft = dsp.Stft(MEL_CONFIG.window_length // decimation, HOP_LENGTH // decimation)
+        edges_hz = MEL_CONFIG.edges_hz()
+        edges_hz = edges_hz[edges_hz < _RESAMPLER_PASSBAND * self.sample_rate / 2]
+        filterbank = decimation * dsp.mel_filterbank(edges_hz, self.sample_rate, self.stft.fft_size)
+        # Above the top band nothing is known, so corrections fade out there.
+        known_hz = torch.cat([edges_hz[1:-1], edges_hz[-1:] + _FADE_HZ])
+        bins_hz = torch.fft.rfftfreq(self.stft.fft_size, 1 / self.sample_rate)
+        bins_hz = bins_hz[bins_hz < known_hz[-1]]
+        bands_to_bins = dsp.interpolation_matrix(known_hz, bins_hz)[:-1]
+        self.register_buffer("filterbank", filterbank[: len(bins_hz)], persistent=False)
+        self.register_buffer("bands_to_bins", bands_to_bins, persistent=False)
 
     @staticmethod
     def context_seconds(rounds: int) -> float:
         return rounds * 0.05
 
+    def compare(self, samples: Tensor, mel: Tensor) -> tuple[Tensor, Tensor]:
+        """The samples' STFT, and the log gain that each of its bands lacks."""
+        bins, bands = self.filterbank.shape
+        spectrum = self.stft(samples, mel.shape[1])
+        own = (dsp.magnitude(spectrum[..., :bins]) @ self.filterbank).clamp(min=MEL_CONFIG.floor)
+        return spectrum, (mel[..., :bands] - own.log()).clamp(-_MAX_ERROR_NEPERS, _MAX_ERROR_NEPERS)
+
+    def invert(self, spectrum: Tensor, response: Tensor) -> Tensor:
+        """Filter the lowest bins by `response`, and invert. With no graph, this spends `spectrum`."""
+        bins = response.shape[-1]
+        if response.requires_grad:
+            spectrum = torch.cat([spectrum[..., :bins] * response, spectrum[..., bins:]], dim=-1)
+        else:
+            spectrum[..., :bins].mul_(response)
+        return self.stft.inverse(spectrum)
+
     def forward(self, samples: Tensor, mel: Tensor, rounds: int) -> Tensor:
-        previous = samples
+        if not rounds:
+            return samples
+        start = previous = current = dsp.resample(samples, SAMPLE_RATE, self.sample_rate)
         for _ in range(rounds):
-            spectrum = self.analyzer.stft(samples + _MOMENTUM * (samples - previous), mel.shape[1])
-            error = mel - self.analyzer.from_spectrum(spectrum)
-            previous, samples = (
-                samples,
-                self.analyzer.stft.inverse(spectrum * (error @ self.spread).exp()),
-            )
-        return samples
+            spectrum, error = self.compare(previous.lerp(current, 1 + _MOMENTUM), mel)
+            previous, current = current, self.invert(spectrum, (error @ self.bands_to_bins).exp())
+        return samples + dsp.resample(current - start, self.sample_rate, SAMPLE_RATE)

@@ -64,7 +64,10 @@ def _best_path(f0_hz: np.ndarray, strength: np.ndarray, frame_rate: float) -> np
 def track_pitch(
     samples: Tensor, sample_rate: int, hop_length: int, min_hz: float = 45, max_hz: float = 1600
 ) -> Tensor:
-    """The pitch in Hz of one signal (time,) at every hop, 0 where unvoiced. It has no gradient."""
+    """The pitch in Hz of one signal (time,) at every hop, 0 where unvoiced. It has no gradient.
+
+    Below 70 Hz the window holds fewer than three periods, and a frame may be a semitone off.
+    """
     half = round(_WINDOW_SECONDS * sample_rate / 2)
     samples = samples.float().cpu()
     samples = samples / samples.abs().max().clamp(min=1e-20)

@@ -21,15 +21,14 @@ def from_log_polar(log_gain: Tensor, phase: Tensor) -> Tensor:
     return torch.complex(gain * phase.cos(), gain * phase.sin())
 
 
-def overlap_add(frames: Tensor, hop_length: int) -> Tensor:
+def overlap_add(frames: Tensor, hop_length: int, window: Tensor | None = None) -> Tensor:
     """Sum frames (batch, frames, width), placed `hop_length` apart, into (batch, time)."""
     batch, count, width = frames.shape
-    if width % hop_length:
-        frames = F.pad(frames, (0, -width % hop_length))
     hops = frames.split(hop_length, dim=-1)
+    weights = (frames.new_ones(width) if window is None else window).split(hop_length)
     total = frames.new_zeros(batch, count + len(hops) - 1, hop_length)
-    for offset, hop in enumerate(hops):
-        total[:, offset : offset + count] += hop
+    for offset, (hop, weight) in enumerate(zip(hops, weights, strict=True)):
+        total[:, offset : offset + count, : len(weight)].addcmul_(hop, weight)
     return total.flatten(1)[:, : (count - 1) * hop_length + width]
 
 
@@ -63,7 +62,14 @@ class Stft(nn.Module):
     def inverse(self, spectrum: Tensor) -> Tensor:
         """The signal (batch, frames * hop_length) whose STFT is nearest to `spectrum`."""
         frames = spectrum.shape[1]
-        pieces = torch.fft.irfft(spectrum, self.fft_size)[..., : self.window_length] * self.window
+        pieces = torch.fft.irfft(spectrum, self.fft_size)[..., : self.window_length]
         kept = slice(self.window_length // 2, self.window_length // 2 + frames * self.hop_length)
-        weight = overlap_add(self.window.square().expand(1, frames, -1), self.hop_length)
-        return overlap_add(pieces, self.hop_length)[:, kept] / weight[:, kept]
+        total = overlap_add(pieces, self.hop_length, self.window)
+        return total[:, kept] / self._window_power(frames)[kept]
+
+    def _window_power(self, frames: int) -> Tensor:
+        """The overlap-add of the squared window, as one small matrix product."""
+        padding = -self.window_length % self.hop_length
+        hops = F.pad(self.window.square(), (0, padding)).view(-1, self.hop_length)
+        present = F.pad(hops.new_ones(frames), (len(hops) - 1,) * 2).unfold(0, len(hops), 1)
+        return (present @ hops.flip(0)).flatten()

@@ -50,7 +50,8 @@ def evaluate(
             raise unknown_name("measure", name, MEASURES)
     options, scorer = resolve_options(model.options, options), Scorer(voice_folders)
     scores: dict[str, list[Score]] = {name: [] for name in names}
-    reasons, files = {}, []
+    reasons: dict[str, str] = {}
+    files: list[dict[str, Any]] = []
     for path in progress(paths, "measuring", unit="file"):
         trial = _run_on_one_thread(model, path, options, warm_up=not files)
         row = {"path": str(path), "seconds": trial.source.seconds}

@@ -44,7 +44,7 @@ class Run:
         checkpoint_seconds: float,
     ) -> None:
         self.fabric, self.plan, self.recipe, self.out = fabric, plan, recipe, out
-        self.model = fabric.to_device(model)
+        self.model = model.to(fabric.device)
         self.train, self.valid = splits
         self.checkpoint_seconds = checkpoint_seconds
         self.position = Position()

@@ -80,5 +80,5 @@ class AudioLoss(nn.Module):
             "loudness": 10 * _loudness_distance(made, wanted),
             "transients": 2 * fast,
             "peakedness": 0.3 * (_log_kurtosis(generated) - _log_kurtosis(target)).abs().mean(),
-            "high_band": 0.1 * (high[0] / high[1]).log().abs().mean(),
+            "high_band": 0.2 * (high[0] / high[1]).log().abs().mean(),
         }

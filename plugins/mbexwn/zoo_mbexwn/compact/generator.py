@@ -17,6 +17,7 @@ from zoo_mbexwn.specs import MEL, NORMALIZED_MEL, SAMPLE_RATE, WAVETABLE_RATE, p
 
 # Pulses of unit area have an RMS of about 0.1.
 _WAVENET_SCALE = 0.05
+_REFINEMENT_DECIMATION = 3
 _VOCAL_TRACT_SECONDS = 0.025
 
 
@@ -27,8 +28,10 @@ class CompactGeneratorConfig:
     wavenet_layers: int = 2
     corrector_width: int = 16
     corrector_layers: int = 4
-    refine: int = 24
+    refine: int = 18
     """The default of the option."""
+    learned_rounds: int = 3
+    """How many of the last refinement rounds a second corrector steers."""
 
 
 class CompactGenerator(Synth):
@@ -56,11 +59,20 @@ class CompactGenerator(Synth):
         nn.init.zeros_(self.pulse_former.post_net.bias)
         self.vocal_tract = VocalTract()
         self.corrector = MelCorrector(config.corrector_width, config.corrector_layers)
-        self.refinement = Refinement()
+        self.refinement = Refinement(_REFINEMENT_DECIMATION)
+        self.refiner = MelCorrector(config.corrector_width, config.corrector_layers)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
         network = self.pulse_former.context_seconds + self.corrector.context_seconds
-        return network + _VOCAL_TRACT_SECONDS + self.refinement.context_seconds(options["refine"])
+        plain, learned = self._rounds(options)
+        refinement = self.refinement.context_seconds(plain) + learned * self.refiner.context_seconds
+        return network + _VOCAL_TRACT_SECONDS + refinement
+
+    def _rounds(self, options: Mapping[str, Any]) -> tuple[int, int]:
+        """How many are plain, and how many learned."""
+        rounds = options.get("refine", 0)
+        learned = min(rounds, self.config.learned_rounds)
+        return rounds - learned, learned
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
         mel, normalized_mel = features["mel"], features["normalized_mel"]
@@ -74,4 +86,6 @@ class CompactGenerator(Synth):
         noise = call.noise(pulses.shape[1], SAMPLE_RATE, pulses)
         samples = self.vocal_tract(pulses, noise, features)
         samples = self.corrector(samples, mel, normalized_mel, call)
-        return self.refinement(samples, mel, call.options.get("refine", 0))
+        plain, learned = self._rounds(call.options)
+        samples = self.refinement(samples, mel, plain)
+        return self.refiner(samples, mel, normalized_mel, call, learned)

@@ -1,27 +1,23 @@
-"""The generator's last layer: a filter that a network sets from the error of the mel so far."""
+"""A filter that a network sets from the error of the mel so far."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import Call, dsp
-from zoo.analyzers import MelAnalyzer
 from zoo_mbexwn.network_input import scaled_mel
-from zoo_mbexwn.refinement import bands_to_bins
-from zoo_mbexwn.specs import BANDS, FRAME_RATE, MEL_CONFIG
+from zoo_mbexwn.refinement import Refinement
+from zoo_mbexwn.specs import BANDS, FRAME_RATE
 
-_MAX_ERROR_NEPERS = 4.0
+_MOMENTUM = 0.6
 
 
 class MelCorrector(nn.Module):
     """Convolves over frames and bands. Untrained, it is the ratio of the two mels."""
 
-    spread: Tensor
-
     def __init__(self, width: int, layers: int) -> None:
         super().__init__()
-        self.analyzer = MelAnalyzer(MEL_CONFIG)
-        self.register_buffer("spread", bands_to_bins(), persistent=False)
+        self.plain = Refinement()
         self.start = nn.Conv2d(3, width, 3, padding=1)
         self.band_bias = nn.Parameter(torch.zeros(BANDS, width))
         self.layers = nn.ModuleList(nn.Conv2d(width, width, 3, padding=1) for _ in range(layers))
@@ -30,18 +26,23 @@ class MelCorrector(nn.Module):
         nn.init.zeros_(self.head.bias)
         self.context_seconds = (layers + 5) / FRAME_RATE
 
-    def forward(self, samples: Tensor, mel: Tensor, normalized_mel: Tensor, call: Call) -> Tensor:
-        spectrum = self.analyzer.stft(samples, mel.shape[1])
-        error = mel - self.analyzer.from_spectrum(spectrum)
-        error = error.clamp(-_MAX_ERROR_NEPERS, _MAX_ERROR_NEPERS)
+    def forward(
+        self, samples: Tensor, mel: Tensor, normalized_mel: Tensor, call: Call, rounds: int = 1
+    ) -> Tensor:
         wanted = scaled_mel(normalized_mel)
         slope = torch.diff(wanted, dim=-1, prepend=wanted[..., :1])
-        image = torch.stack([2 * error, wanted, 3 * slope], dim=-1).permute(0, 3, 1, 2)
-        with call.autocast(image):
-            hidden = self.start(image)
-            hidden = hidden + self.band_bias.T[:, None].to(hidden.dtype)
+        previous, to_bins = samples, self.plain.bands_to_bins
+        for _ in range(rounds):
+            spectrum, error = self.plain.compare(previous.lerp(samples, 1 + _MOMENTUM), mel)
+            log_gain, phase = self._network(torch.stack([2 * error, wanted, 3 * slope], -1), call)
+            response = dsp.from_log_polar((error + log_gain) @ to_bins, phase @ to_bins)
+            previous, samples = samples, self.plain.invert(spectrum, response)
+        return samples
+
+    def _network(self, inputs: Tensor, call: Call) -> tuple[Tensor, ...]:
+        with call.autocast(inputs):
+            hidden = self.start(inputs.permute(0, 3, 1, 2))
+            hidden += self.band_bias.T[:, None]
             for layer in self.layers:
-                hidden = hidden + layer(F.silu(hidden))
-        log_gain, phase = self.head(hidden.permute(0, 2, 3, 1).to(error.dtype)).unbind(-1)
-        response = dsp.from_log_polar((error + log_gain) @ self.spread, phase @ self.spread)
-        return self.analyzer.stft.inverse(spectrum * response)
+                hidden = layer(F.silu(hidden)).add_(hidden)
+        return self.head(hidden.permute(0, 2, 3, 1).to(inputs.dtype)).unbind(-1)

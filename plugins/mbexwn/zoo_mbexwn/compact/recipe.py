@@ -1,12 +1,11 @@
-"""How the compact model is trained: the F0 net first, then the rest on top of it."""
+"""How the compact model is trained: the F0 net, the generator on top of it, then the refiner."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import torch
-from torch import Tensor, nn
-from torch.nn import functional as F
+from torch import nn
 from torch.optim import Optimizer
 
 from zoo import Call, Model, component
@@ -14,78 +13,70 @@ from zoo.training import Adversary, Batch, MultiScaleDiscriminator, Outcome, Sta
 from zoo_mbexwn.compact.audio_loss import AudioLoss, keep_recorded_band
 from zoo_mbexwn.compact.f0_loss import f0_losses
 from zoo_mbexwn.compact.f0_net import CompactF0Net
+from zoo_mbexwn.compact.generator import CompactGenerator
 from zoo_mbexwn.compact.specs import CONTROL_RATE
 from zoo_mbexwn.training.recordings import VocoderRecipe
 from zoo_mbexwn.training.segments import SegmentSampler, encode
 
 _SEGMENT_FRAMES = 80
-_PHASE_REACH_SUBFRAMES = 12
+_TRAINED_ROUNDS = (2, 4, 8, 12, 16, 18, 20, 28)
 
 
 @dataclass(frozen=True)
 class CompactRecipeConfig:
     f0_share: float = 0.3
-    generator_share: float = 0.7
+    generator_share: float = 0.6
     adversarial_share: float = 0.0
+    refiner_share: float = 0.1
     learning_rate: float = 2e-3
-    batch_size: int = 8
+    batch_size: int = 6
     """One-second segments. The F0 stage, which makes no audio, takes four times as many."""
     augment: bool = True
 
 
 def _optimizers(parts: Sequence[nn.Module], rate: float) -> list[Optimizer]:
     """Muon, which needs far fewer steps, for the trunks' matrices, and AdamW for the rest."""
-    matrices, others = [], []
+    matrices: list[nn.Parameter] = []
+    others: list[nn.Parameter] = []
     for part in parts:
         for name, weights in part.named_parameters():
             is_matrix = name.startswith("trunk.") and weights.ndim == 2
             (matrices if is_matrix else others).append(weights)
-    return [
-        torch.optim.Muon(matrices, rate, weight_decay=0.05, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.AdamW(others, rate, betas=(0.9, 0.98), weight_decay=0.01, fused=True),
-    ]
-
-
-def _with_local_gradient(phase: Tensor, f0_hz: Tensor) -> Tensor:
-    """The same phase, but each pitch value gets a gradient only from the audio near it.
-
-    The true gradient sums over all later audio. A magnitude loss hardly minds a shift in time,
-    so the far terms only add noise.
-    """
-    offsets = torch.arange(-_PHASE_REACH_SUBFRAMES, _PHASE_REACH_SUBFRAMES + 1).to(f0_hz)
-    taper = torch.hann_window(len(offsets), periodic=False).to(f0_hz)
-    step_cycles_per_hz = -offsets.sign() * taper / (2 * CONTROL_RATE)
-    local = F.conv1d(f0_hz[:, None], step_cycles_per_hz[None, None], padding="same")[:, 0]
-    return phase.detach() + (local - local.detach())
+    adam = torch.optim.AdamW(others, rate, betas=(0.9, 0.98), weight_decay=0.01, fused=True)
+    if not matrices:
+        return [adam]
+    muon = torch.optim.Muon(matrices, rate, weight_decay=0.05, adjust_lr_fn="match_rms_adamw")
+    return [muon, adam]
 
 
 class _Objectives:
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.parts = model.components
         self.audio_loss = AudioLoss()
 
     def f0(self, batch: Batch, call: Call) -> Outcome:
-        logits = cast(CompactF0Net, self.parts["f0_net"]).logits(
-            encode(self.model, batch, call), call
-        )
+        f0_net = cast(CompactF0Net, self.model.components["f0_net"])
+        logits = f0_net.logits(encode(self.model, batch, call), call)
         return Outcome(f0_losses(*logits, batch["f0_hz"], batch["voiced"]))
 
     def audio(self, batch: Batch, call: Call) -> Outcome:
-        features = encode(self.model, batch, call)
+        parts, features = self.model.components, encode(self.model, batch, call)
         for label in ("f0_net", "vtf_net", "phase"):
-            features |= self.parts[label](features, call)
-        features["phase"] = _with_local_gradient(features["phase"], features["f0"])
+            features |= parts[label](features, call)
         generated, target = (
             keep_recorded_band(samples, batch["bandwidth_hz"])
-            for samples in (self.parts["generator"](features, call), batch["samples"])
+            for samples in (parts["generator"](features, call), batch["samples"])
         )
         return Outcome(self.audio_loss.to(target.device)(generated, target), generated, target)
+
+    def refined_audio(self, batch: Batch, call: Call) -> Outcome:
+        rounds = _TRAINED_ROUNDS[call.options["seed"] % len(_TRAINED_ROUNDS)]
+        return self.audio(batch, replace(call, options={**call.options, "refine": rounds}))
 
 
 class CompactRecipe(VocoderRecipe):
     Config = CompactRecipeConfig
-    default_steps = 30_000
+    default_steps = 25_000
     description = (
         "A compact MBExWN mel vocoder (after Roebel and Bous, 2022). It departs from the paper as "
         "`mbexwn-vo` does, whose card `zoo info mbexwn-vo` prints."
@@ -105,18 +96,17 @@ class CompactRecipe(VocoderRecipe):
 
     def stages(self, model: Model) -> list[Stage]:
         config, parts, objectives = self.config, model.components, _Objectives(model)
-        rate, count, augment = config.learning_rate, config.batch_size, config.augment
-        f0_segments = SegmentSampler(
-            4 * count, _SEGMENT_FRAMES, 0.45 * augment, 0.08 * augment, augment
-        )
-        segments = SegmentSampler(
-            count, _SEGMENT_FRAMES, 0.3 * augment, 0.04 * augment, augment, prefer_full_band=True
-        )
-        audio_parts = [parts["vtf_net"], parts["generator"]]
-        discriminator = MultiScaleDiscriminator(pooling=(1, 4), max_width=256)
-        adversary = Adversary(
-            discriminator, torch.optim.Adam(discriminator.parameters(), 2e-4, (0.5, 0.9)), 0.2, 2.0
-        )
+        rate, generator = config.learning_rate, cast(CompactGenerator, parts["generator"])
+        segments = SegmentSampler(config.batch_size, _SEGMENT_FRAMES, prefer_full_band=True)
+        f0_segments = SegmentSampler(4 * config.batch_size, _SEGMENT_FRAMES)
+        if config.augment:
+            segments = replace(segments, speed_spread_octaves=0.3, vowel_share=0.04, recolour=True)
+            f0_segments = replace(
+                f0_segments, speed_spread_octaves=0.45, vowel_share=0.08, recolour=True
+            )
+        network = [parts["vtf_net"], generator.pulse_former, generator.corrector]
+        judge = MultiScaleDiscriminator(pooling=(1, 4), max_width=256)
+        adversary = Adversary(judge, torch.optim.Adam(judge.parameters(), 2e-4, (0.5, 0.9)), 0.2, 2)
         return [
             Stage(
                 "f0",
@@ -130,14 +120,21 @@ class CompactRecipe(VocoderRecipe):
                 config.generator_share,
                 segments,
                 objectives.audio,
-                _optimizers(audio_parts, rate),
+                _optimizers(network, rate),
             ),
             Stage(
                 "adversarial",
                 config.adversarial_share,
                 segments,
                 objectives.audio,
-                _optimizers(audio_parts, rate / 10),
+                _optimizers(network, rate / 10),
                 adversary,
+            ),
+            Stage(
+                "refiner",
+                config.refiner_share,
+                segments,
+                objectives.refined_audio,
+                _optimizers([generator.refiner], rate),
             ),
         ]

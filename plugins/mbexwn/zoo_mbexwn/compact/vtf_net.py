@@ -1,4 +1,4 @@
-"""The compact VTF net: it corrects the envelope, splits it into harmonics and noise, trims F0."""
+"""The compact VTF net: it corrects the envelope, and splits it into harmonics and noise."""
 
 import math
 from collections.abc import Mapping
@@ -28,7 +28,6 @@ from zoo_mbexwn.specs import BANDS, LEVEL, MEL_CONFIG, NORMALIZED_MEL
 _LOG_MEL_OF_NOISE = 0.5 * math.log(math.pi / 4 * 3 / 8 * MEL_CONFIG.window_length)
 _MAX_CORRECTION_NEPERS = 6.0
 _MAX_IMBALANCE_NEPERS = 1.5
-_MAX_F0_TRIM_NEPERS = 0.06  # a semitone
 _HEAD_SCALE = 0.3  # slows the last layer, whose early steps otherwise undo a good start
 _PERIODICITY_BIAS = 3.0
 _VOICING_BIAS = 2.0
@@ -53,14 +52,14 @@ def _to_filter_bands(mel: Tensor) -> Tensor:
 class CompactVtfNet(Decoder):
     Config = CompactVtfConfig
     requires = (NORMALIZED_MEL, LEVEL, F0, VOICING)
-    provides = (HARMONIC_GAINS, HARMONIC_PHASES, NOISE_GAINS, F0)
+    provides = (HARMONIC_GAINS, HARMONIC_PHASES, NOISE_GAINS)
 
     def __init__(self, config: CompactVtfConfig | None = None) -> None:
         super().__init__(config)
         self.envelope = HarmonicEnvelope()
         inputs = MEL_INPUTS + BANDS + 3 * SUBFRAMES
         self.trunk = FrameNet(inputs, self.config.width, self.config.blocks)
-        self.head = nn.Linear(self.config.width, SUBFRAMES * (4 * FILTER_BANDS + 1))
+        self.head = nn.Linear(self.config.width, SUBFRAMES * (4 * FILTER_BANDS))
         # Untrained, the filters are what signal processing says.
         nn.init.zeros_(self.head.weight)
         nn.init.zeros_(self.head.bias)
@@ -71,7 +70,7 @@ class CompactVtfNet(Decoder):
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         mel, level, f0_hz = features["normalized_mel"], features["level"], features["f0"]
         outputs = self._network(features, call)
-        correction, imbalance, periodicity, phases = outputs[..., 1:].chunk(4, dim=-1)
+        correction, imbalance, periodicity, phases = outputs.chunk(4, dim=-1)
         gains = dsp.upsample_frames(level, SUBFRAMES)[..., None]
         gains = gains + _limited(correction, _MAX_CORRECTION_NEPERS)
 
@@ -91,7 +90,6 @@ class CompactVtfNet(Decoder):
             "harmonic_gains": gains + harmonic + harmonic_share / 2,
             "harmonic_phases": phases,
             "noise_gains": gains + noise + noise_share / 2,
-            "f0": f0_hz * _limited(outputs[..., 0] / 100, _MAX_F0_TRIM_NEPERS).exp(),
         }
 
     def _network(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
