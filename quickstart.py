@@ -22,12 +22,12 @@ def set_up(environment: Path, for_tests: bool) -> Path:
     if not python.exists():
         venv.create(environment, with_pip=True)
     print(f"Installing into {environment}. The first time takes a few minutes.", file=sys.stderr)
-    plugins = [f"--editable={path.parent}" for path in ROOT.glob("plugins/*/pyproject.toml")]
     pip = (python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
-    run(*pip, "--constraint", ROOT / "constraints.txt", f"--editable={ROOT}", *plugins)
+    run(*pip, "--constraint", ROOT / "constraints.txt", f"--editable={ROOT}")
+    os.environ |= {"PIP_QUIET": "1", "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
+    run(python, "-m", "zoo", "install", "--all")
     if for_tests:
         run(*pip, "--requirement", ROOT / "requirements-dev.txt")
-        os.environ["PIP_QUIET"] = "1"
         run(python, "-m", "zoo", "install", "--extra", "train", "--extra", "eval")
     return python
 

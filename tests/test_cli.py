@@ -95,6 +95,11 @@ def test_input_is_not_overwritten_unasked(cli, toy_folder, take, way):
         ("train toy absent out", "absent does not exist"),
         ("train toy . toy", "would overwrite"),
         ("install requests", "no plugin 'requests'"),
+        ("new My/Plugin", "cannot name a plugin"),
+        ("new mbexwn-vo", "belongs to another plugin"),
+        ("new fresh --dir take.wav", "cannot write"),
+        ("check nothing", "no model 'nothing'"),
+        ("check", "MODEL --all is required"),
         ("rnu", "Did you mean 'run'"),
     ],
 )
@@ -107,3 +112,10 @@ def test_mistake_is_one_line_and_changes_no_file(cli, toy_folder, take, monkeypa
     before = contents()
     assert cause in cli(*line.split()).error
     assert contents() == before
+
+
+def test_new_leaves_an_existing_folder_alone(cli, tmp_path):
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine/README.md").write_text("my work")
+    assert "already exists" in cli("new", "mine", "--dir", tmp_path).error
+    assert (tmp_path / "mine/README.md").read_text() == "my work"

@@ -1,39 +1,20 @@
-"""Installs into new environments outside the checkout. They borrow this one's dependencies."""
-
-import os
 import shutil
-import subprocess
 import sys
-import sysconfig
-import venv
 import zipfile
-from pathlib import Path
 
 import pytest
 import soundfile
+from environments import ROOT, new_environment, run, succeed
+from signals import error_db, level_db, noise, vowel
 
 import zoo
 from zoo.origin import origin_at, pip_arguments
-
-ROOT = Path(__file__).parent.parent
-
-
-def run(*command, **settings):
-    # PIP_NO_BUILD_ISOLATION=0 turns isolation off, so that no step needs an index.
-    offline = {**os.environ, "PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0", "PYTHONPATH": ""}
-    return subprocess.run(command, capture_output=True, text=True, env=offline, **settings)
-
-
-def succeed(*command, **settings):
-    result = run(*command, **settings)
-    assert result.returncode == 0, result.stderr
-    return result
 
 
 @pytest.fixture(scope="module")
 def repository(tmp_path_factory):
     copy = tmp_path_factory.mktemp("source")
-    for name in ("zoo_core", "plugins"):
+    for name in ("zoo_core", "conformance", "plugins"):
         shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, copy)
@@ -46,22 +27,9 @@ def repository(tmp_path_factory):
 @pytest.fixture(scope="module")
 def wheels(repository, tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheels")
-    for project in (repository, repository / "plugins/mbexwn"):
+    for project in (repository, *(repository / "plugins").iterdir()):
         succeed(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, project)
     return folder
-
-
-def new_environment(folder):
-    """Its Python, which sees every package of this environment but ours."""
-    venv.create(folder, symlinks=True)
-    site = Path(sysconfig.get_path("purelib", "venv", {"base": folder}))
-    borrowed = folder / "borrowed"
-    borrowed.mkdir()
-    for entry in Path(sysconfig.get_path("purelib")).iterdir():
-        if "zoo" not in entry.name:
-            (borrowed / entry.name).symlink_to(entry)
-    (site / "borrowed.pth").write_text(str(borrowed))
-    return folder / "bin/python"
 
 
 @pytest.mark.parametrize("origin", ["wheels", "git"])
@@ -73,7 +41,8 @@ def test_core_alone_names_the_command_that_installs_the_plugin(origin, repositor
     succeed(python, "-m", "pip", "install", core)
     refusal = run(python, "-c", "import zoo; zoo.load('mbexwn-vo')", cwd=here)
     assert "Run `zoo install mbexwn`" in refusal.stderr
-    succeed(python.with_name("zoo"), "install", "mbexwn", cwd=here)
+    succeed(python.with_name("zoo"), "install", "--all", cwd=here)
+    assert "torchaudio: not installed" in succeed(python.with_name("zoo"), "plugins").stdout
     succeed(python.with_name("zoo"), "run", "mbexwn-vo", "take.wav", "out.wav", cwd=here)
     assert soundfile.read(here / "out.wav")[0].std() == pytest.approx(
         soundfile.read(take)[0].std(), rel=0.1
@@ -98,3 +67,40 @@ def test_plugin_is_never_asked_of_an_index(tmp_path):
     for origin in ({}, origin_at(str(tmp_path)), {"url": "https://example.invalid/zoo.whl"}):
         with pytest.raises(zoo.ZooError, match="--from"):
             pip_arguments("mbexwn", origin)
+
+
+def test_new_plugin_installs_lists_conforms_trains_and_builds_untouched(wheels, take):
+    python, here = new_environment(take.parent / "venv"), take.parent
+    command, project = python.with_name("zoo"), here / "projects/my-voice"
+    succeed(python, "-m", "pip", "install", next(wheels.glob("zoo_core-*.whl")))
+    succeed(command, "new", "my-voice", "--dir", "projects", cwd=here)
+    succeed(sys.executable, "-m", "ruff", "check", project)
+    succeed(python, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", here / "dist", project)
+    succeed(python, "-m", "pip", "install", *(here / "dist").iterdir())
+    assert succeed(command, "list", cwd=here).stdout.startswith("my-voice ")
+    succeed(command, "check", "my-voice", cwd=here)
+    assert " passed" in succeed(python, "-m", "pytest", cwd=project).stdout
+
+    (here / "data").mkdir()
+    soundfile.write(here / "data/a.wav", vowel(200), 24_000)
+    soundfile.write(here / "hiss.wav", noise(24_000), 24_000, "FLOAT")
+    succeed(command, "train", "my-voice", "data", "run", "--steps=40", "--license=mit", cwd=here)
+    succeed(command, "check", "run", cwd=here)
+    for model in ("my-voice", "run"):
+        succeed(command, "run", model, "hiss.wav", f"{model}.wav", cwd=here)
+    assert error_db(soundfile.read(here / "my-voice.wav")[0], noise(24_000)) < -120
+    assert level_db(soundfile.read(here / "run.wav")[0]) < level_db(noise(24_000)) - 1
+
+
+def test_torchaudio_that_does_not_import_is_explained_and_harms_nothing(wheels, take):
+    python, here = new_environment(take.parent / "venv"), take.parent
+    site = next(here.glob("venv/lib/*/site-packages"))
+    (site / "torchaudio.py").write_text("raise OSError('libcudart.so is missing')")
+    succeed(python, "-m", "pip", "install", "--no-deps", *wheels.glob("*.whl"))
+    listed = succeed(python.with_name("zoo"), "plugins").stdout.splitlines()
+    (broken,) = (line for line in listed if "broken" in line)
+    assert broken.startswith("torchaudio ")
+    assert "libcudart.so is missing" in broken
+    refusal = run(python.with_name("zoo"), "run", "torchaudio-griffinlim", take, here / "out.wav")
+    assert "torchaudio does not load beside torch" in refusal.stderr
+    succeed(python.with_name("zoo"), "run", "mbexwn-vo", take, here / "out.wav")

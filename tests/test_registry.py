@@ -31,6 +31,9 @@ def registry_of(tmp_path, monkeypatch):
     ("source", "cause"),
     [
         ("import absent_package", "absent_package"),
+        ("ZOO_API_VERSION = 99", "needs plugin API version 99, and zoo"),
+        ("ZOO_API_VERSION = '1'", "must be a whole number"),
+        (OFFER.replace("pathlib.Path()", "'hf://ada/toy'"), "a commit or a tag"),
         ("raise SystemExit('gone')", "gone"),
         ("import zoo\n@zoo.hookimpl\ndef zoo_models(): return 1 / 0", "ZeroDivisionError"),
         ("import zoo\n@zoo.hookimpl\ndef zoo_modles(): return []", "zoo_modles"),
@@ -54,7 +57,7 @@ def test_model_of_an_absent_plugin_gives_the_install_command(registry_of):
         registry_of().find("model", "mbexwn-vo")
 
 
-@pytest.mark.parametrize("words", [["--help"], ["list"], ["plugins"], ["run", "--help"]])
+@pytest.mark.parametrize("words", [["--help"], ["list"], ["run", "--help"]])
 def test_quick_commands_do_not_import_torch(words):
     command = [sys.executable, "-X", "importtime", "-m", "zoo", *words]
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr

@@ -115,3 +115,13 @@ def test_folders_named_test_are_never_used(tmp_path):
         (tmp_path / "speech" / split / "a.wav").touch()
     splits = split_files(tmp_path, tmp_path / "out")
     assert [[path.parent.name for path in paths] for paths in splits] == [["train"], ["valid"]]
+
+
+def test_training_on_keeps_what_the_author_wrote_in_the_card(data, tmp_path):
+    card = train("toy", data, tmp_path / "out", steps=2, licence="mit").card
+    (tmp_path / "out/README.md").write_text(card + "Sung by the author.")
+    card = train("toy", data, tmp_path / "out", steps=6).card
+    assert card.endswith("Sung by the author.")
+    assert "1 plain, 5 judged" in card
+    tuned = train("toy", data, tmp_path / "tuned", steps=2, fine_tune_from=tmp_path / "out")
+    assert "license: mit" in tuned.card

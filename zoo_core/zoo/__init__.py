@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from zoo.model import Model
     from zoo.options import Option
     from zoo.registry import list_models
-    from zoo.roles import Analyzer, Call, Decoder, Encoder, Synth
+    from zoo.roles import Analyzer, Call, ComponentStream, Decoder, Encoder, Synth
     from zoo.store import component, load, save
 
 # Names are imported on first use, because torch takes seconds to import.
@@ -27,7 +27,7 @@ _NAMES_BY_MODULE = {
     "model": ("Model",),
     "options": ("Option",),
     "registry": ("list_models",),
-    "roles": ("Analyzer", "Call", "Decoder", "Encoder", "Synth"),
+    "roles": ("Analyzer", "Call", "ComponentStream", "Decoder", "Encoder", "Synth"),
     "store": ("component", "load", "save"),
 }
 
@@ -36,6 +36,7 @@ __all__ = [
     "Audio",
     "Call",
     "Command",
+    "ComponentStream",
     "Decoder",
     "Encoder",
     "FeatureSpec",

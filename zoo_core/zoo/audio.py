@@ -28,6 +28,19 @@ def require_finite(values: Tensor, label: str) -> None:
         raise ZooError(f"{label} holds NaN or infinite values.")
 
 
+def checked_rate(sample_rate: int) -> int:
+    if (
+        not isinstance(sample_rate, numbers.Real)
+        or not MIN_SAMPLE_RATE <= sample_rate <= MAX_SAMPLE_RATE
+        or sample_rate % 1
+    ):
+        raise ZooError(
+            f"the sample rate must be a whole number from {MIN_SAMPLE_RATE} to "
+            f"{MAX_SAMPLE_RATE} Hz, not {sample_rate!r}."
+        )
+    return int(sample_rate)
+
+
 class Audio:
     """Mono float32 `samples`, (time,) or (batch, time), at `sample_rate` Hz. Full scale is 1."""
 
@@ -47,17 +60,8 @@ class Audio:
                 f"samples of shape {tuple(samples.shape)} look like (time, channels). "
                 "Mix them to mono, or transpose them to (batch, time)."
             )
-        if (
-            not isinstance(sample_rate, numbers.Real)
-            or not MIN_SAMPLE_RATE <= sample_rate <= MAX_SAMPLE_RATE
-            or sample_rate % 1
-        ):
-            raise ZooError(
-                f"the sample rate must be a whole number from {MIN_SAMPLE_RATE} to "
-                f"{MAX_SAMPLE_RATE} Hz, not {sample_rate!r}."
-            )
         self.samples: Tensor = samples.float()
-        self.sample_rate: int = int(sample_rate)
+        self.sample_rate: int = checked_rate(sample_rate)
         require_finite(self.samples, "the audio")
 
     @property

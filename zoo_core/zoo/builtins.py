@@ -1,6 +1,6 @@
 """What the core offers, through the hooks that any plugin uses."""
 
-from zoo.cli import evaluate, inspect, install, process, train
+from zoo.cli import evaluate, inspect, install, new, process, train
 from zoo.hooks import Command, hookimpl
 
 
@@ -11,4 +11,11 @@ def zoo_components() -> dict[str, str]:
 
 @hookimpl
 def zoo_commands() -> list[Command]:
-    return [*inspect.COMMANDS, install.COMMAND, *process.COMMANDS, train.COMMAND, evaluate.COMMAND]
+    return [
+        *inspect.COMMANDS,
+        install.COMMAND,
+        *process.COMMANDS,
+        train.COMMAND,
+        new.COMMAND,
+        evaluate.COMMAND,
+    ]

@@ -1,6 +1,8 @@
 """The project's own plugins, so that the core can say what to install."""
 
-OUR_PLUGINS = ("mbexwn",)
+DEFAULT_PLUGINS = ("mbexwn",)
+"""What `zoo install --all` installs."""
+OUR_PLUGINS = (*DEFAULT_PLUGINS, "torchaudio")
 
 
 def plugin_offering(name: str) -> str | None:

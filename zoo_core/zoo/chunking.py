@@ -9,14 +9,12 @@ import torch
 from torch import Tensor
 
 from zoo.progress import progress
-from zoo.roles import Analyzer, Call, Component, Synth
+from zoo.roles import SAMPLES, Analyzer, Call, Component, Synth
 
 CHUNK_SECONDS = 12
-SAMPLES = "samples"
-"""Audio's name among a component's inputs or outputs."""
 
 
-def _run(component: Component, inputs: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+def run_once(component: Component, inputs: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
     if isinstance(component, Analyzer):
         return component(inputs[SAMPLES], call)
     if isinstance(component, Synth):
@@ -25,23 +23,27 @@ def _run(component: Component, inputs: Mapping[str, Tensor], call: Call) -> dict
 
 
 def run_in_chunks(
-    component: Component, inputs: Mapping[str, Tensor], call: Call
+    component: Component,
+    inputs: Mapping[str, Tensor],
+    call: Call,
+    chunk_seconds: Fraction | None = None,
 ) -> dict[str, Tensor]:
     """What one pass would give, provided that the component's declared context is enough."""
     rates = {spec.name: spec.frame_rate for spec in (*component.requires, *component.provides)}
     if isinstance(component, Analyzer | Synth):
         rates[SAMPLES] = Fraction(component.sample_rate)
+    chunk_seconds = chunk_seconds or Fraction(CHUNK_SECONDS)
     context_seconds = component.context_seconds(call.options)
     seconds = min(values.shape[1] / rates[name] for name, values in inputs.items())
-    if context_seconds is None or seconds <= CHUNK_SECONDS + 2 * context_seconds:
-        return _run(component, inputs, call)
+    if context_seconds is None or seconds <= chunk_seconds + 2 * context_seconds:
+        return run_once(component, inputs, call)
 
     # Cuts fall where a frame of every signal starts.
     grid = Fraction(
         math.lcm(*(rate.denominator for rate in rates.values())),
         math.gcd(*(rate.numerator for rate in rates.values())),
     )
-    step = math.ceil(CHUNK_SECONDS / grid) * grid
+    step = math.ceil(chunk_seconds / grid) * grid
     margin = math.ceil(context_seconds / grid) * grid
 
     def cut(signals: Mapping[str, Tensor], start: Fraction, end: Fraction | None) -> dict:
@@ -57,6 +59,6 @@ def run_in_chunks(
         start = max(Fraction(0), index * step - margin)
         lead = index * step - start
         chunk = cut(inputs, start, None if is_last else (index + 1) * step + margin)
-        outputs = _run(component, chunk, replace(call, start_seconds=start))
+        outputs = run_once(component, chunk, replace(call, start_seconds=start))
         pieces.append(cut(outputs, lead, None if is_last else lead + step))
     return {name: torch.cat([piece[name] for piece in pieces], dim=1) for name in pieces[0]}

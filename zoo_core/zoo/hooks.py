@@ -1,7 +1,7 @@
 """What a plugin implements. Importing this does not import torch.
 
-Components and recipes are given as "module:attribute" and imported on first use, so that listing
-models stays quick.
+Components, recipes and checks are given as "module:attribute" and imported on first use, so that
+listing models stays quick.
 """
 
 import argparse
@@ -10,6 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pluggy
+
+API_VERSION = 1
+"""Rises when zoo offers plugins something new. A plugin sets `ZOO_API_VERSION` to what it needs."""
+HUB_PREFIX = "hf://"
 
 hookimpl = pluggy.HookimplMarker("zoo")
 _hookspec = pluggy.HookspecMarker("zoo")
@@ -21,7 +25,8 @@ class ModelRecord:
 
     name: str
     summary: str
-    folder: Path
+    source: Path | str
+    """The folder, or "hf://OWNER/REPO@REVISION"."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,11 @@ def zoo_models() -> Sequence[ModelRecord]:  # type: ignore[empty-body]
 @_hookspec
 def zoo_recipes() -> Mapping[str, str]:  # type: ignore[empty-body]
     """`zoo.training.Recipe` classes, by the name that `zoo train` takes."""
+
+
+@_hookspec
+def zoo_checks() -> Mapping[str, str]:  # type: ignore[empty-body]
+    """`zoo_conformance.Check` objects, by the name that reports show."""
 
 
 @_hookspec

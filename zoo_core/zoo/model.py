@@ -10,13 +10,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from zoo.audio import Audio, require_finite
-from zoo.chunking import SAMPLES, run_in_chunks
+from zoo.audio import Audio, checked_rate, require_finite
+from zoo.chunking import run_in_chunks
 from zoo.dsp import resample
 from zoo.errors import ZooError
 from zoo.features import Features, FeatureSpec
 from zoo.options import SEED, Option, resolve_options
-from zoo.roles import ROLES, Analyzer, Call, Component, Synth
+from zoo.roles import ROLES, SAMPLES, Analyzer, Call, Component, Synth
+from zoo.streams import Stream
 
 
 def _check_chain(components: Mapping[str, Component]) -> None:
@@ -101,11 +102,19 @@ class Model(nn.Module):
         length = self._output_length(features, tensors)
         for component in self._chain():
             if not isinstance(component, Analyzer):
-                inputs = {spec.name: tensors[spec.name] for spec in component.requires}
+                inputs = {name: tensors[name] for name in component.inputs}
                 tensors |= run_in_chunks(component, inputs, call)
         samples = resample(tensors[SAMPLES], self.sample_rate, features.sample_rate, length)
         require_finite(samples, f"the features are out of range: the output of {self.name}")
         return Audio(samples if is_batched else samples[0], features.sample_rate)
+
+    def stream(self, sample_rate: int, **options: Any) -> Stream:
+        """Process audio block by block, if every component streams."""
+        parts = dict(zip(self.components, self._chain(), strict=True))
+        if offline := [label for label, part in parts.items() if not part.can_stream]:
+            raise ZooError(f"{self.name} does not stream, because its {offline[0]!r} does not.")
+        call = Call(resolve_options(self.options, options))
+        return Stream(parts, checked_rate(sample_rate), call, self.get_buffer("_placement"))
 
     def _chain(self) -> Iterator[Component]:
         return (cast(Component, component) for component in self.components.values())

@@ -13,7 +13,7 @@ from zoo import __version__, hooks
 from zoo.catalog import plugin_offering
 from zoo.errors import ZooError, first_line, unknown_name
 
-KINDS = ("component", "model", "recipe", "command")
+KINDS = ("component", "model", "recipe", "check", "command")
 _RECORD_TYPES = {"model": hooks.ModelRecord, "command": hooks.Command}
 _BUILTINS = metadata.EntryPoint("core", "zoo.builtins", "zoo")
 
@@ -27,11 +27,29 @@ class Plugin:
     error: str | None = None
 
 
+def _check_api_version(needed: object) -> None:
+    if type(needed) is not int or needed < 1:
+        raise ZooError(f"its ZOO_API_VERSION must be a whole number from 1, not {needed!r}")
+    if needed > hooks.API_VERSION:
+        raise ZooError(
+            f"it needs plugin API version {needed}, and zoo {__version__} offers "
+            f"{hooks.API_VERSION}. Upgrade zoo-core, or install an older release of the plugin"
+        )
+
+
+def _check_pinned(record: hooks.ModelRecord) -> None:
+    source = str(record.source)
+    if source.startswith(hooks.HUB_PREFIX) and source.partition("@")[2] in ("", "main"):
+        raise ZooError(f"its model {record.name} must end in @ and a commit or a tag")
+
+
 def _read_offers(entry_point: metadata.EntryPoint) -> dict[str, dict[str, Any]]:
     # A manager for each plugin, so that a hook that raises takes no other plugin with it.
     manager = pluggy.PluginManager("zoo")
     manager.add_hookspecs(hooks)
-    manager.register(entry_point.load())
+    module = entry_point.load()
+    _check_api_version(getattr(module, "ZOO_API_VERSION", 1))
+    manager.register(module)
     manager.check_pending()
     offers: dict[str, dict[str, Any]] = {kind: {} for kind in KINDS}
     for kind in KINDS:
@@ -41,6 +59,8 @@ def _read_offers(entry_point: metadata.EntryPoint) -> dict[str, dict[str, Any]]:
             if not all(isinstance(value, expected) for value in named.values()):
                 raise TypeError(f"zoo_{kind}s must give values of type {expected.__name__}")
             offers[kind] |= named
+    for record in offers["model"].values():
+        _check_pinned(record)
     return offers
 
 
@@ -48,6 +68,8 @@ def _load_plugin(entry_point: metadata.EntryPoint) -> Plugin:
     version = entry_point.dist.version if entry_point.dist else __version__
     try:
         return Plugin(entry_point.name, version, _read_offers(entry_point))
+    except ZooError as error:
+        return Plugin(entry_point.name, version, error=str(error))
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {first_line(error)}"
         return Plugin(entry_point.name, version, error=cause)
@@ -88,11 +110,11 @@ class Registry:
         return messages
 
     def load(self, kind: str, name: str) -> Any:
-        """Import a registered component or recipe."""
+        """Import a registered component, recipe or check."""
         reference = self.find(kind, name)
         try:
             return pkgutil.resolve_name(reference)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise ZooError(f"the {kind} {name!r} does not import: {first_line(error)}.") from error
 
     def _missing(self, kind: str, name: str) -> ZooError:

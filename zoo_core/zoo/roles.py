@@ -3,14 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
 
 from zoo.dsp import white_noise
+from zoo.errors import ZooError
 from zoo.features import FeatureSpec
 from zoo.options import Option
+
+SAMPLES = "samples"
+"""Audio's name among a component's inputs or outputs."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,20 @@ class NoSettings:
     """The config of a component that has none."""
 
 
+class ComponentStream:
+    """The state of one component in one stream."""
+
+    latency_samples: int = 0
+    """The most by which its output lags its input, in samples at the stream's rate."""
+
+    def process(self, inputs: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        """The next frames (1, frames, ...) of each input, to those of each output that are ready.
+
+        There may be none of either. Joined, the outputs are what the component's `forward` gives.
+        """
+        raise NotImplementedError
+
+
 class Component(nn.Module):
     """A link of a model's chain. Subclass one of the four roles, not this."""
 
@@ -45,6 +64,10 @@ class Component(nn.Module):
     requires: tuple[FeatureSpec, ...] = ()
     provides: tuple[FeatureSpec, ...] = ()
     options: tuple[Option, ...] = ()
+    not_differentiable: Mapping[str, str] = MappingProxyType({})
+    """The inputs, parameters and submodules that get no gradient, each with the reason."""
+    max_real_time_factor: float = 1.0
+    """Seconds of work for a second of audio on one thread, with room for slower machines."""
 
     def __init__(self, config: Any = None) -> None:
         super().__init__()
@@ -56,6 +79,21 @@ class Component(nn.Module):
         None means that the component must see the whole signal at once.
         """
         return None
+
+    def stream(self, sample_rate: int, call: Call) -> ComponentStream:
+        """Override this to stream. Raise ZooError for a rate that the component cannot work at."""
+        raise ZooError(f"{type(self).__name__} does not stream.")
+
+    @property
+    def can_stream(self) -> bool:
+        return type(self).stream is not Component.stream
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The names of the signals that it reads."""
+        return (
+            (SAMPLES,) if isinstance(self, Analyzer) else tuple(spec.name for spec in self.requires)
+        )
 
 
 class Analyzer(Component):
@@ -85,6 +123,8 @@ class Synth(Component):
     """Controls to audio (batch, time) at `sample_rate`, a hop of it for every frame."""
 
     sample_rate: int
+    keeps_pitch_hz: tuple[float, float] | None = None
+    """The range in which a held vowel comes out of the model at its own pitch, if there is one."""
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
         raise NotImplementedError

@@ -1,8 +1,7 @@
-"""Models on disk: a folder of config.json, model.safetensors and README.md."""
+"""Building a model from its folder, and writing one."""
 
 import dataclasses
 import json
-import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -13,15 +12,20 @@ from torch import Tensor
 
 from zoo.audio import require_finite
 from zoo.errors import ZooError, first_line
-from zoo.files import StrPath, check_version, read_json_object, read_text, write_text
+from zoo.files import StrPath, read_text, write_text
+from zoo.folders import (
+    CARD_FILE,
+    CONFIG_FILE,
+    FORMAT_VERSION,
+    WEIGHTS_FILE,
+    find_folder,
+    read_config,
+)
 from zoo.model import Model
 from zoo.registry import registry
 from zoo.roles import Component
 from zoo.settings import with_settings
 from zoo.tensor_files import read_tensors, write_tensors
-
-FORMAT_VERSION = 1
-CONFIG_FILE, WEIGHTS_FILE, CARD_FILE = "config.json", "model.safetensors", "README.md"
 
 
 def component(name: str, /, **settings: Any) -> Component:
@@ -51,7 +55,8 @@ def describe_chain(model: Model) -> list[dict[str, Any]]:
     return [
         {
             "label": label,
-            "component": registered_name(part),
+            "component": (name := registered_name(part)),
+            "plugin": registry().owners("component", name)[0].name,
             "settings": dataclasses.asdict(part.config),
         }
         for label, part in model.components.items()
@@ -94,27 +99,10 @@ def set_weights(model: torch.nn.Module, weights: Mapping[str, Tensor], source: S
     model.load_state_dict(weights)
 
 
-def find_folder(source: StrPath) -> Path:
-    """A registered name wins over a folder of that name, which `./name` reaches."""
-    if isinstance(source, str) and source in registry().names("model"):
-        return registry().find("model", source).folder
-    folder = Path(source).expanduser()
-    if (folder / CONFIG_FILE).exists():
-        return folder
-    if "://" in str(source):
-        raise ZooError(f"cannot load {source}: give a model's name or a folder on this machine.")
-    if folder.exists():
-        raise ZooError(f"{source} is not a model folder: it holds no {CONFIG_FILE}.")
-    if not isinstance(source, str) or "/" in source or os.sep in source:
-        raise ZooError(f"the model folder {source} does not exist.")
-    return registry().find("model", source).folder
-
-
 def load(source: StrPath, device: str | torch.device = "cpu") -> Model:
-    """Load a model by name or from its folder, in eval mode with frozen weights."""
+    """Load a model by name, folder or Hub reference, in eval mode with frozen weights."""
     folder = find_folder(source)
-    config = read_json_object(folder / CONFIG_FILE)
-    check_version(config, FORMAT_VERSION, folder / CONFIG_FILE)
+    config = read_config(folder, source)
     try:
         model = build_chain(config.get("components"), str(source))
         history = config.get("history", [])

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import zoo
 
+ZOO_API_VERSION = 1
+
 _MODELS = {
     "mbexwn-vo": "Mel vocoder for speech and singing",
     "mbexwn-sp": "Mel vocoder, fine-tuned for speech",

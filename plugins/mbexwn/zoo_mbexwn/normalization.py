@@ -35,6 +35,7 @@ class Normalization(Encoder):
     """Splits the mel into a smooth `level` and the `normalized_mel`, which gain does not change."""
 
     Config = NormalizationConfig
+    max_real_time_factor = 0.05
     requires = (MEL,)
     provides = (NORMALIZED_MEL, LEVEL)
     log_half_widths: Tensor

@@ -18,6 +18,7 @@ class PhaseAccumulator(Decoder):
     """The one step that needs the whole past. On its own, it lets all others run in chunks."""
 
     Config = PhaseConfig
+    max_real_time_factor = 0.05
 
     def __init__(self, config: PhaseConfig | None = None) -> None:
         super().__init__(config)

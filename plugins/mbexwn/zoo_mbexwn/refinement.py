@@ -53,7 +53,7 @@ class Refinement(nn.Module):
         return spectrum, (mel[..., :bands] - own.log()).clamp(-_MAX_ERROR_NEPERS, _MAX_ERROR_NEPERS)
 
     def invert(self, spectrum: Tensor, response: Tensor) -> Tensor:
-        """Filter the lowest bins by `response`, and invert. With no graph, this spends `spectrum`."""
+        """Filter the lowest bins by `response` (in place, with no graph to build), and invert."""
         bins = response.shape[-1]
         if response.requires_grad:
             spectrum = torch.cat([spectrum[..., :bins] * response, spectrum[..., bins:]], dim=-1)

@@ -5,10 +5,19 @@ import zoo
 
 @zoo.hookimpl
 def zoo_components():
-    names = {"frames": "Frames", "gain": "Gain", "join": "Join"}
-    return {f"toy.{name}": f"zoo_toy.parts:{attribute}" for name, attribute in names.items()}
+    return {
+        "toy.frames": "zoo_toy.parts:Frames",
+        "toy.gain": "zoo_toy.parts:Gain",
+        "toy.join": "zoo_toy.parts:Join",
+        "toy.faulty": "zoo_toy.faults:Faulty",
+    }
 
 
 @zoo.hookimpl
 def zoo_recipes():
     return {"toy": "zoo_toy.parts:ToyRecipe"}
+
+
+@zoo.hookimpl
+def zoo_checks():
+    return {"toy.gain_is_positive": "zoo_toy.faults:gain_is_positive"}

@@ -14,6 +14,34 @@ FRAMES = zoo.FeatureSpec("frames", "samples", Fraction(RATE, HOP), HOP, {"window
 SCALED = zoo.FeatureSpec("scaled", "samples", Fraction(RATE, HOP), HOP)
 
 
+CARD = """---
+license: apache-2.0
+---
+## Training data
+None.
+## Measures
+The gain is within 0.1 dB of its setting.
+"""
+
+
+class FramesStream(zoo.ComponentStream):
+    latency_samples = HOP - 1
+
+    def __init__(self):
+        self.waiting = torch.zeros(1, 0)
+
+    def process(self, inputs):
+        samples = torch.cat([self.waiting, inputs["samples"]], dim=1)
+        count = samples.shape[1] // HOP
+        self.waiting = samples[:, count * HOP :]
+        return {"frames": samples[:, : count * HOP].reshape(1, count, HOP)}
+
+
+class StatelessStream(zoo.ComponentStream):
+    def __init__(self, process):
+        self.process = process
+
+
 class Frames(zoo.Analyzer):
     sample_rate = RATE
     provides = (FRAMES,)
@@ -24,6 +52,11 @@ class Frames(zoo.Analyzer):
     def forward(self, samples, call):
         padded = F.pad(samples, (0, HOP - samples.shape[1] % HOP))
         return {"frames": padded.unflatten(1, (-1, HOP))}
+
+    def stream(self, sample_rate, call):
+        if sample_rate != RATE:
+            raise zoo.ZooError(f"the toy streams at {RATE} Hz only.")
+        return FramesStream()
 
 
 @dataclass(frozen=True)
@@ -43,10 +76,14 @@ class Gain(zoo.Decoder):
     def forward(self, features, call):
         return {"scaled": self.gain * features["frames"]}
 
+    def stream(self, sample_rate, call):
+        return StatelessStream(lambda inputs: self(inputs, call))
+
 
 class Join(zoo.Synth):
     sample_rate = RATE
     requires = (SCALED,)
+    keeps_pitch_hz = (100, 800)
     options = (zoo.Option("hiss_rms", float, 0.0, "added noise", 0, 1),)
 
     def context_seconds(self, options):
@@ -58,10 +95,15 @@ class Join(zoo.Synth):
             samples.shape[1], RATE, samples
         )
 
+    def stream(self, sample_rate, call):
+        return StatelessStream(lambda inputs: {"samples": inputs["scaled"].flatten(1)})
+
 
 def toy_model(gain=1.0):
     parts = {"frames": Frames(), "gain": Gain(GainConfig(gain)), "join": Join()}
-    return zoo.Model(parts).requires_grad_(False)
+    model = zoo.Model(parts).requires_grad_(False)
+    model.card = CARD
+    return model
 
 
 @dataclass(frozen=True)

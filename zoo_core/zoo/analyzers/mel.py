@@ -39,6 +39,7 @@ class MelAnalyzer(Analyzer):
     """The natural log of mel-filtered STFT magnitudes."""
 
     Config = MelConfig
+    max_real_time_factor = 0.05
     filterbank: Tensor
 
     def __init__(self, config: MelConfig | None = None) -> None:

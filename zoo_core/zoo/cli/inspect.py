@@ -5,10 +5,11 @@ import logging
 
 import zoo
 from zoo.catalog import OUR_PLUGINS
-from zoo.cli.model_arguments import flag_of
+from zoo.cli.model_arguments import MODEL_HELP, flag_of
 from zoo.cli.output import print_json, print_table, print_text
+from zoo.errors import ZooError
 from zoo.hooks import Command
-from zoo.registry import KINDS, registry
+from zoo.registry import KINDS, Plugin, registry
 
 _log = logging.getLogger(__name__)
 
@@ -37,10 +38,11 @@ def _list(arguments: argparse.Namespace) -> None:
 
 
 def _info_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a name from `zoo list`, or a model folder")
+    parser.add_argument("model", metavar="MODEL", help=MODEL_HELP)
 
 
 def _info(arguments: argparse.Namespace) -> None:
+    from zoo.cards import card_text
     from zoo.roles import ROLES
     from zoo.store import registered_name
 
@@ -66,15 +68,23 @@ def _info(arguments: argparse.Namespace) -> None:
     for title, rows in sections.items():
         print(f"\n{title}")
         print_table(rows, indent="  ")  # type: ignore[arg-type]
-    has_front_matter = model.card.startswith("---\n")
-    print_text(
-        "\n" + (model.card.split("---\n", 2)[-1] if has_front_matter else model.card).strip()
-    )
+    print_text("\n" + card_text(model.card).strip())
+
+
+def _fault(plugin: Plugin) -> str | None:
+    """Unlike `zoo list`, this imports the components, so it finds a dependency that is broken."""
+    try:
+        for name in plugin.offers.get("component", {}):
+            if len(registry().owners("component", name)) == 1:
+                registry().load("component", name)
+    except ZooError as error:
+        return str(error).rstrip(".")
+    return plugin.error
 
 
 def _plugins(arguments: argparse.Namespace) -> None:
     for plugin in registry().plugins:
-        state = f": broken ({plugin.error})" if plugin.error else ""
+        state = f": broken ({fault})" if (fault := _fault(plugin)) else ""
         print_text(f"{plugin.name} {plugin.version}{state}")
         rows = [(f"{kind}s", ", ".join(plugin.offers.get(kind, {}))) for kind in KINDS]
         print_table([row for row in rows if row[1]], indent="  ")

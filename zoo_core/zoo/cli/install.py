@@ -7,7 +7,7 @@ import subprocess
 import sys
 from importlib import metadata
 
-from zoo.catalog import OUR_PLUGINS, plugin_offering
+from zoo.catalog import DEFAULT_PLUGINS, OUR_PLUGINS, plugin_offering
 from zoo.errors import ZooError, unknown_name
 from zoo.hooks import Command
 
@@ -19,7 +19,7 @@ _WITHOUT_DEPENDENCIES = {"eval": "resemblyzer==0.1.4"}
 
 def _add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("plugins", metavar="PLUGIN", nargs="*", help=", ".join(OUR_PLUGINS))
-    parser.add_argument("--all", action="store_true", help="install all of our plugins")
+    parser.add_argument("--all", action="store_true", help="all of our plugins but torchaudio")
     parser.add_argument(
         "--extra",
         dest="extras",
@@ -61,7 +61,7 @@ def _plugin_named(name: str) -> str:
 def _install(arguments: argparse.Namespace) -> None:
     from zoo.origin import core_origin, origin_at, pip_arguments
 
-    plugins = list(OUR_PLUGINS if arguments.all else map(_plugin_named, arguments.plugins))
+    plugins = list(DEFAULT_PLUGINS if arguments.all else map(_plugin_named, arguments.plugins))
     if not plugins and not arguments.extras:
         raise ZooError(f"name a plugin ({', '.join(OUR_PLUGINS)}), or pass --all or --extra.")
     origin = origin_at(arguments.place) if arguments.place else core_origin()

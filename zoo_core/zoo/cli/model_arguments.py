@@ -9,9 +9,11 @@ from zoo.errors import unknown_name
 if TYPE_CHECKING:
     from zoo.model import Model
 
+MODEL_HELP = "a name from `zoo list`, a model folder, or hf://OWNER/REPO[@REVISION]"
+
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a name from `zoo list`, or a model folder")
+    parser.add_argument("model", metavar="MODEL", help=MODEL_HELP)
     parser.add_argument("--device", default="cpu", help="a torch device (default: cpu)")
 
 

@@ -34,6 +34,9 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="change a setting of the recipe; may be repeated",
     )
+    parser.add_argument(
+        "--license", help="for a new card, such as cc-by-4.0 (default: that of --from)"
+    )
     parser.add_argument("--seed", type=int, help="for the first weights and the batches")
     parser.add_argument("--accelerator", default="auto", help="cpu, cuda or auto (the default)")
     parser.add_argument(
@@ -56,6 +59,7 @@ def _train(arguments: argparse.Namespace) -> None:
         fine_tune_from=arguments.base,
         settings=dict(arguments.settings),
         seed=arguments.seed,
+        licence=arguments.license,
         accelerator=arguments.accelerator,
         checkpoint_seconds=arguments.checkpoint_seconds,
     )

@@ -16,8 +16,10 @@ class _Soxr(torch.autograd.Function):
         ctx.way_back = (to_rate, from_rate, samples.shape[1])
         # Trailing zeros make soxr give at least `length` samples, however it rounds.
         missing = max(0, int((length + 2) * from_rate / to_rate) + 2 - samples.shape[1])
+        # Only its highest quality works in double precision.
+        quality = "VHQ" if samples.dtype == torch.float64 else "HQ"
         rows = [
-            soxr.resample(np.pad(row, (0, missing)), from_rate, to_rate)[:length]
+            soxr.resample(np.pad(row, (0, missing)), from_rate, to_rate, quality)[:length]
             for row in samples.detach().cpu().numpy()
         ]
         return torch.from_numpy(np.stack(rows)).to(samples.device)

@@ -1,9 +1,13 @@
 """The card that training writes beside a model."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
+from zoo.cards import with_metadata
 from zoo.model import Model
+
+_START, _END = "<!-- zoo train rewrites from here -->", "<!-- zoo train rewrites up to here -->"
 
 
 def _row(run: Mapping[str, Any]) -> str:
@@ -13,24 +17,15 @@ def _row(run: Mapping[str, Any]) -> str:
     return "| " + " | ".join(map(str, cells)) + " |"
 
 
-def training_card(name: str, description: str, model: Model) -> str:
-    """Markdown in the Hub's format, from the model's `history`."""
+def _record(model: Model) -> str:
     run = model.history[-1]
     weights = sum(parameter.numel() for parameter in model.parameters())
     origin = f"fine-tuned from `{base}`" if (base := run["fine_tuned_from"]) else "from scratch"
-    losses = ", ".join(f"{loss} {value:.3f}" for loss, value in run["validation"].items())
+    losses = ", ".join(f"{loss} {value:.3g}" for loss, value in run["validation"].items())
     unfinished = "" if run["finished"] else " The last run has not reached the end of its budget."
     rows = "\n".join(map(_row, model.history))
-    return f"""---
-library_name: zoo
-pipeline_tag: audio-to-audio
----
-
-# {name}
-
-{description}
-
-## Training
+    return f"""{_START}
+## Training data
 
 These {weights:,} weights were made with `zoo train`, {origin}.{unfinished}
 
@@ -38,10 +33,30 @@ These {weights:,} weights were made with `zoo train`, {origin}.{unfinished}
 | --- | --- | --- | --- | --- |
 {rows}
 
+## Measures
+
 Validation losses: {losses}. `zoo eval` measures the model on recordings of your choice.
+{_END}"""
 
-## Licence and credits
 
-Before you share this model, state its licence here and credit the recordings. A fine-tuned model
-also carries the licence and the credits of the model that it started from.
+def new_card(name: str, description: str, licence: str | None) -> str:
+    """A card with an empty place for the record of training."""
+    text = f"""
+# {name}
+
+{description}
+
+{_START}{_END}
+
+## Credits
+
+Before you share this model, credit its recordings here, and those of any model that it was
+fine-tuned from.
 """
+    metadata = {"library_name": "zoo", "pipeline_tag": "audio-to-audio"}
+    return with_metadata(text, metadata | ({"license": licence} if licence else {}))
+
+
+def with_record(card: str, model: Model) -> str:
+    """Bring the record up to date, and leave what the author wrote around it."""
+    return re.sub(f"{_START}.*{_END}", lambda _: _record(model), card, flags=re.DOTALL)

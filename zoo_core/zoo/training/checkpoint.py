@@ -57,6 +57,7 @@ def write_checkpoint(
         "position": asdict(position),
         "components": describe_chain(model),
         "history": model.history,
+        "card": model.card,
     }
     write_tensors(path, tensors, header)
 
@@ -71,7 +72,7 @@ class Checkpoint:
             self.plan = Plan(**{**header["plan"], "budget": Budget(**header["plan"]["budget"])})
             self.position = Position(**header["position"])
             self.model = build_chain(header["components"], "the model")
-            self.model.history = header["history"]
+            self.model.history, self.model.card = header["history"], header["card"]
         except (KeyError, TypeError) as error:
             raise ZooError(f"{path} has a damaged header: {first_line(error)}.") from error
         set_weights(self.model, _under("model/", self._tensors), path)

@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import torch
 
+from zoo.cards import card_metadata
 from zoo.errors import ZooError, first_line
 from zoo.extras import require_extra
 from zoo.files import StrPath
+from zoo.folders import CARD_FILE, CONFIG_FILE, WEIGHTS_FILE
 from zoo.model import Model
 from zoo.options import SEED
 from zoo.registry import registry
 from zoo.settings import with_settings
-from zoo.store import CARD_FILE, CONFIG_FILE, WEIGHTS_FILE, load
+from zoo.store import load
 from zoo.training.budget import Budget
+from zoo.training.card import new_card
 from zoo.training.checkpoint import Checkpoint, Plan
 from zoo.training.dataset import load_split, split_files
 from zoo.training.recipe import Recipe
@@ -81,6 +84,7 @@ def train(
     fine_tune_from: StrPath | None = None,
     settings: Mapping[str, Any] | None = None,
     seed: int | None = None,
+    licence: str | None = None,
     accelerator: str = "auto",
     checkpoint_seconds: float = 60.0,
 ) -> Model:
@@ -110,7 +114,12 @@ def train(
     files = split_files(data, out)
     fabric = _fabric(accelerator, out / WORK_FOLDER / "logs")
     torch.manual_seed(plan.seed)
-    model = checkpoint.model if checkpoint else _starting_model(built, plan, fine_tune_from)
+    if checkpoint:
+        model = checkpoint.model
+    else:
+        model = _starting_model(built, plan, fine_tune_from)
+        licence = licence or card_metadata(model.card).get("license")
+        model.card = new_card(out.resolve().name, built.description, licence)
     train_split, valid_split = (
         load_split(paths, built, out / WORK_FOLDER / "cache") for paths in files
     )

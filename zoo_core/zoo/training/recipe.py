@@ -60,7 +60,7 @@ class Recipe:
     """A dataclass of JSON values, each with a default, which `zoo train --set` changes."""
     default_steps: ClassVar[int] = 10_000
     cache_key: ClassVar[str] = ""
-    """Change this when `prepare` changes."""
+    """Change this when `prepare` changes. What `prepare` returns may not depend on the config."""
     description: ClassVar[str] = ""
     """Markdown for the card: what the model is, and where it departs from its paper."""
 

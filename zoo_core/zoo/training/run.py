@@ -11,11 +11,13 @@ import numpy as np
 import torch
 
 from zoo.errors import ZooError
+from zoo.files import read_text
+from zoo.folders import CARD_FILE
 from zoo.model import Model
 from zoo.progress import progress
 from zoo.store import save
 from zoo.training.budget import Position, learning_rate_scale, stage_spans
-from zoo.training.card import training_card
+from zoo.training.card import with_record
 from zoo.training.checkpoint import Checkpoint, Plan, write_checkpoint
 from zoo.training.dataset import Split
 from zoo.training.recipe import Recipe
@@ -43,7 +45,7 @@ class Run:
         out: Path,
         checkpoint_seconds: float,
     ) -> None:
-        self.fabric, self.plan, self.recipe, self.out = fabric, plan, recipe, out
+        self.fabric, self.plan, self.out = fabric, plan, out
         self.model = model.to(fabric.device)
         self.train, self.valid = splits
         self.checkpoint_seconds = checkpoint_seconds
@@ -125,7 +127,10 @@ class Run:
         self.fabric.log_dict({prefix + name: loss for name, loss in losses.items()}, step)
         published = copy.copy(self.model)
         published.history = [*self.model.history, self._record(losses)]
-        published.card = training_card(self.out.resolve().name, self.recipe.description, published)
+        card = self.out / CARD_FILE
+        published.card = with_record(
+            read_text(card) if card.exists() else self.model.card, published
+        )
         save(published, self.out)
         writer = self.fabric.logger.experiment  # type: ignore[attr-defined]
         for tag, audio in example_audio(self.model, self.valid):

@@ -39,6 +39,7 @@ def decode_f0(logits: Tensor) -> Tensor:
 
 class CompactF0Net(Decoder):
     Config = CompactF0Config
+    max_real_time_factor = 0.15
     requires = (NORMALIZED_MEL, LEVEL)
     provides = (F0, VOICING)
 

@@ -17,7 +17,6 @@ from zoo_mbexwn.specs import MEL, NORMALIZED_MEL, SAMPLE_RATE, WAVETABLE_RATE, p
 
 # Pulses of unit area have an RMS of about 0.1.
 _WAVENET_SCALE = 0.05
-_REFINEMENT_DECIMATION = 3
 _VOCAL_TRACT_SECONDS = 0.025
 
 
@@ -28,14 +27,18 @@ class CompactGeneratorConfig:
     wavenet_layers: int = 2
     corrector_width: int = 16
     corrector_layers: int = 4
-    refine: int = 18
+    refine: int = 28
     """The default of the option."""
-    learned_rounds: int = 3
+    learned_rounds: int = 2
     """How many of the last refinement rounds a second corrector steers."""
+    refinement_decimation: int = 4
+    """The other rounds run at this fraction of the sample rate."""
 
 
 class CompactGenerator(Synth):
     Config = CompactGeneratorConfig
+    max_real_time_factor = 0.5
+    keeps_pitch_hz = (55, 1400)
     sample_rate = SAMPLE_RATE
     requires = (
         MEL,
@@ -59,7 +62,7 @@ class CompactGenerator(Synth):
         nn.init.zeros_(self.pulse_former.post_net.bias)
         self.vocal_tract = VocalTract()
         self.corrector = MelCorrector(config.corrector_width, config.corrector_layers)
-        self.refinement = Refinement(_REFINEMENT_DECIMATION)
+        self.refinement = Refinement(config.refinement_decimation)
         self.refiner = MelCorrector(config.corrector_width, config.corrector_layers)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:

@@ -19,7 +19,7 @@ from zoo_mbexwn.training.recordings import VocoderRecipe
 from zoo_mbexwn.training.segments import SegmentSampler, encode
 
 _SEGMENT_FRAMES = 80
-_TRAINED_ROUNDS = (2, 4, 8, 12, 16, 18, 20, 28)
+_TRAINED_ROUNDS = (2, 8, 16, 24, 28, 28, 32, 48)
 
 
 @dataclass(frozen=True)

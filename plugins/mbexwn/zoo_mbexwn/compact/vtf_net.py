@@ -51,6 +51,7 @@ def _to_filter_bands(mel: Tensor) -> Tensor:
 
 class CompactVtfNet(Decoder):
     Config = CompactVtfConfig
+    max_real_time_factor = 0.15
     requires = (NORMALIZED_MEL, LEVEL, F0, VOICING)
     provides = (HARMONIC_GAINS, HARMONIC_PHASES, NOISE_GAINS)
 

@@ -43,6 +43,8 @@ class GeneratorConfig:
 
 class Generator(Synth):
     Config = GeneratorConfig
+    max_real_time_factor = 5.0
+    keeps_pitch_hz = (55, 1400)
     sample_rate = SAMPLE_RATE
     options = (refine_option(0),)
 

@@ -1,0 +1,74 @@
+"""Choosing a model's cases, and running one. A case is `CHECK` or `CHECK[COMPONENT]`."""
+
+import traceback
+from pathlib import Path
+
+import torch
+
+import zoo
+from zoo.cards import card_metadata
+from zoo.errors import first_line
+from zoo.registry import registry
+from zoo_conformance.check import CheckFailed
+from zoo_conformance.report import Result
+from zoo_conformance.subject import Subject
+
+
+def list_cases(folder: Path) -> list[str]:
+    model, cases = zoo.load(folder), []
+    labels_by_scope = {
+        "chain": [None],
+        "component": [*model.components],
+        "both": [*model.components, None],
+    }
+    offers = (plugin.offers.get("check", {}) for plugin in registry().plugins)
+    for name in dict.fromkeys(name for offer in offers for name in offer):
+        try:
+            check = registry().load("check", name)
+            labels = labels_by_scope[check.scope]
+        except Exception:
+            cases.append(name)  # running it shows why
+            continue
+        for label in labels:
+            try:
+                applies = check.applies(Subject(model, folder, label))
+            except Exception:
+                applies = True
+            if applies:
+                cases.append(f"{name}[{label}]" if label else name)
+    return cases
+
+
+def expected_failures(folder: Path) -> dict[str, object]:
+    """From the card's metadata, so that the reasons travel with the weights."""
+    try:
+        listed = card_metadata(zoo.load(folder).card).get("zoo_expected_failures") or {}
+    except zoo.ZooError:
+        return {}  # the check of the card reports it
+    if isinstance(listed, dict):
+        return {str(case): reason for case, reason in listed.items()}
+    return dict.fromkeys(map(str, listed if isinstance(listed, list) else [listed]))
+
+
+def run_case(folder: Path, case: str) -> Result:
+    """On a model loaded for this case alone, so that none can spoil another."""
+    name, _, label = case.removesuffix("]").partition("[")
+    threads = torch.get_num_threads()
+    try:
+        check, subject = (
+            registry().load("check", name),
+            Subject(zoo.load(folder), folder, label or None),
+        )
+        check.applies(subject)
+        return Result(case, "passed", str(check.run(subject)))
+    except (CheckFailed, zoo.ZooError) as error:
+        return Result(case, "failed", str(error))
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        place = [frame for frame in frames if "torch" not in Path(frame.filename).parts][-1]
+        cause = f"{type(error).__name__}: {first_line(error)}"
+        return Result(
+            case, "failed", f"crashed at {Path(place.filename).name}:{place.lineno} with {cause}."
+        )
+    finally:
+        torch.set_num_threads(threads)

@@ -1,0 +1,24 @@
+"""What a check is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from zoo_conformance.subject import Subject
+
+
+class CheckFailed(AssertionError):
+    """Says what is wrong, and what the author should do about it."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """`run` returns its figure as text, or raises CheckFailed.
+
+    A check of the `scope` "component" runs once for each, and "both" for the chain as well.
+    """
+
+    run: Callable[["Subject"], str]
+    scope: Literal["chain", "component", "both"] = "chain"
+    applies: Callable[["Subject"], bool] = lambda subject: True

@@ -1,0 +1,81 @@
+"""`zoo check`."""
+
+import argparse
+
+from zoo.cli.model_arguments import MODEL_HELP
+from zoo.cli.output import print_json, print_table, print_text
+from zoo.errors import ZooError
+from zoo.hooks import Command
+from zoo.registry import list_models, registry
+from zoo_conformance.report import Report, Result
+from zoo_conformance.runner import DEFAULT_TIMEOUT_SECONDS, check_model
+
+
+def add_timeout_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--timeout",
+        type=float,
+        default=DEFAULT_TIMEOUT_SECONDS,
+        metavar="SECONDS",
+        help="after which a check counts as hung (default: %(default)g)",
+    )
+
+
+def print_report(report: Report) -> None:
+    print_text(f"{report.model}: {report.summary}")
+    shown = {"failed": "FAILED"}
+    rows = [
+        (item.name, shown.get(item.status, item.status), item.detail) for item in report.results
+    ]
+    print_table(rows, indent="  ")
+
+
+def _add_arguments(parser: argparse.ArgumentParser) -> None:
+    which = parser.add_mutually_exclusive_group(required=True)
+    which.add_argument("model", metavar="MODEL", nargs="?", help=MODEL_HELP)
+    which.add_argument("--all", action="store_true", help="check every installed model")
+    parser.add_argument("--json", action="store_true", help="print JSON: with --all, a list")
+    add_timeout_argument(parser)
+
+
+def _unloadable(name: str, cause: str) -> Report:
+    return Report(name, (Result("packaging.loads", "failed", cause),))
+
+
+def _check_all(timeout_seconds: float) -> list[Report]:
+    # A broken plugin lists no models, and must not pass for that reason.
+    reports = [
+        _unloadable(plugin.name, plugin.error) for plugin in registry().plugins if plugin.error
+    ]
+    for name in list_models():
+        try:
+            reports.append(check_model(name, timeout_seconds))
+        except ZooError as error:
+            reports.append(_unloadable(name, str(error)))
+    if not reports:
+        raise ZooError("no models are installed. Run `zoo install --all`.")
+    return reports
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    reports = (
+        _check_all(arguments.timeout)
+        if arguments.all
+        else [check_model(arguments.model, arguments.timeout)]
+    )
+    if arguments.json:
+        print_json(
+            [report.as_dict() for report in reports] if arguments.all else reports[0].as_dict()
+        )
+    else:
+        for report in reports:
+            print_report(report)
+    if failing := [
+        f"{report.model} fails {len(report.failures)} check(s)"
+        for report in reports
+        if report.failures
+    ]:
+        raise ZooError(f"{', '.join(failing)}.")
+
+
+COMMAND = Command("check", "Run the conformance checks on a model.", _add_arguments, _check)

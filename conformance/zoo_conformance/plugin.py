@@ -1,0 +1,42 @@
+"""The checks and their commands, registered through the hooks that any plugin uses."""
+
+from zoo.hooks import Command, hookimpl
+from zoo_conformance import check_command, push_command
+
+_CHECKS_BY_FILE = {
+    "shapes": (
+        "declared_features",
+        "exact_length",
+        "batch",
+        "array_kinds",
+        "sample_rates",
+        "input_unchanged",
+    ),
+    "gradients": ("declared_exceptions", "reach", "finite", "finite_differences"),
+    "speed": ("real_time_factor", "stream_blocks"),
+    "behaviour": (
+        "finite_output",
+        "silence",
+        "same_seed",
+        "global_random_state",
+        "pitch_kept",
+        "chunks",
+        "save_and_load",
+    ),
+    "streaming": ("matches_offline", "delay"),
+    "packaging": ("safetensors_only", "card"),
+}
+
+
+@hookimpl
+def zoo_checks() -> dict[str, str]:
+    return {
+        f"{file}.{name}": f"zoo_conformance.checks.{file}:{name}"
+        for file, names in _CHECKS_BY_FILE.items()
+        for name in names
+    }
+
+
+@hookimpl
+def zoo_commands() -> list[Command]:
+    return [check_command.COMMAND, push_command.COMMAND]

@@ -1,0 +1,37 @@
+"""The checks as pytest cases."""
+
+import atexit
+from collections.abc import Callable
+
+from zoo.files import StrPath
+from zoo_conformance.runner import DEFAULT_TIMEOUT_SECONDS, Runner
+
+
+def conformance_tests(
+    *models: StrPath, timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS
+) -> Callable[..., None]:
+    """A test with a case for each check: `test_conformance = conformance_tests("my-model")`."""
+    import pytest
+
+    if not models:
+        raise ValueError("conformance_tests needs at least one model")
+    runners, cases = [], []
+    for model in models:
+        runner = Runner(model, timeout_seconds)
+        runner.close()
+        atexit.register(runner.close)
+        runners.append(runner)
+        cases += [pytest.param(runner, case, id=f"{model}-{case}") for case in runner.cases]
+
+    @pytest.mark.parametrize(("runner", "case"), cases)
+    def test_conformance(runner: Runner, case: str) -> None:
+        for other in runners:
+            if other is not runner:
+                other.close()
+        result = runner.run(case)
+        if result.status == "expected failure":
+            pytest.xfail(result.detail)
+        if result.status == "failed":
+            pytest.fail(result.detail, pytrace=False)
+
+    return test_conformance

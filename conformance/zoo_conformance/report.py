@@ -1,0 +1,36 @@
+"""The results of the checks."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class Result:
+    name: str
+    status: Literal["passed", "failed", "expected failure"]
+    detail: str
+    """The figure, or what is wrong."""
+
+
+@dataclass(frozen=True)
+class Report:
+    model: str
+    results: tuple[Result, ...]
+
+    @property
+    def failures(self) -> list[Result]:
+        return [result for result in self.results if result.status == "failed"]
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    @property
+    def summary(self) -> str:
+        counts = Counter(result.status for result in self.results)
+        return ", ".join(f"{count} {status}" for status, count in counts.items())
+
+    def as_dict(self) -> dict[str, Any]:
+        checks = [asdict(result) for result in self.results]
+        return {"model": self.model, "passed": self.passed, "checks": checks}

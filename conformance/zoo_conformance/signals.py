@@ -1,0 +1,74 @@
+"""The checks' test signals, and how they compare results."""
+
+import math
+from collections.abc import Mapping
+
+import torch
+from torch import Tensor
+
+from zoo import dsp
+
+_FORMANTS_HZ = ((700, 100), (1200, 120), (2600, 180))  # centre and width
+
+
+def vowel(
+    sample_rate: int, seconds: float = 0.5, f0_hz: float = 220, breath: float = 0.03
+) -> Tensor:
+    """A held "a", (1, time), with a peak of 0.3."""
+    length = round(seconds * sample_rate)
+    pitch_hz = torch.full((1, length), float(f0_hz))
+    pulses = dsp.pulse_train(dsp.phase_cycles(pitch_hz, sample_rate), pitch_hz, sample_rate)
+    source = pulses + breath * pulses.std() * dsp.white_noise(0, length, seed=1)
+    hz = torch.fft.rfftfreq(length, 1 / sample_rate)
+    tract = sum(centre**2 / (centre**2 - hz**2 + 1j * hz * width) for centre, width in _FORMANTS_HZ)
+    samples = torch.fft.irfft(torch.fft.rfft(source) * tract / (1 + 1j * hz / 200), length)
+    return 0.3 * samples / samples.abs().max()
+
+
+def phrase(sample_rate: int, seconds: float) -> Tensor:
+    """Notes and hiss in turn, (1, time), so that no shift in time leaves it the same."""
+    pieces = []
+    for index in range(math.ceil(seconds / 0.4)):
+        pieces.append(vowel(sample_rate, 0.33, 130 * 2 ** (index * 7 % 19 / 12)))
+        pieces.append(0.03 * dsp.white_noise(0, math.ceil(0.071 * sample_rate), seed=index)[None])
+    return torch.cat(pieces, dim=1)[:, : round(seconds * sample_rate)]
+
+
+def awkward_signals(sample_rate: int) -> dict[str, Tensor]:
+    """Input on which other tools have given NaN."""
+    note = vowel(sample_rate, 0.3)
+    seconds = torch.arange(note.shape[1])[None] / sample_rate
+    narrow = dsp.resample(vowel(8000, 0.3), 8000, sample_rate)
+    return {
+        "zeros": torch.zeros_like(note),
+        "DC": torch.full_like(note, 0.5),
+        "a sine": 0.5 * torch.sin(2 * math.pi * 440 * seconds),
+        "clipped audio": (20 * note).clamp(-1, 1),
+        "band-limited audio": narrow,
+        "a breathy vowel": vowel(sample_rate, 0.3, breath=1),
+        "2 s of zeros inside a take": torch.cat([note, torch.zeros(1, 2 * sample_rate), note], 1),
+    }
+
+
+def level_db(values: Tensor) -> float:
+    return 10 * math.log10(values.detach().double().square().mean().item() + 1e-30)
+
+
+def difference_db(made: Mapping[str, Tensor], wanted: Mapping[str, Tensor]) -> tuple[float, str]:
+    """The largest level of a difference, relative to the wanted signal, and that signal's name."""
+
+    def relative_db(name: str) -> float:
+        if made[name].shape != wanted[name].shape:
+            return math.inf
+        if torch.equal(made[name], wanted[name]):
+            return -math.inf
+        level = level_db(made[name].double() - wanted[name].double()) - level_db(wanted[name])
+        return math.inf if math.isnan(level) else level
+
+    return max((relative_db(name), name) for name in wanted)
+
+
+def show_difference(level: float) -> str:
+    if math.isinf(level):
+        return "identical" if level < 0 else "different in shape, or not finite"
+    return f"difference {level:.0f} dB"

@@ -1,0 +1,78 @@
+"""What a check is given: a fresh model, and the part of it that is under test."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+from torch import Tensor
+
+from zoo import Audio, Call, Model, dsp
+from zoo.chunking import run_once
+from zoo.options import resolve_options
+from zoo.roles import SAMPLES, Analyzer, Component
+
+Signals = Mapping[str, Tensor]
+
+
+@dataclass
+class Subject:
+    model: Model
+    folder: Path
+    label: str | None = None
+    """Of the component under test, or None for the whole chain."""
+
+    @cached_property
+    def chain(self) -> dict[str, Component]:
+        return cast(dict[str, Component], dict(self.model.components.items()))
+
+    @property
+    def parts(self) -> dict[str, Component]:
+        """The component under test, or all of them."""
+        return self.chain if self.label is None else {self.label: self.chain[self.label]}
+
+    @property
+    def component(self) -> Component:
+        (component,) = self.parts.values()
+        return component
+
+    @property
+    def rate(self) -> int:
+        return self.model.sample_rate
+
+    @property
+    def call(self) -> Call:
+        return Call(resolve_options(self.model.options, {}))
+
+    def convert(
+        self, samples: Tensor | np.ndarray, rate: int | None = None, **options: Any
+    ) -> Tensor:
+        """Through the whole model, as a user would call it."""
+        return self.model(Audio(samples, rate or self.rate), **options).samples
+
+    def inputs_for(self, samples: Tensor) -> dict[str, Tensor]:
+        """What the subject reads when the model is given audio (batch, time) at its own rate."""
+        signals = {SAMPLES: samples}
+        for label, part in self.chain.items():
+            if self.label is None:
+                break
+            if label == self.label:
+                return self._read_by(part, signals)
+            signals |= run_once(part, self._read_by(part, signals), self.call)
+        return signals
+
+    def run(self, inputs: Signals) -> dict[str, Tensor]:
+        """The subject's outputs from one pass, in the precision of its inputs and weights."""
+        if self.label is not None:
+            return run_once(self.component, inputs, self.call)
+        signals = dict(inputs)
+        for part in self.chain.values():
+            signals |= run_once(part, self._read_by(part, signals), self.call)
+        return {SAMPLES: signals[SAMPLES]}
+
+    def _read_by(self, part: Component, signals: Signals) -> dict[str, Tensor]:
+        if isinstance(part, Analyzer):
+            return {SAMPLES: dsp.resample(signals[SAMPLES], self.rate, part.sample_rate)}
+        return {name: signals[name] for name in part.inputs}
