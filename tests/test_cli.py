@@ -92,6 +92,7 @@ def test_input_is_not_overwritten_unasked(cli, toy_folder, take, way):
         ("eval toy take.wav --measures psq", "Did you mean 'pesq'"),
         ("train toy . out --steps 0", "steps must be more than 0"),
         ("train toy . out --set rate=1", "no toy setting 'rate'"),
+        ("train toy . out --accelerator abacus", "cannot train on 'abacus'"),
         ("train toy absent out", "absent does not exist"),
         ("train toy . toy", "would overwrite"),
         ("install requests", "no plugin 'requests'"),

@@ -25,6 +25,12 @@ def test_config_saved_by_a_windows_editor_loads(toy_folder, encoding):
     assert zoo.load(toy_folder).components["gain"].gain == 0.5
 
 
+def test_card_in_a_legacy_code_page_is_refused_and_not_garbled(toy_folder):
+    (toy_folder / "README.md").write_text("# Toy\nSung by Zoë", "cp1252")
+    with pytest.raises(zoo.ZooError, match="not UTF-8 at line 2"):
+        zoo.load(toy_folder)
+
+
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [

@@ -52,6 +52,7 @@ def test_killed_run_resumes_to_the_weights_of_an_unbroken_one(
         child.kill()
     assert Checkpoint(checkpoint).position.step < 300
     resumed = train("toy", data, tmp_path / "out")
+    assert not list(tmp_path.rglob("*.tmp"))
     assert gain_of(resumed) == pytest.approx(gain_of(zoo.load(tmp_path / "unbroken")), abs=1e-6)
     assert [run["stage_steps"] for run in resumed.history] == [{"plain": 150, "judged": 150}]
 
@@ -81,6 +82,7 @@ def test_fine_tuning_starts_from_the_base_and_keeps_its_history(data, tmp_path):
     )
     assert gain_of(tuned) == gain_of(base) != 0.25
     assert [run["fine_tuned_from"] for run in tuned.history] == [None, "base"]
+    assert [run["settings"]["loss_scale"] for run in tuned.history] == [1, 0.5]
 
 
 def test_fine_tuning_a_model_of_another_kind_is_refused(data, tmp_path):

@@ -12,6 +12,7 @@ from typing import Any
 from zoo.errors import ZooError, first_line
 
 StrPath = str | os.PathLike[str]
+_TEMPORARY_NAME = ".zoo-{}.tmp"
 
 
 @contextmanager
@@ -20,7 +21,7 @@ def replacing(path: StrPath) -> Iterator[Path]:
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise ZooError(f"cannot write {path}: it is a folder or a device, not a file.")
-    temporary = target.with_name(f".zoo-{secrets.token_hex(6)}.tmp")
+    temporary = target.with_name(_TEMPORARY_NAME.format(secrets.token_hex(6)))
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -40,7 +41,7 @@ def replacing_folder(path: Path) -> Iterator[Path]:
     """Yield a temporary folder that becomes `path`, absent or empty, only if the block succeeds."""
     if path.exists() and (not path.is_dir() or any(path.iterdir())):
         raise ZooError(f"{path} already exists. Move it, or choose another name.")
-    temporary = path.absolute().with_name(f".zoo-{secrets.token_hex(6)}.tmp")
+    temporary = path.absolute().with_name(_TEMPORARY_NAME.format(secrets.token_hex(6)))
     try:
         temporary.mkdir(parents=True)
         yield temporary
@@ -49,6 +50,13 @@ def replacing_folder(path: Path) -> Iterator[Path]:
         raise ZooError(f"cannot write {path}: {error.strerror or first_line(error)}.") from error
     finally:
         shutil.rmtree(temporary, ignore_errors=True)
+
+
+def remove_unfinished_writes(folder: Path) -> None:
+    """Remove what `replacing` left behind under a folder when its process was killed."""
+    for path in folder.rglob(_TEMPORARY_NAME.format("*")):
+        if path.is_file():
+            path.unlink(missing_ok=True)
 
 
 def write_text(path: StrPath, text: str) -> None:
@@ -90,7 +98,12 @@ def find_files(suffixes: Sequence[str], kind: str, folder: Path, skip: Path | No
 def read_text(path: Path) -> str:
     """Text as editors save it: UTF-8 or UTF-16, with or without a byte-order mark."""
     content = path.read_bytes()
-    return content.decode(json.detect_encoding(content), errors="replace")
+    try:
+        return content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError as error:
+        # Guessing a code page would garble the names that a card credits.
+        line = content.count(b"\n", 0, error.start) + 1
+        raise ZooError(f"{path} is not UTF-8 at line {line}. Save it as UTF-8.") from error
 
 
 def read_json_object(path: Path) -> dict[str, Any]:

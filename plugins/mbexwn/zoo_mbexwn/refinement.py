@@ -43,7 +43,8 @@ class Refinement(nn.Module):
 
     @staticmethod
     def context_seconds(rounds: int) -> float:
-        return rounds * 0.05
+        # A round can reach a whole window further, but beyond this it is below -80 dB.
+        return 0.1 + 0.005 * rounds if rounds else 0.0
 
     def compare(self, samples: Tensor, mel: Tensor) -> tuple[Tensor, Tensor]:
         """The samples' STFT, and the log gain that each of its bands lacks."""

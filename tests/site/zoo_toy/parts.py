@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from types import MappingProxyType
 
 import torch
 from torch.nn import functional as F
@@ -115,6 +116,7 @@ class ToyRecipeConfig:
 class ToyRecipe(Recipe):
     Config = ToyRecipeConfig
     description = "A gain."
+    fine_tuning_settings = MappingProxyType({"loss_scale": 0.5})
 
     def build_model(self):
         return toy_model(0.25)

@@ -11,7 +11,7 @@ import torch
 from zoo.cards import card_metadata
 from zoo.errors import ZooError, first_line
 from zoo.extras import require_extra
-from zoo.files import StrPath
+from zoo.files import StrPath, remove_unfinished_writes
 from zoo.folders import CARD_FILE, CONFIG_FILE, WEIGHTS_FILE
 from zoo.model import Model
 from zoo.options import SEED
@@ -33,6 +33,9 @@ def _fabric(accelerator: str, logs: Path) -> "Fabric":
     from lightning_fabric import Fabric
     from lightning_fabric.loggers import TensorBoardLogger
 
+    if accelerator == "auto":
+        # Fabric would also pick Apple's GPU, which lacks the float64 that phase needs.
+        accelerator = "cuda" if torch.cuda.is_available() else "cpu"
     logger = TensorBoardLogger(logs, name="", version="", default_hp_metric=False)
     try:
         return Fabric(accelerator=accelerator, devices=1, loggers=logger)
@@ -40,8 +43,9 @@ def _fabric(accelerator: str, logs: Path) -> "Fabric":
         raise ZooError(f"cannot train on {accelerator!r}: {first_line(error)}.") from error
 
 
-def _build_recipe(name: str, settings: Mapping[str, Any]) -> Recipe:
+def _build_recipe(name: str, settings: Mapping[str, Any], is_fine_tuning: bool = False) -> Recipe:
     kind = registry().load("recipe", name)
+    settings = {**(kind.fine_tuning_settings if is_fine_tuning else {}), **settings}
     return kind(with_settings(kind.Config(), settings, name))
 
 
@@ -93,10 +97,10 @@ def train(
     If `out` holds a checkpoint, its run goes on, and whatever is left out here stays as it was.
     """
     require_extra("train", "lightning_fabric", "tensorboard")
-    data, out, settings = Path(data), Path(out), settings or {}
+    data, out, settings = Path(data).expanduser(), Path(out).expanduser(), settings or {}
     base_name = None if fine_tune_from is None else Path(fine_tune_from).resolve().name
     budget = None if steps is None and minutes is None else Budget(steps, minutes)
-    built = _build_recipe(recipe, settings)
+    built = _build_recipe(recipe, settings, fine_tune_from is not None)
     checkpoint = Checkpoint(out / CHECKPOINT_FILE) if (out / CHECKPOINT_FILE).exists() else None
     if checkpoint:
         changed = {name: _settings_of(built)[name] for name in settings}
@@ -112,6 +116,7 @@ def train(
         plan = Plan(recipe, _settings_of(built), SEED.check(seed or 0), base_name, budget)
 
     files = split_files(data, out)
+    remove_unfinished_writes(out)
     fabric = _fabric(accelerator, out / WORK_FOLDER / "logs")
     torch.manual_seed(plan.seed)
     if checkpoint:

@@ -59,6 +59,8 @@ class Recipe:
     Config: ClassVar[type] = NoSettings
     """A dataclass of JSON values, each with a default, which `zoo train --set` changes."""
     default_steps: ClassVar[int] = 10_000
+    fine_tuning_settings: ClassVar[Mapping[str, Any]] = {}
+    """Defaults that replace the config's when a run starts from a trained model."""
     cache_key: ClassVar[str] = ""
     """Change this when `prepare` changes. What `prepare` returns may not depend on the config."""
     description: ClassVar[str] = ""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import torch
 
-from zoo.errors import ZooError
+from zoo.errors import ZooError, first_line
 from zoo.files import read_text
 from zoo.folders import CARD_FILE
 from zoo.model import Model
@@ -50,7 +50,12 @@ class Run:
         self.train, self.valid = splits
         self.checkpoint_seconds = checkpoint_seconds
         self.position = Position()
-        self.stages = [stage for stage in recipe.stages(self.model) if stage.share > 0]
+        try:
+            self.stages = [stage for stage in recipe.stages(self.model) if stage.share > 0]
+        except ValueError as error:
+            raise ZooError(
+                f"{plan.recipe} cannot use its settings: {first_line(error)}."
+            ) from error
         if not self.stages:
             raise ZooError(f"no stage of {plan.recipe} has a share of the budget.")
         for stage in self.stages:

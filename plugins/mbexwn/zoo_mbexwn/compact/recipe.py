@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import ClassVar, cast
 
 import torch
 from torch import nn
@@ -77,6 +77,11 @@ class _Objectives:
 class CompactRecipe(VocoderRecipe):
     Config = CompactRecipeConfig
     default_steps = 25_000
+    fine_tuning_settings: ClassVar = {
+        "learning_rate": 3e-4,
+        "f0_share": 0.15,
+        "refiner_share": 0.15,
+    }
     description = (
         "A compact MBExWN mel vocoder (after Roebel and Bous, 2022). It departs from the paper as "
         "`mbexwn-vo` does, whose card `zoo info mbexwn-vo` prints."

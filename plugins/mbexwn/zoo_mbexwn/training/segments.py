@@ -87,6 +87,10 @@ class SegmentSampler:
     prefer_full_band: bool = False
     """Leave out files with nothing above 8 kHz, if there are others: they are poor targets."""
 
+    def __post_init__(self) -> None:
+        if self.count < 1:
+            raise ValueError("batch_size must be at least 1")
+
     def __call__(self, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
         lengths = np.array([recording["samples"].shape[0] for recording in recordings], float)
         if self.prefer_full_band:
