@@ -1,4 +1,4 @@
-"""Files that earlier releases wrote must open for ever. Add to tests/stored, and never change it."""
+"""Files of earlier releases must always open. Add to tests/stored, and never change it."""
 
 import shutil
 from pathlib import Path

@@ -105,9 +105,9 @@ class CompactRecipe(VocoderRecipe):
         segments = SegmentSampler(config.batch_size, _SEGMENT_FRAMES, prefer_full_band=True)
         f0_segments = SegmentSampler(4 * config.batch_size, _SEGMENT_FRAMES)
         if config.augment:
-            segments = replace(segments, speed_spread_octaves=0.3, vowel_share=0.04, recolour=True)
+            segments = replace(segments, speed_spread_octaves=0.3, vowel_share=0.06, recolour=True)
             f0_segments = replace(
-                f0_segments, speed_spread_octaves=0.45, vowel_share=0.08, recolour=True
+                f0_segments, speed_spread_octaves=0.45, vowel_share=0.16, recolour=True
             )
         network = [parts["vtf_net"], generator.pulse_former, generator.corrector]
         judge = MultiScaleDiscriminator(pooling=(1, 4), max_width=256)
