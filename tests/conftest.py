@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 import soundfile
+import torch
 from hypothesis import settings
 from signals import vowel
 from zoo_toy.parts import toy_model
@@ -11,6 +12,9 @@ from zoo_toy.parts import toy_model
 import zoo
 from zoo.cli.main import main
 
+# Test processes run side by side, and threads that fight over cores are many times slower.
+os.environ["OMP_NUM_THREADS"] = "1"
+torch.set_num_threads(1)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

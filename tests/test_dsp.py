@@ -75,11 +75,12 @@ def test_resampling_keeps_a_sine_in_place(sample_rate):
     assert error_db(converted[500:-500], sine(1000, 0.2)[500:-500]) < -80
 
 
-def test_resampling_gradient_is_the_adjoint():
-    samples, probe = batch(noise(4410)).requires_grad_(), batch(noise(2400, seed=1))
-    projection = (dsp.resample(samples, 44_100, 24_000) * probe).sum()
-    projection.backward()
-    assert (samples.grad * samples).sum().item() == pytest.approx(projection.item(), rel=1e-3)
+@pytest.mark.parametrize("rates", [(44_100, 24_000), (24_000, 6000), (6000, 24_000), (8000, 8001)])
+def test_resampling_gradient_is_the_transpose_of_its_matrix(rates):
+    matrix = dsp.resample(torch.eye(200), *rates)
+    samples, probe = torch.zeros(1, 200, requires_grad=True), batch(noise(matrix.shape[1]))
+    (dsp.resample(samples, *rates) * probe).sum().backward()
+    assert error_db(samples.grad, probe @ matrix.T) < -55
 
 
 @given(st.integers(0, 30_000), st.integers(1, 20_000))

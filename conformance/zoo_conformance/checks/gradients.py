@@ -12,6 +12,7 @@ from zoo_conformance.signals import awkward_signals, vowel
 from zoo_conformance.subject import Subject
 
 _TOLERANCE = 0.02
+_DIRECTIONS = 4
 # Large steps meet curvature and small ones rounding. A true gradient agrees somewhere between.
 _STEPS = (1e-6, 1e-4, 1e-8, 1e-5, 1e-7, 1e-3, 1e-2)
 _DECLARE = "or name it in `not_differentiable` with the reason."
@@ -137,16 +138,26 @@ def _slope(
     return (ends[0] - ends[1]) / (2 * step)
 
 
-def _mismatch(
-    leaves: list[Tensor], gradients: list[Tensor], projection: Callable[[], Tensor]
-) -> float:
-    """The least relative difference between the gradient and a finite difference."""
-    random, moves, predicted = torch.Generator().manual_seed(1), [], 0.0
+def _random_move(
+    leaves: list[Tensor], gradients: list[Tensor], seed: int
+) -> tuple[list[tuple[Tensor, Tensor]], float]:
+    """A direction for each leaf, of its own scale, and the slope that the gradients predict."""
+    random, moves, predicted = torch.Generator().manual_seed(seed), [], 0.0
     for leaf, gradient in zip(leaves, gradients, strict=True):
         scale = leaf.detach().square().mean().sqrt().item() or 1.0
         direction = scale * torch.randn(leaf.shape, generator=random).to(leaf)
         moves.append((leaf, direction))
         predicted += (gradient.double() * direction).sum().item()
+    return moves, predicted
+
+
+def _mismatch(
+    leaves: list[Tensor], gradients: list[Tensor], projection: Callable[[], Tensor]
+) -> float:
+    """The least relative difference between the gradient and a finite difference."""
+    # The steepest of a few: along a nearly level direction, any relative error looks large.
+    candidates = (_random_move(leaves, gradients, seed) for seed in range(1, 1 + _DIRECTIONS))
+    moves, predicted = max(candidates, key=lambda candidate: abs(candidate[1]))
     least = math.inf
     for step in _STEPS:
         slope = _slope(moves, projection, step)
