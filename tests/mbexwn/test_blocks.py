@@ -4,7 +4,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
-from signals import error_db, noise, vowel
+from signals import error_db, noise, sine, vowel
 
 import zoo
 from zoo_mbexwn.compact.f0_net import CLASSES, decode_f0, to_class
@@ -138,3 +138,10 @@ def test_labels_follow_the_pitch_of_augmented_segments():
     for samples, labels_hz in zip(batch["samples"], batch["f0_hz"], strict=True):
         found_hz = zoo.dsp.track_pitch(samples, 24_000, 150)[20:60]
         assert (found_hz / labels_hz[20:60]).median() == pytest.approx(1, abs=0.01)
+
+
+def test_decimated_refinement_leaves_a_tone_just_above_its_bands_alone():
+    tone = torch.from_numpy(sine(2800, 0.5)).float()[None]
+    refined = Refinement(4)(tone, mel_of(tone[0] + torch.from_numpy(noise(12_000)))[:, :40], 26)
+    amplitudes = np.abs(np.fft.rfft(refined[0, 3000:9000])) / 3000
+    assert amplitudes[2800 // 4] == pytest.approx(0.3, rel=0.05)

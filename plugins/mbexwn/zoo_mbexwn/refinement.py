@@ -7,7 +7,6 @@ from zoo import Option, dsp
 from zoo_mbexwn.specs import HOP_LENGTH, MEL_CONFIG, SAMPLE_RATE
 
 _MOMENTUM = 0.9
-_FADE_HZ = 300.0
 _MAX_ERROR_NEPERS = 4.0
 _RESAMPLER_PASSBAND = 0.9
 
@@ -26,15 +25,16 @@ class Refinement(nn.Module):
     filterbank: Tensor
     bands_to_bins: Tensor
 
-    def __init__(self, decimation: int = 1) -> None:
+    def __init__(self, decimation: int = 1, fade_hz: float = 0.0) -> None:
         super().__init__()
         self.sample_rate = SAMPLE_RATE // decimation
         self.stft = dsp.Stft(MEL_CONFIG.window_length // decimation, HOP_LENGTH // decimation)
         edges_hz = MEL_CONFIG.edges_hz()
         edges_hz = edges_hz[edges_hz < _RESAMPLER_PASSBAND * self.sample_rate / 2]
         filterbank = decimation * dsp.mel_filterbank(edges_hz, self.sample_rate, self.stft.fft_size)
-        # Above the top band nothing is known, so corrections fade out there.
-        known_hz = torch.cat([edges_hz[1:-1], edges_hz[-1:] + _FADE_HZ])
+        # Nothing measures what a correction does above the top band, so over many rounds it would
+        # pile up there. Only a filter that runs once or twice should fade out beyond the band.
+        known_hz = torch.cat([edges_hz[1:-1], edges_hz[-1:] + fade_hz])
         bins_hz = torch.fft.rfftfreq(self.stft.fft_size, 1 / self.sample_rate)
         bins_hz = bins_hz[bins_hz < known_hz[-1]]
         bands_to_bins = dsp.interpolation_matrix(known_hz, bins_hz)[:-1]

@@ -27,7 +27,7 @@ class CompactGeneratorConfig:
     wavenet_layers: int = 2
     corrector_width: int = 16
     corrector_layers: int = 4
-    refine: int = 28
+    refine: int = 16
     """The default of the option."""
     learned_rounds: int = 2
     """How many of the last refinement rounds a second corrector steers."""

@@ -10,6 +10,7 @@ from zoo_mbexwn.refinement import Refinement
 from zoo_mbexwn.specs import BANDS, FRAME_RATE
 
 _MOMENTUM = 0.6
+_FADE_HZ = 300.0
 
 
 class MelCorrector(nn.Module):
@@ -17,7 +18,7 @@ class MelCorrector(nn.Module):
 
     def __init__(self, width: int, layers: int) -> None:
         super().__init__()
-        self.plain = Refinement()
+        self.plain = Refinement(fade_hz=_FADE_HZ)
         self.start = nn.Conv2d(3, width, 3, padding=1)
         self.band_bias = nn.Parameter(torch.zeros(BANDS, width))
         self.layers = nn.ModuleList(nn.Conv2d(width, width, 3, padding=1) for _ in range(layers))
