@@ -8,6 +8,8 @@ import torch
 import zoo
 from zoo.cards import card_metadata
 from zoo.errors import first_line
+from zoo.files import read_text
+from zoo.folders import CARD_FILE
 from zoo.registry import registry
 from zoo_conformance.check import CheckFailed
 from zoo_conformance.report import Result
@@ -21,8 +23,7 @@ def list_cases(folder: Path) -> list[str]:
         "component": [*model.components],
         "both": [*model.components, None],
     }
-    offers = (plugin.offers.get("check", {}) for plugin in registry().plugins)
-    for name in dict.fromkeys(name for offer in offers for name in offer):
+    for name in registry().offered("check"):
         try:
             check = registry().load("check", name)
             labels = labels_by_scope[check.scope]
@@ -42,8 +43,8 @@ def list_cases(folder: Path) -> list[str]:
 def expected_failures(folder: Path) -> dict[str, object]:
     """From the card's metadata, so that the reasons travel with the weights."""
     try:
-        listed = card_metadata(zoo.load(folder).card).get("zoo_expected_failures") or {}
-    except zoo.ZooError:
+        listed = card_metadata(read_text(folder / CARD_FILE)).get("zoo_expected_failures") or {}
+    except (OSError, zoo.ZooError):
         return {}  # the check of the card reports it
     if isinstance(listed, dict):
         return {str(case): reason for case, reason in listed.items()}
@@ -55,11 +56,9 @@ def run_case(folder: Path, case: str) -> Result:
     name, _, label = case.removesuffix("]").partition("[")
     threads = torch.get_num_threads()
     try:
-        check, subject = (
-            registry().load("check", name),
-            Subject(zoo.load(folder), folder, label or None),
-        )
-        check.applies(subject)
+        check = registry().load("check", name)
+        subject = Subject(zoo.load(folder), folder, label or None)
+        check.applies(subject)  # a case is also listed if this raised, and here that shows
         return Result(case, "passed", str(check.run(subject)))
     except (CheckFailed, zoo.ZooError) as error:
         return Result(case, "failed", str(error))

@@ -1,6 +1,6 @@
 """What a check is given: a fresh model, and the part of it that is under test."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -54,23 +54,22 @@ class Subject:
 
     def inputs_for(self, samples: Tensor) -> dict[str, Tensor]:
         """What the subject reads when the model is given audio (batch, time) at its own rate."""
-        signals = {SAMPLES: samples}
-        for label, part in self.chain.items():
-            if self.label is None:
-                break
-            if label == self.label:
-                return self._read_by(part, signals)
-            signals |= run_once(part, self._read_by(part, signals), self.call)
-        return signals
+        if self.label is None:
+            return {SAMPLES: samples}
+        earlier = list(self.chain.values())[: list(self.chain).index(self.label)]
+        return self._read_by(self.component, self._through(earlier, {SAMPLES: samples}))
 
     def run(self, inputs: Signals) -> dict[str, Tensor]:
         """The subject's outputs from one pass, in the precision of its inputs and weights."""
         if self.label is not None:
             return run_once(self.component, inputs, self.call)
+        return {SAMPLES: self._through(self.chain.values(), inputs)[SAMPLES]}
+
+    def _through(self, parts: Iterable[Component], inputs: Signals) -> Signals:
         signals = dict(inputs)
-        for part in self.chain.values():
+        for part in parts:
             signals |= run_once(part, self._read_by(part, signals), self.call)
-        return {SAMPLES: signals[SAMPLES]}
+        return signals
 
     def _read_by(self, part: Component, signals: Signals) -> dict[str, Tensor]:
         if isinstance(part, Analyzer):

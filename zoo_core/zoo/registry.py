@@ -80,8 +80,13 @@ class Registry:
         ordered = sorted(entry_points, key=lambda entry_point: entry_point.name)
         self.plugins = [_load_plugin(entry_point) for entry_point in (_BUILTINS, *ordered)]
 
+    def offered(self, kind: str) -> dict[str, Any]:
+        """Everything of a kind by name, in the plugins' order. Only `find` refuses a clash."""
+        offers = (plugin.offers.get(kind, {}) for plugin in self.plugins)
+        return {name: item for offer in offers for name, item in offer.items()}
+
     def names(self, kind: str) -> list[str]:
-        return sorted({name for plugin in self.plugins for name in plugin.offers.get(kind, {})})
+        return sorted(self.offered(kind))
 
     def owners(self, kind: str, name: str) -> list[Plugin]:
         return [plugin for plugin in self.plugins if name in plugin.offers.get(kind, {})]

@@ -18,8 +18,12 @@ _STEPS = (1e-6, 1e-4, 1e-8, 1e-5, 1e-7, 1e-3, 1e-2)
 _DECLARE = "or name it in `not_differentiable` with the reason."
 
 
+def _covers(key: str, name: str) -> bool:
+    return name == key or name.startswith(f"{key}.")
+
+
 def _is_exempt(part: Component, name: str) -> bool:
-    return any(name == key or name.startswith(f"{key}.") for key in part.not_differentiable)
+    return any(_covers(key, name) for key in part.not_differentiable)
 
 
 def _outputs_of(part: Component) -> set[str]:
@@ -48,7 +52,7 @@ def _names(part: Component) -> list[str]:
 def _declared_exceptions(subject: Subject) -> str:
     part = subject.component
     for key, reason in part.not_differentiable.items():
-        if not any(name == key or name.startswith(f"{key}.") for name in _names(part)):
+        if not any(_covers(key, name) for name in _names(part)):
             raise CheckFailed(
                 f"`not_differentiable` names {key}, which is no input or parameter. Remove it."
             )

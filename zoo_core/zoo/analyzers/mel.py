@@ -58,10 +58,6 @@ class MelAnalyzer(Analyzer):
     def context_seconds(self, options: Mapping[str, Any]) -> float:
         return self.config.window_length / self.sample_rate
 
-    def from_spectrum(self, spectrum: Tensor) -> Tensor:
-        """The mel (batch, frames, bands) of a spectrum from `self.stft`."""
-        bands = dsp.magnitude(spectrum[..., : len(self.filterbank)]) @ self.filterbank
-        return bands.clamp(min=self.config.floor).log()
-
     def forward(self, samples: Tensor, call: Call | None = None) -> dict[str, Tensor]:
-        return {"mel": self.from_spectrum(self.stft(samples))}
+        bands = dsp.magnitude(self.stft(samples)[..., : len(self.filterbank)]) @ self.filterbank
+        return {"mel": bands.clamp(min=self.config.floor).log()}

@@ -24,8 +24,7 @@ def _overview() -> argparse.ArgumentParser:
     parser = _Parser("zoo", description="A model zoo for voice and instrument synthesis.")
     parser.add_argument("--version", action="version", version=f"zoo {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    offers = (plugin.offers.get("command", {}) for plugin in registry().plugins)
-    for name, command in {name: item for offer in offers for name, item in offer.items()}.items():
+    for name, command in registry().offered("command").items():
         commands.add_parser(name, help=command.summary.replace("%", "%%"))
     return parser
 
