@@ -2,9 +2,11 @@
 
 import json
 import math
+import os
 import queue
 import subprocess
 import sys
+import tempfile
 import threading
 from contextlib import suppress
 from typing import IO, Any
@@ -73,6 +75,7 @@ class Runner:
             worker, self._worker = self._worker, None
             worker.kill()
             worker.wait()
+            self._scratch.cleanup()
             with suppress(OSError):
                 worker.stdin.close()  # type: ignore[union-attr]
 
@@ -100,12 +103,15 @@ class Runner:
         # -P keeps a downloaded folder that we stand in from supplying modules.
         command = [sys.executable, "-P", "-m", "zoo_conformance.worker", str(self.folder)]
         search_path = json.dumps([str(entry) for entry in sys.path])
+        # The worker is killed, so it cannot clear its own temporary files.
+        self._scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         self._worker = subprocess.Popen(
             [*command, search_path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
             bufsize=1,
+            env={**os.environ, "TMPDIR": self._scratch.name},
         )
         self._answers: queue.Queue[str | None] = queue.Queue()
         arguments = (self._worker.stdout, self._answers)

@@ -1,13 +1,17 @@
 """The checks' test signals, and how they compare results."""
 
+import functools
 import math
+import tempfile
 from collections.abc import Mapping
+from pathlib import Path
 
 import torch
 from torch import Tensor
 
-from zoo import dsp
+from zoo import Audio, dsp, write_audio
 
+_REFERENCE_FILE = "reference.wav"
 _FORMANTS_HZ = ((700, 100), (1200, 120), (2600, 180))  # centre and width
 
 
@@ -32,6 +36,18 @@ def phrase(sample_rate: int, seconds: float) -> Tensor:
         pieces.append(vowel(sample_rate, 0.33, 130 * 2 ** (index * 7 % 19 / 12)))
         pieces.append(0.03 * dsp.white_noise(0, math.ceil(0.071 * sample_rate), seed=index)[None])
     return torch.cat(pieces, dim=1)[:, : round(seconds * sample_rate)]
+
+
+@functools.cache
+def _reference_folder() -> tempfile.TemporaryDirectory[str]:
+    folder = tempfile.TemporaryDirectory(prefix="zoo-check-")
+    write_audio(Path(folder.name, _REFERENCE_FILE), Audio(phrase(24_000, 6)[0], 24_000))
+    return folder
+
+
+def reference_file() -> Path:
+    """A short synthetic voice, on disk for as long as this process runs."""
+    return Path(_reference_folder().name, _REFERENCE_FILE)
 
 
 def awkward_signals(sample_rate: int) -> dict[str, Tensor]:

@@ -13,6 +13,7 @@ from zoo import Audio, Call, Model, dsp
 from zoo.chunking import run_once
 from zoo.options import resolve_options
 from zoo.roles import SAMPLES, Analyzer, Component
+from zoo_conformance.signals import reference_file
 
 Signals = Mapping[str, Tensor]
 
@@ -43,13 +44,20 @@ class Subject:
         return self.model.sample_rate
 
     @property
+    def required_options(self) -> dict[str, Any]:
+        """Checks run at the default options, with a synthetic voice as a required `reference`."""
+        reference = self.model.options.get("reference")
+        return {"reference": reference_file()} if reference and reference.required else {}
+
+    @property
     def call(self) -> Call:
-        return Call(resolve_options(self.model.options, {}))
+        return Call(resolve_options(self.model.options, self.required_options))
 
     def convert(
         self, samples: Tensor | np.ndarray, rate: int | None = None, **options: Any
     ) -> Tensor:
         """Through the whole model, as a user would call it."""
+        options = self.required_options | options
         return self.model(Audio(samples, rate or self.rate), **options).samples
 
     def inputs_for(self, samples: Tensor) -> dict[str, Tensor]:
@@ -72,6 +80,7 @@ class Subject:
         return signals
 
     def _read_by(self, part: Component, signals: Signals) -> dict[str, Tensor]:
+        inputs = {name: signals[name] for name in part.inputs}
         if isinstance(part, Analyzer):
-            return {SAMPLES: dsp.resample(signals[SAMPLES], self.rate, part.sample_rate)}
-        return {name: signals[name] for name in part.inputs}
+            inputs[SAMPLES] = dsp.resample(signals[SAMPLES], self.rate, part.sample_rate)
+        return inputs

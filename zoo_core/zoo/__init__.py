@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from zoo.model import Model
     from zoo.options import Option
     from zoo.registry import list_models
-    from zoo.roles import Analyzer, Call, ComponentStream, Decoder, Encoder, Synth
+    from zoo.roles import Analyzer, Call, ComponentStream, Decoder, Encoder, FollowsRate, Synth
     from zoo.store import component, load, save
 
 # Names are imported on first use, because torch takes seconds to import.
@@ -27,7 +27,7 @@ _NAMES_BY_MODULE = {
     "model": ("Model",),
     "options": ("Option",),
     "registry": ("list_models",),
-    "roles": ("Analyzer", "Call", "ComponentStream", "Decoder", "Encoder", "Synth"),
+    "roles": ("Analyzer", "Call", "ComponentStream", "Decoder", "Encoder", "FollowsRate", "Synth"),
     "store": ("component", "load", "save"),
 }
 
@@ -41,6 +41,7 @@ __all__ = [
     "Encoder",
     "FeatureSpec",
     "Features",
+    "FollowsRate",
     "Model",
     "ModelRecord",
     "Option",

@@ -6,7 +6,12 @@ from zoo.hooks import Command, hookimpl
 
 @hookimpl
 def zoo_components() -> dict[str, str]:
-    return {"mel": "zoo.analyzers.mel:MelAnalyzer"}
+    return {
+        "loudness": "zoo.analyzers.loudness:LoudnessAnalyzer",
+        "mel": "zoo.analyzers.mel:MelAnalyzer",
+        "mfcc": "zoo.analyzers.mfcc:MfccAnalyzer",
+        "waveform": "zoo.analyzers.waveform:WaveformAnalyzer",
+    }
 
 
 @hookimpl

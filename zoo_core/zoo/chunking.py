@@ -16,7 +16,8 @@ CHUNK_SECONDS = 12
 
 def run_once(component: Component, inputs: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
     if isinstance(component, Analyzer):
-        return component(inputs[SAMPLES], call)
+        earlier = {spec.name: inputs[spec.name] for spec in component.requires}
+        return component(inputs[SAMPLES], replace(call, features=earlier))
     if isinstance(component, Synth):
         return {SAMPLES: component(inputs, call)}
     return component(inputs, call)

@@ -55,7 +55,7 @@ class Model(nn.Module):
 
     @property
     def sample_rate(self) -> int:
-        """The rate that the Synth works at."""
+        """The rate that the Synth works at, unless it follows the input's."""
         return cast(Synth, list(self._chain())[-1]).sample_rate
 
     @property
@@ -69,8 +69,20 @@ class Model(nn.Module):
         analyzers = (component for component in self._chain() if isinstance(component, Analyzer))
         return {spec.name: spec for analyzer in analyzers for spec in analyzer.provides}
 
+    def at_rate(self, sample_rate: int) -> "Model":
+        """The same model and weights, with `feature_specs` for input of that rate."""
+        parts = {label: part.at_rate(sample_rate) for label, part in self._parts().items()}
+        if parts == self._parts():
+            return self
+        twin = Model(parts, self.name)
+        twin.register_buffer("_placement", self.get_buffer("_placement"), persistent=False)
+        twin.card, twin.history, twin.training = self.card, self.history, self.training
+        return twin
+
     def forward(self, audio: Audio, **options: Any) -> Audio:
         """Analyze, then synthesize. The result has the input's rate and length."""
+        resolve_options(self.options, options)
+        self._require_options(options)  # before the long part
         return self.synthesize(self.analyze(audio, **options), **options)
 
     def analyze(self, audio: Audio, **options: Any) -> Features:
@@ -82,35 +94,50 @@ class Model(nn.Module):
         call = Call(resolve_options(self.options, options))
         require_finite(audio.samples, "the audio")
         batch = self._place(torch.atleast_2d(audio.samples))
+        model = self.at_rate(audio.sample_rate)
         tensors: dict[str, Tensor] = {}
-        for component in self._chain():
+        for component in model._chain():
             if isinstance(component, Analyzer):
-                samples = resample(batch, audio.sample_rate, component.sample_rate)
-                tensors |= run_in_chunks(component, {SAMPLES: samples}, call)
+                inputs = {spec.name: tensors[spec.name] for spec in component.requires}
+                inputs[SAMPLES] = resample(batch, audio.sample_rate, component.sample_rate)
+                tensors |= run_in_chunks(component, inputs, call)
         if audio.samples.ndim == 1:
             tensors = {name: values[0] for name, values in tensors.items()}
-        return Features(tensors, self.feature_specs, audio.sample_rate, audio.samples.shape[-1])
+        return Features(tensors, model.feature_specs, audio.sample_rate, audio.samples.shape[-1])
 
-    def features(self, **tensors: Tensor | np.ndarray) -> Features:
-        """Vouch that tensors from elsewhere, such as your own network, follow `feature_specs`."""
-        return Features(tensors, self.feature_specs, self.sample_rate)
+    def features(
+        self, *, sample_rate: int | None = None, **tensors: Tensor | np.ndarray
+    ) -> Features:
+        """Vouch that tensors from elsewhere, such as your own network, follow `feature_specs`.
+
+        `sample_rate` is that of the audio which they describe, by default the model's.
+        """
+        rate = self.sample_rate if sample_rate is None else checked_rate(sample_rate)
+        return Features(tensors, self.at_rate(rate).feature_specs, rate)
 
     def synthesize(self, features: Features, **options: Any) -> Audio:
         """Run everything after the Analyzers."""
         call = Call(resolve_options(self.options, options))
-        tensors, is_batched = self._checked_batch(features)
-        length = self._output_length(features, tensors)
-        for component in self._chain():
+        if not isinstance(features, Features):
+            raise ZooError(
+                f"a bare {type(features).__name__} does not say how it was computed. Pass what "
+                "model.analyze returns, or vouch for tensors with model.features(name=tensor)."
+            )
+        self._require_options(options)
+        model = self.at_rate(features.sample_rate)
+        tensors, is_batched = model._checked_batch(features)
+        length = model._output_length(features, tensors)
+        for component in model._chain():
             if not isinstance(component, Analyzer):
                 inputs = {name: tensors[name] for name in component.inputs}
                 tensors |= run_in_chunks(component, inputs, call)
-        samples = resample(tensors[SAMPLES], self.sample_rate, features.sample_rate, length)
+        samples = resample(tensors[SAMPLES], model.sample_rate, features.sample_rate, length)
         require_finite(samples, f"the features are out of range: the output of {self.name}")
         return Audio(samples if is_batched else samples[0], features.sample_rate)
 
     def stream(self, sample_rate: int, **options: Any) -> Stream:
         """Process audio block by block, if every component streams."""
-        parts = dict(zip(self.components, self._chain(), strict=True))
+        parts = self.at_rate(checked_rate(sample_rate))._parts()
         if offline := [label for label, part in parts.items() if not part.can_stream]:
             raise ZooError(f"{self.name} does not stream, because its {offline[0]!r} does not.")
         call = Call(resolve_options(self.options, options))
@@ -119,16 +146,19 @@ class Model(nn.Module):
     def _chain(self) -> Iterator[Component]:
         return (cast(Component, component) for component in self.components.values())
 
+    def _require_options(self, given: Mapping[str, Any]) -> None:
+        for name, option in self.options.items():
+            if option.required and given.get(name) is None:
+                raise ZooError(f"{self.name} needs the option {name}: {option.help}.")
+
+    def _parts(self) -> dict[str, Component]:
+        return dict(zip(self.components, self._chain(), strict=True))
+
     def _place(self, values: Tensor) -> Tensor:
         return values.to(self.get_buffer("_placement")).contiguous()
 
     def _checked_batch(self, features: Features) -> tuple[dict[str, Tensor], bool]:
         """The features with a batch axis, and whether they came with one."""
-        if not isinstance(features, Features):
-            raise ZooError(
-                f"a bare {type(features).__name__} does not say how it was computed. Pass what "
-                "model.analyze returns, or vouch for tensors with model.features(name=tensor)."
-            )
         advice = f"Run `zoo analyze {self.name}` on the audio."
         tensors, batch_shapes = {}, set()
         for name, needed in self.feature_specs.items():

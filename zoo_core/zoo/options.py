@@ -2,19 +2,27 @@
 
 import math
 import numbers
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from zoo.errors import ZooError, unknown_name
 from zoo.settings import TYPE_NAMES
 
-_ACCEPTED_TYPES: dict[type, type] = {int: numbers.Integral, float: numbers.Real, str: str}
+_ACCEPTED_TYPES: dict[type, Any] = {
+    int: numbers.Integral,
+    float: numbers.Real,
+    str: str,
+    Path: str | os.PathLike,
+}
+_KIND_NAMES: dict[type, str] = {**TYPE_NAMES, Path: "a file or a folder"}
 
 
 @dataclass(frozen=True)
 class Option:
-    """An option that a component declares. `kind` is int, float or str."""
+    """An option that a component declares. `kind` is int, float, str or Path."""
 
     name: str
     kind: type
@@ -22,17 +30,32 @@ class Option:
     help: str
     minimum: float = -math.inf
     maximum: float = math.inf
+    words: tuple[str, ...] = ()
+    """For text, the only values that it takes. For a number, what it takes besides."""
+    required: bool = False
+    """Whether a model refuses to synthesize without it."""
 
     def parse(self, text: str) -> Any:
         """The value that a command line's text stands for."""
         try:
-            return self.check(self.kind(text))
+            return self.check(text if self.kind is Path else self.kind(text))
         except ValueError:
             return self.check(text)
 
     def check(self, value: Any) -> Any:
+        if isinstance(value, str) and value in self.words:
+            return value
         if isinstance(value, bool) or not isinstance(value, _ACCEPTED_TYPES[self.kind]):
-            raise ZooError(f"{self.name} must be {TYPE_NAMES[self.kind]}, not {value!r}.")
+            besides = () if self.kind is str else map(repr, self.words)
+            wanted = " or ".join([_KIND_NAMES[self.kind], *besides])
+            raise ZooError(f"{self.name} must be {wanted}, not {value!r}.")
+        if self.kind is str and self.words:
+            raise ZooError(f"no {self.name} {value!r}. Choose from {', '.join(self.words)}.")
+        if self.kind is Path:
+            if not os.fspath(value):
+                raise ZooError(f"{self.name} must be {_KIND_NAMES[Path]}, not empty.")
+            # Text, so that the options can be printed as JSON.
+            return os.fspath(value)
         checked = self.kind(value)
         if self.kind is not str and not self.minimum <= checked <= self.maximum:
             raise ZooError(

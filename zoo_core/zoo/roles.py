@@ -1,10 +1,11 @@
 """The four roles that a model's components play."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor, nn
@@ -16,6 +17,8 @@ from zoo.options import Option
 
 SAMPLES = "samples"
 """Audio's name among a component's inputs or outputs."""
+_NOMINAL_RATE = 24_000
+_FOLLOWED_RATES = (8_000, 192_000)
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Call:
     start_seconds: Fraction = Fraction(0)
     """Where this chunk starts in the whole signal."""
     bfloat16: bool = False
+    features: Mapping[str, Tensor] = field(default_factory=dict)
+    """For an Analyzer: what it `requires` of the Analyzers before it."""
 
     def noise(self, length: int, sample_rate: int, like: Tensor, stream: int = 0) -> Tensor:
         """Seeded unit white noise (1, length), the same however the signal is batched or cut."""
@@ -80,6 +85,10 @@ class Component(nn.Module):
         """
         return None
 
+    def at_rate(self, sample_rate: int) -> Self:
+        """What stands in for this component when the model's input has that rate."""
+        return self
+
     def stream(self, sample_rate: int, call: Call) -> ComponentStream:
         """Override this to stream. Raise ZooError for a rate that the component cannot work at."""
         raise ZooError(f"{type(self).__name__} does not stream.")
@@ -91,9 +100,37 @@ class Component(nn.Module):
     @property
     def inputs(self) -> tuple[str, ...]:
         """The names of the signals that it reads."""
-        return (
-            (SAMPLES,) if isinstance(self, Analyzer) else tuple(spec.name for spec in self.requires)
-        )
+        required = tuple(spec.name for spec in self.requires)
+        return (SAMPLES, *required) if isinstance(self, Analyzer) else required
+
+
+class FollowsRate(Component):
+    """Mix into a role whose config has `sample_rate`, where 0 means the input's own rate."""
+
+    sample_rate: int
+
+    def __init__(self, config: Any = None) -> None:
+        super().__init__(config)
+        self.sample_rate = self.config.sample_rate or _NOMINAL_RATE
+        if not _FOLLOWED_RATES[0] <= self.sample_rate <= _FOLLOWED_RATES[1]:
+            raise ValueError("sample_rate must be 0, or from {} to {}".format(*_FOLLOWED_RATES))
+        self.declare()
+
+    def declare(self) -> None:
+        """Set `requires` and `provides` for `self.sample_rate`.
+
+        All rates share one set of weights, buffers and submodules, so assign none here.
+        """
+        raise NotImplementedError
+
+    def at_rate(self, sample_rate: int) -> Self:
+        sample_rate = min(max(sample_rate, _FOLLOWED_RATES[0]), _FOLLOWED_RATES[1])
+        if self.config.sample_rate or sample_rate == self.sample_rate:
+            return self
+        twin = copy.copy(self)
+        twin.sample_rate = sample_rate
+        twin.declare()
+        return twin
 
 
 class Analyzer(Component):

@@ -3,6 +3,7 @@
 import math
 import random
 import tempfile
+from dataclasses import replace
 from fractions import Fraction
 from typing import cast
 
@@ -140,7 +141,7 @@ def _save_and_load(subject: Subject) -> str:
     with tempfile.TemporaryDirectory() as folder, torch.random.fork_rng(devices=[]):
         zoo.save(subject.model, folder)
         torch.rand(1)  # so that what is drawn anew on loading comes out differently
-        after = {SAMPLES: zoo.load(folder)(zoo.Audio(samples, subject.rate)).samples}
+        after = {SAMPLES: replace(subject, model=zoo.load(folder)).convert(samples)}
     if (level := difference_db(after, before)[0]) > -math.inf:
         raise CheckFailed(
             f"saving and loading changes the output ({show_difference(level)}). Keep every value "

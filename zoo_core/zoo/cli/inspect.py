@@ -61,7 +61,10 @@ def _info(arguments: argparse.Namespace) -> None:
             for name, spec in model.feature_specs.items()
         ],
         "options": [
-            (flag_of(name), f"{option.help} (default: {option.default})")
+            (
+                flag_of(name),
+                f"{option.help} ({'required' if option.required else f'default: {option.default}'})",
+            )
             for name, option in model.options.items()
         ],
     }

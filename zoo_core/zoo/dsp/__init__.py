@@ -1,6 +1,7 @@
 """Shared signal processing. Time is the axis after the batch: (batch, time[, channels])."""
 
 from zoo.dsp.cepstrum import causal_cepstrum, log_response
+from zoo.dsp.framing import centred_frames
 from zoo.dsp.interpolation import interpolation_matrix, upsample_frames
 from zoo.dsp.mel import mel_edges_hz, mel_filterbank
 from zoo.dsp.noise import white_noise
@@ -12,6 +13,7 @@ from zoo.dsp.stft import Stft, from_log_polar, magnitude, overlap_add
 __all__ = [
     "Stft",
     "causal_cepstrum",
+    "centred_frames",
     "from_log_polar",
     "interpolation_matrix",
     "log_response",

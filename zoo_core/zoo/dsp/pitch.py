@@ -10,29 +10,39 @@ from torch.nn import functional as F
 _WINDOW_SECONDS = 0.045
 _CANDIDATES = 6
 _BLOCK_FRAMES = 512
-_VOICING_THRESHOLD = 0.42
-_SILENCE_THRESHOLD = 0.02  # of the recording's peak
+_HIGH_BAND_GAIN = 0.03
 _OCTAVE_BONUS = 0.015  # breaks the tie between a period and its multiples
 _OCTAVE_JUMP_COST_SECONDS = 0.004
 _VOICING_CHANGE_COST_SECONDS = 0.0014
 
 
+def _emphasis(hz: Tensor, corner_hz: float, min_hz: float) -> Tensor:
+    """Power gains that favour the lowest harmonics, and leave out the rumble below them."""
+    shelf = 1 / (1 + (hz / corner_hz) ** 2) + _HIGH_BAND_GAIN
+    return shelf**2 * hz**4 / (hz**4 + min_hz**4)
+
+
 def _candidates(
-    frames: Tensor, sample_rate: int, min_hz: float, max_hz: float
+    frames: Tensor, sample_rate: int, min_hz: float, max_hz: float, emphasis_hz: float | None
 ) -> tuple[Tensor, Tensor]:
     """The strongest autocorrelation peaks of each frame, as (f0_hz, strength)."""
     window = torch.hann_window(frames.shape[1])
     shortest, longest = int(sample_rate / max_hz), math.ceil(sample_rate / min_hz)
     fft_size = 2 ** math.ceil(math.log2(len(window) + longest + 2))
 
-    def autocorrelation(signal: Tensor) -> Tensor:
+    def autocorrelation(signal: Tensor, gains: Tensor | None = None) -> Tensor:
         spectrum = torch.fft.rfft(signal, fft_size)
-        lags = torch.fft.irfft(spectrum * spectrum.conj())[..., : longest + 2]
+        power = spectrum * spectrum.conj()
+        lags = torch.fft.irfft(power if gains is None else power * gains.to(power))[
+            ..., : longest + 2
+        ]
         return lags / lags[..., :1].clamp(min=1e-20)
 
     centred = frames - frames.mean(dim=1, keepdim=True)
+    hz = torch.fft.rfftfreq(fft_size, 1 / sample_rate)
+    gains = None if emphasis_hz is None else _emphasis(hz, emphasis_hz, min_hz)
     # Dividing by the window's own decay is unreliable where little of the window overlaps.
-    lags = autocorrelation(centred * window) / autocorrelation(window).clamp(min=0.25)
+    lags = autocorrelation(centred * window, gains) / autocorrelation(window).clamp(min=0.25)
     left, middle, right = lags[:, shortest - 1 :].unfold(1, 3, 1).unbind(-1)
     shift = (0.5 * (right - left) / (2 * middle - left - right).clamp(min=1e-9)).clamp(-1, 1)
     f0_hz = sample_rate / (torch.arange(shortest, longest + 1) + shift)
@@ -62,11 +72,21 @@ def _best_path(f0_hz: np.ndarray, strength: np.ndarray, frame_rate: float) -> np
 
 @torch.no_grad()
 def track_pitch(
-    samples: Tensor, sample_rate: int, hop_length: int, min_hz: float = 45, max_hz: float = 1600
+    samples: Tensor,
+    sample_rate: int,
+    hop_length: int,
+    min_hz: float = 45,
+    max_hz: float = 1600,
+    *,
+    voicing_threshold: float = 0.42,
+    silence_threshold: float = 0.02,
+    emphasis_hz: float | None = None,
 ) -> Tensor:
     """The pitch in Hz of one signal (time,) at every hop, 0 where unvoiced. It has no gradient.
 
     Below 70 Hz the window holds fewer than three periods, and a frame may be a semitone off.
+    `silence_threshold` is a share of the signal's peak. With `emphasis_hz`, the band above it
+    counts for less: the lowest harmonics stay periodic through a fast glide.
     """
     half = round(_WINDOW_SECONDS * sample_rate / 2)
     samples = samples.float().cpu()
@@ -74,9 +94,9 @@ def track_pitch(
     frames = F.pad(samples, (half, half)).unfold(0, 2 * half, hop_length)
     found_hz, strengths = [], []
     for block in frames.split(_BLOCK_FRAMES):
-        block_hz, strength = _candidates(block, sample_rate, min_hz, max_hz)
+        block_hz, strength = _candidates(block, sample_rate, min_hz, max_hz, emphasis_hz)
         peak = block[:, half // 2 : -half // 2].abs().amax(dim=1, keepdim=True)
-        unvoiced = _VOICING_THRESHOLD + (1 - peak / _SILENCE_THRESHOLD).clamp(min=0)
+        unvoiced = voicing_threshold + (1 - peak / silence_threshold).clamp(min=0)
         found_hz.append(F.pad(block_hz, (1, 0)))
         strengths.append(torch.cat([unvoiced, strength], dim=1))
     f0_hz = torch.cat(found_hz)

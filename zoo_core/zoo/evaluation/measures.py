@@ -50,6 +50,9 @@ class Scorer:
 
     def _target_voice(self, trial: Trial) -> str:
         name = trial.options.get("voice") or trial.path.absolute().parent.name
+        if reference := trial.options.get("reference"):
+            place = Path(reference).expanduser().absolute()
+            name = (place if place.is_dir() else place.parent).name
         if name not in self._voice_judge.voices:
             raise unknown_name("recordings under --voices of", name, self._voice_judge.voices)
         return name
@@ -61,11 +64,15 @@ class Scorer:
     def mel_error_db(self, trial: Trial) -> Score:
         return _once(signal_measures.mel_error_db(trial.source, trial.output))
 
+    def log_mel_error(self, trial: Trial) -> Score:
+        return _once(signal_measures.log_mel_error(trial.source, trial.output))
+
+    def loudness_correlation(self, trial: Trial) -> Score:
+        return _once(signal_measures.loudness_correlation(trial.source, trial.output))
+
     def pitch_kept(self, trial: Trial) -> Score:
         require_extra("eval", "parselmouth")
         semitones = trial.options.get("pitch_shift", 0)
-        if isinstance(semitones, str):
-            raise ZooError("the wanted pitch is unknown. Give --pitch-shift in semitones.")
         return signal_measures.pitch_kept_frames(trial.source, trial.output, semitones)
 
     def level_change_db(self, trial: Trial) -> Score:
@@ -112,6 +119,8 @@ MEASURES = {
     for measure in (
         Measure("PESQ", "{:.2f}", Scorer.pesq),
         Measure("mel error", "{:.2f} dB", Scorer.mel_error_db),
+        Measure("log-mel error", "{:.4f}", Scorer.log_mel_error),
+        Measure("loudness correlation", "{:.3f}", Scorer.loudness_correlation),
         Measure("pitch kept", "{:.1%}", Scorer.pitch_kept),
         Measure("level change", "{:+.2f} dB", Scorer.level_change_db),
         Measure("8-12 kHz change", "{:+.2f} dB", Scorer.high_band_change_db),

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from zoo import dsp
-from zoo.analyzers import MelAnalyzer, MelConfig
+from zoo.analyzers import LoudnessAnalyzer, MelAnalyzer, MelConfig
 from zoo.audio import Audio
 
 _PESQ_RATE = 16_000
@@ -16,6 +16,7 @@ _PESQ_MAX_SECONDS = 20
 _PITCH_RANGE_HZ = (55, 1400)
 _PITCH_SEARCH_HZ = (50, 1500)
 _PITCH_TOLERANCE_CENTS = 50
+_LOUDNESS_RANGE_DB = 60
 _HIGH_BAND_HZ = (8000, 12_000)
 _HIGH_BAND_MIN_RATE = 22_050
 
@@ -51,6 +52,28 @@ def mel_error_db(source: Audio, output: Audio) -> float:
     return 20 / math.log(10) * (made - wanted).abs().mean().item()
 
 
+def log_mel_error(source: Audio, output: Audio) -> float:
+    """The mean absolute difference in log10, on the diffworld paper's mel."""
+    analyzer = MelAnalyzer(MelConfig(22_050, 1024, 1024, 256, max_hz=11_025, norm="area"))
+    wanted, made = (
+        (analyzer(torch.from_numpy(samples_at(audio, 22_050))[None])["mel"].exp() + 1e-5).log10()
+        for audio in (source, output)
+    )
+    return (made - wanted).abs().mean().item()
+
+
+def loudness_correlation(source: Audio, output: Audio) -> float | None:
+    """Of the frames' levels in dB, down to 60 dB below each signal's loudest."""
+    analyzer = LoudnessAnalyzer().at_rate(source.sample_rate)
+    levels = torch.cat(
+        [analyzer(audio.samples.cpu()[None])["loudness"] for audio in (source, output)]
+    )
+    levels = levels.maximum(levels.amax(dim=1, keepdim=True) - _LOUDNESS_RANGE_DB)
+    if levels.shape[1] < 2 or levels[0].std() == 0:
+        return None
+    return levels.corrcoef()[0, 1].nan_to_num().item()
+
+
 def _praat_pitch_hz(audio: Audio) -> Any:
     import parselmouth
 
@@ -60,11 +83,19 @@ def _praat_pitch_hz(audio: Audio) -> Any:
     ).selected_array["frequency"]
 
 
-def pitch_kept_frames(source: Audio, output: Audio, semitones: float = 0) -> tuple[int, int]:
-    """How many of the source's voiced frames kept their wanted pitch, and how many there are."""
+def pitch_kept_frames(source: Audio, output: Audio, semitones: float | str = 0) -> tuple[int, int]:
+    """How many of the source's voiced frames kept their wanted pitch, and how many there are.
+
+    With `auto`, the wanted shift is the whole number of octaves nearest to the output's.
+    """
     if source.seconds <= 3 / _PITCH_SEARCH_HZ[0]:  # shorter than Praat's window
         return 0, 0
-    wanted_hz, made_hz = _praat_pitch_hz(source) * 2 ** (semitones / 12), _praat_pitch_hz(output)
+    source_hz, made_hz = _praat_pitch_hz(source), _praat_pitch_hz(output)
+    if isinstance(semitones, str):
+        both = (source_hz > 0) & (made_hz > 0)
+        octaves = np.log2(made_hz[both] / source_hz[both])
+        semitones = 12 * round(np.median(octaves)) if both.any() else 0
+    wanted_hz = source_hz * 2 ** (float(semitones) / 12)
     counted = (wanted_hz >= _PITCH_RANGE_HZ[0]) & (wanted_hz <= _PITCH_RANGE_HZ[1])
     cents = 1200 * np.log2(np.maximum(made_hz[counted], 1) / wanted_hz[counted])
     return int((np.abs(cents) <= _PITCH_TOLERANCE_CENTS).sum()), int(counted.sum())

@@ -8,7 +8,9 @@ from zoo.training.losses import (
     hinge_discriminator_loss,
     hinge_generator_loss,
 )
+from zoo.training.muon import muon_and_adam
 from zoo.training.recipe import Adversary, Batch, Outcome, Recipe, Recording, Stage
+from zoo.training.stepper import has_fast_bfloat16
 
 __all__ = [
     "Adversary",
@@ -20,7 +22,9 @@ __all__ = [
     "Recording",
     "Stage",
     "feature_matching_loss",
+    "has_fast_bfloat16",
     "hinge_discriminator_loss",
     "hinge_generator_loss",
+    "muon_and_adam",
     "train",
 ]

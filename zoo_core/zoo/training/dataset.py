@@ -69,6 +69,7 @@ def load_split(paths: list[Path], recipe: Recipe, cache: Path) -> Split:
     for path in progress(paths, "preparing", unit="file"):
         try:
             recording, duration = _prepared(path, recipe, cache)
+            recording = {**recording, **recipe.labels(path)}
         except ZooError as error:
             faults.append(error)
             continue

@@ -128,6 +128,10 @@ def train(
     train_split, valid_split = (
         load_split(paths, built, out / WORK_FOLDER / "cache") for paths in files
     )
+    if not checkpoint:
+        card, history = model.card, model.history
+        model = built.adapt(model, train_split.recordings)
+        model.card, model.history = card, history
     run = Run(fabric, plan, built, model, (train_split, valid_split), out, checkpoint_seconds)
     if checkpoint:
         run.resume(checkpoint)

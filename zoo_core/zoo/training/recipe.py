@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -76,6 +77,14 @@ class Recipe:
     def prepare(self, audio: Audio) -> Recording:
         """Everything that training needs of one file. It is cached."""
         raise NotImplementedError
+
+    def labels(self, path: Path) -> Recording:
+        """What a file's name or its neighbours say of it, added to what `prepare` made. Not cached."""
+        return {}
+
+    def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
+        """Fit the first model of a run to the training data: to its voices, say, or its scale."""
+        return model
 
     def stages(self, model: Model) -> Sequence[Stage]:
         raise NotImplementedError

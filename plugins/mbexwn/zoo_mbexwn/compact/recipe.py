@@ -1,15 +1,12 @@
 """How the compact model is trained: the F0 net, the generator on top of it, then the refiner."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, cast
 
 import torch
-from torch import nn
-from torch.optim import Optimizer
 
 from zoo import Call, Model, component
-from zoo.training import Adversary, Batch, MultiScaleDiscriminator, Outcome, Stage
+from zoo.training import Adversary, Batch, MultiScaleDiscriminator, Outcome, Stage, muon_and_adam
 from zoo_mbexwn.compact.audio_loss import AudioLoss, keep_recorded_band
 from zoo_mbexwn.compact.f0_loss import f0_losses
 from zoo_mbexwn.compact.f0_net import CompactF0Net
@@ -32,21 +29,6 @@ class CompactRecipeConfig:
     batch_size: int = 6
     """One-second segments. The F0 stage, which makes no audio, takes four times as many."""
     augment: bool = True
-
-
-def _optimizers(parts: Sequence[nn.Module], rate: float) -> list[Optimizer]:
-    """Muon, which needs far fewer steps, for the trunks' matrices, and AdamW for the rest."""
-    matrices: list[nn.Parameter] = []
-    others: list[nn.Parameter] = []
-    for part in parts:
-        for name, weights in part.named_parameters():
-            is_matrix = name.startswith("trunk.") and weights.ndim == 2
-            (matrices if is_matrix else others).append(weights)
-    adam = torch.optim.AdamW(others, rate, betas=(0.9, 0.98), weight_decay=0.01, fused=True)
-    if not matrices:
-        return [adam]
-    muon = torch.optim.Muon(matrices, rate, weight_decay=0.05, adjust_lr_fn="match_rms_adamw")
-    return [muon, adam]
 
 
 class _Objectives:
@@ -118,21 +100,21 @@ class CompactRecipe(VocoderRecipe):
                 config.f0_share,
                 f0_segments,
                 objectives.f0,
-                _optimizers([parts["f0_net"]], rate),
+                muon_and_adam([parts["f0_net"]], rate),
             ),
             Stage(
                 "generator",
                 config.generator_share,
                 segments,
                 objectives.audio,
-                _optimizers(network, rate),
+                muon_and_adam(network, rate),
             ),
             Stage(
                 "adversarial",
                 config.adversarial_share,
                 segments,
                 objectives.audio,
-                _optimizers(network, rate / 10),
+                muon_and_adam(network, rate / 10),
                 adversary,
             ),
             Stage(
@@ -140,6 +122,6 @@ class CompactRecipe(VocoderRecipe):
                 config.refiner_share,
                 segments,
                 objectives.refined_audio,
-                _optimizers([generator.refiner], rate),
+                muon_and_adam([generator.refiner], rate),
             ),
         ]

@@ -1,0 +1,67 @@
+"""Differentiable WORLD, voice conversion and timbre transfer (Nercessian, 2022)."""
+
+from pathlib import Path
+
+import zoo
+
+ZOO_API_VERSION = 2
+
+_COMPONENTS = {
+    "pitch": "analysis.pitch_trackers:AutocorrelationTracker",
+    "dio": "analysis.pitch_trackers:Dio",
+    "harvest": "analysis.pitch_trackers:Harvest",
+    "cheaptrick": "analysis.world:EnvelopeAnalyzer",
+    "d4c": "analysis.world:AperiodicityAnalyzer",
+    "compress": "compression:Compressor",
+    "decompress": "compression:Decompressor",
+    "shift": "shift:Shift",
+    "oscillator": "synthesis.oscillator:Oscillator",
+    "synth": "synthesis.synth:WorldSynth",
+    "draft_synth": "synthesis.synth:DraftSynth",
+    "source": "synthesis.excitation:SourceAnalyzer",
+    "excitation_filter": "synthesis.excitation:ExcitationFilter",
+    "temporal_postnet": "synthesis.temporal_postnet:TemporalPostnet",
+    "spectral_postnet": "synthesis.spectral_postnet:SpectralPostnet",
+    "impulse_response": "synthesis.impulse_response:ImpulseResponse",
+    "speaker": "conversion.speaker_encoder:SpeakerEncoder",
+    "wav2vec2": "conversion.wav2vec2:Wav2Vec2",
+    "conversion_decoder": "conversion.conversion_decoder:ConversionDecoder",
+    "matcher": "conversion.matcher:Matcher",
+    "morph": "conversion.morph:Morph",
+    "timbre_decoder": "conversion.timbre_decoder:TimbreDecoder",
+    "register": "shift:Register",
+    "phones": "conversion.phone_encoder:PhoneEncoder",
+}
+_MODELS = {
+    "diffworld": "Differentiable WORLD analysis and synthesis, with no weights",
+    "diffworld-excite": "Formant changes on the recording's own excitation",
+    "diffworld-postnet": "WORLD from compressed features, with a trained postnet",
+    "diffworld-svc": "Conversion to one of four voices",
+    "diffworld-zeroshot": "Conversion to any voice, from about 30 s of it",
+    "diffworld-violin": "A sung or played line as a violin",
+}
+_RECIPES = {
+    "diffworld-phones": "phones:PhoneRecipe",
+    "diffworld-postnet": "postnet:PostnetRecipe",
+    "diffworld-svc": "conversion:ConversionRecipe",
+    "diffworld-svc-postnet-gan": "conversion:PostnetGanRecipe",
+    "diffworld-svc-oracle": "conversion:OracleRecipe",
+    "diffworld-svc-excite": "conversion:ExcitationRecipe",
+    "diffworld-violin": "timbre_transfer:TimbreTransferRecipe",
+}
+
+
+@zoo.hookimpl
+def zoo_components() -> dict[str, str]:
+    return {f"diffworld.{name}": f"zoo_diffworld.{place}" for name, place in _COMPONENTS.items()}
+
+
+@zoo.hookimpl
+def zoo_models() -> list[zoo.ModelRecord]:
+    weights = Path(__file__).parent / "weights"
+    return [zoo.ModelRecord(name, summary, weights / name) for name, summary in _MODELS.items()]
+
+
+@zoo.hookimpl
+def zoo_recipes() -> dict[str, str]:
+    return {name: f"zoo_diffworld.training.{place}" for name, place in _RECIPES.items()}

@@ -1,0 +1,102 @@
+"""Three ways to `f0`. None has a gradient."""
+
+from dataclasses import dataclass
+from types import MappingProxyType
+
+import numpy as np
+import pyworld
+import torch
+from torch import Tensor
+
+from zoo import Analyzer, Call, dsp
+from zoo.analyzers import f0_spec
+from zoo_diffworld.specs import FRAME_RATE
+
+_SEARCH_RATE = 12_000
+
+
+@dataclass(frozen=True)
+class TrackerConfig:
+    frame_rate: int = FRAME_RATE
+    min_hz: float = 50.0
+    max_hz: float = 1600.0
+
+
+class _Tracker(Analyzer):
+    Config = TrackerConfig
+    not_differentiable = MappingProxyType({"samples": "the pitch is found by a search"})
+    # StoneMask gives up above a twelfth of the rate.
+    sample_rate = 24_000
+
+    def __init__(self, config: TrackerConfig | None = None) -> None:
+        super().__init__(config)
+        config = self.config
+        if not 40 <= config.min_hz < config.max_hz <= self.sample_rate / 12:
+            raise ValueError("the search needs 40 <= min_hz < max_hz <= 2000")
+        if config.frame_rate < 1 or _SEARCH_RATE % config.frame_rate:
+            raise ValueError(f"frame_rate must divide {_SEARCH_RATE}")
+        self.provides = (f0_spec(config.frame_rate),)
+
+    def track(self, signal: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def refined(self, signal: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
+        """By StoneMask, from the instantaneous frequency of the harmonics."""
+        seconds = np.arange(len(f0_hz)) / self.config.frame_rate
+        return pyworld.stonemask(signal, f0_hz, seconds, self.sample_rate)
+
+    def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
+        frames = 1 + samples.shape[1] * self.config.frame_rate // self.sample_rate
+        # WORLD's trackers read out of bounds on a few milliseconds, and round their frame count.
+        padded = torch.nn.functional.pad(samples.detach().cpu(), (0, self.sample_rate // 10))
+        tracks = [self.track(row.double().numpy())[:frames] for row in padded]
+        return {"f0": torch.from_numpy(np.stack(tracks)).to(samples)}
+
+
+class AutocorrelationTracker(_Tracker):
+    """The default: the core's autocorrelation tracker, refined by StoneMask."""
+
+    max_real_time_factor = 0.1
+
+    def track(self, signal: np.ndarray) -> np.ndarray:
+        rate, config = _SEARCH_RATE, self.config
+        coarse_hz = dsp.track_pitch(
+            dsp.resample(torch.from_numpy(signal).float()[None], self.sample_rate, rate)[0],
+            rate,
+            rate // config.frame_rate,
+            config.min_hz,
+            config.max_hz,
+            # Lenient, because D4C can still call a frame noisy, but cannot undo "unvoiced".
+            voicing_threshold=0.38,
+            silence_threshold=0.005,
+            emphasis_hz=600,
+        )
+        return self.refined(signal, coarse_hz.double().numpy())
+
+
+class Dio(_Tracker):
+    """WORLD's DIO (Morise and others, 2009), refined by StoneMask."""
+
+    max_real_time_factor = 0.2
+
+    def track(self, signal: np.ndarray) -> np.ndarray:
+        config = self.config
+        f0_hz, _ = pyworld.dio(
+            signal,
+            self.sample_rate,
+            config.min_hz,
+            config.max_hz,
+            frame_period=1000 / config.frame_rate,
+        )
+        return self.refined(signal, f0_hz)
+
+
+class Harvest(_Tracker):
+    """WORLD's Harvest (Morise, 2017)."""
+
+    max_real_time_factor = 2.0
+
+    def track(self, signal: np.ndarray) -> np.ndarray:
+        config = self.config
+        period_ms = 1000 / config.frame_rate
+        return pyworld.harvest(signal, self.sample_rate, config.min_hz, config.max_hz, period_ms)[0]

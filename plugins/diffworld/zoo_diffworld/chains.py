@@ -1,0 +1,24 @@
+"""The runs of components that the models share."""
+
+from zoo import component
+from zoo.roles import Component
+
+TRAINED_RATE = 24_000
+CONVERSION_FRAME_RATE = 100
+
+
+def analysis(sample_rate: int, frame_rate: int) -> dict[str, Component]:
+    rates = {"sample_rate": sample_rate, "frame_rate": frame_rate}
+    return {
+        "pitch": component("diffworld.pitch", frame_rate=frame_rate),
+        "envelope": component("diffworld.cheaptrick", **rates),
+        "aperiodicity": component("diffworld.d4c", **rates),
+    }
+
+
+def synthesis(sample_rate: int, frame_rate: int, is_draft: bool = False) -> dict[str, Component]:
+    name = "diffworld.draft_synth" if is_draft else "diffworld.synth"
+    return {
+        "oscillator": component("diffworld.oscillator", frame_rate=frame_rate),
+        "synth": component(name, sample_rate=sample_rate, frame_rate=frame_rate),
+    }

@@ -1,0 +1,1 @@
+"""From one timbre to another."""

@@ -1,0 +1,79 @@
+"""From phones, pitch, loudness, a speaker and the source's own mel, to that speaker's mel."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from zoo import Call, Decoder
+from zoo.layers import FrameNet
+from zoo_diffworld.chains import CONVERSION_FRAME_RATE
+from zoo_diffworld.compression import MEL_BANDS
+from zoo_diffworld.conversion import timbre
+from zoo_diffworld.conversion.phone_encoder import PHONES, PHONES_SPEC
+from zoo_diffworld.conversion.speaker_encoder import SPEAKER, SPEAKER_CHANNELS
+
+_SURROUNDINGS_FRAMES = 200
+_SUMMARY_CHANNELS = 48
+_MAX_LEVEL_CHANGE = 1.0
+
+
+@dataclass(frozen=True)
+class ConversionConfig:
+    width: int = 192
+    blocks: int = 5
+    emphasis: float = 1.0
+    """Scales the change to the source. A squared loss teaches a timid one, which this restores."""
+
+
+def _two_layers(inputs: int, hidden: int, outputs: int) -> nn.Module:
+    return nn.Sequential(nn.Linear(inputs, hidden), nn.SiLU(), nn.Linear(hidden, outputs))
+
+
+class ConversionDecoder(Decoder):
+    """It sums up the source's voice from the seconds around each frame, so as to remove it."""
+
+    Config = ConversionConfig
+    requires = (timbre.WORLD_MEL, timbre.F0, timbre.TARGET_F0, PHONES_SPEC, SPEAKER)
+    provides = (timbre.CONVERTED_MEL,)
+    max_real_time_factor = 0.1
+
+    def __init__(self, config: ConversionConfig | None = None) -> None:
+        super().__init__(config)
+        width = self.config.width
+        self.trunk = FrameNet(MEL_BANDS + len(PHONES) + 3, width, self.config.blocks)
+        self.listen = _two_layers(MEL_BANDS + len(PHONES) + 2, width, _SUMMARY_CHANNELS)
+        self.condition = _two_layers(
+            SPEAKER_CHANNELS + _SUMMARY_CHANNELS + MEL_BANDS, 2 * width, width
+        )
+        self.project = nn.Linear(width, MEL_BANDS + 1)
+
+    def context_seconds(self, options: Mapping[str, Any]) -> float:
+        return (_SURROUNDINGS_FRAMES + self.trunk.context_frames + 1) / CONVERSION_FRAME_RATE
+
+    def convert(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        """The mel that the network predicts, with no emphasis."""
+        mel, phones = features["world_mel"], 2 * (features["phones"] + 1e-4).sqrt()
+        level, shape = timbre.level(mel), timbre.scaled_shape(mel)
+        source_pitch, pitch = (timbre.pitch_inputs(features[name]) for name in ("f0", "target_f0"))
+        with call.autocast(mel):
+            heard = self.listen(torch.cat([shape, phones, source_pitch], dim=-1)).to(mel.dtype)
+        # The source's voice and gain show in the loud frames.
+        around = timbre.moving_mean(
+            torch.cat([3 * heard, shape, level], -1), 10**level, _SURROUNDINGS_FRAMES
+        )
+        loudness = 3 * ((level - around[..., -1:]) / 2).tanh() + 0.7
+        with call.autocast(mel):
+            setting = self.condition(torch.cat([2 * features["speaker"], around[..., :-1]], dim=-1))
+            hidden = self.trunk(
+                torch.cat([shape, phones, loudness, pitch], dim=-1), setting.to(mel.dtype)
+            )
+        outputs = self.project(hidden.to(mel.dtype))
+        new_level = level + _MAX_LEVEL_CHANGE * (0.3 * outputs[..., -1:]).tanh()
+        return timbre.shape(0.5 * outputs[..., :-1]) + new_level
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        converted = self.convert(features, call)
+        return {"converted_mel": features["world_mel"].lerp(converted, self.config.emphasis)}

@@ -1,0 +1,62 @@
+"""Conversion to the voice of a `reference`, by matching wav2vec2 frames."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import replace
+from types import MappingProxyType
+
+import torch
+from torch import Tensor
+
+from zoo import Call, Decoder, ZooError, dsp
+from zoo_diffworld.chains import TRAINED_RATE
+from zoo_diffworld.conversion import timbre
+from zoo_diffworld.conversion.matching import Take, convert_by_matching
+from zoo_diffworld.conversion.reference import REFERENCE, Reference, read_reference
+from zoo_diffworld.conversion.wav2vec2 import SAMPLE_RATE, Wav2Vec2, Wav2Vec2Config
+from zoo_diffworld.shift import AUTO_PITCH_SHIFT, shift_pitch
+
+
+@torch.no_grad()
+def content_of(samples: Tensor, config: Wav2Vec2Config, call: Call) -> Tensor:
+    """The wav2vec2 frames of one signal (time,) at the models' rate."""
+    waveform = dsp.resample(samples[None], TRAINED_RATE, SAMPLE_RATE)
+    with call.autocast(waveform):
+        return Wav2Vec2(config)({"waveform": waveform}, call)["wav2vec2"][0].to(samples.dtype)
+
+
+@functools.lru_cache(maxsize=4)
+def _target(reference: Reference, config: Wav2Vec2Config, device: torch.device) -> Take:
+    with torch.inference_mode(False):
+        content = content_of(reference.samples[0].to(device), config, Call())
+        return Take(content, reference.world_mel[0].to(device), reference.f0_hz[0].to(device))
+
+
+class Matcher(Decoder):
+    Config = Wav2Vec2Config
+    provides = (timbre.TARGET_F0, timbre.CONVERTED_MEL)
+    options = (replace(REFERENCE, required=True), AUTO_PITCH_SHIFT)
+    not_differentiable = MappingProxyType(
+        {
+            "wav2vec2": "it only chooses frames",
+            "world_mel": "its change is found by a search, and counts as a constant",
+        }
+    )
+    max_real_time_factor = 0.2
+
+    def __init__(self, config: Wav2Vec2Config | None = None) -> None:
+        super().__init__(config)
+        self.requires = (timbre.F0, timbre.WORLD_MEL, self.config.spec())
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        if not (source := call.options.get("reference")):
+            raise ZooError(f"it needs a reference: {REFERENCE.help}.")
+        reference, mel, f0_hz = read_reference(source), features["world_mel"], features["f0"]
+        target = _target(reference, self.config, mel.device)
+        rows = zip(features["wav2vec2"].float(), mel.float(), f0_hz.float(), strict=True)
+        converted = torch.stack([convert_by_matching(Take(*row), target) for row in rows]).to(mel)
+        semitones = call.options.get("pitch_shift", "auto")
+        return {
+            "target_f0": shift_pitch(f0_hz, semitones, reference.register_hz),
+            "converted_mel": converted + (mel - mel.detach()),
+        }

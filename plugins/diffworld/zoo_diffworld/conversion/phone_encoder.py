@@ -1,0 +1,65 @@
+"""Phone posteriors from MFCCs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+import torch
+from torch import Tensor, nn
+
+from zoo import Call, Encoder, FeatureSpec
+from zoo.analyzers import MfccConfig
+from zoo.layers import run_lstm
+
+PHONES = (
+    *("AA", "AE", "AH", "AO", "AW", "AY", "EH", "ER", "EY", "IH", "IY", "OW", "OY", "UH", "UW"),
+    *("B", "CH", "D", "DH", "F", "G", "HH", "JH", "K", "L", "M", "N", "NG", "P", "R", "S", "SH"),
+    *("T", "TH", "V", "W", "Y", "Z", "ZH", "SIL"),
+)
+"""ARPAbet, vowels first."""
+VOWEL_COUNT = 15
+MFCC = MfccConfig()
+PHONES_SPEC = FeatureSpec(
+    "phones", "probability", Fraction(MFCC.frame_rate), len(PHONES), {"alphabet": "ARPAbet"}
+)
+_TYPICAL_LEVEL = -80.0
+
+
+def scaled_mfcc(mfcc: Tensor) -> Tensor:
+    """About unit spread: the coefficients shrink with their order."""
+    order = torch.arange(mfcc.shape[-1]).to(mfcc)
+    return (mfcc - _TYPICAL_LEVEL * (order == 0)) * ((order + 1) / 12).clamp(max=1.5)
+
+
+@dataclass(frozen=True)
+class PhoneEncoderConfig:
+    width: int = 256
+    layers: int = 2
+    causal: bool = True
+    """The paper's is bidirectional. A causal one can also stream."""
+
+
+class PhoneEncoder(Encoder):
+    Config = PhoneEncoderConfig
+    requires = (MFCC.spec(),)
+    provides = (PHONES_SPEC,)
+    max_real_time_factor = 0.1
+
+    def __init__(self, config: PhoneEncoderConfig | None = None) -> None:
+        super().__init__(config)
+        config = self.config
+        self.trunk = nn.LSTM(
+            MFCC.coefficients,
+            config.width,
+            config.layers,
+            batch_first=True,
+            bidirectional=not config.causal,
+        )
+        self.classify = nn.Linear(config.width * (1 if config.causal else 2), len(PHONES))
+
+    def logits(self, mfcc: Tensor, call: Call) -> Tensor:
+        with call.autocast(mfcc):
+            return self.classify(run_lstm(self.trunk, scaled_mfcc(mfcc))).to(mfcc.dtype)
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        return {"phones": self.logits(features["mfcc"], call).softmax(dim=-1)}

@@ -1,0 +1,84 @@
+"""The recordings of a voice that a user gives as `reference`."""
+
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from zoo import Audio, Model, Option, ZooError, dsp, read_audio
+from zoo.audio_files import find_audio_files
+from zoo_diffworld import chains
+from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
+from zoo_diffworld.compression import compress_envelope
+from zoo_diffworld.shift import register_hz
+
+REFERENCE = Option("reference", Path, None, "about 30 s of the target voice: a file or a folder")
+MIN_SECONDS = 3
+MIN_VOICED_SECONDS = 1
+# More adds little, and every frame of the input is compared with every frame of it.
+MAX_SECONDS = 120
+_SILENT_PEAK = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """All the takes, end to end, with a batch axis."""
+
+    samples: Tensor
+    f0_hz: Tensor
+    world_mel: Tensor
+
+    @property
+    def register_hz(self) -> float:
+        return register_hz(self.f0_hz).item()
+
+
+def _takes(paths: list[Path]) -> list[Tensor]:
+    takes, wanted = [], MAX_SECONDS * TRAINED_RATE
+    for path in paths:
+        audio = read_audio(path)
+        if audio.samples.abs().max() < _SILENT_PEAK:
+            continue
+        # Leading silence would use up the allowance.
+        start = int((audio.samples.abs() >= _SILENT_PEAK).byte().argmax())
+        kept = audio.samples[None, start : start + MAX_SECONDS * audio.sample_rate]
+        take = dsp.resample(kept, audio.sample_rate, TRAINED_RATE)[:, :wanted]
+        # Takes recorded at different gains would pass for loud and soft sounds.
+        takes.append(0.05 * take / take.square().mean().sqrt().clamp(min=1e-9))
+        if (wanted := wanted - take.shape[1]) <= 0:
+            break
+    return takes
+
+
+@functools.lru_cache(maxsize=4)
+def _analyzed(place: Path, stamps: tuple[tuple[Path, int, int], ...]) -> Reference:
+    if not (takes := _takes([path for path, _, _ in stamps])):
+        raise ZooError(f"the reference {place} is silent. Give about 30 s of the voice.")
+    samples = torch.cat(takes, dim=1)
+    if (seconds := samples.shape[1] / TRAINED_RATE) < MIN_SECONDS:
+        raise ZooError(
+            f"the reference {place} is too short: {seconds:.2f} s of sound. "
+            f"Give at least {MIN_SECONDS} s, and about 30 s for a good likeness."
+        )
+    rates = (TRAINED_RATE, CONVERSION_FRAME_RATE)
+    analyzer = Model(chains.analysis(*rates) | chains.synthesis(*rates))
+    features = analyzer.analyze(Audio(samples, TRAINED_RATE))
+    if (voiced := (features["f0"] > 0).sum() / CONVERSION_FRAME_RATE) < MIN_VOICED_SECONDS:
+        raise ZooError(
+            f"the reference {place} holds only {voiced:.1f} s of voiced sound. "
+            "Give about 30 s of speech or singing."
+        )
+    return Reference(samples, features["f0"], compress_envelope(features["envelope"], TRAINED_RATE))
+
+
+def read_reference(source: str) -> Reference:
+    """Analyzed once, for as long as the files stay as they are."""
+    place = Path(source).expanduser()
+    if not place.exists():
+        raise ZooError(f"the reference {place} does not exist.")
+    paths = find_audio_files(place) if place.is_dir() else [place]
+    stamps = tuple((path.resolve(), path.stat().st_size, path.stat().st_mtime_ns) for path in paths)
+    with torch.inference_mode(False), torch.no_grad():
+        return _analyzed(place, stamps)

@@ -1,0 +1,77 @@
+"""Who to sound like: a speaker embedding, and the pitch moved to that voice's register."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from types import MappingProxyType
+
+import torch
+from torch import Tensor, nn
+
+from zoo import Call, Encoder, FeatureSpec, Option
+from zoo.layers import FrameNet
+from zoo_diffworld.chains import CONVERSION_FRAME_RATE
+from zoo_diffworld.compression import MEL_BANDS
+from zoo_diffworld.conversion.reference import REFERENCE, read_reference
+from zoo_diffworld.conversion.timbre import F0, TARGET_F0, level, pitch_inputs, scaled_shape
+from zoo_diffworld.shift import AUTO_PITCH_SHIFT, shift_pitch
+
+SPEAKER_CHANNELS = 48
+SPEAKER = FeatureSpec("speaker", "embedding", Fraction(CONVERSION_FRAME_RATE), SPEAKER_CHANNELS)
+
+
+@dataclass(frozen=True)
+class SpeakerConfig:
+    voices: tuple[str, ...] = ("voice",)
+    """The first is the default."""
+    pitch: bool = True
+    """Whether to offer `pitch_shift`. The source-excitation filter cannot follow one."""
+    width: int = 96
+    blocks: int = 1
+
+
+class SpeakerEncoder(Encoder):
+    """A known `voice` has an embedding of its own. A network gives one to any `reference`."""
+
+    Config = SpeakerConfig
+    requires = (F0,)
+    provides = (TARGET_F0, SPEAKER)
+    not_differentiable = MappingProxyType(
+        dict.fromkeys(("trunk", "project"), "it runs only when there is a reference")
+    )
+    max_real_time_factor = 0.02
+    registers_hz: Tensor
+
+    def __init__(self, config: SpeakerConfig | None = None) -> None:
+        super().__init__(config)
+        voices = self.config.voices
+        if not voices or len(set(voices)) < len(voices):
+            raise ValueError("voices must name at least one voice, and none twice")
+        voice = Option("voice", str, voices[0], f"one of {', '.join(voices)}", words=voices)
+        self.options = (voice, REFERENCE, *([AUTO_PITCH_SHIFT] if self.config.pitch else []))
+        self.embeddings = nn.Parameter(0.3 * torch.randn(len(voices), SPEAKER_CHANNELS))
+        self.register_buffer("registers_hz", torch.full((len(voices),), 220.0))
+        self.trunk = FrameNet(MEL_BANDS + 2, self.config.width, self.config.blocks)
+        self.project = nn.Linear(self.config.width, SPEAKER_CHANNELS)
+
+    def embed(self, world_mel: Tensor, f0_hz: Tensor, call: Call) -> Tensor:
+        """(batch, channels): a mean over frames, in which the loud ones count most."""
+        inputs = torch.cat([scaled_shape(world_mel), pitch_inputs(f0_hz)], dim=-1)
+        with call.autocast(inputs):
+            hidden = self.trunk(inputs).to(inputs.dtype)
+        return self.project((hidden * level(world_mel).softmax(dim=1)).sum(dim=1))
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        f0_hz = features["f0"]
+        if source := call.options.get("reference"):
+            reference = read_reference(source)
+            target_hz = reference.register_hz
+            speaker = self.embed(reference.world_mel.to(f0_hz), reference.f0_hz.to(f0_hz), call)[0]
+        else:
+            index = self.config.voices.index(call.options.get("voice", self.config.voices[0]))
+            target_hz, speaker = self.registers_hz[index].item(), self.embeddings[index]
+        semitones = call.options.get("pitch_shift", "auto") if self.config.pitch else 0
+        return {
+            "target_f0": shift_pitch(f0_hz, semitones, target_hz),
+            "speaker": speaker.expand(*f0_hz.shape, -1),
+        }

@@ -1,0 +1,71 @@
+"""From pitch and loudness to an instrument's mel and aperiodicity: section 3.2."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from zoo import Call, Decoder
+from zoo.analyzers import LoudnessConfig
+from zoo.layers import run_lstm
+from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
+from zoo_diffworld.compression import APERIODICITY_BANDS, MEL_BANDS, decompress_envelope
+from zoo_diffworld.conversion import timbre
+from zoo_diffworld.power import frame_power
+
+LOUDNESS = LoudnessConfig(TRAINED_RATE, CONVERSION_FRAME_RATE)
+_PITCH_WAVES = 3
+_SURROUNDINGS_FRAMES = 150
+_NOISE_CEILING = (0.08, 2.0)  # at 0 Hz, and as the line would have it at the top
+
+
+@dataclass(frozen=True)
+class TimbreDecoderConfig:
+    width: int = 256
+
+
+def _inputs(f0_hz: Tensor, loudness_db: Tensor) -> Tensor:
+    pitch = timbre.pitch_inputs(f0_hz)
+    # A body's resonances make neighbouring notes differ.
+    angles = pitch[..., :1] * 2 ** torch.arange(_PITCH_WAVES).to(pitch)
+    # Only the loudness within a phrase says anything, as the take's gain is unknown.
+    level = loudness_db[..., None] / 20
+    level = level - timbre.moving_mean(level, 10**level, _SURROUNDINGS_FRAMES)
+    slope = torch.diff(loudness_db, dim=1, prepend=loudness_db[:, :1])[..., None]
+    waves = torch.cat([angles.sin(), angles.cos()], dim=-1) * pitch[..., 1:]
+    return torch.cat([pitch, waves, 3 * (level / 2).tanh(), 2 * (slope / 3).tanh()], dim=-1)
+
+
+class TimbreDecoder(Decoder):
+    """The network gives the envelope's shape. Its level is set so as to sound as loud as the input."""
+
+    Config = TimbreDecoderConfig
+    requires = (timbre.F0, LOUDNESS.spec())
+    provides = (timbre.WORLD_MEL, timbre.BAND_APERIODICITY)
+    max_real_time_factor = 0.1
+
+    def __init__(self, config: TimbreDecoderConfig | None = None) -> None:
+        super().__init__(config)
+        width = self.config.width
+        self.embed = nn.Linear(4 + 2 * _PITCH_WAVES, width)
+        self.trunk = nn.LSTM(width, width, batch_first=True)
+        self.project = nn.Linear(width, MEL_BANDS + APERIODICITY_BANDS)
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        frames = min(features[name].shape[1] for name in self.inputs)
+        f0_hz, loudness_db = (features[name][:, :frames] for name in self.inputs)
+        embedded = F.silu(self.embed(_inputs(f0_hz, loudness_db)))
+        with call.autocast(embedded):
+            hidden = run_lstm(self.trunk, embedded).to(embedded.dtype)
+        mel, aperiodicity = self.project(hidden + embedded).split(MEL_BANDS, dim=-1)
+        shape = timbre.shape(mel)
+        # Unbounded, the network passes a room's echo off as noise, which drowns the pitch.
+        most = torch.linspace(*_NOISE_CEILING, APERIODICITY_BANDS).to(mel).clamp(max=1)
+        power = frame_power(decompress_envelope(shape, TRAINED_RATE), f0_hz, TRAINED_RATE)
+        level = loudness_db / 20 - power.log10() / 2
+        return {
+            "world_mel": shape + level[..., None],
+            "band_aperiodicity": most * aperiodicity.sigmoid(),
+        }

@@ -1,0 +1,59 @@
+"""The power that the synthesizer makes of an envelope."""
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from zoo_diffworld.specs import MIN_VOICED_HZ
+
+POWER_FLOOR = 1e-20
+"""Keeps roots and logarithms of an envelope, and their gradients, finite."""
+LEVELLING_SECONDS = 0.25
+_COUNTED_HARMONICS = 24
+
+
+def sample_bins(spectra: Tensor, positions: Tensor) -> Tensor:
+    """Interpolate (..., bins) at positions (..., points), in bins. The last bin is held."""
+    positions = positions.clamp(0, spectra.shape[-1] - 1)
+    below = positions.detach().floor().clamp(max=spectra.shape[-1] - 2)
+    index = below.long().expand(*spectra.shape[:-1], -1)
+    return torch.lerp(spectra.gather(-1, index), spectra.gather(-1, index + 1), positions - below)
+
+
+def frame_power(envelope: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:
+    """The mean square (batch, frames) of the audio of an envelope (batch, frames, bins).
+
+    A voiced frame sounds its envelope only at the harmonics. That matters for the first few, and
+    the rest are taken as a continuum.
+    """
+    last_bin = envelope.shape[-1] - 1
+    spacing = (f0_hz.clamp(min=MIN_VOICED_HZ) * (2 * last_bin / sample_rate))[..., None]
+    positions = spacing * torch.arange(1, _COUNTED_HARMONICS + 1).to(envelope)
+    below_nyquist = ((last_bin - positions) / spacing).clamp(0, 1)
+    harmonics = (sample_bins(envelope, positions) * below_nyquist * spacing).sum(dim=-1)
+    totals = envelope.cumsum(dim=-1)
+    whole = totals[..., -1]
+    rest = whole - sample_bins(totals, spacing * (_COUNTED_HARMONICS + 0.5))[..., 0]
+    return torch.where(f0_hz > MIN_VOICED_HZ, harmonics + rest, whole) / last_bin + POWER_FLOOR
+
+
+def smoothed(values: Tensor, frames: int) -> Tensor:
+    """A Hann-weighted mean of (batch, frames, channels) over an odd number of frames."""
+    window = torch.hann_window(frames + 1).to(values)[1:]
+    padded = F.pad(values.mT, (frames // 2, frames // 2), mode="replicate")
+    return (padded.unfold(-1, frames, 1) @ (window / window.sum())).mT
+
+
+def with_power(
+    envelope: Tensor, f0_hz: Tensor, power: Tensor, sample_rate: int, frame_rate: int
+) -> Tensor:
+    """The envelope, with the voiced frames scaled so that each syllable sounds with this power.
+
+    Frame by frame, a nasal whose energy lies below a raised pitch would be boosted into a vowel.
+    """
+    voiced = (f0_hz > MIN_VOICED_HZ)[..., None]
+    powers = torch.stack([power, frame_power(envelope, f0_hz, sample_rate)], dim=-1)
+    frames = 2 * round(LEVELLING_SECONDS * frame_rate) + 1
+    # In logarithms, because the gradient of a quotient squares its divisor to nothing.
+    wanted, found = (smoothed(powers * voiced, frames) + POWER_FLOOR).log().split(1, dim=-1)
+    return envelope * ((wanted - found) * voiced).exp()

@@ -1,0 +1,55 @@
+"""The features that the components pass to each other."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+from zoo import FeatureSpec, FollowsRate
+from zoo.analyzers import f0_spec
+
+FRAME_RATE = 200
+"""pyworld's default period of 5 ms."""
+MIN_VOICED_HZ = 10.0
+"""A lower `f0` counts as unvoiced. It is above 0, so that a small step leaves a rest a rest."""
+WORLD_FLOOR_HZ = 71.0
+
+
+def fft_size(sample_rate: int) -> int:
+    """pyworld's default: three periods at its floor fit."""
+    return 2 ** (1 + int(math.log2(3 * sample_rate / WORLD_FLOOR_HZ + 1)))
+
+
+@dataclass(frozen=True)
+class WorldConfig:
+    sample_rate: int = 0
+    """0 is the input's own."""
+    frame_rate: int = FRAME_RATE
+
+
+class WorldComponent(FollowsRate):
+    """A component that reads or writes WORLD's features."""
+
+    Config: type = WorldConfig  # type: ignore[misc]
+
+    @property
+    def bins(self) -> int:
+        return fft_size(self.sample_rate) // 2 + 1
+
+    def spec(self, name: str, unit: str, channels: int | None = None) -> FeatureSpec:
+        """A feature at this component's frame rate. Channels span 0 Hz to half the sample rate."""
+        if self.config.frame_rate < 1:
+            raise ValueError("frame_rate must be at least 1")
+        settings = {} if channels is None else {"sample_rate": self.sample_rate}
+        return FeatureSpec(name, unit, Fraction(self.config.frame_rate), channels, settings)
+
+    @property
+    def f0_spec(self) -> FeatureSpec:
+        return f0_spec(self.config.frame_rate)
+
+    @property
+    def envelope_spec(self) -> FeatureSpec:
+        return self.spec("envelope", "power", self.bins)
+
+    @property
+    def aperiodicity_spec(self) -> FeatureSpec:
+        return self.spec("aperiodicity", "amplitude ratio", self.bins)

@@ -1,0 +1,1 @@
+"""From pitch, envelope and aperiodicity to audio."""

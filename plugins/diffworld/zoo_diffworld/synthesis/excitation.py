@@ -1,0 +1,65 @@
+"""The source-excitation method of equation 11: a new envelope on the recording's own excitation."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from zoo import Analyzer, Call, Synth, dsp
+from zoo.analyzers import waveform_spec
+from zoo_diffworld.power import POWER_FLOOR
+from zoo_diffworld.specs import WorldComponent, fft_size
+
+_WINDOW_HOPS = 4
+_FILTER_RATE = 125
+# Beyond 60 dB, the filter would only raise the window's leakage and the recording's noise.
+_MAX_LOG_GAIN = 6.9
+
+
+class SourceAnalyzer(WorldComponent, Analyzer):
+    """Keeps the `waveform`, and its envelope as `source_envelope`, so that `envelope` can change."""
+
+    max_real_time_factor = 0.01
+
+    def declare(self) -> None:
+        self.requires = (self.envelope_spec,)
+        source_envelope = replace(self.envelope_spec, name="source_envelope")
+        self.provides = (waveform_spec(self.sample_rate), source_envelope)
+
+    def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
+        return {"waveform": samples.clone(), "source_envelope": call.features["envelope"].clone()}
+
+
+class ExcitationFilter(WorldComponent, Synth):
+    max_real_time_factor = 0.05
+    keeps_pitch_hz = (55.0, 1400.0)
+
+    def declare(self) -> None:
+        source_envelope = replace(self.envelope_spec, name="source_envelope")
+        self.requires = (waveform_spec(self.sample_rate), source_envelope, self.envelope_spec)
+
+    def context_seconds(self, options: Mapping[str, Any]) -> float:
+        return 0.05 + 2 / self.config.frame_rate
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        rate, frame_rate, samples = self.sample_rate, self.config.frame_rate, features["waveform"]
+        frames = min(features[name].shape[1] for name in ("envelope", "source_envelope"))
+        new, old = (
+            features[name][:, :frames].clamp(min=POWER_FLOOR).log()
+            for name in ("envelope", "source_envelope")
+        )
+        log_gain = ((new - old) / 2).clamp(max=_MAX_LOG_GAIN)
+        # The STFT's frames lie on a grid of the whole signal, so that chunks agree.
+        hop, length = rate // _FILTER_RATE, samples.shape[1]
+        offset = round(call.start_seconds * rate) % hop
+        stft = dsp.Stft(_WINDOW_HOPS * hop, hop, fft_size(rate)).to(samples)
+        spectrum = stft(F.pad(samples, (offset, hop)))
+        centres = torch.arange(spectrum.shape[1], device=samples.device) * hop - offset
+        ticks = centres.clamp(min=0) * frame_rate
+        before, after = (log_gain[:, (ticks // rate + n).clamp(max=frames - 1)] for n in (0, 1))
+        gain = torch.lerp(before, after, (ticks % rate / rate).to(samples)[:, None]).exp()
+        filtered = stft.inverse(spectrum * torch.complex(gain, torch.zeros_like(gain)))
+        return filtered[:, offset : offset + length]

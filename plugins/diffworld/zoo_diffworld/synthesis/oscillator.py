@@ -1,0 +1,80 @@
+"""The pulse train of equation 1, in closed form."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+import torch
+from torch import Tensor
+
+from zoo import Call, Decoder, FeatureSpec, dsp
+from zoo.analyzers import f0_spec
+from zoo_diffworld.specs import FRAME_RATE, MIN_VOICED_HZ
+
+_IDLE_HZ = 200.0
+
+
+def oscillator_specs(frame_rate: int) -> tuple[FeatureSpec, FeatureSpec]:
+    return (
+        FeatureSpec("pulse_rate", "Hz", Fraction(frame_rate)),
+        FeatureSpec("phase", "cycles", Fraction(frame_rate)),
+    )
+
+
+def fill_rests(f0_hz: Tensor) -> Tensor:
+    """Give each unvoiced frame of (batch, frames) the pitch of the nearest voiced one."""
+    voiced, frames = f0_hz > MIN_VOICED_HZ, f0_hz.shape[1]
+    index = torch.arange(frames, device=f0_hz.device)
+    before = torch.where(voiced, index, -2 * frames).cummax(dim=1).values
+    after = torch.where(voiced, index, 3 * frames).flip(1).cummin(dim=1).values.flip(1)
+    nearest = torch.where(index - before <= after - index, before, after).clamp(0, frames - 1)
+    return torch.where(voiced, f0_hz, _IDLE_HZ).gather(1, nearest)
+
+
+def pulses(
+    pulse_rate_hz: Tensor, phase: Tensor, voiced: Tensor, frame_rate: int, sample_rate: int
+) -> Tensor:
+    """Alias-free pulses of unit power, (batch, time), that fade out towards unvoiced frames."""
+    # The hop need not be whole, so frames are taken in groups that span a whole number of samples.
+    common_hz = math.gcd(sample_rate, frame_rate)
+    group_frames, group_samples = frame_rate // common_hz, sample_rate // common_hz
+    ticks = torch.arange(group_samples, device=phase.device) * group_frames
+    frame_of, ramp = ticks // group_samples, (ticks % group_samples / group_samples).to(phase)
+
+    def spread(values: Tensor) -> Tensor:
+        padded = torch.nn.functional.pad(values, (0, -values.shape[1] % group_frames), value=1.0)
+        groups = padded.unflatten(1, (-1, group_frames))
+        return groups if group_frames == 1 else groups[..., frame_of]
+
+    def change(values: Tensor) -> Tensor:
+        return torch.diff(values, dim=1, append=values[:, -1:])
+
+    start_hz, change_hz = spread(pulse_rate_hz), spread(change(pulse_rate_hz))
+    rate_hz = torch.addcmul(start_hz, change_hz, ramp)
+    cycles = torch.addcmul(spread(phase), start_hz + rate_hz, ramp / (2 * frame_rate))
+    gain = voiced * (sample_rate / pulse_rate_hz).sqrt()
+    gain = torch.addcmul(spread(gain), spread(change(gain)), ramp)
+    length = -(-phase.shape[1] * sample_rate // frame_rate)
+    return (dsp.pulse_train(cycles, rate_hz, sample_rate) * gain).flatten(1)[:, :length]
+
+
+@dataclass(frozen=True)
+class OscillatorConfig:
+    frame_rate: int = FRAME_RATE
+
+
+class Oscillator(Decoder):
+    """The pulses' running phase. It needs the whole past, and so lets the Synth run in chunks."""
+
+    Config = OscillatorConfig
+    max_real_time_factor = 0.02
+
+    def __init__(self, config: OscillatorConfig | None = None) -> None:
+        super().__init__(config)
+        self.requires = (f0_spec(self.config.frame_rate),)
+        self.provides = oscillator_specs(self.config.frame_rate)
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        rate_hz = fill_rests(features["f0"])
+        return {"pulse_rate": rate_hz, "phase": dsp.phase_cycles(rate_hz, self.config.frame_rate)}

@@ -1,0 +1,1 @@
+"""The recipes, and the data and losses that they share."""

@@ -1,0 +1,229 @@
+"""The four voice conversion systems of the paper's Table 1."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, cast
+
+import torch
+from torch import Tensor, nn
+
+from zoo import Call, Model, ZooError, component, load
+from zoo.errors import unknown_name
+from zoo.roles import Component
+from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
+from zoo_diffworld import chains
+from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
+from zoo_diffworld.compression import decompress_envelope, mel_centres_hz
+from zoo_diffworld.conversion import timbre
+from zoo_diffworld.conversion.conversion_decoder import ConversionDecoder
+from zoo_diffworld.conversion.phone_encoder import PhoneEncoder
+from zoo_diffworld.conversion.speaker_encoder import SpeakerEncoder
+from zoo_diffworld.shift import register_hz
+from zoo_diffworld.training.audio_losses import new_adversary, spectrogram_loss
+from zoo_diffworld.training.disguise import render
+from zoo_diffworld.training.recordings import WorldRecipe, by_voice, controls, frame_count, run_from
+from zoo_diffworld.training.teacher import Teacher
+from zoo_diffworld.training.voices import VoiceSampler
+
+_MAX_FOUND_VOICES = 16
+_EMBEDDED_FRAMES = 6000
+_FEATURE_WEIGHT = 10.0
+
+
+@dataclass(frozen=True)
+class ConversionRecipeConfig:
+    voices: tuple[str, ...] = ()
+    """The folders that the model offers as `voice`. By default, the 16 that hold the most."""
+    phones_from: str = "diffworld-svc"
+    """The model whose phone encoder is copied. It does not train."""
+    feature_share: float = 0.85
+    audio_share: float = 0.15
+    adversarial_share: float = 0.0
+    learning_rate: float = 2e-3
+    batch_size: int = 4
+    """Segments of 2.2 s that are to come back as they were."""
+    taught_size: int = 12
+    """Segments of taught conversions, beside those. With 0, wav2vec2 is not downloaded."""
+
+
+def _feature_loss(made: Tensor, wanted: Tensor, bandwidth_hz: Tensor) -> Tensor:
+    """Equation 12, on what was recorded, with less weight on pauses and on the deepest valleys."""
+    recorded = mel_centres_hz(TRAINED_RATE).to(made) < 0.92 * bandwidth_hz[:, None, None]
+    level = timbre.level(wanted)
+    weights = recorded * (1 + 0.5 * (level - level.amax(dim=1, keepdim=True))).clamp(min=0.15)
+    weights = weights * (1.2 + 0.3 * (wanted - level)).clamp(min=0.2)
+    return _FEATURE_WEIGHT * (weights * (made - wanted).square()).sum() / weights.sum()
+
+
+class _Objectives:
+    def __init__(self, model: Model, has_oracle_targets: bool) -> None:
+        self.model, self.has_oracle_targets = model, has_oracle_targets
+
+    def _converted(self, batch: Batch, call: Call) -> tuple[Tensor, dict[str, Tensor]]:
+        encoder = cast(SpeakerEncoder, self.model.components["speaker"])
+        decoder = cast(ConversionDecoder, self.model.components["decoder"])
+        heard, voice = (
+            encoder.embed(batch["example_mel"], batch["example_f0"], call),
+            batch["voice"],
+        )
+        heard = nn.functional.pad(heard, (0, 0, 0, len(voice) - len(heard)))
+        speaker = torch.where(voice[:, None] >= 0, encoder.embeddings[voice], heard)
+        inputs = {
+            "world_mel": batch["disguised_mel"],
+            "f0": batch["disguised_f0"],
+            "target_f0": batch["target_f0"],
+            "phones": batch["phones"],
+            "speaker": speaker[:, None].expand(*batch["f0"].shape, -1),
+        }
+        mel = decoder.convert(inputs, call)
+        return mel, {"features": _feature_loss(mel, batch["target_mel"], batch["bandwidth_hz"])}
+
+    def features(self, batch: Batch, call: Call) -> Outcome:
+        return Outcome(self._converted(batch, call)[1])
+
+    def audio(self, batch: Batch, call: Call) -> Outcome:
+        mel, losses = self._converted(batch, call)
+        target = batch["samples"]
+        # Only the segments that are to come back as they were have a recording to compare with.
+        mel, true_mel, f0_hz, aperiodicity = (
+            values[: len(target)]
+            for values in (mel, batch["world_mel"], batch["f0"], batch["band_aperiodicity"])
+        )
+        features = controls(f0_hz, mel, aperiodicity) | {"waveform": target}
+        features["source_envelope"] = decompress_envelope(true_mel, TRAINED_RATE)
+        labels = list(self.model.components)
+        generated = run_from(self.model, labels[labels.index("morph") + 1], features, call)
+        if self.has_oracle_targets:
+            target = render(f0_hz, true_mel, aperiodicity, CONVERSION_FRAME_RATE, call)
+        losses["spectrograms"] = spectrogram_loss(generated, target)
+        return Outcome(losses, generated, target)
+
+
+class ConversionRecipe(WorldRecipe):
+    """E2E+DiffWORLDSynth."""
+
+    Config: ClassVar[type] = ConversionRecipeConfig
+    default_steps = 6000
+    fine_tuning_settings: ClassVar = {"learning_rate": 4e-4}
+    vocoder: ClassVar[Literal["synth", "postnet", "excitation"]] = "synth"
+    has_oracle_targets: ClassVar[bool] = False
+    description = (
+        "Voice conversion through a differentiable WORLD vocoder (after Nercessian, 2022). It "
+        "departs from the paper as `diffworld-svc` does, whose card `zoo info diffworld-svc` "
+        "prints. Use a voice only with its owner's consent."
+    )
+
+    def _phone_encoder(self) -> PhoneEncoder:
+        for part in load(self.config.phones_from).components.values():
+            if isinstance(part, PhoneEncoder):
+                return part
+        raise ZooError(f"phones_from is {self.config.phones_from}, which has no phone encoder.")
+
+    def build_model(self) -> Model:
+        rates = {"sample_rate": TRAINED_RATE, "frame_rate": CONVERSION_FRAME_RATE}
+        parts: dict[str, Component] = chains.analysis(**rates) | {"mfcc": component("mfcc")}
+        if self.vocoder == "excitation":
+            parts["source"] = component("diffworld.source", **rates)
+        parts |= {
+            "compress": component("diffworld.compress", **rates),
+            "phones": self._phone_encoder(),
+            "speaker": component("diffworld.speaker", pitch=self.vocoder != "excitation"),
+            "decoder": component("diffworld.conversion_decoder"),
+            "morph": component("diffworld.morph"),
+        }
+        if self.vocoder == "excitation":
+            return Model(parts | {"filter": component("diffworld.excitation_filter", **rates)})
+        if self.vocoder == "synth":
+            return Model(parts | chains.synthesis(**rates))
+        parts |= chains.synthesis(**rates, is_draft=True)
+        parts["postnet"] = component("diffworld.temporal_postnet")
+        return Model(parts | {"response": component("diffworld.impulse_response")})
+
+    @torch.no_grad()
+    def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
+        groups = by_voice(recordings)
+        longest = sorted(groups, key=lambda name: -frame_count(groups[name]))[:_MAX_FOUND_VOICES]
+        voices = tuple(dict.fromkeys(self.config.voices or longest))
+        old = cast(SpeakerEncoder, model.components["speaker"])
+        new = SpeakerEncoder(replace(old.config, voices=voices))
+        new.trunk, new.project = old.trunk, old.project
+        for index, name in enumerate(voices):
+            if name not in groups:
+                raise unknown_name("folder of recordings named", name, groups)
+            mel, f0_hz = (torch.cat([r[key] for r in groups[name]]) for key in ("world_mel", "f0"))
+            if register_hz(f0_hz).isnan():
+                raise ZooError(f"the recordings of {name!r} hold no voiced sound.")
+            new.registers_hz[index] = register_hz(f0_hz)
+            if name in old.config.voices:
+                new.embeddings[index] = old.embeddings[old.config.voices.index(name)]
+            elif model.history:
+                heard = (values[None, :_EMBEDDED_FRAMES] for values in (mel, f0_hz))
+                new.embeddings[index] = new.embed(*heard, Call())[0]  # type: ignore[call-arg]
+        return Model(cast(dict[str, Component], dict(model.components)) | {"speaker": new})
+
+    def stages(self, model: Model) -> list[Stage]:
+        config, parts, rate = self.config, model.components, self.config.learning_rate
+        objectives, voices = (
+            _Objectives(model, self.has_oracle_targets),
+            parts["speaker"].config.voices,
+        )
+        frames = VoiceSampler(
+            model,
+            voices,
+            config.batch_size,
+            config.taught_size,
+            Teacher(next(model.parameters()).device),
+        )
+        audio = replace(frames, needs_audio=True)
+        converter: list[nn.Module] = [parts["speaker"], parts["decoder"]]
+        whole = converter + [parts[label] for label in ("postnet", "response") if label in parts]
+        return [
+            Stage(
+                "features",
+                config.feature_share,
+                frames,
+                objectives.features,
+                muon_and_adam(converter, rate),
+            ),
+            Stage(
+                "audio",
+                config.audio_share,
+                audio,
+                objectives.audio,
+                muon_and_adam(whole, rate / 10),
+            ),
+            Stage(
+                "adversarial",
+                config.adversarial_share,
+                audio,
+                objectives.audio,
+                muon_and_adam(whole, rate / 20),
+                new_adversary(),
+            ),
+        ]
+
+
+@dataclass(frozen=True)
+class AdversarialConfig(ConversionRecipeConfig):
+    feature_share: float = 0.4
+    audio_share: float = 0.2
+    adversarial_share: float = 0.4
+
+
+class PostnetGanRecipe(ConversionRecipe):
+    """E2E+DiffWORLDSynth+Postnet+GAN."""
+
+    Config = AdversarialConfig
+    vocoder = "postnet"
+
+
+class OracleRecipe(ConversionRecipe):
+    """E2E+DiffWORLDSynth+Oracle: the targets are what the synthesizer makes of the true features."""
+
+    has_oracle_targets = True
+
+
+class ExcitationRecipe(ConversionRecipe):
+    """E2E+DiffWORLDExcite. Its model changes the timbre alone, and has no `pitch_shift`."""
+
+    vocoder = "excitation"

@@ -1,0 +1,107 @@
+"""Changes that make one voice stand for many."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from zoo import Call
+from zoo.training import Batch
+from zoo_diffworld.chains import TRAINED_RATE
+from zoo_diffworld.compression import mel_centres_hz, regrid
+from zoo_diffworld.conversion import timbre
+from zoo_diffworld.power import sample_bins
+from zoo_diffworld.specs import WorldConfig
+from zoo_diffworld.synthesis.oscillator import Oscillator, OscillatorConfig
+from zoo_diffworld.synthesis.synth import WorldSynth
+from zoo_diffworld.training.recordings import controls
+from zoo_diffworld.warping import band_positions, warp_world_mel
+
+# Knots over the bands, and their spread in log10 magnitude.
+_COLOURS = ((4, 0.22), (12, 0.18), (30, 0.14))
+_CLASSES = 6
+
+
+def normal(random: np.random.Generator, *shape: int) -> Tensor:
+    return torch.from_numpy(random.standard_normal(shape, np.float32))
+
+
+def uniform(random: np.random.Generator, low: float, high: float, *shape: int) -> Tensor:
+    return torch.from_numpy(random.uniform(low, high, shape)).float()
+
+
+def smooth_curves(random: np.random.Generator, count: int, knots: int, points: int) -> Tensor:
+    """(count, points) of unit spread, through `knots` random values."""
+    return regrid(normal(random, count, knots), points)
+
+
+def render(
+    f0_hz: Tensor, world_mel: Tensor, band_aperiodicity: Tensor, frame_rate: int, call: Call
+) -> Tensor:
+    """The audio of compressed features."""
+    synth = WorldSynth(WorldConfig(TRAINED_RATE, frame_rate))
+    features = controls(f0_hz, world_mel, band_aperiodicity)
+    return synth(features | Oscillator(OscillatorConfig(frame_rate))(features, call), call)
+
+
+def _as_sung_at(world_mel: Tensor, f0_hz: Tensor) -> Tensor:
+    """What analysis would find at another pitch: the harmonics, with straight lines between."""
+    centres_hz = mel_centres_hz(TRAINED_RATE)
+    harmonics = (centres_hz / f0_hz[..., None]).clamp(min=1)
+    below, above = (
+        sample_bins(
+            world_mel, band_positions((harmonics.floor() + n) * f0_hz[..., None], centres_hz)
+        )
+        for n in (0, 1)
+    )
+    return torch.lerp(below, above, harmonics.frac())
+
+
+def disguise(batch: Batch, strength: Tensor, random: np.random.Generator) -> dict[str, Tensor]:
+    """The batch's `world_mel` and `f0`, as another voice might make them. `strength` is (batch, 1, 1).
+
+    Everything that tells voices apart is moved at random: the tract's length, the overall colour,
+    each phone's colour and level, the contrast, and the detail that a higher pitch would hide.
+    """
+    mel, phones, f0_hz = batch["world_mel"], batch["phones"], batch["f0"]
+    count, frames, bands = mel.shape
+    old_level, mel = timbre.level(mel), timbre.shape(mel)
+
+    bends = 0.1 * normal(random, count, 1) + 0.045 * smooth_curves(random, count, 6, bands)
+    mel = warp_world_mel(mel, (strength[:, 0] * bends).exp(), TRAINED_RATE)
+    is_raised = (uniform(random, 0, 1, count, 1) < 0.3 * strength[:, 0]) & (f0_hz > 0)
+    raised_hz = (f0_hz * 2 ** uniform(random, 0.2, 1.5, count, 1)).clamp(60, 800)
+    mel = torch.where(is_raised[..., None], _as_sung_at(mel, raised_hz), mel)
+
+    def curves(rows: int) -> Tensor:
+        layers = (
+            size * smooth_curves(random, count * rows, knots, bands) for knots, size in _COLOURS
+        )
+        return sum(layers, torch.zeros(())).view(count, rows, bands)
+
+    # Phones that sound alike move alike, through a few random classes.
+    classes = (phones @ normal(random, count, phones.shape[-1], _CLASSES)) / _CLASSES**0.5
+    drift = regrid(normal(random, count, _CLASSES, 2 + frames // 12), frames).mT / _CLASSES**0.5
+    mean = mel.mean(dim=1, keepdim=True)
+    mel = (
+        mean
+        + (mel - mean) * (0.2 * strength * smooth_curves(random, count, 4, bands)[:, None]).exp()
+    )
+    mel = (
+        mel
+        + strength * curves(1)
+        + 0.8 * strength * (0.7 * classes + 0.5 * drift) @ curves(_CLASSES)
+    )
+    is_narrow = uniform(random, 0, 1, count, 1, 1) < 0.15 * strength
+    cut_hz = uniform(random, 5000, 11_000, count, 1, 1)
+    mel = mel - is_narrow * ((mel_centres_hz(TRAINED_RATE) - cut_hz) / 200).clamp(0, 3)
+
+    peak = old_level.amax(dim=1, keepdim=True)
+    contrast = (0.25 * strength * normal(random, count, 1, 1)).exp()
+    swing = (classes + 0.5 * drift) @ normal(random, count, _CLASSES, 1)
+    change = (contrast - 1) * (old_level - peak).clamp(min=-2) + 0.25 * strength * swing
+    # No network can know the gain, so the disguise keeps it.
+    change = change - (change * (2.3 * old_level).softmax(dim=1)).sum(dim=1, keepdim=True)
+    return {
+        "disguised_mel": timbre.shape(mel) + old_level + change,
+        "disguised_f0": torch.where(is_raised, raised_hz, f0_hz),
+    }

@@ -1,0 +1,113 @@
+"""How a postnet is trained on its own, on true features: section 4.1."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar, Literal
+
+import numpy as np
+from torch import Tensor
+
+from zoo import Call, Model, component
+from zoo.analyzers import MelAnalyzer, MelConfig
+from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
+from zoo_diffworld import chains
+from zoo_diffworld.chains import TRAINED_RATE
+from zoo_diffworld.specs import FRAME_RATE
+from zoo_diffworld.training.audio_losses import new_adversary, spectrogram_loss
+from zoo_diffworld.training.recordings import (
+    WorldRecipe,
+    by_voice,
+    pick,
+    pick_voices,
+    run_from,
+    segment,
+    stacked,
+    widest,
+)
+
+_FRAMES = 160
+_EDGE_SAMPLES = 480
+_BANDS = MelConfig(TRAINED_RATE, 768, 768, 192, bands=96)
+
+
+@dataclass(frozen=True)
+class PostnetRecipeConfig:
+    postnet: Literal["spectral", "temporal"] = "spectral"
+    audio_share: float = 1.0
+    adversarial_share: float = 0.0
+    learning_rate: float = 1.5e-3
+    batch_size: int = 10
+    """Segments of 0.8 s."""
+
+
+def _draw_batch(size: int, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
+    groups = by_voice(widest(recordings))
+    chosen = [pick(groups[name], 1, random)[0] for name in pick_voices(groups, size, random)]
+    return stacked([segment(item, _FRAMES, FRAME_RATE, random) for item in chosen])
+
+
+def _band_loudness_loss(bands: MelAnalyzer, generated: Tensor, target: Tensor) -> Tensor:
+    """Loudness grows about as the root of amplitude, so this weighs errors as the ear does."""
+    scale = 1 / target.square().mean(dim=1, keepdim=True).sqrt().clamp(min=5e-3)
+    made, wanted = ((bands(audio * scale)["mel"] / 2).exp() for audio in (generated, target))
+    return 3 * ((made - wanted).square().mean(dim=-1) + 1e-6).sqrt().mean()
+
+
+def _objective(model: Model, bands: MelAnalyzer, batch: Batch, call: Call) -> Outcome:
+    # A segment's ends lack the frames beyond them.
+    kept = slice(_EDGE_SAMPLES, -_EDGE_SAMPLES)
+    generated, target = (
+        run_from(model, "decompress", batch, call)[:, kept],
+        batch["samples"][:, kept],
+    )
+    losses = {
+        "bands": _band_loudness_loss(bands.to(target.device), generated, target),
+        "spectrograms": 0.3 * spectrogram_loss(generated, target),
+    }
+    return Outcome(losses, generated, target)
+
+
+class PostnetRecipe(WorldRecipe):
+    Config = PostnetRecipeConfig
+    default_steps = 6000
+    fine_tuning_settings: ClassVar = {"learning_rate": 5e-4}
+    frame_rate = FRAME_RATE
+    cache_key = f"{WorldRecipe.cache_key} at {FRAME_RATE} Hz"
+    description = (
+        "A WORLD vocoder with a postnet (after Nercessian, 2022). It departs from the paper as "
+        "`diffworld-postnet` does, whose card `zoo info diffworld-postnet` prints."
+    )
+
+    def build_model(self) -> Model:
+        rates = {"sample_rate": TRAINED_RATE, "frame_rate": FRAME_RATE}
+        return Model(
+            {
+                **chains.analysis(**rates),
+                "shift": component("diffworld.shift", **rates),
+                "compress": component("diffworld.compress", **rates),
+                "decompress": component("diffworld.decompress", **rates),
+                **chains.synthesis(**rates, is_draft=True),
+                "postnet": component(f"diffworld.{self.config.postnet}_postnet"),
+                "response": component("diffworld.impulse_response"),
+            }
+        )
+
+    def stages(self, model: Model) -> list[Stage]:
+        config, draw = self.config, partial(_draw_batch, self.config.batch_size)
+        parts, rate = (
+            [model.components[label] for label in ("postnet", "response")],
+            config.learning_rate,
+        )
+        objective = partial(_objective, model, MelAnalyzer(_BANDS))
+        return [
+            Stage("audio", config.audio_share, draw, objective, muon_and_adam(parts, rate)),
+            Stage(
+                "adversarial",
+                config.adversarial_share,
+                draw,
+                objective,
+                muon_and_adam(parts, rate / 10),
+                new_adversary(),
+            ),
+        ]

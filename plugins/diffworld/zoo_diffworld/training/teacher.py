@@ -1,0 +1,70 @@
+"""Examples of conversion, made by matching wav2vec2 frames as `diffworld-zeroshot` does.
+
+An autoencoder never meets another voice at its input, and so takes a real one for a way of
+singing, to be kept. These examples show it what to remove.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import torch
+from torch import Tensor
+
+from zoo import Call
+from zoo.training import Recording, has_fast_bfloat16
+from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
+from zoo_diffworld.conversion.matcher import content_of
+from zoo_diffworld.conversion.matching import Take, convert_by_matching
+from zoo_diffworld.conversion.wav2vec2 import Wav2Vec2Config
+from zoo_diffworld.training.recordings import FRAME_FEATURES
+
+_HOP = TRAINED_RATE // CONVERSION_FRAME_RATE
+_EXCERPT_FRAMES = 800
+_TARGET_FRAMES = 9000
+
+
+def excerpt(recording: Recording) -> tuple[Recording, int]:
+    """The middle of a long recording, an even number of frames, and the frame where it starts."""
+    total = len(recording["f0"])
+    start = max(0, (total - _EXCERPT_FRAMES) // 2)
+    frames = max(2, min(total, _EXCERPT_FRAMES) // 2 * 2)
+    index = (start + torch.arange(frames)).clamp(max=total - 1)
+    samples = recording["samples"][start * _HOP : (start + frames) * _HOP]
+    cut = {name: recording[name][index] for name in FRAME_FEATURES}
+    return {**recording, **cut, "samples": samples}, start
+
+
+@dataclass
+class Teacher:
+    device: torch.device
+    _targets: dict[tuple[int, ...], Take] = field(default_factory=dict)
+    _examples: dict[tuple[int, ...], list[Tensor]] = field(default_factory=dict)
+
+    def _take(self, recording: Recording) -> Take:
+        piece, call = excerpt(recording)[0], Call(bfloat16=has_fast_bfloat16(self.device))
+        content = content_of(piece["samples"].to(self.device), Wav2Vec2Config(), call).cpu()
+        index = torch.arange(len(piece["f0"]) // 2).clamp(max=len(content) - 1)
+        gain = piece["samples"].square().mean().clamp(min=1e-12).log10() / 2
+        return Take(content[index], piece["world_mel"] - gain, piece["f0"])
+
+    def _target(self, recordings: Sequence[Recording]) -> Take:
+        if (key := tuple(map(id, recordings))) not in self._targets:
+            frames = sum(min(len(recording["f0"]), _EXCERPT_FRAMES) for recording in recordings)
+            takes = [self._take(item) for item in recordings[:: max(1, frames // _TARGET_FRAMES)]]
+            columns = zip(
+                *((take.content, take.world_mel, take.f0_hz) for take in takes), strict=True
+            )
+            self._targets[key] = Take(*map(torch.cat, columns))
+        return self._targets[key]
+
+    def examples(self, source: Recording, voices: Sequence[Sequence[Recording]]) -> list[Tensor]:
+        """The mel of the source's `excerpt`, in each of the voices."""
+        if (key := (id(source), *(id(voice[0]) for voice in voices))) not in self._examples:
+            take = Take(
+                self._take(source).content,
+                *(excerpt(source)[0][name] for name in ("world_mel", "f0")),
+            )
+            self._examples[key] = [
+                convert_by_matching(take, self._target(voice)) for voice in voices
+            ]
+        return self._examples[key]

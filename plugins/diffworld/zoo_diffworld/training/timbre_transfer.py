@@ -1,0 +1,108 @@
+"""The timbre transfer system of the paper's Table 1."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar, cast
+
+import numpy as np
+import torch
+from torch.nn import functional as F
+
+from zoo import Call, Model, ZooError, component
+from zoo.roles import Component
+from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
+from zoo_diffworld import chains
+from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
+from zoo_diffworld.shift import Register, register_hz
+from zoo_diffworld.training.audio_losses import new_adversary, spectrogram_loss
+from zoo_diffworld.training.disguise import normal
+from zoo_diffworld.training.recordings import WorldRecipe, pick, run_from, segment, stacked
+
+_FRAMES = 200
+_DETUNING_OCTAVES = 0.12
+
+
+@dataclass(frozen=True)
+class TimbreTransferConfig:
+    feature_share: float = 0.3
+    audio_share: float = 0.7
+    adversarial_share: float = 0.0
+    learning_rate: float = 1e-3
+    batch_size: int = 4
+    """Segments of 2 s."""
+    response_taps: int = 1200
+
+
+def _draw_batch(size: int, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
+    chosen = pick(recordings, size, random)
+    batch = stacked([segment(item, _FRAMES, CONVERSION_FRAME_RATE, random) for item in chosen])
+    # The decoder is told a slightly wrong pitch, or it would learn each recorded note by heart.
+    return {**batch, "told_f0": batch["f0"] * 2 ** (_DETUNING_OCTAVES * normal(random, size, 1))}
+
+
+def _objective(model: Model, makes_audio: bool, batch: Batch, call: Call) -> Outcome:
+    parts, target = model.components, batch["samples"]
+    features = {"f0": batch["f0"], **parts["loudness"](target, call)}
+    features |= parts["decoder"](features | {"f0": batch["told_f0"]}, call)
+    losses = {
+        name: F.mse_loss(features[name], batch[name]) for name in ("world_mel", "band_aperiodicity")
+    }
+    if not makes_audio:
+        return Outcome(losses)
+    generated = run_from(model, "decompress", features, call)
+    return Outcome(
+        losses | {"spectrograms": spectrogram_loss(generated, target)}, generated, target
+    )
+
+
+class TimbreTransferRecipe(WorldRecipe):
+    Config = TimbreTransferConfig
+    default_steps = 2500
+    fine_tuning_settings: ClassVar = {"learning_rate": 5e-4}
+    description = (
+        "Timbre transfer through a differentiable WORLD vocoder (after Nercessian, 2022). It departs "
+        "from the paper as `diffworld-violin` does, whose card `zoo info diffworld-violin` prints."
+    )
+
+    def build_model(self) -> Model:
+        rates = {"sample_rate": TRAINED_RATE, "frame_rate": CONVERSION_FRAME_RATE}
+        return Model(
+            {
+                "pitch": component("diffworld.pitch", frame_rate=CONVERSION_FRAME_RATE),
+                "loudness": component("loudness", **rates),
+                "register": component("diffworld.register", frame_rate=CONVERSION_FRAME_RATE),
+                "decoder": component("diffworld.timbre_decoder"),
+                "decompress": component("diffworld.decompress", **rates),
+                **chains.synthesis(**rates, is_draft=True),
+                "response": component("diffworld.impulse_response", taps=self.config.response_taps),
+            }
+        )
+
+    def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
+        found_hz = register_hz(torch.cat([recording["f0"] for recording in recordings]))
+        if found_hz.isnan():
+            raise ZooError("the recordings hold no pitched sound.")
+        parts = cast(dict[str, Component], dict(model.components))
+        config = replace(parts["register"].config, register_hz=round(found_hz.item(), 1))
+        return Model(parts | {"register": Register(config)})
+
+    def stages(self, model: Model) -> list[Stage]:
+        config, draw = self.config, partial(_draw_batch, self.config.batch_size)
+        parts, rate = (
+            [model.components[label] for label in ("decoder", "response")],
+            config.learning_rate,
+        )
+        features, audio = (partial(_objective, model, makes_audio) for makes_audio in (False, True))
+        return [
+            Stage("features", config.feature_share, draw, features, muon_and_adam(parts[:1], rate)),
+            Stage("audio", config.audio_share, draw, audio, muon_and_adam(parts, rate)),
+            Stage(
+                "adversarial",
+                config.adversarial_share,
+                draw,
+                audio,
+                muon_and_adam(parts, rate / 10),
+                new_adversary(),
+            ),
+        ]

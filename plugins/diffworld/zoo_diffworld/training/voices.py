@@ -1,0 +1,105 @@
+"""Batches for conversion: a stretch of a voice, and what it should become."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from zoo import Call, Model
+from zoo.training import Batch, Recording
+from zoo_diffworld.chains import CONVERSION_FRAME_RATE
+from zoo_diffworld.shift import shift_pitch
+from zoo_diffworld.training.disguise import disguise, uniform
+from zoo_diffworld.training.recordings import by_voice, pick, pick_voices, segment, stacked, widest
+from zoo_diffworld.training.teacher import Teacher, excerpt
+
+_FRAMES = 224
+_EXCERPTS_PER_VOICE = 10
+# How strongly inputs are disguised. A taught one is another voice already.
+_OWN_STRENGTH, _TAUGHT_STRENGTH = (0.5, 1.25), (0.0, 0.35)
+
+
+@dataclass
+class VoiceSampler:
+    """A batch starts with `own` segments that are to come back as they were.
+
+    Half of those are the model's voices. The rest of the batch is taught conversions to them.
+    """
+
+    model: Model
+    voices: Sequence[str]
+    own: int
+    taught: int
+    teacher: Teacher
+    needs_audio: bool = False
+    _phones: dict[int, Tensor] = field(default_factory=dict)
+
+    @torch.no_grad()
+    def _phones_of(self, recording: Recording) -> Tensor:
+        if id(recording) not in self._phones:
+            parts, samples = self.model.components, recording["samples"].to(self.teacher.device)
+            phones = parts["phones"](parts["mfcc"](samples[None], Call()), Call())["phones"]
+            self._phones[id(recording)] = phones[0].cpu()
+        return self._phones[id(recording)]
+
+    def _own(self, name: str, group: Sequence[Recording], random: np.random.Generator) -> Batch:
+        recording, other = pick(group, 2, random)
+        piece = segment(recording, _FRAMES, CONVERSION_FRAME_RATE, random, self.needs_audio)
+        example = segment(other, _FRAMES, CONVERSION_FRAME_RATE, random, False)
+        return piece | {
+            "phones": self._phones_of(recording)[piece["frame"]],
+            "voice": torch.tensor(self.voices.index(name) if name in self.voices else -1),
+            "target_mel": piece["world_mel"],
+            "target_f0": piece["f0"],
+            "example_mel": example["world_mel"],
+            "example_f0": example["f0"],
+        }
+
+    def _taught(
+        self,
+        group: Sequence[Recording],
+        targets: dict[str, list[Recording]],
+        random: np.random.Generator,
+    ) -> Batch:
+        # Teaching is slow, so a voice lends only a few of its recordings.
+        (recording,) = pick(group[:: -(-len(group) // _EXCERPTS_PER_VOICE)], 1, random)
+        (cut, start), choice = excerpt(recording), int(random.integers(len(targets)))
+        piece = segment(cut, _FRAMES, CONVERSION_FRAME_RATE, random, False)
+        phones, voice = self._phones_of(recording), self.voices.index(list(targets)[choice])
+        target_hz = self.model.components["speaker"].registers_hz[voice].item()
+        # Users also choose other shifts.
+        semitones = random.uniform(-12, 12) if random.random() < 0.2 else 0.0
+        target_f0 = shift_pitch(cut["f0"][None], "auto", target_hz)[0] * 2 ** (semitones / 12)
+        converted = self.teacher.examples(recording, list(targets.values()))[choice]
+        return piece | {
+            "phones": phones[(start + piece["frame"]).clamp(max=len(phones) - 1)],
+            "voice": torch.tensor(voice),
+            "target_mel": converted[piece["frame"]],
+            "target_f0": target_f0[piece["frame"]],
+        }
+
+    def __call__(self, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
+        everyone = by_voice(recordings)
+        groups = by_voice(widest(recordings)) if self.needs_audio else everyone
+        known = [name for name in groups if name in self.voices] or list(groups)
+        names = [
+            *random.choice(known, self.own // 2),
+            *pick_voices(groups, -(-self.own // 2), random),
+        ]
+        own = [self._own(name, groups[name], random) for name in names]
+        targets = {name: group for name, group in everyone.items() if name in self.voices}
+        sources = pick_voices(everyone, self.taught if targets else 0, random)
+        items = own + [self._taught(everyone[name], targets, random) for name in sources]
+        batch = {
+            **stacked(own),
+            **stacked([{name: item[name] for name in items[-1]} for item in items]),
+        }
+        strength = torch.cat(
+            [
+                uniform(random, *_OWN_STRENGTH, len(own)),
+                uniform(random, *_TAUGHT_STRENGTH, len(sources)),
+            ]
+        )
+        return batch | disguise(batch, strength[:, None, None], random)

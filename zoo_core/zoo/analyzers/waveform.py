@@ -1,0 +1,30 @@
+"""The samples themselves, for the components that read audio."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from torch import Tensor
+
+from zoo.features import FeatureSpec
+from zoo.roles import Analyzer, Call, FollowsRate
+
+
+def waveform_spec(sample_rate: int, name: str = "waveform") -> FeatureSpec:
+    return FeatureSpec(name, "full scale", Fraction(sample_rate))
+
+
+@dataclass(frozen=True)
+class WaveformConfig:
+    sample_rate: int = 0
+    """0 is the input's own."""
+
+
+class WaveformAnalyzer(FollowsRate, Analyzer):
+    Config = WaveformConfig
+    max_real_time_factor = 0.01
+
+    def declare(self) -> None:
+        self.provides = (waveform_spec(self.sample_rate),)
+
+    def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
+        return {"waveform": samples.clone()}
