@@ -6,14 +6,13 @@ python benchmarks/mel_to_audio.py [MODEL]
 
 import argparse
 import importlib.util
-import statistics
 import sys
-import time
 from collections.abc import Callable
 from functools import partial
 from unittest.mock import MagicMock
 
 import torch
+from timing import speeds
 
 import zoo
 from zoo import dsp
@@ -40,17 +39,6 @@ def vocos_network() -> torch.nn.Module:
     return torch.nn.Sequential(backbone, ISTFTHead(512, 1024, VOCOS_HOP, "center")).eval()
 
 
-def speeds(contenders: dict[str, Callable[[], object]], seconds: int) -> dict[str, float]:
-    """From median times after a warm-up. They take turns, so that all meet the same machine."""
-    times: dict[str, list[float]] = {name: [] for name in contenders}
-    for _ in range(1 + max(MIN_REPEATS, AUDIO_SECONDS_PER_LENGTH // seconds // 2)):
-        for name, run in contenders.items():
-            began = time.perf_counter()
-            run()
-            times[name].append(time.perf_counter() - began)
-    return {name: seconds / statistics.median(taken[1:]) for name, taken in times.items()}
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description="Time mel to audio, beside Vocos.")
     parser.add_argument("model", nargs="?", default="mbexwn-vo")
@@ -67,7 +55,9 @@ def main() -> None:
             "network": partial(model.synthesize, features, refine=0),
             "vocos": partial(torch.inference_mode()(vocos.forward), vocos_mel),
         }
-        cells = " | ".join(f"{speed:.0f}x" for speed in speeds(contenders, seconds).values())
+        repeats = max(MIN_REPEATS, AUDIO_SECONDS_PER_LENGTH // seconds // 2)
+        found = speeds(contenders, seconds, repeats)
+        cells = " | ".join(f"{speed:.0f}x" for speed in found.values())
         print(f"| {seconds} s | {cells} |", flush=True)
 
 

@@ -20,8 +20,17 @@ def audio(samples, sample_rate=24_000):
 def test_halving_the_gain_is_six_decibels_by_every_level_measure():
     source, output = audio(noise(24_000)), audio(noise(24_000) / 2)
     assert measures.mel_error_db(source, output) == pytest.approx(6.02, abs=0.01)
+    assert measures.log_mel_error(source, output) == pytest.approx(0.301, abs=0.005)
     assert measures.level_change_db(source, output) == pytest.approx(-6.02, abs=0.01)
     assert measures.high_band_change_db(source, output) == pytest.approx(-6.02, abs=0.01)
+
+
+def test_loudness_correlation_follows_the_contour_and_not_the_gain_or_timbre():
+    swell = np.geomspace(0.02, 1, 24_000)
+    source = audio(vowel(200) * swell)
+    assert measures.loudness_correlation(source, audio(noise(24_000) * swell / 9)) > 0.98
+    assert measures.loudness_correlation(source, audio(vowel(200) * swell[::-1])) < -0.9
+    assert measures.loudness_correlation(audio(0 * swell), source) is None
 
 
 def test_high_band_measure_sees_a_low_pass_at_8_khz():
@@ -30,7 +39,16 @@ def test_high_band_measure_sees_a_low_pass_at_8_khz():
 
 
 @pytest.mark.parametrize(
-    ("cents", "semitones", "share"), [(0, 0, 1), (40, 0, 1), (60, 0, 0), (1200, 0, 0), (300, 3, 1)]
+    ("cents", "semitones", "share"),
+    [
+        (0, 0, 1),
+        (40, 0, 1),
+        (60, 0, 0),
+        (1200, 0, 0),
+        (300, 3, 1),
+        (-1200, "auto", 1),
+        (700, "auto", 0),
+    ],
 )
 def test_pitch_is_kept_within_50_cents_of_the_wanted_one(cents, semitones, share):
     output = audio(vowel(200 * 2 ** (cents / 1200)))

@@ -8,6 +8,7 @@ from environments import ROOT, new_environment, run, succeed
 from signals import error_db, level_db, noise, vowel
 
 import zoo
+from zoo.catalog import DEFAULT_PLUGINS
 from zoo.origin import origin_at, pip_arguments
 
 
@@ -49,13 +50,14 @@ def test_core_alone_names_the_command_that_installs_the_plugin(origin, repositor
     )
 
 
-def test_plugin_wheel_is_under_25_mb_with_its_cards_and_licence(wheels):
-    (wheel,) = wheels.glob("zoo_mbexwn-*.whl")
+@pytest.mark.parametrize("plugin", DEFAULT_PLUGINS)
+def test_plugin_wheel_is_under_25_mb_with_its_cards_and_licence(wheels, plugin):
+    (wheel,) = wheels.glob(f"zoo_{plugin}-*.whl")
     assert wheel.stat().st_size < 25e6
     with zipfile.ZipFile(wheel) as archive:
         assert any(name.endswith("/LICENSE") for name in archive.namelist())
-        for card in (ROOT / "model_cards").glob("mbexwn-*.md"):
-            assert archive.read(f"zoo_mbexwn/weights/{card.stem}/README.md") == card.read_bytes()
+        for card in (ROOT / "model_cards").glob(f"{plugin}*.md"):
+            assert archive.read(f"zoo_{plugin}/weights/{card.stem}/README.md") == card.read_bytes()
 
 
 def test_plugin_of_an_editable_checkout_is_editable_too():

@@ -5,7 +5,7 @@ import time
 import pytest
 import soundfile
 import torch
-from signals import noise
+from signals import error_db, noise
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from zoo_toy.parts import ToyRecipe
 
@@ -13,6 +13,7 @@ import zoo
 from zoo.training import train
 from zoo.training.checkpoint import Checkpoint
 from zoo.training.dataset import split_files
+from zoo.training.muon import Muon
 from zoo.training.run import CHECKPOINT_FILE
 
 
@@ -127,3 +128,18 @@ def test_training_on_keeps_what_the_author_wrote_in_the_card(data, tmp_path):
     assert "1 plain, 5 judged" in card
     tuned = train("toy", data, tmp_path / "tuned", steps=2, fine_tune_from=tmp_path / "out")
     assert "license: mit" in tuned.card
+
+
+def test_muon_takes_the_steps_of_torchs_and_keeps_its_state():
+    start = torch.from_numpy(noise(24 * 16)).view(24, 16)
+    ours, theirs = (torch.nn.Parameter(start.clone()) for _ in range(2))
+    optimizers = (
+        Muon([ours], 0.01),
+        torch.optim.Muon([theirs], 0.01, weight_decay=0.05, adjust_lr_fn="match_rms_adamw"),
+    )
+    for seed in range(1, 6):
+        for weights, optimizer in zip((ours, theirs), optimizers, strict=True):
+            weights.grad = torch.from_numpy(noise(24 * 16, seed)).view(24, 16)
+            optimizer.step()
+    assert error_db(ours.detach() - start, theirs.detach() - start) < -25
+    torch.testing.assert_close(optimizers[0].state[ours], optimizers[1].state[theirs])

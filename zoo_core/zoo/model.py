@@ -19,6 +19,9 @@ from zoo.options import SEED, Option, resolve_options
 from zoo.roles import ROLES, SAMPLES, Analyzer, Call, Component, Synth
 from zoo.streams import Stream
 
+# Resampling for an Analyzer rounds up by less than one of its samples.
+_ROUNDING_SECONDS = Fraction(1, 8000)
+
 
 def _check_chain(components: Mapping[str, Component]) -> None:
     available: dict[str, FeatureSpec] = {}
@@ -37,6 +40,21 @@ def _check_chain(components: Mapping[str, Component]) -> None:
         raise ZooError("a model must start with its Analyzers, and have at least one.")
     if [component for component in chain if isinstance(component, Synth)] != chain[-1:]:
         raise ZooError("a model must end in a Synth, and have only that one.")
+
+
+def _evened(tensors: Mapping[str, Tensor], specs: Mapping[str, FeatureSpec]) -> dict[str, Tensor]:
+    """Features of one frame rate, cut to one length. Rounding may have given some a frame more."""
+    frames: dict[Fraction, int] = {}
+    for name, values in tensors.items():
+        rate = specs[name].frame_rate
+        frames[rate] = min(values.shape[1], frames.get(rate, values.shape[1]))
+    return {name: values[:, : frames[specs[name].frame_rate]] for name, values in tensors.items()}
+
+
+def _rate_advice(spec: FeatureSpec, sample_rate: int) -> str:
+    if spec.settings.get("sample_rate") != sample_rate:
+        return ""
+    return f" That is for a sample_rate of {sample_rate} Hz."
 
 
 class Model(nn.Module):
@@ -127,6 +145,7 @@ class Model(nn.Module):
         model = self.at_rate(features.sample_rate)
         tensors, is_batched = model._checked_batch(features)
         length = model._output_length(features, tensors)
+        tensors = _evened(tensors, model.feature_specs)
         for component in model._chain():
             if not isinstance(component, Analyzer):
                 inputs = {name: tensors[name] for name in component.inputs}
@@ -174,7 +193,7 @@ class Model(nn.Module):
                 axes = ", ".join(map(str, ("frames", *channels)))
                 raise ZooError(
                     f"{name} must be ({axes}) or (batch, {axes}) with at least one frame, "
-                    f"not {tuple(values.shape)}."
+                    f"not {tuple(values.shape)}.{_rate_advice(needed, features.sample_rate)}"
                 )
             tensors[name] = self._place(values if time_axis else values[None])
             require_finite(tensors[name], name)
@@ -187,13 +206,11 @@ class Model(nn.Module):
         """The analyzed length, unless frames have since been added or removed."""
         hops = {name: 1 / spec.frame_rate for name, spec in self.feature_specs.items()}
         spans = {name: tensors[name].shape[1] * hop for name, hop in hops.items()}
-        if max(spans.values()) - min(spans.values()) > max(hops.values()):
+        if max(spans.values()) - min(spans.values()) > max(hops.values()) + _ROUNDING_SECONDS:
             listed = ", ".join(f"{name} {float(span):g} s" for name, span in spans.items())
             raise ZooError(f"the features differ in duration: {listed}.")
         if features.length:
             seconds = Fraction(features.length, features.sample_rate)
-            # Resampling for an Analyzer rounds up by less than one of its samples.
-            rounding = Fraction(1, 8000)
-            if all(0 <= spans[name] - seconds <= hops[name] + rounding for name in hops):
+            if all(0 <= spans[name] - seconds <= hops[name] + _ROUNDING_SECONDS for name in hops):
                 return features.length
         return math.ceil(min(spans.values()) * features.sample_rate)

@@ -27,6 +27,7 @@ _COMPONENTS = {
     "wav2vec2": "conversion.wav2vec2:Wav2Vec2",
     "conversion_decoder": "conversion.conversion_decoder:ConversionDecoder",
     "matcher": "conversion.matcher:Matcher",
+    "restorer": "conversion.restorer:Restorer",
     "morph": "conversion.morph:Morph",
     "timbre_decoder": "conversion.timbre_decoder:TimbreDecoder",
     "register": "shift:Register",

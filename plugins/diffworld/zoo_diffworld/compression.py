@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import torch
 from torch import Tensor
@@ -85,7 +85,7 @@ class CompressionConfig(WorldConfig):
 class CompressedComponent(WorldComponent):
     """A component that reads or writes the compressed features."""
 
-    Config = CompressionConfig
+    Config: ClassVar[type] = CompressionConfig
 
     @property
     def world_mel_spec(self) -> FeatureSpec:

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from zoo import Call, Decoder, Encoder, FeatureSpec, Option
 from zoo.analyzers import f0_spec
-from zoo_diffworld.power import LEVELLING_SECONDS, frame_power, with_power
+from zoo_diffworld.power import LEVELLING_SECONDS, POWER_FLOOR, frame_power, with_power
 from zoo_diffworld.specs import FRAME_RATE, MIN_VOICED_HZ, WorldComponent, WorldConfig
 from zoo_diffworld.warping import warp_envelope
 
@@ -34,7 +34,7 @@ def register_hz(f0_hz: Tensor) -> Tensor:
 
 
 def shift_pitch(f0_hz: Tensor, semitones: float | str, target_hz: float = 0.0) -> Tensor:
-    """Shift (batch, frames). `auto` moves each row by the octaves that bring it nearest the target."""
+    """Shift (batch, frames). `auto` moves each row to the octave nearest `target_hz`."""
     voiced_hz = f0_hz * (f0_hz > MIN_VOICED_HZ)
     if not isinstance(semitones, str):
         return voiced_hz * 2 ** (semitones / 12)
@@ -43,7 +43,14 @@ def shift_pitch(f0_hz: Tensor, semitones: float | str, target_hz: float = 0.0) -
 
 
 def shift_formants(envelope: Tensor, semitones: float) -> Tensor:
-    return warp_envelope(envelope, 2 ** (semitones / 12)) if semitones else envelope
+    """Each frame keeps its total power."""
+    if not semitones:
+        return envelope
+    warped = warp_envelope(envelope, 2 ** (semitones / 12))
+    before, after = (
+        values.sum(-1, True).clamp(min=POWER_FLOOR).log() for values in (envelope, warped)
+    )
+    return warped * (before - after).exp()
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import ClassVar
 
 from zoo import FeatureSpec, FollowsRate
 from zoo.analyzers import f0_spec
@@ -29,7 +30,7 @@ class WorldConfig:
 class WorldComponent(FollowsRate):
     """A component that reads or writes WORLD's features."""
 
-    Config: type = WorldConfig  # type: ignore[misc]
+    Config: ClassVar[type] = WorldConfig
 
     @property
     def bins(self) -> int:

@@ -9,6 +9,7 @@ from zoo.cli.model_arguments import MODEL_HELP, flag_of
 from zoo.cli.output import print_json, print_table, print_text
 from zoo.errors import ZooError
 from zoo.hooks import Command
+from zoo.options import Option
 from zoo.registry import KINDS, Plugin, registry
 
 _log = logging.getLogger(__name__)
@@ -41,6 +42,12 @@ def _info_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help=MODEL_HELP)
 
 
+def _described(option: Option) -> str:
+    if option.required:
+        return f"{option.help} (required)"
+    return option.help if option.default is None else f"{option.help} (default: {option.default})"
+
+
 def _info(arguments: argparse.Namespace) -> None:
     from zoo.cards import card_text
     from zoo.roles import ROLES
@@ -60,13 +67,7 @@ def _info(arguments: argparse.Namespace) -> None:
             (name, f"{spec.unit}, {spec.channels or 1} channel(s) at {float(spec.frame_rate):g} Hz")
             for name, spec in model.feature_specs.items()
         ],
-        "options": [
-            (
-                flag_of(name),
-                f"{option.help} ({'required' if option.required else f'default: {option.default}'})",
-            )
-            for name, option in model.options.items()
-        ],
+        "options": [(flag_of(name), _described(option)) for name, option in model.options.items()],
     }
     for title, rows in sections.items():
         print(f"\n{title}")

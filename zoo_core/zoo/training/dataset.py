@@ -69,12 +69,12 @@ def load_split(paths: list[Path], recipe: Recipe, cache: Path) -> Split:
     for path in progress(paths, "preparing", unit="file"):
         try:
             recording, duration = _prepared(path, recipe, cache)
-            recording = {**recording, **recipe.labels(path)}
+            labelled: Recording = {**recording, **recipe.labels(path)}
         except ZooError as error:
             faults.append(error)
             continue
         kept.append(path)
-        recordings.append(recording)
+        recordings.append(labelled)
         seconds += duration
     if not kept:
         raise faults[0]

@@ -58,7 +58,7 @@ class Muon(torch.optim.Optimizer):
 def muon_and_adam(
     parts: Iterable[nn.Module], rate: float, hidden: str = "trunk."
 ) -> list[torch.optim.Optimizer]:
-    """Muon, which needs far fewer steps, for matrices whose name starts with `hidden`, and AdamW."""
+    """Muon, which needs far fewer steps, for the matrices named `hidden`..., and AdamW."""
     matrices: list[nn.Parameter] = []
     others: list[nn.Parameter] = []
     for part in parts:

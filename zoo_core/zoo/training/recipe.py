@@ -79,7 +79,7 @@ class Recipe:
         raise NotImplementedError
 
     def labels(self, path: Path) -> Recording:
-        """What a file's name or its neighbours say of it, added to what `prepare` made. Not cached."""
+        """What a file's name or neighbours say, added to what `prepare` made. It is not cached."""
         return {}
 
     def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:

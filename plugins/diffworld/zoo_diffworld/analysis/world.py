@@ -62,8 +62,8 @@ class EnvelopeAnalyzer(WorldComponent, Analyzer):
         pitch_hz = torch.where(f0_hz > MIN_VOICED_HZ, f0_hz, _UNVOICED_ANALYSIS_HZ).numpy()
         # Below its floor, CheapTrick would take the frame for unvoiced.
         window_hz = pitch_hz.clip(WORLD_FLOOR_HZ + 1, rate / 4)
-        envelope = pyworld.cheaptrick(signal, window_hz, seconds, rate, fft_size=fft_size(rate))
-        envelope = torch.from_numpy(envelope).float().nan_to_num(POWER_FLOOR, POWER_FLOOR)
+        found = pyworld.cheaptrick(signal, window_hz, seconds, rate, fft_size=fft_size(rate))
+        envelope = torch.from_numpy(found).float().nan_to_num(POWER_FLOOR, POWER_FLOOR)
         # Its liftering adds up to 3 dB where one harmonic stands out.
         periods = rate / pitch_hz
         measured = sum(_local_variance(signal, seconds * rate, n * periods) for n in (1, 2)) / 2

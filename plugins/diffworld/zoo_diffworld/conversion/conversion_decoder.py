@@ -9,23 +9,23 @@ from torch import Tensor, nn
 
 from zoo import Call, Decoder
 from zoo.layers import FrameNet
-from zoo_diffworld.chains import CONVERSION_FRAME_RATE
+from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.compression import MEL_BANDS
 from zoo_diffworld.conversion import timbre
 from zoo_diffworld.conversion.phone_encoder import PHONES, PHONES_SPEC
 from zoo_diffworld.conversion.speaker_encoder import SPEAKER, SPEAKER_CHANNELS
+from zoo_diffworld.warping import warp_world_mel
 
 _SURROUNDINGS_FRAMES = 200
 _SUMMARY_CHANNELS = 48
 _MAX_LEVEL_CHANGE = 1.0
+_MAX_LOG_STRETCH = 0.3
 
 
 @dataclass(frozen=True)
 class ConversionConfig:
     width: int = 192
     blocks: int = 5
-    emphasis: float = 1.0
-    """Scales the change to the source. A squared loss teaches a timid one, which this restores."""
 
 
 def _two_layers(inputs: int, hidden: int, outputs: int) -> nn.Module:
@@ -48,13 +48,15 @@ class ConversionDecoder(Decoder):
         self.condition = _two_layers(
             SPEAKER_CHANNELS + _SUMMARY_CHANNELS + MEL_BANDS, 2 * width, width
         )
+        self.stretch = nn.Linear(width, 1)
         self.project = nn.Linear(width, MEL_BANDS + 1)
+        for weights in (*self.stretch.parameters(), *self.project.parameters()):
+            nn.init.zeros_(weights)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
         return (_SURROUNDINGS_FRAMES + self.trunk.context_frames + 1) / CONVERSION_FRAME_RATE
 
-    def convert(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
-        """The mel that the network predicts, with no emphasis."""
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         mel, phones = features["world_mel"], 2 * (features["phones"] + 1e-4).sqrt()
         level, shape = timbre.level(mel), timbre.scaled_shape(mel)
         source_pitch, pitch = (timbre.pitch_inputs(features[name]) for name in ("f0", "target_f0"))
@@ -65,15 +67,18 @@ class ConversionDecoder(Decoder):
             torch.cat([3 * heard, shape, level], -1), 10**level, _SURROUNDINGS_FRAMES
         )
         loudness = 3 * ((level - around[..., -1:]) / 2).tanh() + 0.7
-        with call.autocast(mel):
-            setting = self.condition(torch.cat([2 * features["speaker"], around[..., :-1]], dim=-1))
-            hidden = self.trunk(
-                torch.cat([shape, phones, loudness, pitch], dim=-1), setting.to(mel.dtype)
+        setting = self.condition(torch.cat([2 * features["speaker"], around[..., :-1]], dim=-1))
+
+        # The source's formants are moved and corrected, not drawn anew, which would blur them.
+        ratios = (_MAX_LOG_STRETCH * self.stretch(setting).tanh()).exp()
+        warped = timbre.shape(
+            warp_world_mel(mel.flatten(0, 1)[:, None], ratios.flatten(0, 1), TRAINED_RATE).view_as(
+                mel
             )
+        )
+        inputs = torch.cat([timbre.scaled_shape(warped), phones, loudness, pitch], dim=-1)
+        with call.autocast(mel):
+            hidden = self.trunk(inputs, setting)
         outputs = self.project(hidden.to(mel.dtype))
         new_level = level + _MAX_LEVEL_CHANGE * (0.3 * outputs[..., -1:]).tanh()
-        return timbre.shape(0.5 * outputs[..., :-1]) + new_level
-
-    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
-        converted = self.convert(features, call)
-        return {"converted_mel": features["world_mel"].lerp(converted, self.config.emphasis)}
+        return {"converted_mel": timbre.shape(warped + 0.5 * outputs[..., :-1]) + new_level}

@@ -29,7 +29,7 @@ def content_of(samples: Tensor, config: Wav2Vec2Config, call: Call) -> Tensor:
 def _target(reference: Reference, config: Wav2Vec2Config, device: torch.device) -> Take:
     with torch.inference_mode(False):
         content = content_of(reference.samples[0].to(device), config, Call())
-        return Take(content, reference.world_mel[0].to(device), reference.f0_hz[0].to(device))
+        return Take(reference.world_mel[0].to(device), reference.f0_hz[0].to(device), content)
 
 
 class Matcher(Decoder):
@@ -53,7 +53,7 @@ class Matcher(Decoder):
             raise ZooError(f"it needs a reference: {REFERENCE.help}.")
         reference, mel, f0_hz = read_reference(source), features["world_mel"], features["f0"]
         target = _target(reference, self.config, mel.device)
-        rows = zip(features["wav2vec2"].float(), mel.float(), f0_hz.float(), strict=True)
+        rows = zip(mel.float(), f0_hz.float(), features["wav2vec2"].float(), strict=True)
         converted = torch.stack([convert_by_matching(Take(*row), target) for row in rows]).to(mel)
         semitones = call.options.get("pitch_shift", "auto")
         return {

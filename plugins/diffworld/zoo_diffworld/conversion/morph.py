@@ -3,17 +3,46 @@
 from collections.abc import Mapping
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from zoo import Call, Decoder, Option
 from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.compression import decompress_envelope
 from zoo_diffworld.conversion import timbre
-from zoo_diffworld.power import LEVELLING_SECONDS, frame_power, with_power
+from zoo_diffworld.power import LEVELLING_SECONDS, POWER_FLOOR, frame_power, smoothed, with_power
 from zoo_diffworld.shift import FORMANT_SHIFT, Shift, ShiftConfig, shift_formants
+from zoo_diffworld.specs import MIN_VOICED_HZ
 
 MIX = Option("mix", float, 1.0, "from the source's timbre (0) to the target's (1)", 0, 1)
 _ENVELOPE = Shift(ShiftConfig(TRAINED_RATE, CONVERSION_FRAME_RATE)).envelope_spec
+
+
+_SYLLABLE_FRAMES = 41
+_ROOM_PER_MOVEMENT = 2.5
+# A voiced frame this far under its surroundings, in log10 magnitude, is turned down no further.
+_QUIET = 0.6
+
+
+def _level_change(source: Tensor, converted: Tensor, f0_hz: Tensor) -> Tensor:
+    """In voiced frames, no more than the source's own level moves there, and never into silence.
+
+    A held note has no like in a speaker's recordings, and would otherwise pump or drop out.
+    """
+    level = timbre.level(source)
+    change, power = timbre.level(converted) - level, 100**level
+    loudness = level - (smoothed(power, 2 * _SYLLABLE_FRAMES + 1) + POWER_FLOOR).log10() / 2
+    heard = 1.5 * (loudness / 1.5).tanh()
+    movement = (
+        _ROOM_PER_MOVEMENT
+        * (
+            smoothed((heard - smoothed(heard, _SYLLABLE_FRAMES)).square(), _SYLLABLE_FRAMES) + 1e-4
+        ).sqrt()
+    )
+    room = torch.where(change > 0, movement, movement * (4 * (loudness + _QUIET)).sigmoid()) + 1e-3
+    return torch.where(
+        f0_hz > MIN_VOICED_HZ, (room * (change / room).tanh())[..., 0], change[..., 0]
+    )
 
 
 class Morph(Decoder):
@@ -25,17 +54,18 @@ class Morph(Decoder):
     max_real_time_factor = 0.03
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
-        return LEVELLING_SECONDS + 1 / CONVERSION_FRAME_RATE
+        return LEVELLING_SECONDS + (2 * _SYLLABLE_FRAMES + 1) / CONVERSION_FRAME_RATE
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         mix, f0_hz = call.options.get("mix", 1.0), features["target_f0"]
         source, converted = features["world_mel"], features["converted_mel"]
-        gains = decompress_envelope(mix * (converted - source), TRAINED_RATE)
+        level_change = mix * _level_change(source, converted, f0_hz)
+        shape_change = mix * (timbre.shape(converted) - timbre.shape(source))
+        gains = decompress_envelope(shape_change + level_change[..., None], TRAINED_RATE)
         envelope = shift_formants(
             features["envelope"] * gains, call.options.get("formant_shift", 0)
         )
         # New harmonics land elsewhere on the envelope, which must not change the loudness.
-        level_gain = 100 ** (mix * (timbre.level(converted) - timbre.level(source))[..., 0])
-        power = frame_power(features["envelope"], features["f0"], TRAINED_RATE) * level_gain
+        power = frame_power(features["envelope"], features["f0"], TRAINED_RATE) * 100**level_change
         envelope = with_power(envelope, f0_hz, power, TRAINED_RATE, CONVERSION_FRAME_RATE)
         return {"f0": f0_hz, "envelope": envelope}

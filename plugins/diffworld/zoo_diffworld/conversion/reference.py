@@ -41,9 +41,10 @@ def _takes(paths: list[Path]) -> list[Tensor]:
         audio = read_audio(path)
         if audio.samples.abs().max() < _SILENT_PEAK:
             continue
-        # Leading silence would use up the allowance.
-        start = int((audio.samples.abs() >= _SILENT_PEAK).byte().argmax())
-        kept = audio.samples[None, start : start + MAX_SECONDS * audio.sample_rate]
+        # Silence at the ends is no part of the voice, and does not count towards its length.
+        sounding = (audio.samples.abs() >= _SILENT_PEAK).byte()
+        start, end = int(sounding.argmax()), len(sounding) - int(sounding.flip(0).argmax())
+        kept = audio.samples[None, start : min(end, start + MAX_SECONDS * audio.sample_rate)]
         take = dsp.resample(kept, audio.sample_rate, TRAINED_RATE)[:, :wanted]
         # Takes recorded at different gains would pass for loud and soft sounds.
         takes.append(0.05 * take / take.square().mean().sqrt().clamp(min=1e-9))

@@ -26,6 +26,8 @@ class SpeakerConfig:
     """The first is the default."""
     pitch: bool = True
     """Whether to offer `pitch_shift`. The source-excitation filter cannot follow one."""
+    exaggeration: float = 0.2
+    """Moves each voice away from the mean of all. More gains likeness, and loses words."""
     width: int = 96
     blocks: int = 1
 
@@ -70,6 +72,7 @@ class SpeakerEncoder(Encoder):
         else:
             index = self.config.voices.index(call.options.get("voice", self.config.voices[0]))
             target_hz, speaker = self.registers_hz[index].item(), self.embeddings[index]
+            speaker = speaker + self.config.exaggeration * (speaker - self.embeddings.mean(dim=0))
         semitones = call.options.get("pitch_shift", "auto") if self.config.pitch else 0
         return {
             "target_f0": shift_pitch(f0_hz, semitones, target_hz),

@@ -33,7 +33,7 @@ def shape(world_mel: Tensor) -> Tensor:
 
 
 def pitch_inputs(f0_hz: Tensor) -> Tensor:
-    """What a network reads of the pitch, (..., 2): octaves from 220 Hz, and whether it is voiced."""
+    """What a network reads of the pitch, (..., 2): octaves from 220 Hz, and the voicing."""
     voiced = f0_hz > MIN_VOICED_HZ
     return torch.stack([torch.where(voiced, f0_hz / 220, 1.0).log2(), voiced.to(f0_hz)], dim=-1)
 

@@ -39,7 +39,7 @@ def _inputs(f0_hz: Tensor, loudness_db: Tensor) -> Tensor:
 
 
 class TimbreDecoder(Decoder):
-    """The network gives the envelope's shape. Its level is set so as to sound as loud as the input."""
+    """The network gives the envelope's shape. Its level follows the input's loudness."""
 
     Config = TimbreDecoderConfig
     requires = (timbre.F0, LOUDNESS.spec())

@@ -20,7 +20,7 @@ _MAX_LOG_GAIN = 6.9
 
 
 class SourceAnalyzer(WorldComponent, Analyzer):
-    """Keeps the `waveform`, and its envelope as `source_envelope`, so that `envelope` can change."""
+    """Keeps the `waveform`, and its envelope as `source_envelope`, so `envelope` can change."""
 
     max_real_time_factor = 0.01
 

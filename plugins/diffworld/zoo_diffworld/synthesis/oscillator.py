@@ -11,6 +11,7 @@ from torch import Tensor
 from zoo import Call, Decoder, FeatureSpec, dsp
 from zoo.analyzers import f0_spec
 from zoo_diffworld.specs import FRAME_RATE, MIN_VOICED_HZ
+from zoo_diffworld.synthesis.compiled import pulse_train
 
 _IDLE_HZ = 200.0
 
@@ -56,7 +57,7 @@ def pulses(
     gain = voiced * (sample_rate / pulse_rate_hz).sqrt()
     gain = torch.addcmul(spread(gain), spread(change(gain)), ramp)
     length = -(-phase.shape[1] * sample_rate // frame_rate)
-    return (dsp.pulse_train(cycles, rate_hz, sample_rate) * gain).flatten(1)[:, :length]
+    return (pulse_train(cycles, rate_hz, sample_rate) * gain).flatten(1)[:, :length]
 
 
 @dataclass(frozen=True)

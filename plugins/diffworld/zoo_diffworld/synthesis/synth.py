@@ -1,67 +1,36 @@
 """The differentiable WORLD synthesizer: equations 2 to 4."""
 
-import functools
 import math
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from zoo import Call, Decoder, Option, Synth, dsp
+from zoo import Call, Decoder, Option, Synth
 from zoo.analyzers import waveform_spec
-from zoo_diffworld.power import POWER_FLOOR
 from zoo_diffworld.specs import MIN_VOICED_HZ, WorldComponent, fft_size
-from zoo_diffworld.synthesis.noise import noise_spectra
+from zoo_diffworld.synthesis.compiled import filter_pulses
+from zoo_diffworld.synthesis.filtering import FilterPlan
+from zoo_diffworld.synthesis.noise import noise_bank, noise_picks
 from zoo_diffworld.synthesis.oscillator import oscillator_specs, pulses
 
 _FILTER_RATE = 100
-_MIN_HARMONIC_SHARE = 1e-6
-_PHASE_BIN_STEP = 4
-# The cepstrum keeps 3 ms. What it misses of the minimum phase is left at zero phase.
-_FFT_SIZE_PER_COEFFICIENT = 16
+# Room before the window, for what a filter has that is not causal.
+_FFT_SIZE_PER_LEAD = 8
 # Wide enough that every frame counts, and no wider, as averaging blurs onsets.
 _AVERAGING_HOPS = 0.625
 
 
-@functools.lru_cache(maxsize=4)
-def _phase_matrices(size: int) -> tuple[Tensor, Tensor]:
-    """From the log power of every fourth bin, through a short cepstrum, to the minimum phase."""
-    with torch.inference_mode(False):
-        unit = torch.eye(size // (2 * _PHASE_BIN_STEP) + 1)
-        to_cepstrum = dsp.causal_cepstrum(unit / 2, size // _FFT_SIZE_PER_COEFFICIENT)
-        to_phase = dsp.log_response(torch.eye(size // _FFT_SIZE_PER_COEFFICIENT), size).imag
-        return to_cepstrum, to_phase.contiguous()
-
-
-def minimum_phase(power: Tensor) -> Tensor:
-    """The phase in radians that makes a filter of this power (..., bins) nearly causal."""
-    to_cepstrum, to_phase = (part.to(power) for part in _phase_matrices(2 * power.shape[-1] - 2))
-    return power[..., ::_PHASE_BIN_STEP].contiguous().log() @ to_cepstrum @ to_phase
-
-
-class _Averager:
-    """Averages frames of features around positions, which are in frames and need not be whole."""
-
-    def __init__(self, positions: Tensor, reach: float, like: Tensor) -> None:
-        batch, frames = like.shape
-        taps = torch.arange(1 - math.ceil(reach), math.ceil(reach) + 1, device=like.device)
-        index = positions.floor()[:, None] + taps
-        weights = (1 - (index - positions[:, None]).abs() / reach).clamp(min=0)
-        self.weights = (weights / weights.sum(dim=1, keepdim=True)).to(like).expand(batch, -1, -1)
-        rows = frames * torch.arange(batch, device=like.device)
-        self.index = index.long().clamp(0, frames - 1) + rows[:, None, None]
-
-    def __call__(self, values: Tensor, weights: Tensor) -> Tensor:
-        averages = F.embedding_bag(
-            self.index.flatten(0, 1),
-            values.flatten(0, 1),
-            mode="sum",
-            per_sample_weights=weights.flatten(0, 1),
-        )
-        return averages.unflatten(0, self.index.shape[:2])
+def _averaging(positions: np.ndarray, reach: float, frames: int) -> tuple[Tensor, Tensor]:
+    """The frames around each position, and their weights under a triangle."""
+    index = np.floor(positions)[:, None] + np.arange(1 - math.ceil(reach), math.ceil(reach) + 1)
+    weights = np.maximum(1 - np.abs(index - positions[:, None]) / reach, 0)
+    weights /= weights.sum(axis=1, keepdims=True)
+    return torch.from_numpy(index.clip(0, frames - 1).astype(np.int64)), torch.from_numpy(weights)
 
 
 class _WorldFilter(WorldComponent):
@@ -96,34 +65,30 @@ class _WorldFilter(WorldComponent):
         size, hop, length = fft_size(rate), rate // _FILTER_RATE, excitation.shape[1]
         first_filter, offset = divmod(round(call.start_seconds * rate), hop)
         count = (offset + length - 1) // hop + 2
-        centres = torch.arange(count, dtype=torch.float64, device=f0_hz.device) * hop - offset
-        reach = max(1.0, _AVERAGING_HOPS * frame_rate / _FILTER_RATE)
-        average = _Averager(centres * frame_rate / rate, reach, f0_hz)
-        power = average(envelope, average.weights).clamp(min=POWER_FLOOR)
-        voiced_weights = average.weights * voiced.flatten()[average.index]
-        unvoiced = 1 - voiced_weights.sum(dim=-1, keepdim=True)
-        noise_share = (average(aperiodicity, voiced_weights).square() + unvoiced).clamp(max=1)
-
-        # Room before the window, for what the filter has that is not causal.
-        lead = size // 8
-        window = F.pad(torch.hann_window(2 * hop).to(power), (lead, size - lead - 2 * hop))
+        centres = (np.arange(count) * hop - offset) * frame_rate / rate
+        index, weights = _averaging(
+            centres, max(1.0, _AVERAGING_HOPS * frame_rate / _FILTER_RATE), frames
+        )
+        index, weights, lead = (
+            index.to(voiced.device),
+            weights.to(voiced),
+            size // _FFT_SIZE_PER_LEAD,
+        )
+        window = F.pad(torch.hann_window(2 * hop).to(voiced), (lead, size - lead - 2 * hop))
+        rows, signs = noise_picks(first_filter, count, call.options.get("seed", 0))
+        plan = FilterPlan(
+            hop=hop,
+            window=window * call.options.get("harmonic_gain", 1.0),
+            frames=index,
+            weights=weights,
+            voiced_weights=weights * voiced[:, index],
+            noise_bank=noise_bank(hop, lead, size),
+            noise_rows=rows,
+            noise_gains=signs.to(voiced) * call.options.get("noise_gain", 1.0),
+        )
         before = lead + hop + offset
         padded = F.pad(excitation, (before, (count - 1) * hop + size - before - length))
-        harmonics = torch.fft.rfft(padded.unfold(1, size, hop) * window)
-        noise = noise_spectra(first_filter, count, call.options.get("seed", 0), hop, lead, size)
-        noise = noise.to(harmonics)
-
-        harmonic_gain = (1 + _MIN_HARMONIC_SHARE - noise_share).sqrt()
-        noise_gain = (noise_share + 1e-12).sqrt()
-        harmonic_gain = harmonic_gain * call.options.get("harmonic_gain", 1.0)
-        noise_gain = noise_gain * call.options.get("noise_gain", 1.0)
-        zeros = torch.zeros_like(power)
-        source = torch.addcmul(
-            harmonics * torch.complex(harmonic_gain, zeros), noise, torch.complex(noise_gain, zeros)
-        )
-        gain, angle = power.sqrt(), minimum_phase(power)
-        response = torch.complex(gain * angle.cos(), gain * angle.sin())
-        return dsp.overlap_add(torch.fft.irfft(source * response), hop)[:, before : before + length]
+        return filter_pulses(padded, envelope, aperiodicity, plan)[:, before : before + length]
 
 
 class WorldSynth(_WorldFilter, Synth):

@@ -17,7 +17,9 @@ from zoo_diffworld.compression import decompress_envelope, mel_centres_hz
 from zoo_diffworld.conversion import timbre
 from zoo_diffworld.conversion.conversion_decoder import ConversionDecoder
 from zoo_diffworld.conversion.phone_encoder import PhoneEncoder
+from zoo_diffworld.conversion.restorer import Restorer
 from zoo_diffworld.conversion.speaker_encoder import SpeakerEncoder
+from zoo_diffworld.conversion.statistics import Frames
 from zoo_diffworld.shift import register_hz
 from zoo_diffworld.training.audio_losses import new_adversary, spectrogram_loss
 from zoo_diffworld.training.disguise import render
@@ -55,6 +57,16 @@ def _feature_loss(made: Tensor, wanted: Tensor, bandwidth_hz: Tensor) -> Tensor:
     return _FEATURE_WEIGHT * (weights * (made - wanted).square()).sum() / weights.sum()
 
 
+def _statistics(recordings: Sequence[Recording]) -> tuple[Tensor, Tensor]:
+    takes = [Frames(recording["world_mel"], recording["f0"]) for recording in recordings]
+    # At one gain, or a loud take would count for all.
+    whole = Frames(
+        torch.cat([take.shapes + take.loudness for take in takes]),
+        torch.cat([take.f0_hz for take in takes]),
+    )
+    return whole.mean, whole.covariance
+
+
 class _Objectives:
     def __init__(self, model: Model, has_oracle_targets: bool) -> None:
         self.model, self.has_oracle_targets = model, has_oracle_targets
@@ -75,7 +87,7 @@ class _Objectives:
             "phones": batch["phones"],
             "speaker": speaker[:, None].expand(*batch["f0"].shape, -1),
         }
-        mel = decoder.convert(inputs, call)
+        mel = decoder(inputs, call)["converted_mel"]
         return mel, {"features": _feature_loss(mel, batch["target_mel"], batch["bandwidth_hz"])}
 
     def features(self, batch: Batch, call: Call) -> Outcome:
@@ -129,12 +141,13 @@ class ConversionRecipe(WorldRecipe):
             "phones": self._phone_encoder(),
             "speaker": component("diffworld.speaker", pitch=self.vocoder != "excitation"),
             "decoder": component("diffworld.conversion_decoder"),
+            "restorer": component("diffworld.restorer"),
             "morph": component("diffworld.morph"),
         }
         if self.vocoder == "excitation":
             return Model(parts | {"filter": component("diffworld.excitation_filter", **rates)})
         if self.vocoder == "synth":
-            return Model(parts | chains.synthesis(**rates))
+            return Model(parts | chains.synthesis(TRAINED_RATE, CONVERSION_FRAME_RATE))
         parts |= chains.synthesis(**rates, is_draft=True)
         parts["postnet"] = component("diffworld.temporal_postnet")
         return Model(parts | {"response": component("diffworld.impulse_response")})
@@ -147,6 +160,9 @@ class ConversionRecipe(WorldRecipe):
         old = cast(SpeakerEncoder, model.components["speaker"])
         new = SpeakerEncoder(replace(old.config, voices=voices))
         new.trunk, new.project = old.trunk, old.project
+        restorer = Restorer(
+            replace(cast(Restorer, model.components["restorer"]).config, voices=voices)
+        )
         for index, name in enumerate(voices):
             if name not in groups:
                 raise unknown_name("folder of recordings named", name, groups)
@@ -154,19 +170,21 @@ class ConversionRecipe(WorldRecipe):
             if register_hz(f0_hz).isnan():
                 raise ZooError(f"the recordings of {name!r} hold no voiced sound.")
             new.registers_hz[index] = register_hz(f0_hz)
+            restorer.means[index], restorer.covariances[index] = _statistics(groups[name])
             if name in old.config.voices:
                 new.embeddings[index] = old.embeddings[old.config.voices.index(name)]
             elif model.history:
-                heard = (values[None, :_EMBEDDED_FRAMES] for values in (mel, f0_hz))
-                new.embeddings[index] = new.embed(*heard, Call())[0]  # type: ignore[call-arg]
-        return Model(cast(dict[str, Component], dict(model.components)) | {"speaker": new})
+                heard = slice(_EMBEDDED_FRAMES)
+                new.embeddings[index] = new.embed(mel[None, heard], f0_hz[None, heard], Call())[0]
+        return Model(
+            cast(dict[str, Component], dict(model.components))
+            | {"speaker": new, "restorer": restorer}
+        )
 
     def stages(self, model: Model) -> list[Stage]:
         config, parts, rate = self.config, model.components, self.config.learning_rate
-        objectives, voices = (
-            _Objectives(model, self.has_oracle_targets),
-            parts["speaker"].config.voices,
-        )
+        objectives = _Objectives(model, self.has_oracle_targets)
+        voices = cast(SpeakerEncoder, parts["speaker"]).config.voices
         frames = VoiceSampler(
             model,
             voices,
@@ -218,7 +236,7 @@ class PostnetGanRecipe(ConversionRecipe):
 
 
 class OracleRecipe(ConversionRecipe):
-    """E2E+DiffWORLDSynth+Oracle: the targets are what the synthesizer makes of the true features."""
+    """E2E+DiffWORLDSynth+Oracle: the targets are synthesized from the true features."""
 
     has_oracle_targets = True
 

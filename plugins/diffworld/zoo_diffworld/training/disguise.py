@@ -57,7 +57,7 @@ def _as_sung_at(world_mel: Tensor, f0_hz: Tensor) -> Tensor:
 
 
 def disguise(batch: Batch, strength: Tensor, random: np.random.Generator) -> dict[str, Tensor]:
-    """The batch's `world_mel` and `f0`, as another voice might make them. `strength` is (batch, 1, 1).
+    """The `world_mel` and `f0` that another voice might make. `strength` is (batch, 1, 1).
 
     Everything that tells voices apart is moved at random: the tract's length, the overall colour,
     each phone's colour and level, the contrast, and the detail that a higher pitch would hide.

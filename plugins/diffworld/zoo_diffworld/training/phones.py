@@ -97,8 +97,8 @@ class PhoneRecipe(WorldRecipe):
     Config = PhoneRecipeConfig
     default_steps = 5000
     description = (
-        "A phone encoder, for the `phones_from` setting of the conversion recipes. The model around "
-        "it only analyzes and resynthesizes."
+        "A phone encoder, for the `phones_from` setting of the conversion recipes. The model "
+        "around it only analyzes and resynthesizes."
     )
 
     def build_model(self) -> Model:

@@ -51,7 +51,10 @@ def _band_loudness_loss(bands: MelAnalyzer, generated: Tensor, target: Tensor) -
     """Loudness grows about as the root of amplitude, so this weighs errors as the ear does."""
     scale = 1 / target.square().mean(dim=1, keepdim=True).sqrt().clamp(min=5e-3)
     made, wanted = ((bands(audio * scale)["mel"] / 2).exp() for audio in (generated, target))
-    return 3 * ((made - wanted).square().mean(dim=-1) + 1e-6).sqrt().mean()
+    # Sound that is added is heard more than sound that is missing, most of all where it was quiet.
+    added = (made - wanted).clamp(min=0) * (made / (wanted + 0.2)).detach().square().clamp(max=4)
+    frames = ((made - wanted).square().mean(dim=-1) + 1e-6).sqrt() + added.mean(dim=-1)
+    return 3 * frames.square().mean(dim=1).sqrt().mean()
 
 
 def _objective(model: Model, bands: MelAnalyzer, batch: Batch, call: Call) -> Outcome:

@@ -5,7 +5,7 @@ singing, to be kept. These examples show it what to remove.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import torch
 from torch import Tensor
@@ -45,14 +45,14 @@ class Teacher:
         content = content_of(piece["samples"].to(self.device), Wav2Vec2Config(), call).cpu()
         index = torch.arange(len(piece["f0"]) // 2).clamp(max=len(content) - 1)
         gain = piece["samples"].square().mean().clamp(min=1e-12).log10() / 2
-        return Take(content[index], piece["world_mel"] - gain, piece["f0"])
+        return Take(piece["world_mel"] - gain, piece["f0"], content[index])
 
     def _target(self, recordings: Sequence[Recording]) -> Take:
         if (key := tuple(map(id, recordings))) not in self._targets:
             frames = sum(min(len(recording["f0"]), _EXCERPT_FRAMES) for recording in recordings)
             takes = [self._take(item) for item in recordings[:: max(1, frames // _TARGET_FRAMES)]]
             columns = zip(
-                *((take.content, take.world_mel, take.f0_hz) for take in takes), strict=True
+                *((take.world_mel, take.f0_hz, take.content) for take in takes), strict=True
             )
             self._targets[key] = Take(*map(torch.cat, columns))
         return self._targets[key]
@@ -60,10 +60,7 @@ class Teacher:
     def examples(self, source: Recording, voices: Sequence[Sequence[Recording]]) -> list[Tensor]:
         """The mel of the source's `excerpt`, in each of the voices."""
         if (key := (id(source), *(id(voice[0]) for voice in voices))) not in self._examples:
-            take = Take(
-                self._take(source).content,
-                *(excerpt(source)[0][name] for name in ("world_mel", "f0")),
-            )
+            take = replace(self._take(source), world_mel=excerpt(source)[0]["world_mel"])
             self._examples[key] = [
                 convert_by_matching(take, self._target(voice)) for voice in voices
             ]

@@ -61,8 +61,9 @@ class TimbreTransferRecipe(WorldRecipe):
     default_steps = 2500
     fine_tuning_settings: ClassVar = {"learning_rate": 5e-4}
     description = (
-        "Timbre transfer through a differentiable WORLD vocoder (after Nercessian, 2022). It departs "
-        "from the paper as `diffworld-violin` does, whose card `zoo info diffworld-violin` prints."
+        "Timbre transfer through a differentiable WORLD vocoder (after Nercessian, 2022). It "
+        "departs from the paper as `diffworld-violin` does, whose card "
+        "`zoo info diffworld-violin` prints."
     )
 
     def build_model(self) -> Model:

@@ -18,7 +18,7 @@ from zoo_diffworld.training.teacher import Teacher, excerpt
 _FRAMES = 224
 _EXCERPTS_PER_VOICE = 10
 # How strongly inputs are disguised. A taught one is another voice already.
-_OWN_STRENGTH, _TAUGHT_STRENGTH = (0.5, 1.25), (0.0, 0.35)
+_OWN_STRENGTH, _TAUGHT_STRENGTH = (0.4, 1.1), (0.0, 0.25)
 
 
 @dataclass
@@ -68,7 +68,7 @@ class VoiceSampler:
         (cut, start), choice = excerpt(recording), int(random.integers(len(targets)))
         piece = segment(cut, _FRAMES, CONVERSION_FRAME_RATE, random, False)
         phones, voice = self._phones_of(recording), self.voices.index(list(targets)[choice])
-        target_hz = self.model.components["speaker"].registers_hz[voice].item()
+        target_hz = self.model.components["speaker"].get_buffer("registers_hz")[voice].item()
         # Users also choose other shifts.
         semitones = random.uniform(-12, 12) if random.random() < 0.2 else 0.0
         target_f0 = shift_pitch(cut["f0"][None], "auto", target_hz)[0] * 2 ** (semitones / 12)

@@ -1,0 +1,65 @@
+"""Giving a decoder's output the spread of the voice that it imitates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+import torch
+from torch import Tensor
+
+from zoo import Call, Decoder
+from zoo_diffworld.compression import MEL_BANDS
+from zoo_diffworld.conversion import timbre
+from zoo_diffworld.conversion.reference import read_reference
+from zoo_diffworld.conversion.statistics import Frames, spread_change, variety
+
+
+@dataclass(frozen=True)
+class RestorerConfig:
+    voices: tuple[str, ...] = ("voice",)
+    """Those of the speaker encoder before it, whose options it follows."""
+    mean_share: float = 0.4
+    spread_share: float = 0.6
+
+
+class Restorer(Decoder):
+    """A squared loss teaches averages, which vary less than any real voice does."""
+
+    Config = RestorerConfig
+    requires = (timbre.F0, timbre.CONVERTED_MEL)
+    provides = (timbre.CONVERTED_MEL,)
+    not_differentiable = MappingProxyType(
+        {
+            "f0": "it only says which frames are voiced",
+            "converted_mel": "its change follows from the whole take, and counts as a constant",
+        }
+    )
+    max_real_time_factor = 0.05
+    means: Tensor
+    covariances: Tensor
+
+    def __init__(self, config: RestorerConfig | None = None) -> None:
+        super().__init__(config)
+        count = len(self.config.voices)
+        self.register_buffer("means", torch.zeros(count, MEL_BANDS))
+        self.register_buffer("covariances", torch.zeros(count, MEL_BANDS, MEL_BANDS))
+
+    @torch.no_grad()
+    def _change(self, take: Frames, call: Call) -> Tensor:
+        if source := call.options.get("reference"):
+            reference = read_reference(source)
+            target = Frames(
+                reference.world_mel[0].to(self.means), reference.f0_hz[0].to(self.means)
+            )
+            mean, covariance = target.mean, target.covariance
+        else:
+            index = self.config.voices.index(call.options.get("voice", self.config.voices[0]))
+            mean, covariance = self.means[index], self.covariances[index]
+        change = self.config.mean_share * (mean - take.mean)
+        change = change + self.config.spread_share * spread_change(take, covariance)
+        return timbre.shape(take.shapes + variety(take, covariance) * change) - take.shapes
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        mel = features["converted_mel"]
+        takes = (Frames(*row) for row in zip(mel, features["f0"], strict=True))
+        return {"converted_mel": mel + torch.stack([self._change(take, call) for take in takes])}
