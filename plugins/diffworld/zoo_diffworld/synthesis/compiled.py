@@ -22,7 +22,7 @@ from zoo_diffworld.synthesis.filtering import (
 )
 
 # A tile's buffers stay in the processor's cache.
-_TILE_SAMPLES = 2**16
+_TILE_SAMPLES = 2**17
 
 
 def _flat(*tensors: Tensor) -> list[np.ndarray]:
@@ -152,7 +152,7 @@ class _Filter(torch.autograd.Function):
         found = [values.new_zeros(values.shape) for values in inputs]
         to_pulses, to_envelope, to_aperiodicity = (values.numpy() for values in found)
         size, d_out = len(plan.window), gradient.contiguous().numpy()
-        to_cepstrum, to_cycles = phase_matrices(size)
+        from_cepstrum, from_cycles = (matrix.T.contiguous() for matrix in phase_matrices(size))
         # The adjoint of irfft is rfft times 2 / size, and half that at both ends.
         scale, window = np.full(size, 2 / size, np.float32), (plan.window * size / 2).numpy()
         for tile in _tiles(inputs, plan):
@@ -163,7 +163,7 @@ class _Filter(torch.autograd.Function):
                 _pairs(tile.spectra), tile.controls.numpy(), *tile.noise, _pairs(d_spectra)
             )
             tile.controls[..., :: size // 2] /= 2
-            d_log_power = d_cycles @ to_cycles.T @ to_cepstrum.T
+            d_log_power = d_cycles @ from_cycles @ from_cepstrum
             d_power[:, ::PHASE_BIN_STEP] += (
                 d_log_power / tile.coarse_power * (tile.coarse_power > POWER_FLOOR)
             )

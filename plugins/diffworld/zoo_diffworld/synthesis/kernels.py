@@ -166,31 +166,57 @@ def mix_forward(spectra: Array, controls: Array, bank: Array, picks: Array, gain
             spectrum[2 * i + 1] = real * sin + imaginary * cos
 
 
+@_inlined
+def _project(d_spectrum: Array, spectrum: Array, gain: f32, along: Array, across: Array) -> None:
+    for i in range(len(along)):
+        along[i] = gain * (
+            d_spectrum[2 * i] * spectrum[2 * i] + d_spectrum[2 * i + 1] * spectrum[2 * i + 1]
+        )
+    for i in range(len(across)):
+        across[i] = gain * (
+            d_spectrum[2 * i + 1] * spectrum[2 * i] - d_spectrum[2 * i] * spectrum[2 * i + 1]
+        )
+
+
 @_compiled
 def mix_backward(
     spectra: Array, controls: Array, bank: Array, picks: Array, gains: Array, d_spectra: Array
 ) -> None:
-    """`controls` become their own gradients, and `d_spectra` that of the pulses' spectra."""
+    """`controls` become their own gradients, and `d_spectra` that of the pulses' spectra.
+
+    Each loop writes one array. With more, the compiler cannot rule out overlaps and goes scalar.
+    """
+    bins = controls.shape[2]
+    work = np.empty((7, bins), f32)
+    gain, harmonic, noisy = work[0], work[1], work[2]
+    along_pulses, across_pulses, along_noise, across_noise = work[3], work[4], work[5], work[6]
     for row in range(len(spectra)):
-        spectrum, noise, noise_gain, d = spectra[row], bank[picks[row]], gains[row], d_spectra[row]
-        power, noisiness, cycles = controls[0, row], controls[1, row], controls[2, row]
-        for i in range(len(power)):
+        d, power, noisiness, cycles = (
+            d_spectra[row],
+            controls[0, row],
+            controls[1, row],
+            controls[2, row],
+        )
+        for i in range(bins):
             cos, sin = _cos(cycles[i]), _sin(cycles[i])
-            d_real, d_imaginary = d[2 * i], d[2 * i + 1]
+            real, imaginary = d[2 * i], d[2 * i + 1]
+            d[2 * i], d[2 * i + 1] = real * cos + imaginary * sin, imaginary * cos - real * sin
+        _project(d, spectra[row], f32(1), along_pulses, across_pulses)
+        _project(d, bank[picks[row]], gains[row], along_noise, across_noise)
+        for i in range(bins):
+            gain[i], harmonic[i], noisy[i] = _gains(power[i], noisiness[i])
+        for i in range(bins):
             d[2 * i], d[2 * i + 1] = (
-                d_real * cos + d_imaginary * sin,
-                d_imaginary * cos - d_real * sin,
+                gain[i] * harmonic[i] * d[2 * i],
+                gain[i] * harmonic[i] * d[2 * i + 1],
             )
-        for i in range(len(power)):
-            gain, harmonic, noisy = _gains(power[i], noisiness[i])
-            d_real, d_imaginary = d[2 * i], d[2 * i + 1]
-            along_pulses = d_real * spectrum[2 * i] + d_imaginary * spectrum[2 * i + 1]
-            across_pulses = d_imaginary * spectrum[2 * i] - d_real * spectrum[2 * i + 1]
-            along_noise = noise_gain * (d_real * noise[2 * i] + d_imaginary * noise[2 * i + 1])
-            across_noise = noise_gain * (d_imaginary * noise[2 * i] - d_real * noise[2 * i + 1])
-            by_power = (harmonic * along_pulses + noisy * along_noise) * f32(0.5) / gain
-            by_noisiness = gain * (along_noise - along_pulses * noisy / harmonic)
-            d[2 * i], d[2 * i + 1] = gain * harmonic * d_real, gain * harmonic * d_imaginary
-            power[i] = by_power * f32(power[i] >= f32(POWER_FLOOR))
-            noisiness[i] = by_noisiness * f32(noisy == noisiness[i])
-            cycles[i] = _TWO_PI * gain * (harmonic * across_pulses + noisy * across_noise)
+        for i in range(bins):
+            slope = (harmonic[i] * along_pulses[i] + noisy[i] * along_noise[i]) * f32(0.5) / gain[i]
+            power[i] = slope if power[i] >= f32(POWER_FLOOR) else f32(0)
+        for i in range(bins):
+            slope = gain[i] * (along_noise[i] - along_pulses[i] * noisy[i] / harmonic[i])
+            noisiness[i] = slope if noisy[i] == noisiness[i] else f32(0)
+        for i in range(bins):
+            cycles[i] = (
+                _TWO_PI * gain[i] * (harmonic[i] * across_pulses[i] + noisy[i] * across_noise[i])
+            )
