@@ -51,7 +51,7 @@ def test_mix_goes_from_the_sources_timbre_to_the_targets(convert):
     edges_hz = np.array([0.5, 1.5, 2.5, 3.5, 5.5, 8.5, 14.5]) * 350
 
     def timbre_db(audio):
-        hz, power = signal.welch(audio, 24_000, nperseg=2048)
+        hz, power = signal.welch(audio.astype(float), 24_000, nperseg=2048)
         return 10 * np.log10(np.histogram(hz, edges_hz, weights=power)[0])
 
     assert timbre_db(none) == pytest.approx(timbre_db(samples), abs=3.5)

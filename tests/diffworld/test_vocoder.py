@@ -33,7 +33,7 @@ def flat_features(model, f0_hz, aperiodicity=0.0, power=1e-3, rate=24_000):
 
 
 def band_levels_db(samples, rate, edges_hz):
-    hz, power = signal.welch(np.asarray(samples), rate, nperseg=2048)
+    hz, power = signal.welch(np.asarray(samples, float), rate, nperseg=2048)
     return 10 * np.log10(np.histogram(hz, edges_hz, weights=power)[0])
 
 
