@@ -1,6 +1,8 @@
 """The runs of components that the models share."""
 
-from zoo import component
+import functools
+
+from zoo import Model, component
 from zoo.roles import Component
 
 TRAINED_RATE = 24_000
@@ -22,3 +24,9 @@ def synthesis(sample_rate: int, frame_rate: int, is_draft: bool = False) -> dict
         "oscillator": component("diffworld.oscillator", frame_rate=frame_rate),
         "synth": component(name, sample_rate=sample_rate, frame_rate=frame_rate),
     }
+
+
+@functools.cache
+def analyzer(frame_rate: int) -> Model:
+    """Plain WORLD at the trained models' rate, for analyzing references and training data."""
+    return Model(analysis(TRAINED_RATE, frame_rate) | synthesis(TRAINED_RATE, frame_rate))

@@ -7,7 +7,7 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from zoo import Audio, Model, Option, ZooError, dsp, read_audio
+from zoo import Audio, Option, ZooError, dsp, read_audio
 from zoo.audio_files import find_audio_files
 from zoo_diffworld import chains
 from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
@@ -39,10 +39,10 @@ def _takes(paths: list[Path]) -> list[Tensor]:
     takes, wanted = [], MAX_SECONDS * TRAINED_RATE
     for path in paths:
         audio = read_audio(path)
-        if audio.samples.abs().max() < _SILENT_PEAK:
+        sounding = (audio.samples.abs() >= _SILENT_PEAK).byte()
+        if not sounding.any():
             continue
         # Silence at the ends is no part of the voice, and does not count towards its length.
-        sounding = (audio.samples.abs() >= _SILENT_PEAK).byte()
         start, end = int(sounding.argmax()), len(sounding) - int(sounding.flip(0).argmax())
         kept = audio.samples[None, start : min(end, start + MAX_SECONDS * audio.sample_rate)]
         take = dsp.resample(kept, audio.sample_rate, TRAINED_RATE)[:, :wanted]
@@ -63,9 +63,7 @@ def _analyzed(place: Path, stamps: tuple[tuple[Path, int, int], ...]) -> Referen
             f"the reference {place} is too short: {seconds:.2f} s of sound. "
             f"Give at least {MIN_SECONDS} s, and about 30 s for a good likeness."
         )
-    rates = (TRAINED_RATE, CONVERSION_FRAME_RATE)
-    analyzer = Model(chains.analysis(*rates) | chains.synthesis(*rates))
-    features = analyzer.analyze(Audio(samples, TRAINED_RATE))
+    features = chains.analyzer(CONVERSION_FRAME_RATE).analyze(Audio(samples, TRAINED_RATE))
     if (voiced := (features["f0"] > 0).sum() / CONVERSION_FRAME_RATE) < MIN_VOICED_SECONDS:
         raise ZooError(
             f"the reference {place} holds only {voiced:.1f} s of voiced sound. "

@@ -41,19 +41,19 @@ class TemporalPostnet(Decoder):
         self.conditions = nn.ModuleList(nn.Linear(_MEL.bands, width) for _ in dilations)
         self.project = nn.Conv1d(width, 1, 1, bias=False)
         nn.init.zeros_(self.project.weight)
-        # Chunks are cut where every declared feature starts a frame, and this mel is not declared.
-        self._hop = _MEL.hop_length
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
         return (sum(self.config.dilations) + 2 * _MEL.window_length) / TRAINED_RATE
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         draft = features["draft"]
-        offset = round(call.start_seconds * TRAINED_RATE) % self._hop
+        # Chunks are cut where every declared feature starts a frame, and this mel is not declared.
+        hop = _MEL.hop_length
+        offset = round(call.start_seconds * TRAINED_RATE) % hop
         mel = self.mel(F.pad(draft, (offset, 0)))["mel"]
 
         def at_sample_rate(frames: Tensor) -> Tensor:
-            return dsp.upsample_frames(frames, self._hop)[:, offset : offset + draft.shape[1]].mT
+            return dsp.upsample_frames(frames, hop)[:, offset : offset + draft.shape[1]].mT
 
         # The network works at one level whatever the input's, so silence stays silent.
         magnitude = mel.exp().mean(dim=-1, keepdim=True) + _MIN_MAGNITUDE

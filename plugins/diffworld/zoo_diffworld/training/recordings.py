@@ -1,6 +1,5 @@
 """What is cached of each training file, and how segments are cut from it."""
 
-import functools
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -25,12 +24,6 @@ from zoo_diffworld.compression import (
 FRAME_FEATURES = ("f0", "world_mel", "band_aperiodicity")
 
 
-@functools.cache
-def _analyzer(frame_rate: int) -> Model:
-    rates = (TRAINED_RATE, frame_rate)
-    return Model(chains.analysis(*rates) | chains.synthesis(*rates))
-
-
 class WorldRecipe(Recipe):
     """Keeps each file's samples and compressed features, and takes its folder for its voice."""
 
@@ -39,7 +32,7 @@ class WorldRecipe(Recipe):
 
     def prepare(self, audio: Audio) -> Recording:
         samples = dsp.resample(audio.samples[None], audio.sample_rate, TRAINED_RATE)[0]
-        features = _analyzer(self.frame_rate).analyze(Audio(samples, TRAINED_RATE))
+        features = chains.analyzer(self.frame_rate).analyze(Audio(samples, TRAINED_RATE))
         return {
             "samples": samples,
             "f0": features["f0"],
