@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from zoo.audio_files import read_audio, write_audio
     from zoo.errors import ZooError
     from zoo.features import Features, FeatureSpec
+    from zoo.frame_streams import FrameStream
     from zoo.hooks import Command, ModelRecord, hookimpl
     from zoo.model import Model
     from zoo.options import Option
@@ -23,6 +24,7 @@ _NAMES_BY_MODULE = {
     "audio_files": ("read_audio", "write_audio"),
     "errors": ("ZooError",),
     "features": ("FeatureSpec", "Features"),
+    "frame_streams": ("FrameStream",),
     "hooks": ("Command", "ModelRecord", "hookimpl"),
     "model": ("Model",),
     "options": ("Option",),
@@ -42,6 +44,7 @@ __all__ = [
     "FeatureSpec",
     "Features",
     "FollowsRate",
+    "FrameStream",
     "Model",
     "ModelRecord",
     "Option",

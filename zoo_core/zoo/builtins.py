@@ -1,6 +1,6 @@
 """What the core offers, through the hooks that any plugin uses."""
 
-from zoo.cli import evaluate, inspect, install, new, process, train
+from zoo.cli import evaluate, export, inspect, install, live, new, process, train
 from zoo.hooks import Command, hookimpl
 
 
@@ -20,6 +20,8 @@ def zoo_commands() -> list[Command]:
         *inspect.COMMANDS,
         install.COMMAND,
         *process.COMMANDS,
+        live.COMMAND,
+        export.COMMAND,
         train.COMMAND,
         new.COMMAND,
         evaluate.COMMAND,

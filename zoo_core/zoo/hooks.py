@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pluggy
 
-API_VERSION = 2
+API_VERSION = 3
 """Rises when zoo offers plugins something new. A plugin sets `ZOO_API_VERSION` to what it needs."""
 HUB_PREFIX = "hf://"
 
@@ -59,6 +59,14 @@ def zoo_recipes() -> Mapping[str, str]:  # type: ignore[empty-body]
 @_hookspec
 def zoo_checks() -> Mapping[str, str]:  # type: ignore[empty-body]
     """`zoo_conformance.Check` objects, by the name that reports show."""
+
+
+@_hookspec
+def zoo_exporters() -> Mapping[str, str]:  # type: ignore[empty-body]
+    """What `zoo export` calls for a model, by the name of a component that the model holds.
+
+    Each is a function `(model, out: Path) -> str`, whose result is printed.
+    """
 
 
 @_hookspec

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import torch
@@ -21,6 +21,7 @@ from zoo.streams import Stream
 
 # Resampling for an Analyzer rounds up by less than one of its samples.
 _ROUNDING_SECONDS = Fraction(1, 8000)
+Part = TypeVar("Part", bound=Component)
 
 
 def _check_chain(components: Mapping[str, Component]) -> None:
@@ -86,6 +87,13 @@ class Model(nn.Module):
         """What `analyze` returns and `synthesize` takes."""
         analyzers = (component for component in self._chain() if isinstance(component, Analyzer))
         return {spec.name: spec for analyzer in analyzers for spec in analyzer.provides}
+
+    def part(self, kind: type[Part]) -> Part:
+        """The first component of that class."""
+        for component in self._chain():
+            if isinstance(component, kind):
+                return component
+        raise ZooError(f"{self.name} has no {kind.__name__}, which this needs.")
 
     def at_rate(self, sample_rate: int) -> "Model":
         """The same model and weights, with `feature_specs` for input of that rate."""
@@ -159,8 +167,10 @@ class Model(nn.Module):
         parts = self.at_rate(checked_rate(sample_rate))._parts()
         if offline := [label for label, part in parts.items() if not part.can_stream]:
             raise ZooError(f"{self.name} does not stream, because its {offline[0]!r} does not.")
-        call = Call(resolve_options(self.options, options))
-        return Stream(parts, checked_rate(sample_rate), call, self.get_buffer("_placement"))
+        resolve_options(self.options, options)
+        self._require_options(options)
+        like = self.get_buffer("_placement")
+        return Stream(parts, checked_rate(sample_rate), self.options, options, like)
 
     def _chain(self) -> Iterator[Component]:
         return (cast(Component, component) for component in self.components.values())

@@ -34,6 +34,8 @@ class Option:
     """For text, the only values that it takes. For a number, what it takes besides."""
     required: bool = False
     """Whether a model refuses to synthesize without it."""
+    live: bool = False
+    """Whether it may change during a stream. The component's stream reads it anew each block."""
 
     def parse(self, text: str) -> Any:
         """The value that a command line's text stands for."""
@@ -64,6 +66,7 @@ class Option:
         return checked
 
 
+PITCH_SHIFT = Option("pitch_shift", float, 0.0, "in semitones", -48, 48)
 SEED = Option("seed", int, 0, "the same seed gives the same samples", 0, 2**64 - 1)
 
 

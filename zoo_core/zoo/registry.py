@@ -13,7 +13,7 @@ from zoo import __version__, hooks
 from zoo.catalog import plugin_offering
 from zoo.errors import ZooError, first_line, unknown_name
 
-KINDS = ("component", "model", "recipe", "check", "command")
+KINDS = ("component", "model", "recipe", "check", "exporter", "command")
 _RECORD_TYPES = {"model": hooks.ModelRecord, "command": hooks.Command}
 _BUILTINS = metadata.EntryPoint("core", "zoo.builtins", "zoo")
 
@@ -115,7 +115,7 @@ class Registry:
         return messages
 
     def load(self, kind: str, name: str) -> Any:
-        """Import a registered component, recipe or check."""
+        """Import a registered component, recipe, check or exporter."""
         reference = self.find(kind, name)
         try:
             return pkgutil.resolve_name(reference)

@@ -17,7 +17,7 @@ from zoo.options import Option
 
 SAMPLES = "samples"
 """Audio's name among a component's inputs or outputs."""
-_NOMINAL_RATE = 24_000
+NOMINAL_RATE = 24_000
 _FOLLOWED_RATES = (8_000, 192_000)
 
 
@@ -59,6 +59,17 @@ class ComponentStream:
         There may be none of either. Joined, the outputs are what the component's `forward` gives.
         """
         raise NotImplementedError
+
+    def finish(self, inputs: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        """Like `process`, for the last input: it also gives all that was held back.
+
+        Unless every component of a chain has this, its stream is flushed with silence.
+        """
+        raise NotImplementedError
+
+    def delay_samples(self, input_delays: Mapping[str, int]) -> int:
+        """How far the output lags the stream's input, given how far each of its inputs does."""
+        return max(input_delays.values(), default=0) + self.latency_samples
 
 
 class Component(nn.Module):
@@ -111,7 +122,7 @@ class FollowsRate(Component):
 
     def __init__(self, config: Any = None) -> None:
         super().__init__(config)
-        self.sample_rate = self.config.sample_rate or _NOMINAL_RATE
+        self.sample_rate = self.config.sample_rate or NOMINAL_RATE
         if not _FOLLOWED_RATES[0] <= self.sample_rate <= _FOLLOWED_RATES[1]:
             raise ValueError("sample_rate must be 0, or from {} to {}".format(*_FOLLOWED_RATES))
         self.declare()

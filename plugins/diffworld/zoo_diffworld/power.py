@@ -4,20 +4,12 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from zoo_diffworld.specs import MIN_VOICED_HZ
+from zoo.dsp import MIN_VOICED_HZ, sample_bins
 
 POWER_FLOOR = 1e-20
 """Keeps roots and logarithms of an envelope, and their gradients, finite."""
 LEVELLING_SECONDS = 0.25
 _COUNTED_HARMONICS = 24
-
-
-def sample_bins(spectra: Tensor, positions: Tensor) -> Tensor:
-    """Interpolate (..., bins) at positions (..., points), in bins. The last bin is held."""
-    positions = positions.clamp(0, spectra.shape[-1] - 1)
-    below = positions.detach().floor().clamp(max=spectra.shape[-1] - 2)
-    index = below.long().expand(*spectra.shape[:-1], -1)
-    return torch.lerp(spectra.gather(-1, index), spectra.gather(-1, index + 1), positions - below)
 
 
 def frame_power(envelope: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:

@@ -9,11 +9,12 @@ from torch import Tensor
 
 from zoo import Call, Decoder, Encoder, FeatureSpec, Option
 from zoo.analyzers import f0_spec
+from zoo.dsp import MIN_VOICED_HZ
+from zoo.options import PITCH_SHIFT
 from zoo_diffworld.power import LEVELLING_SECONDS, POWER_FLOOR, frame_power, with_power
-from zoo_diffworld.specs import FRAME_RATE, MIN_VOICED_HZ, WorldComponent, WorldConfig
+from zoo_diffworld.specs import FRAME_RATE, WorldComponent, WorldConfig
 from zoo_diffworld.warping import warp_envelope
 
-PITCH_SHIFT = Option("pitch_shift", float, 0.0, "in semitones", -48, 48)
 AUTO_PITCH_SHIFT = replace(
     PITCH_SHIFT,
     default="auto",

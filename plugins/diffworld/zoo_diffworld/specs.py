@@ -10,8 +10,6 @@ from zoo.analyzers import f0_spec
 
 FRAME_RATE = 200
 """pyworld's default period of 5 ms."""
-MIN_VOICED_HZ = 10.0
-"""A lower `f0` counts as unvoiced. It is above 0, so that a small step leaves a rest a rest."""
 WORLD_FLOOR_HZ = 71.0
 
 

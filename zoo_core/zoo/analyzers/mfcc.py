@@ -72,11 +72,13 @@ class MfccAnalyzer(FollowsRate, Analyzer):
     def context_seconds(self, options: Mapping[str, Any]) -> float:
         return self.config.window_seconds
 
+    def constants(self) -> tuple[Tensor, Tensor, Tensor]:
+        """The window, the filters (bins, bands) on its power spectrum, and the DCT."""
+        return _constants(self.config, self.sample_rate)
+
     def of_frames(self, frames: Tensor) -> Tensor:
         """Frames (..., width) of audio to (..., coefficients)."""
-        window, filters, dct = (
-            part.to(frames) for part in _constants(self.config, self.sample_rate)
-        )
+        window, filters, dct = (part.to(frames) for part in self.constants())
         spectrum = torch.fft.rfft(frames * window, 2 ** math.ceil(math.log2(self.width)))
         power = dsp.magnitude(spectrum[..., : len(filters)]).square()
         return (power @ filters + self.config.floor).log10() @ dct

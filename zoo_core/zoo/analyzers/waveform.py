@@ -6,7 +6,8 @@ from fractions import Fraction
 from torch import Tensor
 
 from zoo.features import FeatureSpec
-from zoo.roles import Analyzer, Call, FollowsRate
+from zoo.frame_streams import Arrays, ArrayStream
+from zoo.roles import SAMPLES, Analyzer, Call, ComponentStream, FollowsRate
 
 
 def waveform_spec(sample_rate: int, name: str = "waveform") -> FeatureSpec:
@@ -19,6 +20,11 @@ class WaveformConfig:
     """0 is the input's own."""
 
 
+class _WaveformStream(ArrayStream):
+    def push(self, signals: Arrays, is_last: bool) -> Arrays:
+        return {"waveform": signals[SAMPLES]}
+
+
 class WaveformAnalyzer(FollowsRate, Analyzer):
     Config = WaveformConfig
     max_real_time_factor = 0.01
@@ -28,3 +34,6 @@ class WaveformAnalyzer(FollowsRate, Analyzer):
 
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
         return {"waveform": samples.clone()}
+
+    def stream(self, sample_rate: int, call: Call) -> ComponentStream:
+        return _WaveformStream(self)

@@ -20,7 +20,7 @@ def _setting(text: str) -> tuple[str, Any]:
 
 def _add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recipe", metavar="RECIPE", help="a recipe from `zoo plugins`")
-    parser.add_argument("data", metavar="DATA", help="a folder of recordings")
+    parser.add_argument("data", metavar="DATA", help="a folder of recordings, or one")
     parser.add_argument("out", metavar="OUT", help="the model folder to write, or a run to resume")
     parser.add_argument("--steps", type=int, help="stop after this many steps in all")
     parser.add_argument("--minutes", type=float, help="stop after this much training in all")

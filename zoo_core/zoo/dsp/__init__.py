@@ -2,18 +2,20 @@
 
 from zoo.dsp.cepstrum import causal_cepstrum, log_response
 from zoo.dsp.framing import centred_frames
-from zoo.dsp.interpolation import interpolation_matrix, upsample_frames
+from zoo.dsp.interpolation import interpolation_matrix, sample_bins, upsample_frames
 from zoo.dsp.mel import mel_edges_hz, mel_filterbank
 from zoo.dsp.noise import white_noise
-from zoo.dsp.oscillator import phase_cycles, pulse_train, upsample_phase
+from zoo.dsp.oscillator import MIN_VOICED_HZ, fill_rests, phase_cycles, pulse_train, upsample_phase
 from zoo.dsp.pitch import track_pitch
 from zoo.dsp.resampling import resample
 from zoo.dsp.stft import Stft, from_log_polar, magnitude, overlap_add
 
 __all__ = [
+    "MIN_VOICED_HZ",
     "Stft",
     "causal_cepstrum",
     "centred_frames",
+    "fill_rests",
     "from_log_polar",
     "interpolation_matrix",
     "log_response",
@@ -24,6 +26,7 @@ __all__ = [
     "phase_cycles",
     "pulse_train",
     "resample",
+    "sample_bins",
     "track_pitch",
     "upsample_frames",
     "upsample_phase",

@@ -17,3 +17,11 @@ def interpolation_matrix(known: Tensor, wanted: Tensor) -> Tensor:
     """The matrix (known, wanted) that interpolates between rising positions and holds the ends."""
     rows = [np.interp(wanted.numpy(), known.numpy(), row) for row in np.eye(len(known))]
     return torch.from_numpy(np.stack(rows)).float()
+
+
+def sample_bins(spectra: Tensor, positions: Tensor) -> Tensor:
+    """Interpolate (..., bins) at positions (..., points), in bins. The last bin is held."""
+    positions = positions.clamp(0, spectra.shape[-1] - 1)
+    below = positions.detach().floor().clamp(max=spectra.shape[-1] - 2)
+    index = below.long().expand(*spectra.shape[:-1], -1)
+    return torch.lerp(spectra.gather(-1, index), spectra.gather(-1, index + 1), positions - below)

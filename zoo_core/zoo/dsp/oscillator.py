@@ -6,6 +6,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+MIN_VOICED_HZ = 10.0
+"""A lower `f0` counts as unvoiced. It is above 0, so that a small step leaves a rest a rest."""
+_IDLE_HZ = 200.0
+
 
 def phase_cycles(f0_hz: Tensor, frame_rate: float) -> Tensor:
     """Integrate frequency (batch, frames), linear between frames, into phase in [0, 1]."""
@@ -36,3 +40,13 @@ def pulse_train(phase: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:
     below_top = torch.sin((2 * whole + 1) * half_angle) / torch.sin(half_angle) - 1
     top = 2 * (harmonics - whole) * torch.cos((2 * whole + 2) * half_angle)
     return (below_top + top) * (f0_hz / sample_rate)
+
+
+def fill_rests(f0_hz: Tensor) -> Tensor:
+    """Give each unvoiced frame of (batch, frames) the pitch of the nearest voiced one."""
+    voiced, frames = f0_hz > MIN_VOICED_HZ, f0_hz.shape[1]
+    index = torch.arange(frames, device=f0_hz.device)
+    before = torch.where(voiced, index, -2 * frames).cummax(dim=1).values
+    after = torch.where(voiced, index, 3 * frames).flip(1).cummin(dim=1).values.flip(1)
+    nearest = torch.where(index - before <= after - index, before, after).clamp(0, frames - 1)
+    return torch.where(voiced, f0_hz, _IDLE_HZ).gather(1, nearest)

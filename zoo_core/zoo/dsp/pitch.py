@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 _WINDOW_SECONDS = 0.045
+_SHORT_WINDOW_MIN_HZ, _LONG_WINDOW_MAX_HZ = 40, 75
 _CANDIDATES = 6
 _BLOCK_FRAMES = 512
 _HIGH_BAND_GAIN = 0.03
@@ -23,10 +24,14 @@ def _emphasis(hz: Tensor, corner_hz: float, min_hz: float) -> Tensor:
 
 
 def _candidates(
-    frames: Tensor, sample_rate: int, min_hz: float, max_hz: float, emphasis_hz: float | None
+    frames: Tensor,
+    sample_rate: int,
+    range_hz: tuple[float, float],
+    top_hz: float,
+    emphasis_hz: float | None,
 ) -> tuple[Tensor, Tensor]:
     """The strongest autocorrelation peaks of each frame, as (f0_hz, strength)."""
-    window = torch.hann_window(frames.shape[1])
+    window, (min_hz, max_hz) = torch.hann_window(frames.shape[1]), range_hz
     shortest, longest = int(sample_rate / max_hz), math.ceil(sample_rate / min_hz)
     fft_size = 2 ** math.ceil(math.log2(len(window) + longest + 2))
 
@@ -47,7 +52,7 @@ def _candidates(
     shift = (0.5 * (right - left) / (2 * middle - left - right).clamp(min=1e-9)).clamp(-1, 1)
     f0_hz = sample_rate / (torch.arange(shortest, longest + 1) + shift)
     height = middle + 0.25 * (right - left) * shift
-    strength = torch.minimum(height, 2 - height) + _OCTAVE_BONUS * torch.log2(f0_hz / max_hz)
+    strength = torch.minimum(height, 2 - height) + _OCTAVE_BONUS * torch.log2(f0_hz / top_hz)
     is_peak = (middle > left) & (middle >= right)
     strength, best = strength.masked_fill(~is_peak, -10).topk(_CANDIDATES, dim=1)
     return f0_hz.gather(1, best), strength
@@ -85,20 +90,32 @@ def track_pitch(
     """The pitch in Hz of one signal (time,) at every hop, 0 where unvoiced. It has no gradient.
 
     Below 70 Hz the window holds fewer than three periods, and a frame may be a semitone off.
+    A `min_hz` under 40 adds a second search of the lowest notes, with a window of four periods.
     `silence_threshold` is a share of the signal's peak. With `emphasis_hz`, the band above it
     counts for less: the lowest harmonics stay periodic through a fast glide.
     """
-    half = round(_WINDOW_SECONDS * sample_rate / 2)
     samples = samples.float().cpu()
     samples = samples / samples.abs().max().clamp(min=1e-20)
-    frames = F.pad(samples, (half, half)).unfold(0, 2 * half, hop_length)
-    found_hz, strengths = [], []
-    for block in frames.split(_BLOCK_FRAMES):
-        block_hz, strength = _candidates(block, sample_rate, min_hz, max_hz, emphasis_hz)
-        peak = block[:, half // 2 : -half // 2].abs().amax(dim=1, keepdim=True)
-        unvoiced = voicing_threshold + (1 - peak / silence_threshold).clamp(min=0)
-        found_hz.append(F.pad(block_hz, (1, 0)))
-        strengths.append(torch.cat([unvoiced, strength], dim=1))
-    f0_hz = torch.cat(found_hz)
-    path = _best_path(f0_hz.numpy(), torch.cat(strengths).numpy(), sample_rate / hop_length)
+    searches = [(_WINDOW_SECONDS, min_hz, max_hz)]
+    if min_hz < _SHORT_WINDOW_MIN_HZ and max_hz > _LONG_WINDOW_MAX_HZ:
+        searches = [
+            (_WINDOW_SECONDS, _LONG_WINDOW_MAX_HZ - 10, max_hz),
+            (4 / min_hz, min_hz, _LONG_WINDOW_MAX_HZ),
+        ]
+    found_hz, strengths, peaks = [], [], []
+    for seconds, low_hz, high_hz in searches:
+        half = round(seconds * sample_rate / 2)
+        blocks = F.pad(samples, (half, half)).unfold(0, 2 * half, hop_length).split(_BLOCK_FRAMES)
+        found = [
+            _candidates(block, sample_rate, (low_hz, high_hz), max_hz, emphasis_hz)
+            for block in blocks
+        ]
+        found_hz.append(torch.cat([hz for hz, _ in found]))
+        strengths.append(torch.cat([strength for _, strength in found]))
+        peaks.append(
+            torch.cat([block[:, half // 2 : -half // 2].abs().amax(1, True) for block in blocks])
+        )
+    strengths.insert(0, voicing_threshold + (1 - peaks[0] / silence_threshold).clamp(min=0))
+    f0_hz = F.pad(torch.cat(found_hz, dim=1), (1, 0))
+    path = _best_path(f0_hz.numpy(), torch.cat(strengths, dim=1).numpy(), sample_rate / hop_length)
     return f0_hz[torch.arange(len(path)), torch.from_numpy(path)]

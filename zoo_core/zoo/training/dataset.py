@@ -30,6 +30,8 @@ def split_files(data: Path, out: Path) -> tuple[list[Path], list[Path]]:
     Subfolders named `valid` validate and those named `test` are left alone. With no `valid`,
     some files are held out, unless there is only one.
     """
+    if data.is_file():
+        return [data], [data]
     paths = find_audio_files(data, skip=out)
     folders = {path: path.relative_to(data).parts[:-1] for path in paths}
     usable = [path for path in paths if "test" not in folders[path]]

@@ -98,10 +98,12 @@ def train(
     """
     require_extra("train", "lightning_fabric", "tensorboard")
     data, out, settings = Path(data).expanduser(), Path(out).expanduser(), settings or {}
+    checkpoint = Checkpoint(out / CHECKPOINT_FILE) if (out / CHECKPOINT_FILE).exists() else None
+    if fine_tune_from is None and not checkpoint:
+        fine_tune_from = registry().load("recipe", recipe).default_base
     base_name = None if fine_tune_from is None else Path(fine_tune_from).resolve().name
     budget = None if steps is None and minutes is None else Budget(steps, minutes)
     built = _build_recipe(recipe, settings, fine_tune_from is not None)
-    checkpoint = Checkpoint(out / CHECKPOINT_FILE) if (out / CHECKPOINT_FILE).exists() else None
     if checkpoint:
         changed = {name: _settings_of(built)[name] for name in settings}
         asked = {"recipe": recipe, "seed": seed, "fine_tuned_from": base_name, **changed}
@@ -112,7 +114,7 @@ def train(
         for name in (CONFIG_FILE, WEIGHTS_FILE, CARD_FILE):
             if (out / name).exists():
                 raise ZooError(f"training would overwrite {out / name}. Train into a new folder.")
-        budget = budget or Budget(built.default_steps, None)
+        budget = budget or Budget(built.default_steps, built.default_minutes)
         plan = Plan(recipe, _settings_of(built), SEED.check(seed or 0), base_name, budget)
 
     files = split_files(data, out)

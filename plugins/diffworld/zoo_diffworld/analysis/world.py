@@ -10,14 +10,9 @@ import torch
 from torch import Tensor
 
 from zoo import Analyzer, Call, dsp
+from zoo.dsp import MIN_VOICED_HZ, fill_rests
 from zoo_diffworld.power import POWER_FLOOR, frame_power
-from zoo_diffworld.specs import (
-    MIN_VOICED_HZ,
-    WORLD_FLOOR_HZ,
-    WorldComponent,
-    fft_size,
-)
-from zoo_diffworld.synthesis.oscillator import fill_rests
+from zoo_diffworld.specs import WORLD_FLOOR_HZ, WorldComponent, fft_size
 
 # WORLD assumes 500 Hz in unvoiced frames, which smears their low band.
 _UNVOICED_ANALYSIS_HZ = 120.0

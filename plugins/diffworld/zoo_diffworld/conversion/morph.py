@@ -7,12 +7,12 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Decoder, Option
+from zoo.dsp import MIN_VOICED_HZ
 from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.compression import decompress_envelope
 from zoo_diffworld.conversion import timbre
 from zoo_diffworld.power import LEVELLING_SECONDS, POWER_FLOOR, frame_power, smoothed, with_power
 from zoo_diffworld.shift import FORMANT_SHIFT, Shift, ShiftConfig, shift_formants
-from zoo_diffworld.specs import MIN_VOICED_HZ
 
 MIX = Option("mix", float, 1.0, "from the source's timbre (0) to the target's (1)", 0, 1)
 _ENVELOPE = Shift(ShiftConfig(TRAINED_RATE, CONVERSION_FRAME_RATE)).envelope_spec
@@ -24,7 +24,7 @@ _ROOM_PER_MOVEMENT = 2.5
 _QUIET = 0.6
 
 
-def _level_change(source: Tensor, converted: Tensor, f0_hz: Tensor) -> Tensor:
+def guarded_level_change(source: Tensor, converted: Tensor, f0_hz: Tensor) -> Tensor:
     """In voiced frames, no more than the source's own level moves there, and never into silence.
 
     A held note has no like in a speaker's recordings, and would otherwise pump or drop out.
@@ -59,7 +59,7 @@ class Morph(Decoder):
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         mix, f0_hz = call.options.get("mix", 1.0), features["target_f0"]
         source, converted = features["world_mel"], features["converted_mel"]
-        level_change = mix * _level_change(source, converted, f0_hz)
+        level_change = mix * guarded_level_change(source, converted, f0_hz)
         shape_change = mix * (timbre.shape(converted) - timbre.shape(source))
         gains = decompress_envelope(shape_change + level_change[..., None], TRAINED_RATE)
         envelope = shift_formants(

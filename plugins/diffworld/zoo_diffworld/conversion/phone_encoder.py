@@ -28,7 +28,7 @@ _TYPICAL_LEVEL = -80.0
 def scaled_mfcc(mfcc: Tensor) -> Tensor:
     """About unit spread: the coefficients shrink with their order."""
     order = torch.arange(mfcc.shape[-1]).to(mfcc)
-    return (mfcc - _TYPICAL_LEVEL * (order == 0)) * ((order + 1) / 12).clamp(max=1.5)
+    return (mfcc - _TYPICAL_LEVEL * (order == 0).to(mfcc)) * ((order + 1) / 12).clamp(max=1.5)
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,14 @@ class RestorerConfig:
     spread_share: float = 0.6
 
 
+def restoring_change(
+    take: Frames, mean: Tensor, covariance: Tensor, config: RestorerConfig
+) -> Tensor:
+    change = config.mean_share * (mean - take.mean)
+    change = change + config.spread_share * spread_change(take, covariance)
+    return timbre.shape(take.shapes + variety(take, covariance) * change) - take.shapes
+
+
 class Restorer(Decoder):
     """A squared loss teaches averages, which vary less than any real voice does."""
 
@@ -55,9 +63,7 @@ class Restorer(Decoder):
         else:
             index = self.config.voices.index(call.options.get("voice", self.config.voices[0]))
             mean, covariance = self.means[index], self.covariances[index]
-        change = self.config.mean_share * (mean - take.mean)
-        change = change + self.config.spread_share * spread_change(take, covariance)
-        return timbre.shape(take.shapes + variety(take, covariance) * change) - take.shapes
+        return restoring_change(take, mean, covariance, self.config)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         mel = features["converted_mel"]

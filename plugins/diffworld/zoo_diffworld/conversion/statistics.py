@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from zoo.dsp import MIN_VOICED_HZ
 from zoo_diffworld.chains import TRAINED_RATE
 from zoo_diffworld.compression import mel_centres_hz
 from zoo_diffworld.conversion import timbre
-from zoo_diffworld.specs import MIN_VOICED_HZ
 
 _SPEECH_BAND_HZ, _FORMANT_BAND_HZ = 8000, 3500
 _RIDGE = 0.01

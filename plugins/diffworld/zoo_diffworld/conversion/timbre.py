@@ -8,10 +8,10 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo.analyzers import f0_spec
+from zoo.dsp import MIN_VOICED_HZ
 from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.compression import CompressionConfig, Compressor
 from zoo_diffworld.shift import target_f0_spec
-from zoo_diffworld.specs import MIN_VOICED_HZ
 
 _COMPRESSOR = Compressor(CompressionConfig(TRAINED_RATE, CONVERSION_FRAME_RATE))
 F0 = f0_spec(CONVERSION_FRAME_RATE)

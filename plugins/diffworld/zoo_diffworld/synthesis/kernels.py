@@ -1,16 +1,14 @@
 """The compiled loops of `compiled.py`.
 
 They are written so that they vectorize: float32 throughout, with no calls and no branches inside.
-numba renews its cache only when this file changes, so touch it after changing `POWER_FLOOR`.
+numba renews its cache only when this file changes, so touch it after changing what it imports.
 """
 
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
 from numpy import float32 as f32
 
+from zoo.elementary import cos_cycles, sin_cycles
+from zoo.jit import compiled, inlined
 from zoo_diffworld.power import POWER_FLOOR
 
 Array = np.ndarray
@@ -18,61 +16,25 @@ MIN_HARMONIC_SHARE = 1e-4
 """Bounds the gradient where the aperiodicity is 1."""
 _MIN_PHASE_CYCLES = 1e-7
 _TWO_PI = f32(2 * np.pi)
-# Taylor's series of sin(2 pi x), good to 1e-7 within a quarter cycle.
-_S1, _S3, _S5, _S7, _S9, _S11 = (
-    f32((-1) ** k * (2 * np.pi) ** (2 * k + 1) / np.prod(np.arange(1.0, 2 * k + 2)))
-    for k in range(6)
-)
 
 
-def _compiled(function: Callable[..., Any], inline: str = "never") -> Callable[..., Any]:
-    settings = {
-        "fastmath": {"contract", "nsz"},
-        "error_model": "numpy",
-        "nogil": True,
-        "inline": inline,
-    }
-    try:
-        return numba.njit(cache=True, **settings)(function)  # type: ignore[call-overload]
-    except RuntimeError:  # nowhere to write the cache
-        return numba.njit(**settings)(function)  # type: ignore[call-overload]
-
-
-def _inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    return _compiled(function, "always")
-
-
-@_inlined
-def _sin(cycles: f32) -> f32:
-    halves = np.rint(cycles + cycles)
-    x = cycles - f32(0.5) * halves
-    x *= f32(1) - f32(2) * abs(halves - f32(2) * np.rint(f32(0.5) * halves))
-    xx = x * x
-    return x * (_S1 + xx * (_S3 + xx * (_S5 + xx * (_S7 + xx * (_S9 + xx * _S11)))))
-
-
-@_inlined
-def _cos(cycles: f32) -> f32:
-    return _sin(f32(0.25) - abs(cycles - np.rint(cycles)))
-
-
-@_inlined
+@inlined
 def _pulse_terms(phase: f32, rate_hz: f32, nyquist_hz: f32) -> tuple[f32, f32, f32]:
     harmonics = max(nyquist_hz / rate_hz - f32(1), f32(0))
     whole = np.floor(harmonics)
     return max(abs(phase - np.rint(phase)), f32(_MIN_PHASE_CYCLES)), whole, harmonics - whole
 
 
-@_compiled
+@compiled
 def pulse_forward(phase: Array, rate_hz: Array, nyquist_hz: f32, out: Array) -> None:
     for i in range(len(out)):
         x, whole, fade = _pulse_terms(phase[i], rate_hz[i], nyquist_hz)
-        below_top = _sin((whole + f32(0.5)) * x) / _sin(f32(0.5) * x) - f32(1)
-        top = f32(2) * fade * _cos((whole + f32(1)) * x)
+        below_top = sin_cycles((whole + f32(0.5)) * x) / sin_cycles(f32(0.5) * x) - f32(1)
+        top = f32(2) * fade * cos_cycles((whole + f32(1)) * x)
         out[i] = (below_top + top) * rate_hz[i] * (f32(0.5) / nyquist_hz)
 
 
-@_compiled
+@compiled
 def pulse_backward(
     phase: Array,
     rate_hz: Array,
@@ -84,13 +46,15 @@ def pulse_backward(
     for i in range(len(d_out)):
         x, whole, fade = _pulse_terms(phase[i], rate_hz[i], nyquist_hz)
         middle, top = whole + f32(0.5), whole + f32(1)
-        inverse = f32(1) / _sin(f32(0.5) * x)
-        kernel, top_wave = _sin(middle * x) * inverse, f32(2) * _cos(top * x)
-        slope = (middle * _cos(middle * x) - f32(0.5) * kernel * _cos(f32(0.5) * x)) * inverse
+        inverse = f32(1) / sin_cycles(f32(0.5) * x)
+        kernel, top_wave = sin_cycles(middle * x) * inverse, f32(2) * cos_cycles(top * x)
+        slope = (
+            middle * cos_cycles(middle * x) - f32(0.5) * kernel * cos_cycles(f32(0.5) * x)
+        ) * inverse
         # At the peak the two terms cancel, and their rounding would be all that is left.
         near_peak = -_TWO_PI * x * f32(2 / 3) * whole * middle * top
         slope = near_peak if middle * x < f32(0.01) else slope
-        slope -= f32(2) * fade * top * _sin(top * x)
+        slope -= f32(2) * fade * top * sin_cycles(top * x)
         scale = d_out[i] * (f32(0.5) / nyquist_hz)
         side = f32(1) if phase[i] >= np.rint(phase[i]) else f32(-1)
         d_phase[i] = scale * rate_hz[i] * _TWO_PI * slope * side
@@ -98,7 +62,7 @@ def pulse_backward(
         d_rate[i] = scale * (kernel - f32(1) + fade * top_wave - fading)
 
 
-@_compiled
+@compiled
 def cut_frames(signal: Array, hop: int, window: Array, frames: Array) -> None:
     for row in range(len(frames)):
         frame, piece = frames[row], signal[row * hop :]
@@ -106,7 +70,7 @@ def cut_frames(signal: Array, hop: int, window: Array, frames: Array) -> None:
             frame[i] = piece[i] * window[i]
 
 
-@_compiled
+@compiled
 def add_frames(signal: Array, hop: int, window: Array, frames: Array) -> None:
     for row in range(len(frames)):
         frame, piece = frames[row], signal[row * hop :]
@@ -114,7 +78,7 @@ def add_frames(signal: Array, hop: int, window: Array, frames: Array) -> None:
             piece[i] += frame[i] * window[i]
 
 
-@_compiled
+@compiled
 def average_frames(values: Array, frames: Array, weights: Array, missing: f32, out: Array) -> None:
     """Where a row's weights fall short of one, `missing` makes up the rest."""
     for row in range(len(out)):
@@ -129,7 +93,7 @@ def average_frames(values: Array, frames: Array, weights: Array, missing: f32, o
                     mean[i] += weight * frame[i]
 
 
-@_compiled
+@compiled
 def spread_frames(d_values: Array, frames: Array, weights: Array, d_out: Array) -> None:
     """The gradient of `average_frames`, added to `d_values`."""
     for row in range(len(d_out)):
@@ -141,14 +105,14 @@ def spread_frames(d_values: Array, frames: Array, weights: Array, d_out: Array) 
                     d_frame[i] += weight * d_mean[i]
 
 
-@_inlined
+@inlined
 def _gains(power: f32, noisiness: f32) -> tuple[f32, f32, f32]:
     noisy = min(max(noisiness, f32(0)), f32(1))
     harmonic = np.sqrt(f32(1 + MIN_HARMONIC_SHARE) - noisy * noisy)
     return np.sqrt(max(power, f32(POWER_FLOOR))), harmonic, noisy
 
 
-@_compiled
+@compiled
 def mix_forward(spectra: Array, controls: Array, bank: Array, picks: Array, gains: Array) -> None:
     """The pulses' spectra become the output's. Real and imaginary parts come in turn.
 
@@ -161,12 +125,12 @@ def mix_forward(spectra: Array, controls: Array, bank: Array, picks: Array, gain
             gain, harmonic, noisy = _gains(power[i], noisiness[i])
             real = harmonic * spectrum[2 * i] + noisy * noise_gain * noise[2 * i]
             imaginary = harmonic * spectrum[2 * i + 1] + noisy * noise_gain * noise[2 * i + 1]
-            cos, sin = gain * _cos(cycles[i]), gain * _sin(cycles[i])
+            cos, sin = gain * cos_cycles(cycles[i]), gain * sin_cycles(cycles[i])
             spectrum[2 * i] = real * cos - imaginary * sin
             spectrum[2 * i + 1] = real * sin + imaginary * cos
 
 
-@_inlined
+@inlined
 def _project(d_spectrum: Array, spectrum: Array, gain: f32, along: Array, across: Array) -> None:
     for i in range(len(along)):
         along[i] = gain * (
@@ -178,7 +142,7 @@ def _project(d_spectrum: Array, spectrum: Array, gain: f32, along: Array, across
         )
 
 
-@_compiled
+@compiled
 def mix_backward(
     spectra: Array, controls: Array, bank: Array, picks: Array, gains: Array, d_spectra: Array
 ) -> None:
@@ -191,14 +155,12 @@ def mix_backward(
     gain, harmonic, noisy = work[0], work[1], work[2]
     along_pulses, across_pulses, along_noise, across_noise = work[3], work[4], work[5], work[6]
     for row in range(len(spectra)):
-        d, power, noisiness, cycles = (
-            d_spectra[row],
-            controls[0, row],
-            controls[1, row],
-            controls[2, row],
-        )
+        d = d_spectra[row]
+        power = controls[0, row]
+        noisiness = controls[1, row]
+        cycles = controls[2, row]
         for i in range(bins):
-            cos, sin = _cos(cycles[i]), _sin(cycles[i])
+            cos, sin = cos_cycles(cycles[i]), sin_cycles(cycles[i])
             real, imaginary = d[2 * i], d[2 * i + 1]
             d[2 * i], d[2 * i + 1] = real * cos + imaginary * sin, imaginary * cos - real * sin
         _project(d, spectra[row], f32(1), along_pulses, across_pulses)
@@ -206,10 +168,8 @@ def mix_backward(
         for i in range(bins):
             gain[i], harmonic[i], noisy[i] = _gains(power[i], noisiness[i])
         for i in range(bins):
-            d[2 * i], d[2 * i + 1] = (
-                gain[i] * harmonic[i] * d[2 * i],
-                gain[i] * harmonic[i] * d[2 * i + 1],
-            )
+            d[2 * i] = gain[i] * harmonic[i] * d[2 * i]
+            d[2 * i + 1] = gain[i] * harmonic[i] * d[2 * i + 1]
         for i in range(bins):
             slope = (harmonic[i] * along_pulses[i] + noisy[i] * along_noise[i]) * f32(0.5) / gain[i]
             power[i] = slope if power[i] >= f32(POWER_FLOOR) else f32(0)

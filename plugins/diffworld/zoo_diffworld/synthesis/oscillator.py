@@ -10,10 +10,8 @@ from torch import Tensor
 
 from zoo import Call, Decoder, FeatureSpec, dsp
 from zoo.analyzers import f0_spec
-from zoo_diffworld.specs import FRAME_RATE, MIN_VOICED_HZ
+from zoo_diffworld.specs import FRAME_RATE
 from zoo_diffworld.synthesis.compiled import pulse_train
-
-_IDLE_HZ = 200.0
 
 
 def oscillator_specs(frame_rate: int) -> tuple[FeatureSpec, FeatureSpec]:
@@ -21,16 +19,6 @@ def oscillator_specs(frame_rate: int) -> tuple[FeatureSpec, FeatureSpec]:
         FeatureSpec("pulse_rate", "Hz", Fraction(frame_rate)),
         FeatureSpec("phase", "cycles", Fraction(frame_rate)),
     )
-
-
-def fill_rests(f0_hz: Tensor) -> Tensor:
-    """Give each unvoiced frame of (batch, frames) the pitch of the nearest voiced one."""
-    voiced, frames = f0_hz > MIN_VOICED_HZ, f0_hz.shape[1]
-    index = torch.arange(frames, device=f0_hz.device)
-    before = torch.where(voiced, index, -2 * frames).cummax(dim=1).values
-    after = torch.where(voiced, index, 3 * frames).flip(1).cummin(dim=1).values.flip(1)
-    nearest = torch.where(index - before <= after - index, before, after).clamp(0, frames - 1)
-    return torch.where(voiced, f0_hz, _IDLE_HZ).gather(1, nearest)
 
 
 def pulses(
@@ -77,5 +65,5 @@ class Oscillator(Decoder):
         self.provides = oscillator_specs(self.config.frame_rate)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
-        rate_hz = fill_rests(features["f0"])
+        rate_hz = dsp.fill_rests(features["f0"])
         return {"pulse_rate": rate_hz, "phase": dsp.phase_cycles(rate_hz, self.config.frame_rate)}

@@ -12,7 +12,8 @@ from torch.nn import functional as F
 
 from zoo import Call, Decoder, Option, Synth
 from zoo.analyzers import waveform_spec
-from zoo_diffworld.specs import MIN_VOICED_HZ, WorldComponent, fft_size
+from zoo.dsp import MIN_VOICED_HZ
+from zoo_diffworld.specs import WorldComponent, fft_size
 from zoo_diffworld.synthesis.compiled import filter_pulses
 from zoo_diffworld.synthesis.filtering import FilterPlan
 from zoo_diffworld.synthesis.noise import noise_bank, noise_picks
@@ -69,11 +70,9 @@ class _WorldFilter(WorldComponent):
         index, weights = _averaging(
             centres, max(1.0, _AVERAGING_HOPS * frame_rate / _FILTER_RATE), frames
         )
-        index, weights, lead = (
-            index.to(voiced.device),
-            weights.to(voiced),
-            size // _FFT_SIZE_PER_LEAD,
-        )
+        index = index.to(voiced.device)
+        weights = weights.to(voiced)
+        lead = size // _FFT_SIZE_PER_LEAD
         window = F.pad(torch.hann_window(2 * hop).to(voiced), (lead, size - lead - 2 * hop))
         rows, signs = noise_picks(first_filter, count, call.options.get("seed", 0))
         plan = FilterPlan(

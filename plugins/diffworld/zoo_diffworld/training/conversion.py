@@ -74,10 +74,8 @@ class _Objectives:
     def _converted(self, batch: Batch, call: Call) -> tuple[Tensor, dict[str, Tensor]]:
         encoder = cast(SpeakerEncoder, self.model.components["speaker"])
         decoder = cast(ConversionDecoder, self.model.components["decoder"])
-        heard, voice = (
-            encoder.embed(batch["example_mel"], batch["example_f0"], call),
-            batch["voice"],
-        )
+        heard = encoder.embed(batch["example_mel"], batch["example_f0"], call)
+        voice = batch["voice"]
         heard = nn.functional.pad(heard, (0, 0, 0, len(voice) - len(heard)))
         speaker = torch.where(voice[:, None] >= 0, encoder.embeddings[voice], heard)
         inputs = {
@@ -125,12 +123,6 @@ class ConversionRecipe(WorldRecipe):
         "prints. Use a voice only with its owner's consent."
     )
 
-    def _phone_encoder(self) -> PhoneEncoder:
-        for part in load(self.config.phones_from).components.values():
-            if isinstance(part, PhoneEncoder):
-                return part
-        raise ZooError(f"phones_from is {self.config.phones_from}, which has no phone encoder.")
-
     def build_model(self) -> Model:
         rates = {"sample_rate": TRAINED_RATE, "frame_rate": CONVERSION_FRAME_RATE}
         parts: dict[str, Component] = chains.analysis(**rates) | {"mfcc": component("mfcc")}
@@ -138,7 +130,7 @@ class ConversionRecipe(WorldRecipe):
             parts["source"] = component("diffworld.source", **rates)
         parts |= {
             "compress": component("diffworld.compress", **rates),
-            "phones": self._phone_encoder(),
+            "phones": load(self.config.phones_from).part(PhoneEncoder),
             "speaker": component("diffworld.speaker", pitch=self.vocoder != "excitation"),
             "decoder": component("diffworld.conversion_decoder"),
             "restorer": component("diffworld.restorer"),

@@ -5,11 +5,11 @@ import torch
 from torch import Tensor
 
 from zoo import Call
+from zoo.dsp import sample_bins
 from zoo.training import Batch
 from zoo_diffworld.chains import TRAINED_RATE
 from zoo_diffworld.compression import mel_centres_hz, regrid
 from zoo_diffworld.conversion import timbre
-from zoo_diffworld.power import sample_bins
 from zoo_diffworld.specs import WorldConfig
 from zoo_diffworld.synthesis.oscillator import Oscillator, OscillatorConfig
 from zoo_diffworld.synthesis.synth import WorldSynth

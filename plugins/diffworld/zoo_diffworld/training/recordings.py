@@ -42,8 +42,12 @@ class WorldRecipe(Recipe):
         }
 
     def labels(self, path: Path) -> Recording:
-        name = path.absolute().parent.name.encode(errors="replace")
-        return {"voice": torch.tensor(list(name), dtype=torch.uint8)}
+        return voice_label(path)
+
+
+def voice_label(path: Path) -> Recording:
+    name = path.absolute().parent.name.encode(errors="replace")
+    return {"voice": torch.tensor(list(name), dtype=torch.uint8)}
 
 
 def voice_of(recording: Recording) -> str:

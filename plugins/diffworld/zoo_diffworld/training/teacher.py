@@ -30,7 +30,7 @@ def excerpt(recording: Recording) -> tuple[Recording, int]:
     frames = max(2, min(total, _EXCERPT_FRAMES) // 2 * 2)
     index = (start + torch.arange(frames)).clamp(max=total - 1)
     samples = recording["samples"][start * _HOP : (start + frames) * _HOP]
-    cut = {name: recording[name][index] for name in FRAME_FEATURES}
+    cut = {name: recording[name][index] for name in FRAME_FEATURES if name in recording}
     return {**recording, **cut, "samples": samples}, start
 
 
@@ -47,7 +47,7 @@ class Teacher:
         gain = piece["samples"].square().mean().clamp(min=1e-12).log10() / 2
         return Take(piece["world_mel"] - gain, piece["f0"], content[index])
 
-    def _target(self, recordings: Sequence[Recording]) -> Take:
+    def target(self, recordings: Sequence[Recording]) -> Take:
         if (key := tuple(map(id, recordings))) not in self._targets:
             frames = sum(min(len(recording["f0"]), _EXCERPT_FRAMES) for recording in recordings)
             takes = [self._take(item) for item in recordings[:: max(1, frames // _TARGET_FRAMES)]]
@@ -57,11 +57,13 @@ class Teacher:
             self._targets[key] = Take(*map(torch.cat, columns))
         return self._targets[key]
 
-    def examples(self, source: Recording, voices: Sequence[Sequence[Recording]]) -> list[Tensor]:
+    def convert(self, source: Recording, voices: Sequence[Sequence[Recording]]) -> list[Tensor]:
         """The mel of the source's `excerpt`, in each of the voices."""
+        take = replace(self._take(source), world_mel=excerpt(source)[0]["world_mel"])
+        return [convert_by_matching(take, self.target(voice)) for voice in voices]
+
+    def examples(self, source: Recording, voices: Sequence[Sequence[Recording]]) -> list[Tensor]:
+        """`convert`, remembered."""
         if (key := (id(source), *(id(voice[0]) for voice in voices))) not in self._examples:
-            take = replace(self._take(source), world_mel=excerpt(source)[0]["world_mel"])
-            self._examples[key] = [
-                convert_by_matching(take, self._target(voice)) for voice in voices
-            ]
+            self._examples[key] = self.convert(source, voices)
         return self._examples[key]

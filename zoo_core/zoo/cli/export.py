@@ -1,0 +1,32 @@
+"""`zoo export`."""
+
+import argparse
+from pathlib import Path
+
+import zoo
+from zoo.cli.model_arguments import MODEL_HELP
+from zoo.cli.output import print_text
+from zoo.errors import ZooError
+from zoo.hooks import Command
+from zoo.registry import registry
+
+
+def _add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help=MODEL_HELP)
+    parser.add_argument("out", metavar="OUT", type=Path, help="the file to write")
+
+
+def _export(arguments: argparse.Namespace) -> None:
+    from zoo.store import describe_chain
+
+    model, exporters = zoo.load(arguments.model), registry().names("exporter")
+    for entry in describe_chain(model):
+        if entry["component"] in exporters:
+            export = registry().load("exporter", entry["component"])
+            print_text(export(model, arguments.out.expanduser()))
+            return
+    those = f" Models that hold {' or '.join(exporters)} can be exported." if exporters else ""
+    raise ZooError(f"no plugin exports {model.name}.{those}")
+
+
+COMMAND = Command("export", "Write a model in another program's format.", _add_arguments, _export)

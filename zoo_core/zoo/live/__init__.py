@@ -1,0 +1,1 @@
+"""Running a stream on a sound device or a pipe."""
