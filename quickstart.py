@@ -28,7 +28,7 @@ def set_up(environment: Path, for_tests: bool) -> Path:
     run(python, "-m", "zoo", "install", "--all")
     if for_tests:
         run(*pip, "--requirement", ROOT / "requirements-dev.txt")
-        run(python, "-m", "zoo", "install", "--extra", "train", "--extra", "eval")
+        run(python, "-m", "zoo", "install", "--extra=train", "--extra=eval", "--extra=export")
     return python
 
 

@@ -1,0 +1,202 @@
+"""A pitch tracker that looks 15 ms ahead, and never takes a decision back."""
+
+import math
+from types import MappingProxyType
+
+import numpy as np
+from numpy import float32 as f32
+from torch import Tensor
+
+from zoo import Analyzer, Call, FollowsRate, FrameStream
+from zoo.jit import compiled, summing
+from zoo.offline import run_streamed
+from zoo.roles import SAMPLES
+from zoo_rtsvc_filter.specs import (
+    F0,
+    FRAME_RATE,
+    MAX_F0_HZ,
+    MIN_F0_HZ,
+    PITCH_AHEAD_SECONDS,
+    RateConfig,
+)
+
+Array = np.ndarray
+_SEARCH_RATE = 11_025
+_CANDIDATES = 8
+_SMOOTHING_SECONDS, _SHELF = (0.002, 0.0006), 0.25
+_WINDOW_SECONDS = 0.024
+_PROOF_SECONDS = 0.003
+# In units of correlation. The bonus breaks the tie between a period and its multiples.
+_OCTAVE_BONUS, _OCTAVE_JUMP_COST, _VOICING_CHANGE_COST = 0.06, 0.2, 0.12
+_UNVOICED_SCORE, _MIDDLE_HZ = 0.5, 200.0
+# Rumble correlates too. So a frame needs more to count as voiced if its low band has less than
+# these shares of the power of the recent peak, and of its own whole band.
+_QUIET_SHARE, _HISS_SHARE, _RUMBLE_SCORE = 3e-4, 0.02, 0.6
+_PEAK_MEMORY = math.exp(-1 / FRAME_RATE)
+_SILENT_POWER = 1e-16
+
+
+@summing
+def _dot(first: Array, second: Array) -> f32:
+    total = f32(0)
+    for n in range(len(first)):
+        total += first[n] * second[n]
+    return total
+
+
+@summing
+def _variance(values: Array) -> float:
+    total, squares = 0.0, 0.0
+    for n in range(len(values)):
+        total, squares = total + values[n], squares + np.float64(values[n]) ** 2
+    return max(squares / len(values) - (total / len(values)) ** 2, 0.0)
+
+
+@compiled
+def _correlate(low: Array, centre: int, window: int, out: Array) -> None:
+    """At each lag, of two windows around the centre, or as near to it as the future allows."""
+    low -= low.mean()
+    sums, squares = np.zeros(len(low) + 1), np.zeros(len(low) + 1)
+    for n in range(len(low)):
+        sums[n + 1], squares[n + 1] = sums[n] + low[n], squares[n] + np.float64(low[n]) ** 2
+    for lag in range(len(out)):
+        early = min(centre - (window + lag) // 2, len(low) - window - lag)
+        late = early + lag
+        early_sum, late_sum = sums[early + window] - sums[early], sums[late + window] - sums[late]
+        early_power = squares[early + window] - squares[early] - early_sum**2 / window
+        late_power = squares[late + window] - squares[late] - late_sum**2 / window
+        product = _dot(low[early : early + window], low[late : late + window])
+        floor = window * _SILENT_POWER + 1e-5 * squares[-1]
+        scale = math.sqrt(max(early_power, floor) * max(late_power, floor))
+        out[lag] = (product - early_sum * late_sum / window) / scale
+
+
+@compiled
+def _summit(correlation: Array, lag: int) -> tuple[float, float]:
+    """A peak's lag and height. A cosine through three points fits a period of a few samples."""
+    left, middle, right = correlation[lag - 1], correlation[lag], correlation[lag + 1]
+    if middle <= 0 or not left < middle >= right:
+        return float(lag), middle
+    step = max(math.acos(max((left + right) / (2 * middle), 0.0)), 1e-6)
+    shift = min(max(math.atan2(right - left, 2 * middle * math.sin(step)) / step, -0.5), 0.5)
+    return lag + shift, min(middle / math.cos(shift * step), 1.0)
+
+
+@compiled
+def _find_peaks(correlation: Array, rate: float, hz: Array, scores: Array) -> None:
+    """The best few."""
+    hz[:], scores[:] = MAX_F0_HZ, -np.inf
+    for lag in range(int(rate / MAX_F0_HZ), len(correlation) - 1):
+        if (
+            correlation[lag] > 0.1
+            and correlation[lag - 1] < correlation[lag] >= correlation[lag + 1]
+        ):
+            period, height = _summit(correlation, lag)
+            # Noise through a formant is alike one cycle later, but not several.
+            repeats = math.ceil(_PROOF_SECONDS * rate / period)
+            if repeats > 1:
+                near = round(repeats * period)
+                later = _summit(correlation, near - 1 + correlation[near - 1 : near + 2].argmax())
+                height = min(height, later[1] + _OCTAVE_BONUS)
+            score = height + _OCTAVE_BONUS * math.log2(rate / period / _MIDDLE_HZ)
+            weakest = scores.argmin()
+            if score > scores[weakest]:
+                hz[weakest], scores[weakest] = rate / period, score
+
+
+@compiled
+def _choose(hz: Array, scores: Array, paths: Array) -> float:
+    """One step of a Viterbi search. `paths` holds each path's pitch and score; 0 Hz is first."""
+    for new in range(len(hz)):
+        best = -np.inf
+        for old in range(len(hz)):
+            if new and old:
+                cost = _OCTAVE_JUMP_COST * abs(math.log2(hz[new] / paths[0, old]))
+            else:
+                cost = _VOICING_CHANGE_COST if new != old else 0.0
+            best = max(best, paths[1, old] - cost)
+        scores[new] += best
+    paths[0], paths[1] = hz, scores - scores.max()
+    return hz[scores.argmax()]
+
+
+@compiled
+def _track(
+    audio: Array,
+    starts: Array,
+    taps: Array,
+    layout: tuple[int, int, int, int],
+    rate: float,
+    paths: Array,
+    peak: Array,
+) -> Array:
+    stride, length, centre, window = layout
+    low, correlation = np.empty(length, f32), np.empty(int(rate / MIN_F0_HZ) + 2)
+    hz, scores, found = np.zeros(_CANDIDATES + 1), np.empty(_CANDIDATES + 1), np.empty(len(starts))
+    for frame, start in enumerate(starts):
+        for n in range(length):
+            low[n] = _dot(taps, audio[start + n * stride :])
+        _correlate(low, centre, window, correlation)
+        _find_peaks(correlation, rate, hz[1:], scores[1:])
+        first, last = centre - window // 2, centre + window // 2
+        power = _variance(low[first:last]) + _SILENT_POWER
+        whole_power = _variance(audio[start + first * stride : start + last * stride])
+        peak[0] = max(_PEAK_MEMORY * peak[0], power)
+        height = max(1.0, hz[1 + scores[1:].argmax()] / _MIDDLE_HZ)
+        # A high note has little in the low band, and is no rumble.
+        needed = max(_QUIET_SHARE * peak[0] / height, _HISS_SHARE * whole_power / height**2)
+        # The bonus is for choosing among pitches, and must not make a hiss a high one.
+        scores[0] = _UNVOICED_SCORE + _OCTAVE_BONUS * math.log2(height)
+        scores[0] += _RUMBLE_SCORE * needed / (needed + power)
+        found[frame] = _choose(hz, scores, paths)
+    return found.astype(f32)
+
+
+def _low_shelf(sample_rate: int) -> Array:
+    """It favours the first harmonic, whose period is never mistaken, and keeps a high note's."""
+    long, short = (np.hanning(2 * round(s * sample_rate / 2) + 1) for s in _SMOOTHING_SECONDS)
+    short = np.pad(short, (len(long) - len(short)) // 2)
+    return ((1 - _SHELF) * long / long.sum() + _SHELF * short / short.sum()).astype(f32)
+
+
+class _TrackerStream(FrameStream):
+    def __init__(self, tracker: "LowDelayTracker") -> None:
+        sample_rate = tracker.sample_rate
+        # The search reads every few samples of the lowest band, where the harmonics are steadiest.
+        stride = max(1, round(sample_rate / _SEARCH_RATE))
+        self._rate = sample_rate / stride
+        taps = self._taps = _low_shelf(sample_rate)
+        window, ahead = round(_WINDOW_SECONDS * self._rate), int(PITCH_AHEAD_SECONDS * sample_rate)
+        after = (ahead - len(taps) // 2) // stride
+        length = max(window + int(self._rate / MIN_F0_HZ) + 2, 2 * after + 2)
+        centre = length - 1 - after
+        self._layout = (stride, length, centre, window)
+        self._back = centre * stride + len(taps) // 2
+        self._paths, self._peak = np.full((2, _CANDIDATES + 1), -np.inf), np.zeros(1)
+        self._paths[0], self._paths[1, 0] = MAX_F0_HZ, 0
+        super().__init__(tracker, sample_rate, FRAME_RATE, behind=self._back, ahead=ahead)
+
+    def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
+        starts = centres - self._back
+        return {
+            "f0": _track(
+                audio, starts, self._taps, self._layout, self._rate, self._paths, self._peak
+            )
+        }
+
+
+class LowDelayTracker(FollowsRate, Analyzer):
+    """Normalized cross-correlation, from 50 to 1,600 Hz."""
+
+    Config = RateConfig
+    not_differentiable = MappingProxyType({"samples": "the pitch is found by a search"})
+    max_real_time_factor = 0.05
+
+    def declare(self) -> None:
+        self.provides = (F0,)
+
+    def stream(self, sample_rate: int, call: Call) -> FrameStream:
+        return _TrackerStream(self)
+
+    def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
+        return run_streamed(self, {SAMPLES: samples}, call)

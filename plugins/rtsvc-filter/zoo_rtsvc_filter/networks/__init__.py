@@ -1,0 +1,1 @@
+"""The neural filter model: from what is measured to the target's envelope."""

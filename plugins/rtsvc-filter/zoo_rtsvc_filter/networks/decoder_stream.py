@@ -1,0 +1,181 @@
+"""The decoder a frame at a time: `cues.py`, `decoder.py` and `painter.py` as compiled loops."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from numpy import float32 as f32
+
+from zoo import FrameStream
+from zoo.dsp import MIN_VOICED_HZ
+from zoo.elementary import bounded_exp, log
+from zoo.jit import compiled, summing
+from zoo_rtsvc_filter.networks import packed
+from zoo_rtsvc_filter.networks.cues import (
+    HEARD_FEATURES,
+    MEMORY,
+    PHONE_FLOOR,
+    SUMS,
+    UNVOICED_WEIGHT,
+)
+from zoo_rtsvc_filter.networks.packed import Layers, dense, lstm_step, silu
+from zoo_rtsvc_filter.networks.painter import LEVEL_SCALE, SHAPE_SCALE, STRETCH_WIDTH
+from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE
+
+Array = np.ndarray
+_HEADS = 4
+_LSTM, _VOICES, _HEARD, _STRETCH, _FRAME, _DEEPER, _PROJECT = range(_HEADS, _HEADS + 7)
+_LOG_100 = math.log(100)
+
+
+@summing
+def mel_level(mel: Array) -> f32:
+    peak, total = mel.max(), f32(0)
+    for band in range(len(mel)):
+        total += bounded_exp(f32(_LOG_100) * (mel[band] - peak))
+    return f32(peak + math.log(total / BANDS) / _LOG_100)
+
+
+@compiled
+def _scale(mel: Array, level: f32, out: Array) -> None:
+    for band in range(BANDS):
+        lifted = f32(4) * (mel[band] - level + f32(4))
+        soft = max(lifted, f32(0)) + log(f32(1) + bounded_exp(-abs(lifted)))
+        out[band] = f32(1.5) * (soft / f32(4) - f32(3))
+
+
+@compiled
+def _pitch(f0_hz: float) -> tuple[float, float]:
+    return (math.log2(f0_hz / 220), 1.0) if f0_hz > MIN_VOICED_HZ else (0.0, 0.0)
+
+
+@compiled
+def _cues(
+    mel: Array, f0_hz: float, loudness_db: float, phones: Array, sums: Array, out: Array
+) -> None:
+    level, (octaves, voiced) = mel_level(mel), _pitch(f0_hz)
+    shape, deviation = out[5 + len(phones) :], out[5 + len(phones) + BANDS :]
+    _scale(mel, level, shape)
+    weight = 10.0**level * (voiced + UNVOICED_WEIGHT)
+    for index in range(BANDS):
+        sums[index] = MEMORY * sums[index] + weight * shape[index]
+    for index, value in enumerate((np.float64(level), loudness_db / 20.0, octaves, 1.0)):
+        sums[BANDS + index] = MEMORY * sums[BANDS + index] + weight * value
+    means = sums / sums[-1]
+    out[0], out[1], out[2] = octaves, voiced, 2 * (octaves - means[BANDS + 2]) * voiced
+    out[3] = 3 * math.tanh((level - means[BANDS]) / 2) + 0.7
+    out[4] = 3 * math.tanh((loudness_db / 20 - means[BANDS + 1]) / 2) + 0.7
+    for index in range(len(phones)):
+        out[5 + index] = 2 * math.sqrt(phones[index] + PHONE_FLOOR)
+    for index in range(BANDS):
+        deviation[index] = 1.5 * (shape[index] - means[index])
+
+
+@compiled
+def _heads(layers: Layers, norms: Array, joined: Array) -> None:
+    """Fill what follows the cues in `joined`."""
+    cue, place, outputs = 0, 0, joined[len(joined) - norms.shape[1] :]
+    for head in range(_HEADS):
+        values = dense(layers, head, joined[cue:])
+        mean, scale = values.mean(), 1 / math.sqrt(values.var() + 1e-5)
+        for value in values:
+            outputs[place] = max((value - mean) * scale * norms[0, place] + norms[1, place], 0.0)
+            place += 1
+        cue += layers[2][head, 3]
+
+
+@compiled
+def _paint(
+    layers: Layers, table: Array, heard: Array, mel: Array, f0_hz: float, voice: Array
+) -> Array:
+    embedding, context = dense(layers, _VOICES, voice), dense(layers, _HEARD, heard)
+    for index in range(len(context)):
+        context[index] += embedding[index]
+    stretch = math.tanh(dense(layers, _STRETCH, silu(context[:STRETCH_WIDTH]))[0])
+    place = (stretch + 1) * (len(table) - 1) / 2
+    # Bounded on both sides, so that not even a NaN can read outside the arrays.
+    step = max(min(int(place), len(table) - 2), 0)
+    warped, inputs = np.empty(BANDS, f32), np.empty(BANDS + 2, f32)
+    for band in range(BANDS):
+        position = table[step, band] + (place - step) * (table[step + 1, band] - table[step, band])
+        position = min(max(position, 0.0), BANDS - 1.0)
+        below = max(min(int(position), BANDS - 2), 0)
+        warped[band] = mel[below] + (position - below) * (mel[below + 1] - mel[below])
+    _scale(warped, mel_level(warped), inputs)
+    inputs[BANDS], inputs[BANDS + 1] = _pitch(f0_hz)
+
+    hidden = silu(dense(layers, _FRAME, inputs) + context[STRETCH_WIDTH:])
+    gain, bias = embedding[len(context) :], embedding[len(context) + len(hidden) :]
+    for index in range(len(hidden)):
+        hidden[index] *= f32(1) + gain[index]
+    outputs = dense(layers, _PROJECT, hidden + silu(dense(layers, _DEEPER, hidden) + bias))
+    for band in range(BANDS):
+        warped[band] += SHAPE_SCALE * outputs[band]
+    return warped + f32(
+        mel_level(mel) + math.tanh(LEVEL_SCALE * outputs[BANDS]) - mel_level(warped)
+    )
+
+
+@compiled
+def _convert(
+    layers: Layers,
+    norms: Array,
+    table: Array,
+    sums: Array,
+    state: Array,
+    gain: float,
+    most: float,
+    count: int,
+    *features: Array,
+) -> Array:
+    mel, f0_hz, loudness_db, phones, target_f0_hz, voice, mix = features
+    width, out = state.shape[1], np.empty((count, BANDS), f32)
+    joined, heard = np.empty(layers[2][_LSTM, 3] - width, f32), np.empty(width + BANDS, f32)
+    for frame in range(count):
+        ahead = frame + 1
+        _cues(mel[ahead], f0_hz[ahead], loudness_db[ahead], phones[ahead], sums, joined)
+        _heads(layers, norms, joined)
+        lstm_step(layers, _LSTM, joined, state[0], state[1])
+        for index in range(width):
+            heard[index] = 2 * state[0, index]
+        for band in range(BANDS):
+            heard[width + band] = sums[band] / sums[-1]
+        converted = _paint(layers, table, heard, mel[frame], target_f0_hz[frame], voice[frame])
+        for band in range(BANDS):
+            change = min(gain * (converted[band] - mel[frame, band]), most)
+            out[frame, band] = mel[frame, band] + mix[frame] * change
+    return out
+
+
+class DecoderStream(FrameStream):
+    def __init__(self, decoder: Any, sample_rate: int) -> None:
+        ahead = dict.fromkeys(HEARD_FEATURES, 1)
+        super().__init__(decoder, sample_rate, FRAME_RATE, ahead_frames=ahead)
+        heads, painter, config = decoder.listener.heads, decoder.painter, decoder.config
+        voices = painter.embeddings.T
+        trunk = painter.trunk
+        last = (trunk["heard"], painter.stretch, trunk["frame"], trunk["deeper"], painter.project)
+        layers = packed.pack(
+            [
+                *(packed.linear_weights(head[0]) for head in heads),
+                packed.lstm_weights(decoder.listener.trunk, 0),
+                (config.voice_contrast * voices, (1 - config.voice_contrast) * voices.mean(dim=1)),
+                *map(packed.linear_weights, last),
+            ]
+        )
+        norms = torch.cat([torch.stack([head[1].weight, head[1].bias]) for head in heads], dim=1)
+        constants = (values.float().numpy(force=True) for values in (norms, painter.table))
+        state = np.zeros(SUMS), np.zeros((2, config.width), f32)
+        self._arguments = (
+            layers,
+            *constants,
+            *state,
+            float(config.change_gain),
+            config.max_boost_db / 20,
+        )
+        self._names = decoder.inputs
+
+    def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
+        inputs = [features[name] for name in self._names]
+        return {"converted_mel": _convert(*self._arguments, len(centres), *inputs)}

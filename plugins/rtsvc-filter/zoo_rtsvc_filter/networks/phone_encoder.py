@@ -1,0 +1,62 @@
+"""diffworld's causal phone encoder, with a stream."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+from numpy import float32 as f32
+from torch import Tensor
+
+from zoo import Call, FrameStream, ZooError
+from zoo.jit import compiled
+from zoo.offline import needs_plain_path, run_streamed
+from zoo_diffworld.conversion.phone_encoder import MFCC, PhoneEncoder, scaled_mfcc
+from zoo_rtsvc_filter.networks import packed
+from zoo_rtsvc_filter.networks.packed import Layers, dense, lstm_step
+from zoo_rtsvc_filter.specs import FRAME_RATE
+
+Array = np.ndarray
+
+
+@compiled
+def _posteriors(layers: Layers, scaling: Array, mfcc: Array, state: Array) -> Array:
+    depth = len(state)
+    out = np.empty((len(mfcc), layers[2][depth, 2]), f32)
+    for frame in range(len(mfcc)):
+        hidden = scaling[0] + scaling[1] * mfcc[frame]
+        for layer in range(depth):
+            lstm_step(layers, layer, hidden, state[layer, 0], state[layer, 1])
+            hidden = state[layer, 0]
+        logits = dense(layers, depth, hidden)
+        odds = np.exp(logits - logits.max())
+        out[frame] = odds / odds.sum()
+    return out
+
+
+class _PhoneStream(FrameStream):
+    def __init__(self, encoder: PhoneEncoder, sample_rate: int) -> None:
+        super().__init__(encoder, sample_rate, FRAME_RATE)
+        depth, width = encoder.config.layers, encoder.config.width
+        trunk = [packed.lstm_weights(encoder.trunk, layer) for layer in range(depth)]
+        self._layers = packed.pack([*trunk, packed.linear_weights(encoder.classify)])
+        at_zero, at_one = scaled_mfcc(
+            torch.arange(2.0).double()[:, None].expand(2, MFCC.coefficients)
+        )
+        self._scaling = torch.stack([at_zero, at_one - at_zero]).float().numpy()
+        self._state = np.zeros((depth, 2, width), f32)
+
+    def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
+        mfcc = features["mfcc"][: len(centres)]
+        return {"phones": _posteriors(self._layers, self._scaling, mfcc, self._state)}
+
+
+class StreamingPhoneEncoder(PhoneEncoder):
+    def stream(self, sample_rate: int, call: Call) -> FrameStream:
+        if not self.config.causal:
+            raise ZooError("a phone encoder streams only if it is causal.")
+        return _PhoneStream(self, sample_rate)
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        if not self.config.causal or needs_plain_path(features["mfcc"], *self.parameters()):
+            return super().forward(features, call)
+        return run_streamed(self, features, call)

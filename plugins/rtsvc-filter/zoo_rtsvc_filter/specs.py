@@ -1,0 +1,44 @@
+"""The features that the components pass to each other."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from zoo import FeatureSpec
+from zoo.analyzers import f0_spec
+from zoo_diffworld.chains import CONVERSION_FRAME_RATE
+from zoo_diffworld.shift import target_f0_spec
+from zoo_diffworld.specs import fft_size
+
+FRAME_RATE = CONVERSION_FRAME_RATE
+BANDS = 75
+"""diffworld's mel bands below 10 kHz."""
+MIN_F0_HZ, MAX_F0_HZ = 50.0, 1600.0
+PITCH_AHEAD_SECONDS = 0.015
+
+
+def _spec(name: str, unit: str, channels: int | None = None, **settings: object) -> FeatureSpec:
+    return FeatureSpec(name, unit, Fraction(FRAME_RATE), channels, settings)
+
+
+F0 = f0_spec(FRAME_RATE)
+TARGET_F0 = target_f0_spec(FRAME_RATE)
+PULSE_PHASE = _spec("pulse_phase", "cycles")
+LOUDNESS = _spec("loudness", "dB", weighting="none")
+WORLD_MEL = _spec("world_mel", "log10 magnitude", BANDS, scale="slaney", norm="sum")
+CONVERTED_MEL = replace(WORLD_MEL, name="converted_mel")
+MIX_SHARE = _spec("mix", "share")
+
+
+def voice_spec(count: int) -> FeatureSpec:
+    return _spec("voice", "share", count)
+
+
+def envelope_spec(sample_rate: int) -> FeatureSpec:
+    """The same as diffworld's, whose Analyzer can stand in offline."""
+    return _spec("envelope", "power", fft_size(sample_rate) // 2 + 1, sample_rate=sample_rate)
+
+
+@dataclass(frozen=True)
+class RateConfig:
+    sample_rate: int = 0
+    """0 is the input's own."""

@@ -1,0 +1,1 @@
+"""Equation 6: pitch shift, post-filter, timbre filter and normalization."""

@@ -1,0 +1,83 @@
+"""Equation 6 as a Synth: it filters the recording, and makes no sound of its own."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+
+import torch
+from torch import Tensor
+
+from zoo import Call, FollowsRate, FrameStream, Option, Synth, ZooError
+from zoo.analyzers import waveform_spec
+from zoo.dsp import MIN_VOICED_HZ
+from zoo.offline import needs_plain_path, run_streamed
+from zoo.roles import SAMPLES
+from zoo_rtsvc_filter import specs
+from zoo_rtsvc_filter.synthesis import filtering
+from zoo_rtsvc_filter.synthesis.filter_stream import FILTER_FEATURES, PITCH_FEATURES, FilterStream
+from zoo_rtsvc_filter.synthesis.lent import shift_by_grains
+from zoo_rtsvc_filter.synthesis.phase_vocoder import shift_by_phase_vocoder
+
+_SHIFTERS = {"lent": shift_by_grains, "phase-vocoder": shift_by_phase_vocoder}
+_SHIFTER = Option(
+    "shifter", str, "lent", "lent, as in a stream, or phase-vocoder", words=tuple(_SHIFTERS)
+)
+
+
+def _held(frames: Tensor, more: int) -> Tensor:
+    return torch.cat([frames, *[frames[:, -1:]] * more], dim=1)
+
+
+class FilterSynth(FollowsRate, Synth):
+    Config = specs.RateConfig
+    options = (_SHIFTER,)
+    not_differentiable = MappingProxyType(dict.fromkeys(PITCH_FEATURES, "it only places grains"))
+    keeps_pitch_hz = (55, 1400)
+    max_real_time_factor = 0.1
+
+    def declare(self) -> None:
+        self.requires = (
+            *(waveform_spec(self.sample_rate), specs.F0, specs.TARGET_F0, specs.PULSE_PHASE),
+            *(specs.envelope_spec(self.sample_rate), specs.WORLD_MEL, specs.CONVERTED_MEL),
+        )
+
+    def stream(self, sample_rate: int, call: Call) -> FrameStream:
+        if (shifter := call.options.get("shifter", "lent")) != "lent":
+            raise ZooError(f"the shifter {shifter} needs the whole take. A stream uses lent.")
+        return FilterStream(self, self.sample_rate)
+
+    def shifted(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        """Far enough for the window of the frame after the last."""
+        shift = _SHIFTERS[call.options.get("shifter", "lent")]
+        controls = (_held(features[name], 3) for name in PITCH_FEATURES)
+        rows = zip(features["waveform"], *controls, strict=True)
+        return torch.stack([shift(*row, self.sample_rate) for row in rows])  # type: ignore[call-arg]
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        rate, inputs = self.sample_rate, {name: features[name] for name in self.inputs}
+        if needs_plain_path(*inputs.values()):
+            made = self._plain(inputs, call)
+        elif call.options.get("shifter", "lent") == "lent":
+            made = run_streamed(self, inputs, call)[SAMPLES]
+        else:
+            rows = (
+                FilterStream(self, rate, shifted.numpy()).finish(
+                    {name: values[row : row + 1] for name, values in inputs.items()}
+                )
+                for row, shifted in enumerate(self.shifted(inputs, call))
+            )
+            made = torch.cat([row[SAMPLES] for row in rows])
+        return made
+
+    def _plain(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        rate, shifted = self.sample_rate, self.shifted(features, call)
+        f0_hz, target_hz, envelope, mel, converted = (features[name] for name in FILTER_FEATURES)
+        log_gains = (
+            filtering.post_filter(shifted, envelope, target_hz, rate)
+            + filtering.comb_filter(f0_hz.detach(), target_hz.detach(), rate)
+            + filtering.timbre_filter(mel, converted, rate)
+        )
+        controls = (log_gains, filtering.level_change(mel, converted), target_hz > MIN_VOICED_HZ)
+        log_gains, log_level, voiced = (_held(values, 1) for values in controls)
+        return filtering.apply_gains(
+            features["waveform"], shifted, log_gains, log_level, voiced, rate
+        )

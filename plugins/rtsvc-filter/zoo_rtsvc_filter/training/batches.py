@@ -1,0 +1,195 @@
+"""Batches: stretches of audio in disguise, and what each should become in the model's voices."""
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from zoo import Call, Model, ZooError
+from zoo.training import Batch, Recording
+from zoo_diffworld.conversion import timbre
+from zoo_diffworld.conversion.morph import guarded_level_change
+from zoo_diffworld.conversion.phone_encoder import PhoneEncoder
+from zoo_diffworld.conversion.restorer import RestorerConfig, restoring_change
+from zoo_diffworld.conversion.statistics import Frames
+from zoo_diffworld.shift import shift_pitch
+from zoo_diffworld.training.disguise import disguise, uniform
+from zoo_diffworld.training.recordings import by_voice, pick, pick_voices, stacked
+from zoo_diffworld.training.teacher import Teacher
+from zoo_rtsvc_filter.networks.decoder import FilterDecoder
+from zoo_rtsvc_filter.networks.target import Target
+from zoo_rtsvc_filter.specs import BANDS
+from zoo_rtsvc_filter.training.recordings import pieces_of, samples_at, stretch
+
+_FRAMES = 256
+# Teaching is slow, so a voice lends only so many pieces of 8 s.
+_TAUGHT_PIECES = 16
+_OWN_STRENGTH = (0.4, 1.1)
+Groups = dict[str, list[Recording]]
+
+
+class _Sampler:
+    """A batch starts with `own` stretches of the model's voices, to come back as they were.
+
+    After them come `foreign` ones, which are in another voice.
+    """
+
+    foreign_strength: ClassVar[tuple[float, float]]
+    """How strongly those are disguised."""
+
+    def __init__(self, model: Model, own: int, foreign: int) -> None:
+        if own < 1 or foreign < 0:
+            raise ValueError("batch_size must be at least 1, and foreign_size at least 0")
+        self.own, self.foreign = own, foreign
+        self._encoder = model.part(PhoneEncoder)
+        target = model.part(Target)
+        self._voices, self._registers_hz = target.config.voices, target.registers_hz.tolist()
+        self._groups: dict[int, Groups] = {}
+        self._conversions: dict[int, Mapping[str, Tensor]] = {}
+
+    def _grouped(self, pieces: list[Recording]) -> Groups:
+        raise NotImplementedError
+
+    def _foreign(self, groups: Groups, random: np.random.Generator) -> list[Batch]:
+        raise NotImplementedError
+
+    def groups(self, recordings: Sequence[Recording]) -> Groups:
+        if id(recordings) not in self._groups:
+            pieces = [piece for item in recordings for piece in pieces_of(item, self._encoder)]
+            self._groups[id(recordings)] = self._grouped(pieces) if pieces else {}
+        # Held-out files may lack the voices, and then the training files stand in.
+        for groups in (self._groups[id(recordings)], *self._groups.values()):
+            if any(name in groups for name in self._voices):
+                return groups
+        raise ZooError("the recordings hold too little voiced sound to train on.")
+
+    def _item(
+        self,
+        piece: Recording,
+        targets: Mapping[str, Tensor],
+        pitches: Tensor,
+        random: np.random.Generator,
+    ) -> Batch:
+        index, mel = stretch(piece, _FRAMES, random), piece["world_mel"]
+        return {
+            **{name: piece[name][index] for name in ("f0", "loudness", "phones", "world_mel")},
+            "samples": samples_at(piece, index),
+            "bandwidth_hz": piece["bandwidth_hz"],
+            "target_mel": torch.stack(
+                [targets.get(name, mel)[index].float() for name in self._voices]
+            ),
+            "target_f0": pitches.expand(len(self._voices), -1)[:, index],
+            "has_target": torch.tensor([name in targets for name in self._voices]),
+        }
+
+    def __call__(self, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
+        groups, items = self.groups(recordings), []
+        for name in random.choice([name for name in self._voices if name in groups], self.own):
+            (piece,) = pick(groups[name], 1, random)
+            items.append(self._item(piece, {name: piece["world_mel"]}, piece["f0"], random))
+        batch = stacked(items + self._foreign(groups, random))
+        strengths = [
+            uniform(random, *_OWN_STRENGTH, self.own),
+            uniform(random, *self.foreign_strength, self.foreign),
+        ]
+        disguised = disguise(batch, torch.cat(strengths)[:, None, None], random)
+        mel = disguised["disguised_mel"]
+        gain_db = 20 * (timbre.level(mel) - timbre.level(batch["world_mel"]))[..., 0]
+        return {
+            **batch,
+            "world_mel": mel[..., :BANDS],
+            "f0": disguised["disguised_f0"],
+            "loudness": batch["loudness"] + gain_db,
+            "target_mel": batch["target_mel"][..., :BANDS],
+        }
+
+
+class TaughtSampler(_Sampler):
+    """Foreign stretches are real ones, of any voice. diffworld's matcher says what they become."""
+
+    foreign_strength = (0.0, 0.3)
+
+    def __init__(self, model: Model, own: int, foreign: int) -> None:
+        super().__init__(model, own, foreign)
+        self._teacher = Teacher(next(model.parameters()).device)
+
+    def _grouped(self, pieces: list[Recording]) -> Groups:
+        return by_voice(pieces)
+
+    def _lesson(self, piece: Recording, groups: Groups) -> dict[str, Tensor]:
+        """With the spread and the guarded level that diffworld's converters give their output."""
+        known, lesson = [name for name in self._voices if name in groups], {}
+        source, f0_hz = piece["world_mel"], piece["f0"]
+        for name, mel in zip(
+            known, self._teacher.convert(piece, [groups[name] for name in known]), strict=True
+        ):
+            voice, take = self._teacher.target(groups[name]), Frames(mel, f0_hz)
+            shapes = take.shapes + restoring_change(
+                take, voice.mean, voice.covariance, RestorerConfig()
+            )
+            change = guarded_level_change(source[None], mel[None], f0_hz[None])[0, :, None]
+            lesson[name] = (shapes + timbre.level(source) + change).half()
+        return lesson
+
+    def _foreign(self, groups: Groups, random: np.random.Generator) -> list[Batch]:
+        items = []
+        for name in pick_voices(groups, self.foreign, random):
+            (piece,) = pick(groups[name][:: -(-len(groups[name]) // _TAUGHT_PIECES)], 1, random)
+            if id(piece) not in self._conversions:
+                self._conversions[id(piece)] = self._lesson(piece, groups)
+            targets = {**self._conversions[id(piece)], name: piece["world_mel"]}
+            pitches = torch.cat(
+                [shift_pitch(piece["f0"][None], "auto", hz) for hz in self._registers_hz]
+            )
+            # Users also choose other shifts.
+            semitones = random.uniform(-12, 12) if random.random() < 0.2 else 0.0
+            items.append(self._item(piece, targets, pitches * 2 ** (semitones / 12), random))
+        return items
+
+
+class BacktranslationSampler(_Sampler):
+    """For a lone voice. Foreign stretches are its own, in the voices of `converter`."""
+
+    foreign_strength = (0.2, 0.8)
+
+    def __init__(self, model: Model, own: int, foreign: int, converter: Model) -> None:
+        super().__init__(model, own, foreign)
+        self._decoder = converter.part(FilterDecoder)
+        self._other = converter.part(Target)
+
+    def _grouped(self, pieces: list[Recording]) -> Groups:
+        return {self._voices[0]: pieces}
+
+    @torch.no_grad()
+    def _converted(self, piece: Recording) -> dict[str, Tensor]:
+        features = {name: piece[name][None] for name in ("f0", "loudness", "phones")}
+        features["world_mel"] = piece["world_mel"][None, :, :BANDS]
+        heard, conversions = self._decoder.listen(features, Call()), {}
+        for name in self._other.config.voices:
+            controls = self._other(features, Call({"voice": name}))
+            change = (
+                self._decoder.paint(heard, features | controls, Call()) - features["world_mel"]
+            )[0]
+            conversions[name] = (
+                piece["world_mel"]
+                + change[:, torch.arange(piece["world_mel"].shape[1]).clamp(max=BANDS - 1)]
+            )
+        return conversions
+
+    def _foreign(self, groups: Groups, random: np.random.Generator) -> list[Batch]:
+        items = []
+        for piece in pick(groups[self._voices[0]], self.foreign, random):
+            if id(piece) not in self._conversions:
+                self._conversions[id(piece)] = self._converted(piece)
+            mel = self._conversions[id(piece)][random.choice(self._other.config.voices)]
+            gain_db = 20 * (timbre.level(mel) - timbre.level(piece["world_mel"]))[:, 0]
+            other = {
+                "world_mel": mel,
+                "loudness": piece["loudness"] + gain_db,
+                "f0": piece["f0"] * 2 ** random.uniform(-0.6, 1.2),
+            }
+            targets = {self._voices[0]: piece["world_mel"]}
+            items.append(self._item({**piece, **other}, targets, piece["f0"], random))
+        return items

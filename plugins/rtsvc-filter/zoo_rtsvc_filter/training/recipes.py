@@ -1,0 +1,188 @@
+"""Training the decoder from nothing on many voices, and fine-tuning it on one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import ClassVar, cast
+
+import numpy as np
+import torch
+from torch import nn
+
+from zoo import Audio, Model, ZooError, load
+from zoo.errors import unknown_name
+from zoo.roles import Component
+from zoo.training import Adversary, Batch, Recipe, Recording, Stage, muon_and_adam
+from zoo_diffworld.conversion.phone_encoder import PhoneEncoder
+from zoo_diffworld.shift import register_hz
+from zoo_diffworld.training.recordings import by_voice, frame_count, voice_label
+from zoo_rtsvc_filter import chain
+from zoo_rtsvc_filter.networks.decoder import FilterDecoder
+from zoo_rtsvc_filter.networks.phone_encoder import StreamingPhoneEncoder
+from zoo_rtsvc_filter.networks.target import Target, TargetConfig
+from zoo_rtsvc_filter.training.batches import BacktranslationSampler, TaughtSampler
+from zoo_rtsvc_filter.training.discriminator import SpectralDiscriminator
+from zoo_rtsvc_filter.training.objectives import Objectives
+from zoo_rtsvc_filter.training.recordings import joined, measure
+
+_MAX_FOUND_VOICES = 4
+_ADVERSARIAL_WEIGHT = 0.5
+# A lone voice has no others to be set apart from, so `voice_contrast` does nothing for it.
+_LONE_CHANGE_GAIN = 1.5
+
+
+@dataclass(frozen=True)
+class BaseConfig:
+    voices: tuple[str, ...] = ()
+    """The folders that the model offers as `voice`. By default, the 4 that hold the most."""
+    phones_from: str = "diffworld-svc"
+    """The model whose phone encoder is copied. It does not train."""
+    feature_share: float = 0.85
+    audio_share: float = 0.1
+    adversarial_share: float = 0.05
+    learning_rate: float = 2e-3
+    batch_size: int = 4
+    """Stretches of 2.6 s that are to come back as they were."""
+    foreign_size: int = 12
+    """Stretches of taught conversions, beside those. With 0, wav2vec2 is not downloaded."""
+
+
+@dataclass(frozen=True)
+class OwnVoiceConfig:
+    voice: str = ""
+    """Its name in the model. By default, that of the folder that holds most of the recordings."""
+    others_from: str = "rtsvc-filter"
+    """The model that turns the recordings into other voices, for this one to turn back."""
+    feature_share: float = 0.8
+    audio_share: float = 0.2
+    adversarial_share: float = 0.0
+    learning_rate: float = 1e-3
+    batch_size: int = 4
+    foreign_size: int = 8
+
+
+def _with_voices(model: Model, groups: dict[str, list[Recording]]) -> Model:
+    """The model with these voices in place of its own. A new one starts as the mean of the old."""
+    old_voices = model.part(Target).config.voices
+    old = model.part(FilterDecoder)
+    target = Target(TargetConfig(tuple(groups)))
+    decoder = FilterDecoder(replace(old.config, voices=len(groups)))
+    embeddings = decoder.painter.embeddings.detach().clone()
+    for index, (name, recordings) in enumerate(groups.items()):
+        target.registers_hz[index] = register_hz(joined(recordings, "f0"))
+        if target.registers_hz[index].isnan():
+            raise ZooError(f"the recordings of {name!r} hold no voiced sound.")
+        if model.history:
+            known = old.painter.embeddings.detach()
+            embeddings[index] = (
+                known[old_voices.index(name)] if name in old_voices else known.mean(0)
+            )
+    decoder.load_state_dict(old.state_dict() | {"painter.embeddings": embeddings})
+    parts = cast(dict[str, Component], dict(model.components))
+    return Model(parts | {"target": target, "decoder": decoder})
+
+
+def _longest_first(groups: dict[str, list[Recording]]) -> list[str]:
+    return sorted(groups, key=lambda name: -frame_count(groups[name]))
+
+
+class _FilterRecipe(Recipe):
+    cache_key = "rtsvc-filter 1"
+    description = (
+        "Live voice conversion by a pitch shift and a neural filter (after Nercessian and others, "
+        "2023). It departs from the paper as `rtsvc-filter` does, whose card `zoo info "
+        "rtsvc-filter` prints. Use a voice only with its owner's consent."
+    )
+
+    def prepare(self, audio: Audio) -> Recording:
+        return measure(audio)
+
+    def labels(self, path: Path) -> Recording:
+        return voice_label(path)
+
+    def _stages(
+        self,
+        decoder: FilterDecoder,
+        parts: Sequence[nn.Module],
+        sampler: Callable[[Sequence[Recording], np.random.Generator], Batch],
+    ) -> list[Stage]:
+        config, rate, judge = self.config, self.config.learning_rate, SpectralDiscriminator()
+        objectives = Objectives(decoder, config.batch_size)
+        optimizer = torch.optim.Adam(judge.parameters(), 2e-4, betas=(0.5, 0.9))
+        return [
+            Stage(
+                "features",
+                config.feature_share,
+                sampler,
+                objectives.features,
+                muon_and_adam(parts, rate),
+            ),
+            Stage(
+                "audio",
+                config.audio_share,
+                sampler,
+                objectives.audio,
+                muon_and_adam(parts, rate / 10),
+            ),
+            Stage(
+                "adversarial",
+                config.adversarial_share,
+                sampler,
+                objectives.audio,
+                muon_and_adam(parts, rate / 20),
+                Adversary(judge, optimizer, _ADVERSARIAL_WEIGHT, feature_matching_weight=0.0),
+            ),
+        ]
+
+
+class BaseRecipe(_FilterRecipe):
+    """The whole decoder, on many voices."""
+
+    Config = BaseConfig
+    default_steps = 6000
+    fine_tuning_settings: ClassVar = {"learning_rate": 5e-4}
+
+    def build_model(self) -> Model:
+        trained = load(self.config.phones_from).part(PhoneEncoder)
+        if not trained.config.causal:
+            raise ZooError(f"the phone encoder of {self.config.phones_from} is not causal.")
+        phones = StreamingPhoneEncoder(trained.config)
+        phones.load_state_dict(trained.state_dict())
+        return Model(chain.analysis() | chain.conversion(["voice"]) | {"phones": phones})
+
+    def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
+        groups = by_voice(recordings)
+        voices = self.config.voices or _longest_first(groups)[:_MAX_FOUND_VOICES]
+        for name in voices:
+            if name not in groups:
+                raise unknown_name("folder of recordings named", name, groups)
+        return _with_voices(model, {name: groups[name] for name in voices})
+
+    def stages(self, model: Model) -> list[Stage]:
+        decoder = model.part(FilterDecoder)
+        sampler = TaughtSampler(model, self.config.batch_size, self.config.foreign_size)
+        return self._stages(decoder, [decoder.listener, decoder.painter], sampler)
+
+
+class OwnVoiceRecipe(_FilterRecipe):
+    """The output layers alone, on one voice. The rest keeps what it learned of real strangers."""
+
+    Config = OwnVoiceConfig
+    default_base = "rtsvc-filter"
+    default_steps, default_minutes = 600, 10
+
+    def build_model(self) -> Model:
+        return Model(chain.analysis() | chain.conversion(["voice"]))
+
+    def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
+        name = self.config.voice or _longest_first(by_voice(recordings))[0] or "voice"
+        model = _with_voices(model, {name: list(recordings)})
+        decoder = model.part(FilterDecoder)
+        decoder.config = replace(decoder.config, change_gain=_LONE_CHANGE_GAIN)
+        return model
+
+    def stages(self, model: Model) -> list[Stage]:
+        config, decoder = self.config, model.part(FilterDecoder)
+        converter = load(config.others_from)
+        sampler = BacktranslationSampler(model, config.batch_size, config.foreign_size, converter)
+        return self._stages(decoder, [decoder.painter], sampler)
