@@ -19,6 +19,8 @@ ROOT = Path(__file__).parent.parent
         ("README.md", "out.wav"),
         ("docs/usage.md", "backwards.safetensors"),
         ("docs/architecture.md", "smoother"),
+        ("docs/live.md", "live.wav"),
+        ("docs/dwts.md", "lower.wav"),
     ],
 )
 def test_python_in_the_manual_runs(take, monkeypatch, page, written):

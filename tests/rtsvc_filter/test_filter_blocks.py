@@ -156,6 +156,7 @@ def test_differentiable_path_gives_what_the_compiled_one_does(model, rate, shift
 
 
 @pytest.mark.parametrize("name", ["f0", "pulse_phase", "envelope", "loudness", "mfcc", "waveform"])
+@pytest.mark.filterwarnings("ignore:overflow")
 @pytest.mark.parametrize("value", [-3e38, 3e38])
 def test_absurd_feature_gives_finite_audio_or_a_clear_error(model, name, value):
     features = model.analyze(zoo.Audio(vowel(200, 0.2), 24_000))
@@ -177,7 +178,7 @@ def test_diffworlds_analyzers_can_stand_in_offline(model):
 
 def test_auto_octave_outweighs_hum_and_then_holds_through_a_leap():
     chooser = OctaveChooser()
-    frames = [(60, -60)] * 300 + [(440, -20)] * 100 + [(880, -20)] * 400 + [(0, -60)] * 5
+    frames = [(60, -60)] * 300 + [(440, -20)] * 100 + [(880, -20)] * 800 + [(0, -60)] * 5
     octaves = [chooser.step(*frame, 220) for frame in frames]
-    assert set(octaves[308:800]) == {-1}
+    assert set(octaves[308:1200]) == {-1}
     assert octaves[-1] == -2

@@ -73,7 +73,9 @@ def test_band_above_10_khz_is_kept_at_the_gain_of_the_band_below(model, rate, se
     samples = vowel(200, 1, rate) + 0.02 * noise(rate)
     made = streamed(model.stream(rate, voice="lj", pitch_shift=semitones), samples, [])
     (hz, before), (_, after) = signal.welch(samples, rate), signal.welch(made, rate)
-    gains_db = 10 * np.log10(after / before)[(hz > 11_500) & (hz < 0.45 * rate)]
+    edges_hz = [9500, 10_500, *np.linspace(13_000, 0.45 * rate, 4)]
+    powers = [np.histogram(hz, edges_hz, weights=power)[0] for power in (before, after)]
+    gains_db = 10 * np.log10(powers[1] / powers[0])
     assert np.ptp(gains_db) < 4
     assert abs(gains_db.mean()) < 20
 

@@ -1,0 +1,26 @@
+"""The autoencoder's components, in their order."""
+
+from dataclasses import asdict
+
+from zoo import component
+from zoo.roles import Component
+from zoo_dwts.specs import MFCC
+
+
+def analysis() -> dict[str, Component]:
+    return {
+        "pitch": component("dwts.pitch"),
+        "played": component("dwts.played_pitch"),
+        "loudness": component("dwts.loudness"),
+        "mfcc": component("mfcc", **asdict(MFCC)),
+    }
+
+
+def autoencoder(synth: str, sources: int) -> dict[str, Component]:
+    count = {"tables" if synth == "wavetables" else "harmonics": sources}
+    return {
+        "encoder": component("dwts.encoder"),
+        "decoder": component("dwts.decoder", sources=sources),
+        "accumulator": component("dwts.accumulator"),
+        "synth": component(f"dwts.{synth}", **count),
+    }

@@ -1,0 +1,1 @@
+"""Controls to audio: wavetables or sinusoids, plus filtered noise."""

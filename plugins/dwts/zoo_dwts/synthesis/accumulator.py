@@ -1,0 +1,25 @@
+"""Equation 1: the phase, as the running sum of the pitch."""
+
+from collections.abc import Mapping
+
+from torch import Tensor
+
+from zoo import Call, Decoder, dsp
+from zoo.options import PITCH_SHIFT
+from zoo_dwts.specs import F0, FRAME_RATE, FREQUENCY, PHASE
+
+
+class PhaseAccumulator(Decoder):
+    """It needs the whole past, and so lets the Synth run in chunks.
+
+    A shift moves only this, as on a sampler: the networks still hear the pitch that was played.
+    """
+
+    requires = (F0,)
+    provides = (FREQUENCY, PHASE)
+    options = (PITCH_SHIFT,)
+    max_real_time_factor = 0.01
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        hz = dsp.fill_rests(features["f0"]) * 2 ** (call.options.get("pitch_shift", 0) / 12)
+        return {"frequency": hz, "phase": dsp.phase_cycles(hz, FRAME_RATE)}

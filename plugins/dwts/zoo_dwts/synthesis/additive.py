@@ -1,0 +1,55 @@
+"""DDSP's additive synthesizer, the paper's baseline: a bank of harmonic sinusoids."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from zoo_dwts.specs import HOP
+from zoo_dwts.synthesis.band_limit import LEVEL_HARMONICS, harmonic_gains
+from zoo_dwts.synthesis.harmonic import HarmonicSynth
+from zoo_dwts.synthesis.kernels import sum_harmonics
+
+# So many frames' sinusoids stay in the processor's cache.
+_TILE_FRAMES = 8
+
+
+@dataclass(frozen=True)
+class AdditiveConfig:
+    harmonics: int = 100
+
+
+class AdditiveSynth(HarmonicSynth):
+    """Its attention is DDSP's distribution over the harmonics."""
+
+    Config = AdditiveConfig
+
+    def __init__(self, config: AdditiveConfig | None = None) -> None:
+        config = config or AdditiveConfig()
+        if not 1 <= config.harmonics <= LEVEL_HARMONICS[-1]:
+            raise ValueError(f"harmonics must be from 1 to {LEVEL_HARMONICS[-1]}")
+        super().__init__(config, config.harmonics)
+
+    def spectra(self, weights: Tensor) -> Tensor:
+        return weights * -1j
+
+    def plain(self, spectra: Tensor, phase: Tensor) -> Tensor:
+        peaks = -math.sqrt(2) * spectra.imag
+        ends = torch.stack([peaks, torch.cat([peaks[:, 1:], peaks[:, -1:]], dim=1)], dim=2)
+        turns = 2 * math.pi * torch.arange(1, peaks.shape[-1] + 1).to(phase)[:, None]
+        tiles = zip(ends.split(_TILE_FRAMES, dim=1), phase.split(_TILE_FRAMES, dim=1), strict=True)
+        # A product sums the harmonics for both ends of a hop, so no amplitude is upsampled.
+        sums = torch.cat(
+            [levels @ (turns * cycles[:, :, None]).sin() for levels, cycles in tiles], 1
+        )
+        return sums[:, :, 0].lerp(sums[:, :, 1], torch.arange(HOP).to(phase) / HOP).flatten(1)
+
+    def compiled(
+        self, weights: Tensor, levels: Tensor, frequency_hz: Tensor, phase: Tensor
+    ) -> Tensor:
+        peaks = math.sqrt(2) * weights * harmonic_gains(levels, self.config.harmonics)
+        out = torch.empty(len(phase), phase.shape[1] - 1, HOP)
+        for row in zip(peaks, frequency_hz, phase, out, strict=True):
+            sum_harmonics(*(values.numpy() for values in row))
+        return out.flatten(1)

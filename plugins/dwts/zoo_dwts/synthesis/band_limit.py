@@ -1,0 +1,29 @@
+"""Anti-aliasing: which harmonics sound at which pitch.
+
+There is a level of harmonics for each quarter octave. A pitch fades between the two highest levels
+that fit under half the sample rate, so no harmonic folds back and none comes or goes with a click.
+"""
+
+import torch
+from torch import Tensor
+
+from zoo_dwts.specs import SAMPLE_RATE
+
+_LEVELS_PER_OCTAVE = 4
+LEVEL_HARMONICS = (0, *(int(2 ** (level / _LEVELS_PER_OCTAVE)) for level in range(41)))
+
+
+def band_levels(frequency_hz: Tensor) -> Tensor:
+    """(batch, frames), between two levels. A frame's wave also sounds at its neighbours' pitch."""
+    padded = torch.cat([frequency_hz[:, :1], frequency_hz, frequency_hz[:, -1:]], dim=1)
+    highest_hz = padded.unfold(1, 3, 1).amax(dim=-1)
+    return (_LEVELS_PER_OCTAVE * (SAMPLE_RATE / 2 / highest_hz).log2()).clamp(
+        0, len(LEVEL_HARMONICS) - 1.001
+    )
+
+
+def harmonic_gains(levels: Tensor, harmonics: int) -> Tensor:
+    """(batch, frames, harmonics), from the first harmonic on."""
+    counts = torch.tensor(LEVEL_HARMONICS, device=levels.device)
+    first_level = torch.searchsorted(counts, torch.arange(1, harmonics + 1, device=levels.device))
+    return (levels[..., None] - first_level + 1).clamp(0, 1)

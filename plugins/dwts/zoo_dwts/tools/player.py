@@ -1,0 +1,106 @@
+"""Polyphony: each note has a phase accumulator of its own, and all read the same tables."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from zoo import Audio, Call, Model, ZooError, dsp
+from zoo.chunking import run_in_chunks
+from zoo.options import resolve_options
+from zoo.progress import progress
+from zoo.roles import SAMPLES
+from zoo_dwts.decoder import ControlDecoder
+from zoo_dwts.encoder import TimbreEncoder
+from zoo_dwts.specs import FRAME_RATE, HOP, SAMPLE_RATE
+from zoo_dwts.synthesis.accumulator import PhaseAccumulator
+from zoo_dwts.synthesis.harmonic import HarmonicSynth
+from zoo_dwts.tools.midi import Note
+
+_RELEASE_FRAMES = 8
+# A longer note goes back and forth between these shares of the kept one.
+_LOOP = (0.35, 0.8)
+# A note that falls faster than this through its loop is a struck or plucked one, and goes on dying.
+_DYING_DB_PER_SECOND = 6
+_MAX_PEAK = 0.95
+
+
+class _Sound:
+    """The kept note's controls, as long as they are needed."""
+
+    def __init__(self, model: Model) -> None:
+        encoder = model.part(TimbreEncoder)
+        if not len(kept := encoder.note):
+            raise ZooError(
+                f"{model.name} keeps no note to play. Run `zoo train dwts-oneshot CLIP OUT` first."
+            )
+        features = {"f0": kept[None, :, 0], "loudness": kept[None, :, 1], "mfcc": kept[None, :, 2:]}
+        features["played_f0"] = features["f0"]
+        controls = model.part(ControlDecoder)(features | encoder(features, Call()), Call())
+        self._controls = {name: values[0] for name, values in controls.items()}
+        self._controls["f0"], self._level_db = kept[:, 0] / kept[:, 0].median(), kept[:, 1]
+        self._first, self._last = (int(share * len(kept)) for share in _LOOP)
+        fall_db = (self._level_db[self._first] - self._level_db[self._last]) / (
+            self._last - self._first
+        )
+        # Over a short note, the fall is its release.
+        is_dying = (
+            fall_db * FRAME_RATE > _DYING_DB_PER_SECOND and self._level_db.argmax() < len(kept) / 5
+        )
+        self._fall_db = fall_db.item() if is_dying else 0.0
+
+    def controls(self, frames: int) -> dict[str, Tensor]:
+        """With no batch axis. `f0` is relative to the note's own."""
+        time, span = torch.arange(frames), self._last - self._first
+        beyond = (time - self._last).clamp(min=0)
+        index = time.where(beyond == 0, self._first + (beyond % (2 * span) - span).abs())
+        # Inside the loop, the note's own slope of level would swell and sink.
+        slope_db = (self._level_db[self._last] - self._level_db[self._first]) / span
+        gain = 10 ** (
+            (slope_db * (self._last - index) * (beyond > 0) - self._fall_db * beyond) / 20
+        )
+        controls = {name: values[index] for name, values in self._controls.items()}
+        return controls | {
+            "amplitude": controls["amplitude"] * gain,
+            "noise": controls["noise"] * gain[:, None],
+        }
+
+
+def _note_samples(model: Model, sound: _Sound, note: Note, call: Call) -> Tensor:
+    frames = round((note.end_seconds - note.start_seconds) * FRAME_RATE) + _RELEASE_FRAMES + 1
+    controls, time = sound.controls(frames), torch.arange(frames)
+    bent_at, bends = torch.tensor(note.bends, dtype=torch.float64).T.contiguous()
+    latest = (
+        torch.searchsorted(bent_at, note.start_seconds + time.double() / FRAME_RATE, right=True) - 1
+    )
+    controls["f0"] = controls["f0"] * 440 * 2 ** ((note.key + bends[latest].float() - 69) / 12)
+    # The first frame is silent too, as the kept note may have grown out of the one before it.
+    gain = (
+        (note.velocity / 100) ** 2
+        * ((frames - 1 - time) / _RELEASE_FRAMES).clamp(max=1).square()
+        * (time > 0)
+    )
+    controls["amplitude"] = controls["amplitude"] * gain
+    controls["noise"] = controls["noise"] * gain[:, None]
+    # Keys under 10 Hz would count as rests.
+    controls["f0"] = controls["f0"].clamp(min=2 * dsp.MIN_VOICED_HZ)
+    features = {name: values[None] for name, values in controls.items()}
+    synth = model.part(HarmonicSynth)
+    features |= model.part(PhaseAccumulator)(features, call)
+    return run_in_chunks(synth, {name: features[name] for name in synth.inputs}, call)[SAMPLES][0]
+
+
+@torch.no_grad()
+def play(model: Model, notes: Sequence[Note], options: Mapping[str, Any]) -> Audio:
+    """A velocity of 100 is as loud as the clip. If chords would clip, the whole is turned down."""
+    sound, options = _Sound(model), resolve_options(model.options, options)
+    seconds = max(note.end_seconds for note in notes)
+    mix = torch.zeros(round(seconds * SAMPLE_RATE) + (_RELEASE_FRAMES + 3) * HOP)
+    for number, note in enumerate(progress(notes, "playing", unit="note")):
+        # Each has its own noise, or a chord's would add up in phase.
+        call = Call({**options, "seed": (options["seed"] + number) % 2**64})
+        samples = _note_samples(model, sound, note, call)
+        start = round(note.start_seconds * SAMPLE_RATE)
+        mix[start : start + len(samples)] += samples
+    return Audio(mix * (_MAX_PEAK / mix.abs().max().clamp(min=_MAX_PEAK)), SAMPLE_RATE)

@@ -1,0 +1,68 @@
+"""The paper's Figures 1 and 3: the tables, and the attention over a recording."""
+
+import math
+from pathlib import Path
+
+import torch
+from matplotlib.figure import Figure, SubFigure
+from torch import Tensor
+
+from zoo import Audio, Call, Model, ZooError
+from zoo.chunking import run_in_chunks
+from zoo.files import replacing
+from zoo_dwts.decoder import ControlDecoder
+from zoo_dwts.encoder import TimbreEncoder
+from zoo_dwts.specs import FRAME_RATE
+from zoo_dwts.synthesis.wavetables import WavetableSynth
+from zoo_dwts.tools.export import low_to_high
+
+_FORMATS = ("png", "svg", "pdf")
+_FLOOR_DB = -60
+
+
+def _draw_tables(panel: SubFigure, tables: Tensor) -> None:
+    columns = math.ceil(math.sqrt(len(tables)))
+    grid = panel.subplots(math.ceil(len(tables) / columns), columns, squeeze=False)
+    for number, axes in enumerate(grid.flat):
+        axes.set_axis_off()
+        if number < len(tables):
+            axes.plot(tables[number].numpy(), linewidth=0.7)
+            axes.set_title(str(number + 1), fontsize=9, pad=1)
+
+
+def _draw_attention(panel: SubFigure, model: Model, audio: Audio, order: Tensor) -> None:
+    features = {name: values[None] for name, values in model.analyze(audio).items()}
+    for part in (model.part(TimbreEncoder), model.part(ControlDecoder)):
+        features |= run_in_chunks(part, {name: features[name] for name in part.inputs}, Call())
+    # Where no table sounds, the attention means nothing.
+    attention_db = 20 * features["attention"][0, :, order].log10().clamp(min=_FLOOR_DB / 20)
+    attention_db[features["amplitude"][0] == 0] = torch.nan
+    axes, half = panel.subplots(), 0.5 / FRAME_RATE
+    extent = (-half, len(attention_db) / FRAME_RATE - half, 0.5, len(order) + 0.5)
+    image = axes.imshow(
+        attention_db.T.numpy(),
+        aspect="auto",
+        origin="lower",
+        extent=extent,
+        vmin=_FLOOR_DB,
+        vmax=0,
+        interpolation="nearest",
+    )
+    axes.set(xlabel="seconds", ylabel="table")
+    axes.locator_params(axis="y", integer=True)
+    panel.colorbar(image, ax=axes, label="attention (dB)")
+
+
+@torch.no_grad()
+def plot(model: Model, out: Path, audio: Audio | None = None) -> None:
+    """Tables are numbered from low to high, as in the exported file."""
+    if (kind := out.suffix.lower().lstrip(".")) not in _FORMATS:
+        raise ZooError(f"{out} would hold a picture. End it in .png, .svg or .pdf.")
+    synth, heights = model.part(WavetableSynth), [6] if audio is None else [6, 3.5]
+    figure, order = Figure((11, sum(heights)), layout="constrained"), low_to_high(synth)
+    panels = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    _draw_tables(panels[0], synth.tables(4 * synth.config.length)[order])
+    if audio is not None:
+        _draw_attention(panels[1], model, audio, order)
+    with replacing(out) as temporary:
+        figure.savefig(temporary, format=kind)

@@ -1,0 +1,1 @@
+"""The recipes, their batches and their loss."""
