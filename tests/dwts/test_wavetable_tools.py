@@ -121,6 +121,17 @@ def test_chord_sounds_each_of_its_notes_and_ends_with_them(cli, one_shot, tmp_pa
     assert level_db(made[-HOP:]) < level_db(made) - 40
 
 
+def test_plucked_note_goes_on_dying_unless_it_is_held(cli, tmp_path):
+    soundfile.write(tmp_path / "pluck.wav", vowel(220) * np.logspace(0, -1, RATE), RATE)
+    train("dwts-oneshot", tmp_path / "pluck.wav", tmp_path / "one", steps=1)
+    tune, falls_db = song(tmp_path / "a.mid", on(57), off(57, 2880)), []
+    for flags in ([], ["--hold"]):
+        assert cli("dwts-play", tmp_path / "one", tune, tmp_path / "a.wav", *flags).status == 0
+        seconds = soundfile.read(tmp_path / "a.wav")[0][: 3 * RATE].reshape(3, -1)
+        falls_db.append(level_db(seconds[1]) - level_db(seconds[2]))
+    assert falls_db == pytest.approx([20, 0], abs=2)
+
+
 def test_key_velocity_and_bend_set_the_pitch_and_the_level(cli, one_shot, tmp_path):
     bend = (0, "pitchwheel", {"pitch": 4096})
     made = played(

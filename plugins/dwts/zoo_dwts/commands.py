@@ -25,6 +25,9 @@ def _play_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("midi", metavar="MIDI", type=Path, help="a standard MIDI file")
     parser.add_argument("out", metavar="OUT", type=Path, help="the audio file to write")
     parser.add_argument("--pitch-shift", type=float, default=0.0, help="in semitones")
+    parser.add_argument(
+        "--hold", action="store_true", help="hold long notes, though the clip's fades"
+    )
     parser.add_argument("--seed", type=int, default=0, help="of the noise")
 
 
@@ -36,7 +39,8 @@ def _play(arguments: argparse.Namespace) -> None:
     encoding_for(arguments.out)  # fails before the long part
     options = {"pitch_shift": arguments.pitch_shift, "seed": arguments.seed}
     zoo.write_audio(
-        arguments.out, play(zoo.load(arguments.model), read_notes(arguments.midi), options)
+        arguments.out,
+        play(zoo.load(arguments.model), read_notes(arguments.midi), options, arguments.hold),
     )
     print(arguments.out)
 

@@ -29,7 +29,7 @@ _MAX_PEAK = 0.95
 class _Sound:
     """The kept note's controls, as long as they are needed."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, hold: bool) -> None:
         encoder = model.part(TimbreEncoder)
         if not len(kept := encoder.note):
             raise ZooError(
@@ -48,7 +48,7 @@ class _Sound:
         is_dying = (
             fall_db * FRAME_RATE > _DYING_DB_PER_SECOND and self._level_db.argmax() < len(kept) / 5
         )
-        self._fall_db = fall_db.item() if is_dying else 0.0
+        self._fall_db = fall_db.item() if is_dying and not hold else 0.0
 
     def controls(self, frames: int) -> dict[str, Tensor]:
         """With no batch axis. `f0` is relative to the note's own."""
@@ -92,9 +92,9 @@ def _note_samples(model: Model, sound: _Sound, note: Note, call: Call) -> Tensor
 
 
 @torch.no_grad()
-def play(model: Model, notes: Sequence[Note], options: Mapping[str, Any]) -> Audio:
+def play(model: Model, notes: Sequence[Note], options: Mapping[str, Any], hold: bool) -> Audio:
     """A velocity of 100 is as loud as the clip. If chords would clip, the whole is turned down."""
-    sound, options = _Sound(model), resolve_options(model.options, options)
+    sound, options = _Sound(model, hold), resolve_options(model.options, options)
     seconds = max(note.end_seconds for note in notes)
     mix = torch.zeros(round(seconds * SAMPLE_RATE) + (_RELEASE_FRAMES + 3) * HOP)
     for number, note in enumerate(progress(notes, "playing", unit="note")):
