@@ -52,12 +52,13 @@ def test_core_alone_names_the_command_that_installs_the_plugin(origin, repositor
 
 @pytest.mark.parametrize("plugin", DEFAULT_PLUGINS)
 def test_plugin_wheel_is_under_25_mb_with_its_cards_and_licence(wheels, plugin):
-    (wheel,) = wheels.glob(f"zoo_{plugin}-*.whl")
+    package = f"zoo_{plugin.replace('-', '_')}"
+    (wheel,) = wheels.glob(f"{package}-*.whl")
     assert wheel.stat().st_size < 25e6
     with zipfile.ZipFile(wheel) as archive:
         assert any(name.endswith("/LICENSE") for name in archive.namelist())
         for card in (ROOT / "model_cards").glob(f"{plugin}*.md"):
-            assert archive.read(f"zoo_{plugin}/weights/{card.stem}/README.md") == card.read_bytes()
+            assert archive.read(f"{package}/weights/{card.stem}/README.md") == card.read_bytes()
 
 
 def test_plugin_of_an_editable_checkout_is_editable_too():

@@ -2,7 +2,7 @@ import librosa
 import numpy as np
 import pytest
 import torch
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import signal
 from signals import error_db, level_db, noise, share_in_tune, sine, vowel
@@ -157,6 +157,7 @@ def test_a_weighting_matches_librosa_and_a_1_khz_sine_keeps_its_level():
     assert loudness[0, 10] == pytest.approx(level_db(samples), abs=0.05)
 
 
+@example(np.log(83), True)
 @given(st.floats(np.log(27), np.log(2000)), st.booleans())
 def test_tracker_covers_27_to_2000_hz(log_hz, is_sine):
     f0_hz = np.exp(log_hz)

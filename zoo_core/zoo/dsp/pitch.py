@@ -28,6 +28,7 @@ def _candidates(
     sample_rate: int,
     range_hz: tuple[float, float],
     top_hz: float,
+    rumble_hz: float,
     emphasis_hz: float | None,
 ) -> tuple[Tensor, Tensor]:
     """The strongest autocorrelation peaks of each frame, as (f0_hz, strength)."""
@@ -45,7 +46,7 @@ def _candidates(
 
     centred = frames - frames.mean(dim=1, keepdim=True)
     hz = torch.fft.rfftfreq(fft_size, 1 / sample_rate)
-    gains = None if emphasis_hz is None else _emphasis(hz, emphasis_hz, min_hz)
+    gains = None if emphasis_hz is None else _emphasis(hz, emphasis_hz, rumble_hz)
     # Dividing by the window's own decay is unreliable where little of the window overlaps.
     lags = autocorrelation(centred * window, gains) / autocorrelation(window).clamp(min=0.25)
     left, middle, right = lags[:, shortest - 1 :].unfold(1, 3, 1).unbind(-1)
@@ -96,8 +97,10 @@ def track_pitch(
     """
     samples = samples.float().cpu()
     samples = samples / samples.abs().max().clamp(min=1e-20)
-    searches = [(_WINDOW_SECONDS, min_hz, max_hz)]
+    searches, rumble_hz = [(_WINDOW_SECONDS, min_hz, max_hz)], min_hz
     if min_hz < _SHORT_WINDOW_MIN_HZ and max_hz > _LONG_WINDOW_MAX_HZ:
+        # The slope against rumble would pull the lowest notes sharp.
+        rumble_hz = min_hz / 2
         searches = [
             (_WINDOW_SECONDS, _LONG_WINDOW_MAX_HZ - 10, max_hz),
             (4 / min_hz, min_hz, _LONG_WINDOW_MAX_HZ),
@@ -107,7 +110,7 @@ def track_pitch(
         half = round(seconds * sample_rate / 2)
         blocks = F.pad(samples, (half, half)).unfold(0, 2 * half, hop_length).split(_BLOCK_FRAMES)
         found = [
-            _candidates(block, sample_rate, (low_hz, high_hz), max_hz, emphasis_hz)
+            _candidates(block, sample_rate, (low_hz, high_hz), max_hz, rumble_hz, emphasis_hz)
             for block in blocks
         ]
         found_hz.append(torch.cat([hz for hz, _ in found]))
