@@ -77,6 +77,8 @@ class FrameStream(ArrayStream):
         self.frame_count = _UNKNOWN
         """How many frames the signal has, once its end is known. A Synth computes one more."""
         self._behind, self._ahead = behind, ahead
+        # A live block mostly completes one frame, and making even this array takes time.
+        self._lone_centre = np.array([behind])
         self._is_synth = isinstance(component, Synth)
         self._audio_name = SAMPLES if isinstance(component, Analyzer) else None
         self._audio, self._audio_start = np.zeros(behind, np.float32), -behind
@@ -149,14 +151,13 @@ class FrameStream(ArrayStream):
         return wanted
 
     def _step(self, count: int) -> Arrays:
-        first = self.frame
-        features = self._features
-        rate = self.sample_rate
-        frame_rate = self.frame_rate
-        start = first * rate // frame_rate - self._behind
+        first, features = self.frame, self._features
+        start = first * self.sample_rate // self.frame_rate - self._behind
         if self._audio_name:
             self._audio, self._audio_start = self._audio[start - self._audio_start :], start
-        centres = np.array([n * rate // frame_rate - start for n in range(first, first + count)])
+        centres = self._lone_centre
+        if count > 1:
+            centres = np.array([self.centre(first + n) - start for n in range(count)])
         outputs = self.compute(self._audio, centres, features)
         self.frame += count
         for name, rows in features.items():
