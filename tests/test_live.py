@@ -172,13 +172,14 @@ def test_microphone_reaches_the_speakers_shifted_and_a_typed_line_changes_it(
 
 
 def test_late_blocks_are_counted_as_overruns(sound_server):
-    command = [*LIVE, "rtsvc-filter", "--input=mic", "--output=speakers", "--seconds=4"]
+    command = [*LIVE, "rtsvc-filter", "--input=mic", "--output=speakers", "--seconds=7"]
     with subprocess.Popen(
         command, env=sound_server, stdin=subprocess.DEVNULL, stderr=-1, text=True
     ) as live:
         live.stderr.readline()
-        for action in (signal.SIGSTOP, signal.SIGCONT):
-            time.sleep(1)
+        # A null sink can take two seconds to start.
+        for seconds, action in ((4, signal.SIGSTOP), (1, signal.SIGCONT)):
+            time.sleep(seconds)
             live.send_signal(action)
         shown = live.stderr.read()
     assert live.returncode == 0

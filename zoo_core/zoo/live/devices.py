@@ -1,10 +1,12 @@
 """A stream between a microphone and speakers, through PortAudio."""
 
 import gc
+import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from time import monotonic
 from types import ModuleType
 from typing import Any
 
@@ -14,6 +16,7 @@ from zoo.errors import ZooError, first_line
 from zoo.extras import require_extra
 from zoo.live.meter import Meter
 
+_STALL_BLOCKS = 4
 _LISTING = "`zoo live --list-devices` shows them."
 
 
@@ -89,10 +92,17 @@ def playing(
     if not 1 <= channel <= source.inputs:
         raise ZooError(f"{source.name} has the input channels 1 to {source.inputs}, not {channel}.")
 
+    last_call, block_seconds = math.inf, block_samples / meter.stream.sample_rate
+
     def convert(
         heard: np.ndarray, played: np.ndarray, _count: int, _time: Any, status: Any
     ) -> None:
-        meter.overruns += bool(status.input_overflow or status.output_underflow)
+        nonlocal last_call
+        now = monotonic()
+        # A sound server may hide a dropout. But no buffer outlasts a wait as long as all of them.
+        has_stalled = now - last_call > meter.device_delay_seconds + _STALL_BLOCKS * block_seconds
+        meter.overruns += bool(status.input_overflow or status.output_underflow or has_stalled)
+        last_call = now
         try:
             played[:] = meter.clipped(meter.process(heard[:, -1]))[:, None]
         except Exception as error:
