@@ -28,7 +28,8 @@ def set_up(environment: Path, for_tests: bool) -> Path:
     run(python, "-m", "zoo", "install", "--all")
     if for_tests:
         run(*pip, "--requirement", ROOT / "requirements-dev.txt")
-        run(python, "-m", "zoo", "install", "--extra=train", "--extra=eval", "--extra=export")
+        extras = (f"--extra={name}" for name in ("train", "eval", "export", "demo"))
+        run(python, "-m", "zoo", "install", *extras)
     return python
 
 

@@ -1,4 +1,7 @@
+import resource
+import shutil
 import struct
+import subprocess
 
 import numpy as np
 import pytest
@@ -8,7 +11,8 @@ from scipy.io import wavfile
 from signals import error_db, level_db, noise, sine
 
 import zoo
-from zoo.audio_files import AUDIO_SUFFIXES, find_audio_files
+from zoo.audio_files import find_audio_files
+from zoo.audio_writing import WRITTEN_SUFFIXES
 
 TONE = sine(440, 1.0, 48_000)
 
@@ -55,13 +59,13 @@ def test_stereo_is_mixed_without_losing_the_voice(tmp_path, gains, expected):
     )
 
 
-@pytest.mark.parametrize("suffix", AUDIO_SUFFIXES)
+@pytest.mark.parametrize("suffix", WRITTEN_SUFFIXES)
 def test_written_audio_reads_back(tmp_path, suffix):
     zoo.write_audio(tmp_path / f"ü a{suffix}", zoo.Audio(TONE, 48_000))
     assert error_db(zoo.read_audio(tmp_path / f"ü a{suffix}").samples, TONE) < -25
 
 
-@pytest.mark.parametrize("suffix", AUDIO_SUFFIXES)
+@pytest.mark.parametrize("suffix", WRITTEN_SUFFIXES)
 @pytest.mark.parametrize("kept", [0.5, 0.9])
 def test_cut_off_file_is_refused(tmp_path, suffix, kept):
     path = tmp_path / f"a{suffix}"
@@ -93,17 +97,96 @@ def test_wav_keeps_peaks_above_full_scale_and_flac_warns(tmp_path, caplog):
     zoo.write_audio(tmp_path / "a.wav", loud)
     assert level_db(wavfile.read(tmp_path / "a.wav")[1]) == pytest.approx(level_db(5 * TONE))
     zoo.write_audio(tmp_path / "a.flac", loud)
-    assert "clipped" in caplog.text
+    assert "was clipped" in caplog.text
     np.testing.assert_allclose(
         soundfile.read(tmp_path / "a.flac")[0], (5 * TONE).clip(-1, 1), atol=1e-4
     )
 
 
-def test_failed_write_leaves_the_old_file_and_no_other(tmp_path):
-    (tmp_path / "a.opus").write_text("old")
-    with pytest.raises(zoo.ZooError, match="cannot write"):
-        zoo.write_audio(tmp_path / "a.opus", zoo.Audio(TONE, 44_100))  # not a rate of Opus
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+@pytest.mark.parametrize("suffix", WRITTEN_SUFFIXES)
+@pytest.mark.parametrize("share", [0.5, 0.999])
+def test_full_disk_leaves_the_old_file_and_no_other(tmp_path, suffix, share):
+    path, audio = tmp_path / f"a{suffix}", zoo.Audio(noise(48_000), 48_000)
+    zoo.write_audio(path, audio)
+    old, limits = path.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(share * len(old)), limits[1]))
+    try:
+        with pytest.raises(zoo.ZooError, match=r"cannot write .*File too large"):
+            zoo.write_audio(path, audio)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [found.read_bytes() for found in tmp_path.iterdir()] == [old]
+
+
+@pytest.mark.parametrize(("suffix", "rate"), [(".opus", 44_100), (".mp3", 96_000)])
+def test_format_without_the_rate_takes_the_nearest_and_says_so(tmp_path, caplog, suffix, rate):
+    zoo.write_audio(tmp_path / f"a{suffix}", zoo.Audio(sine(440, 1.0, rate), rate))
+    assert error_db(zoo.read_audio(tmp_path / f"a{suffix}").samples, TONE) < -20
+    assert "is at 48000 Hz" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("given", "suffix", "written"),
+    [
+        ("PCM_U8", ".wav", "PCM_U8"),
+        ("PCM_16", ".WAV", "PCM_16"),
+        ("PCM_16", ".flac", "PCM_16"),
+        ("PCM_24", ".caf", "PCM_24"),
+        ("PCM_32", ".aiff", "PCM_32"),
+        ("PCM_32", ".flac", "PCM_24"),
+        ("DOUBLE", ".wav", "FLOAT"),
+        ("PCM_16", ".ogg", "VORBIS"),
+    ],
+)
+def test_run_keeps_the_bit_depth_where_it_can(cli, toy_folder, tmp_path, given, suffix, written):
+    soundfile.write(tmp_path / "a.wav", TONE, 48_000, given)
+    cli("run", toy_folder, tmp_path / "a.wav", tmp_path / f"b{suffix}")
+    assert soundfile.info(tmp_path / f"b{suffix}").subtype == written
+
+
+@pytest.mark.parametrize(("suffix", "said"), [(".wav", "so it is float"), (".mp3", "will clip")])
+def test_output_past_full_scale_is_never_passed_over(tmp_path, caplog, suffix, said):
+    zoo.write_audio(tmp_path / f"a{suffix}", zoo.Audio(4 * TONE, 48_000), bit_depth=16)
+    assert said in caplog.text
+    assert zoo.read_audio(tmp_path / f"a{suffix}").samples.max() > 1.1
+
+
+@pytest.mark.parametrize("suffix", WRITTEN_SUFFIXES)
+@pytest.mark.parametrize("name", ["голос 歌.WAV", "take.raw", "take.m4a", "take"])
+def test_content_counts_and_not_the_name(tmp_path, suffix, name):
+    zoo.write_audio(tmp_path / f"a{suffix}", zoo.Audio(TONE, 48_000))
+    (tmp_path / f"a{suffix}").rename(tmp_path / name)
+    assert error_db(zoo.read_audio(tmp_path / name).samples, TONE) < -25
+
+
+@pytest.fixture(params=["a.m4a -movflags faststart", "a.webm -live 1"])
+def recorded(request, tmp_path):
+    if not shutil.which("ffmpeg"):
+        pytest.skip("it needs FFmpeg")
+    (tmp_path / "in").mkdir()
+    soundfile.write(tmp_path / "a.wav", np.outer(np.tile(TONE, 3), [1, 1]), 48_000)
+    name, *flags = request.param.split()
+    path = tmp_path / "in" / f"-my: {name}"
+    subprocess.run(["ffmpeg", "-v", "error", "-i", tmp_path / "a.wav", *flags, path], check=True)
+    return path
+
+
+def test_phone_and_browser_recordings_load_and_come_out_as_wav(cli, toy_folder, recorded, tmp_path):
+    assert error_db(zoo.read_audio(recorded).samples[:48_000], TONE) < -20
+    cli("run", toy_folder, recorded.parent, tmp_path / "out")
+    assert soundfile.info(tmp_path / "out/-my: a.wav").duration == pytest.approx(3, abs=0.03)
+
+
+def test_cut_off_recording_is_refused(recorded):
+    recorded.write_bytes(recorded.read_bytes()[: recorded.stat().st_size * 2 // 3])
+    with pytest.raises(zoo.ZooError, match="is cut off"):
+        zoo.read_audio(recorded)
+
+
+def test_without_ffmpeg_the_message_says_so(recorded, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(zoo.ZooError, match="ffmpeg is not on the PATH"):
+        zoo.read_audio(recorded)
 
 
 def test_search_follows_links_once_and_skips_hidden_files(tmp_path):

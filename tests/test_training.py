@@ -112,6 +112,17 @@ def test_unreadable_file_is_skipped_with_a_warning(data, tmp_path, caplog):
     assert "0-bad.wav is not audio" in caplog.text
 
 
+def test_folder_as_people_keep_it_trains_and_what_is_skipped_is_listed(data, tmp_path, caplog):
+    soundfile.write(data / "0-stereo.flac", noise(44_100)[:, None] * [1, -1], 44_100)
+    soundfile.write(data / "click.wav", noise(1), 8000)
+    soundfile.write(data / "silence.wav", 0 * noise(8000), 8000)
+    for name in ("notes.txt", "words.txt", "cover.jpg"):
+        (data / name).write_text("no audio")
+    assert train("toy", data, tmp_path / "out", steps=2).history[0]["files"] == 4
+    for said in ("click.wav is shorter", "silence.wav is silent", "cover.jpg", "txt and 1 more"):
+        assert said in caplog.text
+
+
 def test_folders_named_test_are_never_used(tmp_path):
     for split in ("train", "valid", "test"):
         (tmp_path / "speech" / split).mkdir(parents=True)

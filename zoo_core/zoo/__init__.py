@@ -7,7 +7,8 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from zoo.audio import Audio
-    from zoo.audio_files import read_audio, write_audio
+    from zoo.audio_files import read_audio
+    from zoo.audio_writing import write_audio
     from zoo.errors import ZooError
     from zoo.features import Features, FeatureSpec
     from zoo.frame_streams import FrameStream
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
 # Names are imported on first use, because torch takes seconds to import.
 _NAMES_BY_MODULE = {
     "audio": ("Audio",),
-    "audio_files": ("read_audio", "write_audio"),
+    "audio_files": ("read_audio",),
+    "audio_writing": ("write_audio",),
     "errors": ("ZooError",),
     "features": ("FeatureSpec", "Features"),
     "frame_streams": ("FrameStream",),

@@ -7,9 +7,8 @@ import torch
 from torch import Tensor
 
 from zoo.errors import ZooError
-
-MIN_SAMPLE_RATE = 1_000
-MAX_SAMPLE_RATE = 768_000
+from zoo.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, check_duration
+from zoo.long_signals import is_finite
 
 
 def as_tensor(values: Tensor | np.ndarray, label: str) -> Tensor:
@@ -23,8 +22,7 @@ def as_tensor(values: Tensor | np.ndarray, label: str) -> Tensor:
 
 
 def require_finite(values: Tensor, label: str) -> None:
-    # The extremes show any NaN or infinity, with no mask the size of the signal.
-    if not all(extreme.isfinite() for extreme in torch.aminmax(values.detach())):
+    if not values.is_meta and not is_finite(values):
         raise ZooError(f"{label} holds NaN or infinite values.")
 
 
@@ -44,6 +42,9 @@ def checked_rate(sample_rate: int) -> int:
 class Audio:
     """Mono float32 `samples`, (time,) or (batch, time), at `sample_rate` Hz. Full scale is 1."""
 
+    bit_depth: int | None = None
+    """Of the file that it was read from, if that held whole numbers."""
+
     def __init__(self, samples: Tensor | np.ndarray, sample_rate: int) -> None:
         samples = as_tensor(samples, "samples")
         if not samples.is_floating_point():
@@ -60,8 +61,9 @@ class Audio:
                 f"samples of shape {tuple(samples.shape)} look like (time, channels). "
                 "Mix them to mono, or transpose them to (batch, time)."
             )
-        self.samples: Tensor = samples.float()
         self.sample_rate: int = checked_rate(sample_rate)
+        check_duration(samples.shape[-1] / self.sample_rate, "the audio")
+        self.samples: Tensor = samples.float()
         require_finite(self.samples, "the audio")
 
     @property

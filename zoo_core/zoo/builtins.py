@@ -1,6 +1,6 @@
 """What the core offers, through the hooks that any plugin uses."""
 
-from zoo.cli import evaluate, export, inspect, install, live, new, process, train
+from zoo.cli import demo, evaluate, export, inspect, install, live, new, process, train
 from zoo.hooks import Command, hookimpl
 
 
@@ -21,6 +21,7 @@ def zoo_commands() -> list[Command]:
         install.COMMAND,
         *process.COMMANDS,
         live.COMMAND,
+        demo.COMMAND,
         export.COMMAND,
         train.COMMAND,
         new.COMMAND,

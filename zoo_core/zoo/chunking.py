@@ -5,13 +5,21 @@ from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 
-import torch
 from torch import Tensor
 
+from zoo.long_signals import joined_by_name
 from zoo.progress import progress
 from zoo.roles import SAMPLES, Analyzer, Call, Component, Synth
 
 CHUNK_SECONDS = 12
+
+
+def signal_rates(component: Component) -> dict[str, Fraction]:
+    """The frames a second of all that it reads and gives."""
+    rates = {spec.name: spec.frame_rate for spec in (*component.requires, *component.provides)}
+    if isinstance(component, Analyzer | Synth):
+        rates[SAMPLES] = Fraction(component.sample_rate)
+    return rates
 
 
 def run_once(component: Component, inputs: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
@@ -30,9 +38,7 @@ def run_in_chunks(
     chunk_seconds: Fraction | None = None,
 ) -> dict[str, Tensor]:
     """What one pass would give, provided that the component's declared context is enough."""
-    rates = {spec.name: spec.frame_rate for spec in (*component.requires, *component.provides)}
-    if isinstance(component, Analyzer | Synth):
-        rates[SAMPLES] = Fraction(component.sample_rate)
+    rates = signal_rates(component)
     chunk_seconds = chunk_seconds or Fraction(CHUNK_SECONDS)
     context_seconds = component.context_seconds(call.options)
     seconds = min(values.shape[1] / rates[name] for name, values in inputs.items())
@@ -54,12 +60,15 @@ def run_in_chunks(
         }
 
     count = math.ceil(seconds / step)
-    pieces = []
-    for index in progress(range(count), type(component).__name__, unit="chunk"):
+
+    def piece(index: int) -> dict[str, Tensor]:
         is_last = index == count - 1
         start = max(Fraction(0), index * step - margin)
         lead = index * step - start
         chunk = cut(inputs, start, None if is_last else (index + 1) * step + margin)
         outputs = run_once(component, chunk, replace(call, start_seconds=start))
-        pieces.append(cut(outputs, lead, None if is_last else lead + step))
-    return {name: torch.cat([piece[name] for piece in pieces], dim=1) for name in pieces[0]}
+        return cut(outputs, lead, None if is_last else lead + step)
+
+    return joined_by_name(
+        map(piece, progress(range(count), type(component).__name__, unit="chunk"))
+    )

@@ -3,13 +3,16 @@
 libsndfile returns what there is of the first without a word, and nothing of some of the second.
 """
 
-import io
+import os
+import shutil
 import struct
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from zoo.errors import ZooError
+from zoo.long_signals import scratch_folder
 
 # Writers that cannot seek leave the size at zero, or at about the largest that fits.
 _PLACEHOLDER_BYTES = 0x7F000000
@@ -61,10 +64,16 @@ def open_repaired(path: Path) -> BinaryIO:
         file.seek(0)
         has_more = file.read(4) == b"RIFF" and end + 8 < file_bytes < 2**32
         if has_more and _is_audio_at(file, end, file_bytes, may_be_padding=promised > 0):
-            content = bytearray(path.read_bytes())
-            struct.pack_into("<I", content, 4, file_bytes - 8)
-            struct.pack_into("<I", content, start - 4, file_bytes - start)
-            return io.BytesIO(content)
+            copy = tempfile.TemporaryFile(dir=scratch_folder())  # noqa: SIM115
+            file.seek(0)
+            shutil.copyfileobj(file, copy)
+            for field_end in (8, start):
+                copy.seek(field_end - 4)
+                copy.write(struct.pack("<I", file_bytes - field_end))
+            copy.flush()
+            # libsndfile reads the descriptor, which a buffered seek need not move.
+            os.lseek(copy.fileno(), 0, os.SEEK_SET)
+            return copy
     return path.open("rb")
 
 

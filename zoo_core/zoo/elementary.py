@@ -13,7 +13,7 @@ from zoo.jit import inlined
 
 _MAX_EXPONENT = f32(16)
 _LOG_2, _ROOT_HALF_BITS = f32(math.log(2)), int(f32(0.5**0.5).view(np.int32))
-_E2, _E3, _E4, _E5, _E6, _E7 = (f32(1 / math.factorial(n)) for n in range(2, 8))
+_E2, _E3, _E4, _E5, _E6 = (f32(1 / math.factorial(n)) for n in range(2, 7))
 # Taylor's series of sin(2 pi x), good to 1e-7 within a quarter cycle.
 _S1, _S3, _S5, _S7, _S9, _S11 = (
     f32((-1) ** k * (2 * np.pi) ** (2 * k + 1) / np.prod(np.arange(1.0, 2 * k + 2)))
@@ -37,14 +37,12 @@ def cos_cycles(cycles: f32) -> f32:
 
 @inlined
 def bounded_exp(exponent: f32) -> f32:
-    """Good to 1e-5, with the exponent held within 16 of zero: a series, squared five times."""
-    x = min(max(exponent, -_MAX_EXPONENT), _MAX_EXPONENT) * f32(1 / 32)
-    y = x + x * x * (_E2 + x * (_E3 + x * (_E4 + x * (_E5 + x * (_E6 + x * _E7)))))
-    y = y * (f32(2) + y) + f32(1)
-    y *= y
-    y *= y
-    y *= y
-    return y * y
+    """Good to 2e-7, with the exponent held within 16 of zero: a power of two, times a series."""
+    held = min(max(exponent, -_MAX_EXPONENT), _MAX_EXPONENT)
+    octaves = np.rint(held * f32(1 / _LOG_2))
+    x = held - octaves * _LOG_2
+    series = f32(1) + x + x * x * (_E2 + x * (_E3 + x * (_E4 + x * (_E5 + x * _E6))))
+    return series * np.int32((np.int32(octaves) + 127) << 23).view(f32)
 
 
 @inlined

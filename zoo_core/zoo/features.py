@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from zoo.audio import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, as_tensor
+from zoo.audio import as_tensor
 from zoo.errors import ZooError, unknown_name
 from zoo.files import StrPath
+from zoo.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 from zoo.tensor_files import read_versioned, write_tensors
 
 FORMAT_VERSION = 1

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from zoo.errors import ZooError, first_line
+from zoo.limits import MAX_JSON_BYTES
 
 StrPath = str | os.PathLike[str]
 _TEMPORARY_NAME = ".zoo-{}.tmp"
@@ -75,7 +76,7 @@ def require_file(path: Path) -> None:
         raise ZooError(f"{path} is empty.")
 
 
-def find_files(suffixes: Sequence[str], kind: str, folder: Path, skip: Path | None) -> list[Path]:
+def walk_files(folder: Path, skip: Path | None) -> list[Path]:
     """The files under a folder, through links, in order. Hidden ones and `skip` are left out."""
     if not folder.is_dir():
         raise ZooError(f"{folder} {'is not a folder' if folder.exists() else 'does not exist'}.")
@@ -88,11 +89,15 @@ def find_files(suffixes: Sequence[str], kind: str, folder: Path, skip: Path | No
                 visited.add(real)
                 unseen.append(name)
         subfolders[:] = unseen
-        paths = (Path(parent, name) for name in names if not name.startswith("."))
-        found += (path for path in paths if path.suffix.lower() in suffixes)
+        found += (Path(parent, name) for name in names if not name.startswith("."))
+    return sorted(found)
+
+
+def find_files(suffixes: Sequence[str], kind: str, folder: Path, skip: Path | None) -> list[Path]:
+    found = [path for path in walk_files(folder, skip) if path.suffix.lower() in suffixes]
     if not found:
         raise ZooError(f"{folder} holds no {kind} files ({', '.join(suffixes)}).")
-    return sorted(found)
+    return found
 
 
 def read_text(path: Path) -> str:
@@ -108,6 +113,8 @@ def read_text(path: Path) -> str:
 
 def read_json_object(path: Path) -> dict[str, Any]:
     require_file(path)
+    if path.stat().st_size > MAX_JSON_BYTES:
+        raise ZooError(f"{path} is larger than the limit of {MAX_JSON_BYTES >> 20} MB.")
     try:
         content = json.loads(read_text(path))
     except (ValueError, RecursionError) as error:

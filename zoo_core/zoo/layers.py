@@ -1,8 +1,12 @@
 """Networks that several plugins share."""
 
+from collections.abc import Iterator
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
+
+from zoo import long_signals
 
 _KERNEL_FRAMES = 5
 _EXPANSION = 3
@@ -35,12 +39,15 @@ class FrameNet(nn.Module):
         self.norm = nn.LayerNorm(width)
         self.context_frames = 1 + blocks * (_KERNEL_FRAMES // 2)
 
-    def forward(self, inputs: Tensor, condition: Tensor | None = None) -> Tensor:
-        """`condition`, (batch, frames or 1, width), is added before every block."""
+    @staticmethod
+    def _stacked(inputs: Tensor) -> Tensor:
         padded = torch.cat([inputs[:, :1], inputs, inputs[:, -1:]], dim=1)
         # Differences, because neighbouring frames are too alike to tell apart quickly.
-        stacked = [inputs, 2 * (padded[:, :-2] - inputs), 2 * (padded[:, 2:] - inputs)]
-        hidden = self.embed(torch.cat(stacked, dim=-1)).to(inputs.dtype)
+        return torch.cat([inputs, 2 * (padded[:, :-2] - inputs), 2 * (padded[:, 2:] - inputs)], -1)
+
+    def forward(self, inputs: Tensor, condition: Tensor | None = None) -> Tensor:
+        """`condition`, (batch, frames or 1, width), is added before every block."""
+        hidden = self.embed(self._stacked(inputs)).to(inputs.dtype)
         for block in self.blocks:
             hidden = block(hidden if condition is None else hidden + condition)
         return self.norm(hidden)
@@ -50,8 +57,11 @@ def run_lstm(lstm: nn.LSTM, inputs: Tensor) -> Tensor:
     """A batch-first LSTM's outputs. A causal one goes block by block, which bounds its memory."""
     if lstm.bidirectional:
         return lstm(inputs)[0]
-    state, outputs = None, []
-    for block in inputs.split(_BLOCK_FRAMES, dim=1):
-        output, state = lstm(block, state)
-        outputs.append(output)
-    return torch.cat(outputs, dim=1)
+
+    def outputs() -> Iterator[Tensor]:
+        state = None
+        for block in long_signals.blocks(inputs, _BLOCK_FRAMES):
+            output, state = lstm(block, state)
+            yield output
+
+    return long_signals.joined(outputs())

@@ -15,7 +15,11 @@ from zoo.chunking import run_in_chunks
 from zoo.dsp import resample
 from zoo.errors import ZooError
 from zoo.features import Features, FeatureSpec
+from zoo.limits import check_duration
 from zoo.options import SEED, Option, resolve_options
+from zoo.other_mels.conversion import converted
+from zoo.other_mels.matching import matched
+from zoo.other_mels.presets import PRESETS, checked_mel, presets_that_fit, takes_presets
 from zoo.roles import ROLES, SAMPLES, Analyzer, Call, Component, Synth
 from zoo.streams import Stream
 
@@ -141,14 +145,19 @@ class Model(nn.Module):
         rate = self.sample_rate if sample_rate is None else checked_rate(sample_rate)
         return Features(tensors, self.at_rate(rate).feature_specs, rate)
 
-    def synthesize(self, features: Features, **options: Any) -> Audio:
-        """Run everything after the Analyzers."""
+    def synthesize(
+        self,
+        features: Features | Tensor | np.ndarray,
+        *,
+        mel_preset: str | None = None,
+        **options: Any,
+    ) -> Audio:
+        """Run everything after the Analyzers. With `mel_preset`, it takes another tool's mel."""
         call = Call(resolve_options(self.options, options))
+        if mel_preset is not None:
+            return self._from_other_mel(features, mel_preset, options)
         if not isinstance(features, Features):
-            raise ZooError(
-                f"a bare {type(features).__name__} does not say how it was computed. Pass what "
-                "model.analyze returns, or vouch for tensors with model.features(name=tensor)."
-            )
+            raise self._bare_input(features)
         self._require_options(options)
         model = self.at_rate(features.sample_rate)
         tensors, is_batched = model._checked_batch(features)
@@ -174,6 +183,27 @@ class Model(nn.Module):
 
     def _chain(self) -> Iterator[Component]:
         return (cast(Component, component) for component in self.components.values())
+
+    def _from_other_mel(self, given: Any, name: str, options: Mapping[str, Any]) -> Audio:
+        if not takes_presets(specs := self.feature_specs):
+            raise ZooError(
+                f"{self.name} needs {', '.join(specs)}, so a mel preset cannot serve it."
+            )
+        if isinstance(given, Features):
+            raise ZooError("these features carry their own settings, and need no mel preset.")
+        mel = checked_mel(given, name)
+        draft = self.synthesize(converted(mel, PRESETS[name], specs["mel"]), **options)
+        return matched(draft, mel, PRESETS[name], self.sample_rate / 2)
+
+    def _bare_input(self, given: Any) -> ZooError:
+        advice = "Pass what model.analyze returns, or vouch for it with model.features(name=...)."
+        if takes_presets(self.feature_specs) and isinstance(given, Tensor | np.ndarray):
+            advice = (
+                "For another tool's mel, give --mel-preset (mel_preset= in Python). "
+                f"{presets_that_fit(tuple(given.shape))} "
+                "Vouch for this model's own with model.features(mel=...)."
+            )
+        return ZooError(f"a bare array does not say how it was computed. {advice}")
 
     def _require_options(self, given: Mapping[str, Any]) -> None:
         for name, option in self.options.items():
@@ -219,6 +249,7 @@ class Model(nn.Module):
         if max(spans.values()) - min(spans.values()) > max(hops.values()) + _ROUNDING_SECONDS:
             listed = ", ".join(f"{name} {float(span):g} s" for name, span in spans.items())
             raise ZooError(f"the features differ in duration: {listed}.")
+        check_duration(float(max(spans.values())), "the output")
         if features.length:
             seconds = Fraction(features.length, features.sample_rate)
             if all(0 <= spans[name] - seconds <= hops[name] + _ROUNDING_SECONDS for name in hops):

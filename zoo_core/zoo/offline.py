@@ -1,10 +1,14 @@
 """Choosing a component's fastest path for a whole signal, which may be its stream."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 
 import torch
 from torch import Tensor
 
+from zoo.chunking import CHUNK_SECONDS, signal_rates
+from zoo.long_signals import blocks, joined_by_name
+from zoo.progress import progress
 from zoo.roles import NOMINAL_RATE, Call, Component
 
 
@@ -18,14 +22,33 @@ def needs_plain_path(*tensors: Tensor) -> bool:
     )
 
 
+def _streamed_blocks(
+    component: Component, inputs: Mapping[str, Tensor], call: Call
+) -> Iterator[dict[str, Tensor]]:
+    # One that reads no audio works the same at every rate.
+    stream = component.stream(getattr(component, "sample_rate", NOMINAL_RATE), call)
+    rates = signal_rates(component)
+    cut = [
+        blocks(values, math.ceil(CHUNK_SECONDS * rates[name])) for name, values in inputs.items()
+    ]
+    count = max(
+        math.ceil(values.shape[1] / rates[name] / CHUNK_SECONDS) for name, values in inputs.items()
+    )
+    for index in progress(range(max(1, count)), type(component).__name__, unit="chunk"):
+        block = {
+            name: next(own, inputs[name][:, :0]) for name, own in zip(inputs, cut, strict=True)
+        }
+        yield stream.process(block) if index < count - 1 else stream.finish(block)
+
+
 def run_streamed(
     component: Component, inputs: Mapping[str, Tensor], call: Call
 ) -> dict[str, Tensor]:
-    # One that reads no audio works the same at every rate.
-    sample_rate = getattr(component, "sample_rate", NOMINAL_RATE)
     rows = [
-        component.stream(sample_rate, call).finish(
-            {name: inputs[name][row : row + 1] for name in component.inputs}
+        joined_by_name(
+            _streamed_blocks(
+                component, {name: inputs[name][row : row + 1] for name in component.inputs}, call
+            )
         )
         for row in range(len(inputs[component.inputs[0]]))
     ]

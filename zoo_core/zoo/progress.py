@@ -12,8 +12,8 @@ _DELAY_SECONDS = 1.0
 
 
 @contextmanager
-def showing_progress() -> Iterator[None]:
-    token = _shown.set(True)
+def showing_progress(is_shown: bool = True) -> Iterator[None]:
+    token = _shown.set(is_shown)
     try:
         yield
     finally:

@@ -39,7 +39,8 @@ class Call:
 
     def autocast(self, like: Tensor) -> torch.autocast:
         """Wrap networks in this, and no signal processing: training may run them in bfloat16."""
-        return torch.autocast(like.device.type, torch.bfloat16, enabled=self.bfloat16)
+        kind = like.device.type if torch.amp.is_autocast_available(like.device.type) else "cpu"
+        return torch.autocast(kind, torch.bfloat16, enabled=self.bfloat16)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 import typing
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -22,7 +23,7 @@ def _checked(value: Any, kind: Any, label: str) -> Any:
         if not isinstance(value, list | tuple):
             raise ZooError(f"{label} must be a list, not {value!r}.")
         return tuple(_checked(item, typing.get_args(kind)[0], label) for item in value)
-    if kind is float and type(value) is int:
+    if kind is float and type(value) is int and abs(value) <= sys.float_info.max:
         return float(value)
     wrong_type = kind in TYPE_NAMES and type(value) is not kind
     if wrong_type or (kind is float and not math.isfinite(value)):

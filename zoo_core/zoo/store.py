@@ -10,6 +10,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from zoo.allocation import AllocationLimit
 from zoo.audio import require_finite
 from zoo.errors import ZooError, first_line
 from zoo.files import StrPath, read_text, write_text
@@ -21,6 +22,7 @@ from zoo.folders import (
     find_folder,
     read_config,
 )
+from zoo.limits import MAX_COMPONENTS, MAX_SETTINGS
 from zoo.model import Model
 from zoo.registry import registry
 from zoo.roles import Component
@@ -28,11 +30,23 @@ from zoo.settings import with_settings
 from zoo.tensor_files import read_tensors, write_tensors
 
 
+def _check_sizes(settings: Mapping[str, Any], owner: str) -> None:
+    for setting, value in settings.items():
+        limit = MAX_SETTINGS.get(setting) or MAX_SETTINGS.get(setting.rpartition("_")[2])
+        for size in value if isinstance(value, tuple) else [value]:
+            if limit and isinstance(size, int | float) and abs(size) > limit:
+                raise ZooError(
+                    f"the {owner} setting {setting!r} is {size}, and the limit is {limit}."
+                )
+
+
 def component(name: str, /, **settings: Any) -> Component:
     """Build the component that is registered under `name`."""
     kind = registry().load("component", name)
+    config = with_settings(kind.Config(), settings, name)
+    _check_sizes({setting: getattr(config, setting) for setting in settings}, name)
     try:
-        return kind(with_settings(kind.Config(), settings, name))
+        return kind(config)
     except (ArithmeticError, IndexError, MemoryError, RuntimeError, ValueError) as error:
         raise ZooError(f"{name} cannot be built with its settings: {first_line(error)}.") from error
 
@@ -66,11 +80,11 @@ def describe_chain(model: Model) -> list[dict[str, Any]]:
 
 def build_chain(entries: Any, name: str) -> Model:
     """The inverse of `describe_chain`, with untrained weights."""
-    if not isinstance(entries, list):
-        raise ZooError("'components' must be a list.")
+    if not isinstance(entries, list) or len(entries) > MAX_COMPONENTS:
+        raise ZooError(f"'components' must be a list of at most {MAX_COMPONENTS}.")
     components = {}
     # Initializing weights must not move the caller's random state.
-    with torch.random.fork_rng(devices=[]):
+    with torch.random.fork_rng(devices=[]), AllocationLimit():
         for entry in entries:
             match entry:
                 case {"label": str(label), "component": str(kind), "settings": dict(settings)}:

@@ -15,7 +15,7 @@ from zoo.errors import ZooError, first_line
 from zoo.files import StrPath, check_version, replacing, require_file
 
 
-def _checksum(tensors: Mapping[str, Tensor]) -> str:
+def checksum(tensors: Mapping[str, Tensor]) -> str:
     crc = 0
     for name in sorted(tensors):
         crc = zlib.crc32(tensors[name].reshape(-1).view(torch.uint8).numpy().data, crc)
@@ -29,7 +29,7 @@ def write_tensors(
         name: tensor.detach().cpu().clone(memory_format=torch.contiguous_format)
         for name, tensor in tensors.items()
     }
-    metadata = {"format": "pt", "crc32": _checksum(stored), "zoo": json.dumps(header or {})}
+    metadata = {"format": "pt", "crc32": checksum(stored), "zoo": json.dumps(header or {})}
     with replacing(path) as temporary:
         temporary.write_bytes(safetensors.torch.save(stored, metadata))
 
@@ -48,9 +48,16 @@ def read_tensors(path: StrPath) -> tuple[dict[str, Tensor], dict[str, Any]]:
         raise ZooError(
             f"{path} is damaged or is not a safetensors file ({first_line(error)})."
         ) from error
-    if "crc32" in metadata and metadata["crc32"] != _checksum(tensors):
+    if "crc32" in metadata and metadata["crc32"] != checksum(tensors):
         raise ZooError(f"{path} is damaged: its contents do not match its checksum.")
     return tensors, header
+
+
+def map_tensors(path: Path) -> tuple[dict[str, Tensor], dict[str, Any]]:
+    """`read_tensors` for a file known to be sound. Values are read from disk when they are used."""
+    with safetensors.safe_open(path, "pt") as file:
+        tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        return tensors, json.loads(file.metadata()["zoo"])
 
 
 def read_versioned(

@@ -1,7 +1,9 @@
 """The samples themselves, for the components that read audio."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 from torch import Tensor
 
@@ -31,6 +33,9 @@ class WaveformAnalyzer(FollowsRate, Analyzer):
 
     def declare(self) -> None:
         self.provides = (waveform_spec(self.sample_rate),)
+
+    def context_seconds(self, options: Mapping[str, Any]) -> float:
+        return 0.0
 
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
         return {"waveform": samples.clone()}

@@ -11,7 +11,7 @@ from zoo.catalog import DEFAULT_PLUGINS, OUR_PLUGINS, plugin_offering
 from zoo.errors import ZooError, unknown_name
 from zoo.hooks import Command
 
-_EXTRAS = ("train", "eval", "live", "export")
+_EXTRAS = ("train", "eval", "live", "export", "demo")
 # Resemblyzer asks for a webrtcvad that must be compiled. The eval extra brings wheels of it, and
 # the rest of what Resemblyzer needs.
 _WITHOUT_DEPENDENCIES = {"eval": "resemblyzer==0.1.4"}

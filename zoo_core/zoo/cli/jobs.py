@@ -2,10 +2,12 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from pathlib import Path
 
 from tqdm import tqdm
 
+from zoo.cli.done import DoneRecord
 from zoo.cli.output import print_text
 from zoo.errors import ZooError
 from zoo.files import require_file
@@ -23,13 +25,16 @@ def _identity(path: Path) -> tuple[int, int] | None:
 
 
 def plan_jobs(
-    source: str, target: str, find: Callable[[Path, Path], list[Path]], suffix: str | None
+    source: str,
+    target: str,
+    find: Callable[[Path, Path], list[Path]],
+    output_name: Callable[[Path], Path],
 ) -> list[Job]:
-    """Outputs that go into a folder keep their input's name, with `suffix` if there is one."""
+    """Outputs that go into a folder are named after their input."""
     source_path, target_path = Path(source).expanduser(), Path(target).expanduser()
 
     def inside_target(name: Path) -> Path:
-        return target_path / (name.with_suffix(suffix) if suffix else name)
+        return target_path / output_name(name)
 
     if not source_path.is_dir():
         require_file(source_path)
@@ -54,22 +59,36 @@ def refuse_to_overwrite_inputs(jobs: Sequence[Job]) -> None:
             )
 
 
-def run_jobs(jobs: Sequence[Job], work: Callable[[Path, Path], None]) -> None:
-    """Print each output's path. Among several files, one that fails does not stop the others."""
-    if len(jobs) == 1:
-        work(*jobs[0])
-        print_text(jobs[0][1])
-        return
-    failures = 0
-    for source, target in progress(jobs, "files", unit="file"):
-        try:
-            work(source, target)
-        except ZooError as error:
-            failures += 1
-            named = str(error) if str(source) in str(error) else f"{source}: {error}"
-            tqdm.write(f"error: {named}", sys.stderr)
+def run_jobs(
+    jobs: Sequence[Job],
+    work: Callable[[Path, Path], None],
+    workers: int,
+    record: DoneRecord,
+    redo: bool,
+) -> None:
+    """Print each output's path. A file that fails does not stop the others, and is listed last."""
+    from zoo.cli.workers import outcomes
+
+    waiting, failures = [], []
+    for job in jobs:
+        if not redo and record.holds(*job):
+            print_text(job[1])
         else:
+            waiting.append(job)
+    if skipped := len(jobs) - len(waiting):
+        print(f"skipped {skipped} file(s) that are done. --redo makes them anew.", file=sys.stderr)
+    sys.stdout.flush()  # or each worker would inherit the lines, and print them again
+    with closing(outcomes(waiting, work, workers)) as ended:
+        for job, failure in progress(ended, "files", unit="file", total=len(waiting)):
+            if failure:
+                failures.append(failure)
+                continue
+            record.add(*job)
             with tqdm.external_write_mode():
-                print_text(target)
+                print_text(job[1])
+    if failures and len(jobs) == 1:
+        raise ZooError(failures[0])
+    for failure in sorted(failures):
+        print(f"error: {failure}", file=sys.stderr)
     if failures:
-        raise ZooError(f"{failures} of {len(jobs)} files failed. The others were written.")
+        raise ZooError(f"{len(failures)} of {len(jobs)} files failed. The others were written.")

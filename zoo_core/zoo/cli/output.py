@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 
-def print_text(text: object) -> None:
+def print_text(text: object, flush: bool = False) -> None:
     """Print, with escapes for what the terminal's encoding lacks."""
     encoding = sys.stdout.encoding or "utf-8"
-    print(str(text).encode(encoding, "backslashreplace").decode(encoding))
+    print(str(text).encode(encoding, "backslashreplace").decode(encoding), flush=flush)
 
 
 def print_json(content: Any) -> None:

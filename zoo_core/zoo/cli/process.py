@@ -1,83 +1,204 @@
 """`zoo run`, `zoo analyze` and `zoo synth`."""
 
 import argparse
-from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import zoo
-from zoo.cli.jobs import Job, plan_jobs, refuse_to_overwrite_inputs, run_jobs
+from zoo.cli.done import DoneRecord, file_state
+from zoo.cli.jobs import plan_jobs, refuse_to_overwrite_inputs, run_jobs
 from zoo.cli.model_arguments import add_model_arguments, load_with_options
+from zoo.cli.output import print_text
+from zoo.cli.standard_streams import through_scratch
 from zoo.errors import ZooError
-from zoo.files import find_files
+from zoo.files import find_files, require_file
 from zoo.hooks import Command
+from zoo.registry import registry
+
+if TYPE_CHECKING:
+    from zoo.model import Model
 
 _FEATURES_SUFFIX = ".safetensors"
 
 
-def _add_arguments(source: str, target: str, parser: argparse.ArgumentParser) -> None:
-    add_model_arguments(parser)
-    parser.add_argument("source", metavar=source, help="a file, or a folder of them")
-    parser.add_argument("target", metavar=target, help="a file, or a folder")
-    parser.add_argument(
-        "--overwrite-input", action="store_true", help="let an output replace an input"
+class _Task:
+    """What a command does with one file. A worker process gets it without the model."""
+
+    metavars: ClassVar[tuple[str, str]]
+    suffix: ClassVar[str] = ".wav"
+
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self.arguments = arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.arguments,)
+
+    @cached_property
+    def loaded(self) -> tuple["Model", dict[str, Any]]:
+        return load_with_options(self.arguments)
+
+    @classmethod
+    def add_arguments(cls, parser: argparse.ArgumentParser) -> None:
+        add_model_arguments(parser)
+        for name, metavar, stream in zip(
+            ("source", "target"), cls.metavars, ("input", "output"), strict=True
+        ):
+            parser.add_argument(
+                name, metavar=metavar, help=f"a file, a folder, or - for standard {stream}"
+            )
+        parser.add_argument(
+            "--overwrite-input", action="store_true", help="let an output replace an input"
+        )
+        parser.add_argument("--redo", action="store_true", help="skip none of a folder's files")
+        parser.add_argument(
+            "--jobs", type=int, metavar="N", help="files at once (default: one a core, up to 8)"
+        )
+
+    def find(self, folder: Path, skip: Path) -> list[Path]:
+        from zoo.audio_files import find_audio_files
+
+        return find_audio_files(folder, skip)
+
+    def output_name(self, source: Path) -> Path:
+        return source.with_suffix(self.suffix)
+
+    def __call__(self, source: Path, target: Path) -> None:
+        raise NotImplementedError
+
+
+class _Run(_Task):
+    metavars = ("IN", "OUT")
+
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        super().__init__(arguments)
+        if arguments.plot:
+            from zoo.picture import picture_format
+
+            picture_format(arguments.plot)
+            if Path(arguments.source).expanduser().is_dir():
+                raise ZooError(f"--plot draws one take, and {arguments.source} is a folder.")
+
+    @classmethod
+    def add_arguments(cls, parser: argparse.ArgumentParser) -> None:
+        super().add_arguments(parser)
+        parser.add_argument(
+            "--plot", type=Path, metavar="FILE.png", help="draw both spectrograms, with their pitch"
+        )
+
+    def output_name(self, source: Path) -> Path:
+        from zoo.audio_writing import WRITTEN_SUFFIXES
+
+        return source if source.suffix.lower() in WRITTEN_SUFFIXES else super().output_name(source)
+
+    def __call__(self, source: Path, target: Path) -> None:
+        from zoo.audio_writing import encoding_for
+
+        (model, options), audio = self.loaded, zoo.read_audio(source)
+        encoding_for(target)  # fails before the long part
+        made = model(audio, **options)
+        zoo.write_audio(target, made, audio.bit_depth)
+        if self.arguments.plot:
+            from zoo.picture import comparison, write_figure
+
+            write_figure(self.arguments.plot.expanduser(), comparison(audio, made))
+
+
+class _Analyze(_Task):
+    metavars, suffix = ("IN", "FEATURES"), _FEATURES_SUFFIX
+
+    def __call__(self, source: Path, target: Path) -> None:
+        from zoo.audio_files import AUDIO_SUFFIXES
+
+        if target.suffix.lower() in AUDIO_SUFFIXES:
+            raise ZooError(f"{target} would hold features, not audio. End it in {self.suffix}.")
+        model, options = self.loaded
+        model.analyze(zoo.read_audio(source), **options).save(target)
+
+
+class _Synth(_Task):
+    metavars = ("FEATURES", "OUT")
+
+    @classmethod
+    def add_arguments(cls, parser: argparse.ArgumentParser) -> None:
+        super().add_arguments(parser)
+        parser.add_argument(
+            "--mel-preset",
+            metavar="NAME",
+            help="for a mel as .npy: tacotron2, hifigan, vocos, bigvgan or openvpi",
+        )
+
+    def find(self, folder: Path, skip: Path) -> list[Path]:
+        suffix = ".npy" if self.arguments.mel_preset else _FEATURES_SUFFIX
+        return find_files((suffix,), "feature", folder, skip)
+
+    def __call__(self, source: Path, target: Path) -> None:
+        from zoo.array_files import is_array_file, read_array
+        from zoo.audio_writing import encoding_for
+
+        model, options = self.loaded
+        encoding_for(target)
+        features = read_array(source) if is_array_file(source) else zoo.Features.load(source)
+        made = model.synthesize(features, mel_preset=self.arguments.mel_preset, **options)
+        zoo.write_audio(target, made)
+
+
+def _method(task: _Task) -> object:
+    """All that decides an output, besides its input."""
+    from zoo.store import describe_chain
+    from zoo.tensor_files import checksum
+
+    model, options = task.loaded
+    files = [value for name, value in options.items() if model.options[name].kind is Path]
+    return (
+        type(task).__name__,
+        [(plugin.name, plugin.version) for plugin in registry().plugins],
+        describe_chain(model),
+        checksum({name: values.cpu() for name, values in model.state_dict().items()}),
+        sorted(options.items()),
+        [file_state(Path(name).expanduser()) for name in files],
+        getattr(task.arguments, "mel_preset", None),
     )
 
 
-def _jobs(
-    arguments: argparse.Namespace, find: Callable[[Path, Path], list[Path]], suffix: str | None
-) -> list[Job]:
-    jobs = plan_jobs(arguments.source, arguments.target, find, suffix)
+def _through_streams(task: _Task) -> None:
+    source, target = (
+        None if name == "-" else Path(name).expanduser()
+        for name in (task.arguments.source, task.arguments.target)
+    )
+    if source:
+        require_file(source)
+    through_scratch(task, source, target, task.suffix)
+    if target:
+        print_text(target)
+
+
+def _process(kind: type[_Task], arguments: argparse.Namespace) -> None:
+    from zoo.cli.workers import default_workers
+
+    if arguments.jobs is not None and arguments.jobs < 1:
+        raise ZooError(f"--jobs must be at least 1, not {arguments.jobs}.")
+    task = kind(arguments)
+    _ = task.loaded  # a wrong model or option is one error, not one for each file
+    if "-" in (arguments.source, arguments.target):
+        return _through_streams(task)
+    jobs = plan_jobs(arguments.source, arguments.target, task.find, task.output_name)
     if not arguments.overwrite_input:
         refuse_to_overwrite_inputs(jobs)
-    return jobs
-
-
-def _run(arguments: argparse.Namespace) -> None:
-    from zoo.audio_files import encoding_for, find_audio_files
-
-    model, options = load_with_options(arguments)
-
-    def work(source: Path, target: Path) -> None:
-        audio = zoo.read_audio(source)
-        encoding_for(target)  # fails before the long part
-        zoo.write_audio(target, model(audio, **options))
-
-    run_jobs(_jobs(arguments, find_audio_files, None), work)
-
-
-def _analyze(arguments: argparse.Namespace) -> None:
-    from zoo.audio_files import AUDIO_SUFFIXES, find_audio_files
-
-    model, options = load_with_options(arguments)
-
-    def work(source: Path, target: Path) -> None:
-        if target.suffix.lower() in AUDIO_SUFFIXES:
-            raise ZooError(
-                f"{target} would hold features, not audio. End it in {_FEATURES_SUFFIX}."
-            )
-        model.analyze(zoo.read_audio(source), **options).save(target)
-
-    run_jobs(_jobs(arguments, find_audio_files, _FEATURES_SUFFIX), work)
-
-
-def _synth(arguments: argparse.Namespace) -> None:
-    from zoo.audio_files import encoding_for
-
-    model, options = load_with_options(arguments)
-
-    def work(source: Path, target: Path) -> None:
-        encoding_for(target)
-        zoo.write_audio(target, model.synthesize(zoo.Features.load(source), **options))
-
-    run_jobs(_jobs(arguments, partial(find_files, (_FEATURES_SUFFIX,), "feature"), ".wav"), work)
+    if not Path(arguments.source).expanduser().is_dir():
+        task(*jobs[0])
+        return print_text(jobs[0][1])
+    # A GPU's context does not survive a fork.
+    workers = arguments.jobs or default_workers() if arguments.device == "cpu" else 1
+    record = DoneRecord(Path(arguments.target).expanduser(), _method(task))
+    run_jobs(jobs, task, workers, record, arguments.redo)
 
 
 COMMANDS = tuple(
-    Command(name, summary, partial(_add_arguments, *metavars), run, takes_model_options=True)
-    for name, summary, metavars, run in (
-        ("run", "Pass audio through a model.", ("IN", "OUT"), _run),
-        ("analyze", "Save the features that a model measures.", ("IN", "FEATURES"), _analyze),
-        ("synth", "Make audio from saved features.", ("FEATURES", "OUT"), _synth),
+    Command(name, summary, kind.add_arguments, partial(_process, kind), takes_model_options=True)
+    for name, summary, kind in (
+        ("run", "Pass audio through a model.", _Run),
+        ("analyze", "Save the features that a model measures.", _Analyze),
+        ("synth", "Make audio from saved features, or from another tool's mel.", _Synth),
     )
 )

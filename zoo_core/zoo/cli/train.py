@@ -2,10 +2,12 @@
 
 import argparse
 import json
+import os
 from typing import Any
 
 from zoo.cli.output import print_text
 from zoo.hooks import Command
+from zoo.progress import showing_progress
 
 
 def _setting(text: str) -> tuple[str, Any]:
@@ -40,6 +42,9 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, help="for the first weights and the batches")
     parser.add_argument("--accelerator", default="auto", help="cpu, cuda or auto (the default)")
     parser.add_argument(
+        "--accumulate", type=int, default=1, metavar="N", help="batches a step in each process"
+    )
+    parser.add_argument(
         "--checkpoint-seconds",
         type=float,
         default=60,
@@ -48,22 +53,31 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _train(arguments: argparse.Namespace) -> None:
+    from torch import distributed
+
     from zoo.training import train
 
-    train(
-        arguments.recipe,
-        arguments.data,
-        arguments.out,
-        steps=arguments.steps,
-        minutes=arguments.minutes,
-        fine_tune_from=arguments.base,
-        settings=dict(arguments.settings),
-        seed=arguments.seed,
-        licence=arguments.license,
-        accelerator=arguments.accelerator,
-        checkpoint_seconds=arguments.checkpoint_seconds,
-    )
-    print_text(arguments.out)
+    # Under torchrun, one process speaks for all.
+    is_first = os.environ.get("RANK", "0") == "0"
+    with showing_progress(is_first):
+        train(
+            arguments.recipe,
+            arguments.data,
+            arguments.out,
+            steps=arguments.steps,
+            minutes=arguments.minutes,
+            fine_tune_from=arguments.base,
+            settings=dict(arguments.settings),
+            seed=arguments.seed,
+            licence=arguments.license,
+            accelerator=arguments.accelerator,
+            checkpoint_seconds=arguments.checkpoint_seconds,
+            accumulate=arguments.accumulate,
+        )
+    if distributed.is_available() and distributed.is_initialized():
+        distributed.destroy_process_group()
+    if is_first:
+        print_text(arguments.out)
 
 
 COMMAND = Command("train", "Train or fine-tune a model on recordings.", _add_arguments, _train)

@@ -22,6 +22,7 @@ def interpolation_matrix(known: Tensor, wanted: Tensor) -> Tensor:
 def sample_bins(spectra: Tensor, positions: Tensor) -> Tensor:
     """Interpolate (..., bins) at positions (..., points), in bins. The last bin is held."""
     positions = positions.clamp(0, spectra.shape[-1] - 1)
-    below = positions.detach().floor().clamp(max=spectra.shape[-1] - 2)
+    # A NaN must reach the output, where it is reported, and not become a wild index.
+    below = positions.detach().nan_to_num().floor().clamp(max=spectra.shape[-1] - 2)
     index = below.long().expand(*spectra.shape[:-1], -1)
     return torch.lerp(spectra.gather(-1, index), spectra.gather(-1, index + 1), positions - below)

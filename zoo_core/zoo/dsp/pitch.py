@@ -1,11 +1,14 @@
 """Pitch tracking by windowed autocorrelation and a best path (after Boersma, 1993)."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional as F
+
+from zoo.long_signals import joined_by_name, peak
 
 _WINDOW_SECONDS = 0.045
 _SHORT_WINDOW_MIN_HZ, _LONG_WINDOW_MAX_HZ = 40, 75
@@ -26,7 +29,7 @@ def _emphasis(hz: Tensor, corner_hz: float, min_hz: float) -> Tensor:
 def _candidates(
     frames: Tensor,
     sample_rate: int,
-    range_hz: tuple[float, float],
+    range_hz: tuple[float, ...],
     top_hz: float,
     rumble_hz: float,
     emphasis_hz: float | None,
@@ -61,19 +64,31 @@ def _candidates(
 
 def _best_path(f0_hz: np.ndarray, strength: np.ndarray, frame_rate: float) -> np.ndarray:
     """Viterbi search through (frames, candidates), where candidate 0 is "unvoiced"."""
-    octaves = np.log2(np.maximum(f0_hz, 1))
-    cost = np.abs(octaves[1:, :, None] - octaves[:-1, None, :])
-    cost *= _OCTAVE_JUMP_COST_SECONDS * frame_rate
-    cost[:, 0, 1:] = cost[:, 1:, 0] = _VOICING_CHANGE_COST_SECONDS * frame_rate
-    score, origins = strength[0].astype(np.float64), []
-    for step_cost, step_strength in zip(cost, strength[1:], strict=True):
-        routes = score - step_cost
-        origins.append(routes.argmax(axis=1))
-        score = routes.max(axis=1) + step_strength
-    path = [score.argmax()]
-    for origin in reversed(origins):
-        path.append(origin[path[-1]])
+    score, origins = strength[0].astype(np.float64), np.zeros(f0_hz.shape, np.uint8)
+    for first in range(1, len(f0_hz), _BLOCK_FRAMES):
+        octaves = np.log2(np.maximum(f0_hz[first - 1 : first + _BLOCK_FRAMES], 1))
+        cost = np.abs(octaves[1:, :, None] - octaves[:-1, None, :])
+        cost *= _OCTAVE_JUMP_COST_SECONDS * frame_rate
+        cost[:, 0, 1:] = cost[:, 1:, 0] = _VOICING_CHANGE_COST_SECONDS * frame_rate
+        routes = strength[first : first + _BLOCK_FRAMES, :, None] - cost.astype(np.float64)
+        for step in routes:
+            step += score
+            score = np.maximum.reduce(step, 1)
+        origins[first : first + _BLOCK_FRAMES] = routes.argmax(axis=2)
+    path, steps, width = [int(score.argmax())], origins.tobytes(), len(origins[0])
+    for frame in range(len(origins) - 1, 0, -1):
+        path.append(steps[frame * width + path[-1]])
     return np.array(path[::-1])
+
+
+def _frame_blocks(samples: Tensor, half: int, hop_length: int) -> Iterator[Tensor]:
+    """Blocks of centred frames, (frames, 2 * half), with the signal's peak at one."""
+    scale, count = max(peak(samples), 1e-20), 1 + len(samples) // hop_length
+    for first in range(0, count, _BLOCK_FRAMES):
+        start = first * hop_length - half
+        end = (min(count, first + _BLOCK_FRAMES) - 1) * hop_length + half
+        piece = F.pad(samples[max(0, start) : end], (max(0, -start), max(0, end - len(samples))))
+        yield (piece / scale).unfold(0, 2 * half, hop_length)
 
 
 @torch.no_grad()
@@ -96,7 +111,6 @@ def track_pitch(
     counts for less: the lowest harmonics stay periodic through a fast glide.
     """
     samples = samples.float().cpu()
-    samples = samples / samples.abs().max().clamp(min=1e-20)
     searches, rumble_hz = [(_WINDOW_SECONDS, min_hz, max_hz)], min_hz
     if min_hz < _SHORT_WINDOW_MIN_HZ and max_hz > _LONG_WINDOW_MAX_HZ:
         # The slope against rumble would pull the lowest notes sharp.
@@ -105,20 +119,17 @@ def track_pitch(
             (_WINDOW_SECONDS, _LONG_WINDOW_MAX_HZ - 10, max_hz),
             (4 / min_hz, min_hz, _LONG_WINDOW_MAX_HZ),
         ]
-    found_hz, strengths, peaks = [], [], []
-    for seconds, low_hz, high_hz in searches:
+
+    def search(seconds: float, *range_hz: float) -> Iterator[dict[str, Tensor]]:
         half = round(seconds * sample_rate / 2)
-        blocks = F.pad(samples, (half, half)).unfold(0, 2 * half, hop_length).split(_BLOCK_FRAMES)
-        found = [
-            _candidates(block, sample_rate, (low_hz, high_hz), max_hz, rumble_hz, emphasis_hz)
-            for block in blocks
-        ]
-        found_hz.append(torch.cat([hz for hz, _ in found]))
-        strengths.append(torch.cat([strength for _, strength in found]))
-        peaks.append(
-            torch.cat([block[:, half // 2 : -half // 2].abs().amax(1, True) for block in blocks])
-        )
-    strengths.insert(0, voicing_threshold + (1 - peaks[0] / silence_threshold).clamp(min=0))
-    f0_hz = F.pad(torch.cat(found_hz, dim=1), (1, 0))
+        for block in _frame_blocks(samples, half, hop_length):
+            hz, strength = _candidates(block, sample_rate, range_hz, max_hz, rumble_hz, emphasis_hz)
+            peaks = block[:, half // 2 : -half // 2].abs().amax(1, True)
+            yield {"hz": hz[None], "strength": strength[None], "peak": peaks[None]}
+
+    found = [joined_by_name(search(*settings)) for settings in searches]
+    unvoiced = voicing_threshold + (1 - found[0]["peak"][0] / silence_threshold).clamp(min=0)
+    strengths = [unvoiced, *(item["strength"][0] for item in found)]
+    f0_hz = F.pad(torch.cat([item["hz"][0] for item in found], dim=1), (1, 0))
     path = _best_path(f0_hz.numpy(), torch.cat(strengths, dim=1).numpy(), sample_rate / hop_length)
     return f0_hz[torch.arange(len(path)), torch.from_numpy(path)]

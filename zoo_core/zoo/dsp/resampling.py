@@ -1,12 +1,16 @@
 """Sample-rate conversion that passes gradients."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import soxr
 import torch
 from torch import Tensor
+
+from zoo.long_signals import blocks, joined
 
 _LEAD_SAMPLES = 256
 
@@ -26,13 +30,22 @@ class _Soxr(torch.autograd.Function):
         lead, skipped = periods * from_rate // common_hz, periods * to_rate // common_hz
         # Only its highest quality works in double precision.
         quality = "VHQ" if samples.dtype == torch.float64 else "HQ"
+
+        def converted(row: Tensor) -> Iterator[Tensor]:
+            dtype = row.numpy().dtype
+            stream = soxr.ResampleStream(from_rate, to_rate, 1, dtype, quality)
+            yield torch.from_numpy(stream.resample_chunk(np.zeros(lead, dtype)))[None]
+            for block in blocks(row):
+                yield torch.from_numpy(stream.resample_chunk(block[0].contiguous().numpy()))[None]
+            yield torch.from_numpy(stream.resample_chunk(np.zeros(missing, dtype), last=True))[None]
+
         rows = [
-            soxr.resample(np.pad(row, (lead, missing)), from_rate, to_rate, quality)[skipped:][
-                :length
-            ]
-            for row in samples.detach().cpu().numpy()
+            joined(converted(row)).numpy()[:, skipped : skipped + length]
+            for row in samples.detach().cpu().split(1)
         ]
-        return torch.from_numpy(np.stack(rows)).to(samples.device)
+        return torch.from_numpy(rows[0] if len(rows) == 1 else np.concatenate(rows)).to(
+            samples.device
+        )
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None, None]:
@@ -44,8 +57,12 @@ def resample(samples: Tensor, from_rate: int, to_rate: int, length: int | None =
     """Convert (batch, time) with no delay, to `length` samples: by default, enough to cover it."""
     if length is None:
         length = -(-samples.shape[1] * to_rate // from_rate)
-    if from_rate != to_rate:
+    if from_rate != to_rate and not samples.is_meta:
         return _Soxr.apply(samples, from_rate, to_rate, length)
     if length <= samples.shape[1]:
         return samples[:, :length]
-    return torch.nn.functional.pad(samples, (0, length - samples.shape[1]))
+    return joined(
+        itertools.chain(
+            blocks(samples), [samples.new_zeros(len(samples), length - samples.shape[1])]
+        )
+    )

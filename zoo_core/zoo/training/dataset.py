@@ -1,19 +1,31 @@
 """A folder of recordings: its splits, and its cached features."""
 
 import hashlib
+import itertools
 import logging
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from zoo.audio_files import find_audio_files, read_audio
+from zoo.audio_files import AUDIO_SUFFIXES, find_audio_files, read_audio
 from zoo.errors import ZooError
+from zoo.files import require_file, walk_files
+from zoo.long_signals import peak
 from zoo.progress import progress
-from zoo.tensor_files import read_versioned, write_tensors
+from zoo.tensor_files import map_tensors, read_tensors, read_versioned, write_tensors
 from zoo.training.recipe import Recipe, Recording
+from zoo.training.team import gathered
+
+if TYPE_CHECKING:
+    from lightning_fabric import Fabric
 
 _CACHE_VERSION = 1
 _HELD_OUT_ONE_IN = 20
+_MIN_SECONDS, _SILENT_PEAK = 0.05, 1e-5
+# Linux allows a process 65,530 maps by default.
+_MAX_MAPPED_FILES = 50_000
 _log = logging.getLogger(__name__)
 
 
@@ -22,6 +34,16 @@ class Split:
     paths: list[Path]
     recordings: list[Recording]
     seconds: float
+    faults: list[str]
+    """Why each of the other files was skipped."""
+
+    def shard(self, index: int, count: int) -> list[Recording]:
+        """A folder's files are dealt in turn. Every shard gets one, as it may be a voice."""
+        folders = defaultdict(list)
+        for number, path in enumerate(self.paths):
+            folders[path.parent].append(number)
+        dealt = (own[index % len(own) :: count] for own in folders.values())
+        return [self.recordings[number] for number in sorted(itertools.chain(*dealt))]
 
 
 def split_files(data: Path, out: Path) -> tuple[list[Path], list[Path]]:
@@ -45,7 +67,19 @@ def split_files(data: Path, out: Path) -> tuple[list[Path], list[Path]]:
     return sorted(set(train) - set(held_out)), held_out
 
 
-def _prepared(path: Path, recipe: Recipe, cache: Path) -> tuple[Recording, float]:
+def list_stray_files(data: Path, out: Path) -> None:
+    """Warn of the files that are not named as audio, in one line for each extension."""
+    by_suffix = defaultdict(list)
+    for path in walk_files(data, skip=out) if data.is_dir() else ():
+        if path.suffix.lower() not in AUDIO_SUFFIXES:
+            by_suffix[path.suffix.lower()].append(path)
+    for first, *others in by_suffix.values():
+        more = f" and {len(others)} more like it" if others else ""
+        _log.warning("not read as audio: %s%s.", first, more)
+
+
+def _cache_entry(path: Path, recipe: Recipe, cache: Path) -> Path:
+    require_file(path)
     status = path.stat()
     identity = (
         recipe.cache_key or type(recipe),
@@ -53,33 +87,61 @@ def _prepared(path: Path, recipe: Recipe, cache: Path) -> tuple[Recording, float
         status.st_size,
         status.st_mtime_ns,
     )
-    entry = cache / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:32]}.safetensors"
-    # An entry that is missing or damaged is made again.
-    with suppress(ZooError):
-        tensors, header = read_versioned(entry, "cache", _CACHE_VERSION)
-        return tensors, header["seconds"]
-    audio = read_audio(path)
-    recording = recipe.prepare(audio)
+    name = hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
+    return cache / f"{name}.safetensors"
+
+
+def _prepare(path: Path, recipe: Recipe, cache: Path) -> str | None:
+    """Fill the file's entry in the cache, or say why the file cannot be used."""
+    try:
+        entry = _cache_entry(path, recipe, cache)
+        # An entry that is missing or damaged is made again.
+        with suppress(ZooError):
+            read_versioned(entry, "cache", _CACHE_VERSION)
+            return None
+        audio = read_audio(path)
+        if audio.seconds < _MIN_SECONDS:
+            return f"{path} is shorter than {_MIN_SECONDS} s."
+        if peak(audio.samples) < _SILENT_PEAK:
+            return f"{path} is silent."
+        recording = recipe.prepare(audio)
+    except ZooError as error:
+        return str(error) if str(path) in str(error) else f"{path}: {error}"
     header = {"kind": "cache", "format_version": _CACHE_VERSION, "seconds": audio.seconds}
     write_tensors(entry, recording, header)
-    return recording, audio.seconds
+    return None
 
 
-def load_split(paths: list[Path], recipe: Recipe, cache: Path) -> Split:
-    """Prepare every file. One that cannot be read is skipped with a warning."""
-    kept, recordings, seconds, faults = [], [], 0.0, []
-    for path in progress(paths, "preparing", unit="file"):
+def load_split(paths: list[Path], recipe: Recipe, cache: Path, fabric: "Fabric") -> Split:
+    """Prepare every file, each in one of the processes."""
+    own = progress(paths[fabric.global_rank :: fabric.world_size], "preparing", unit="file")
+    found = gathered(fabric, {path: _prepare(path, recipe, cache) for path in own})
+    faults = {path: fault for part in found for path, fault in part.items() if fault}
+    kept: list[Path] = []
+    recordings: list[Recording] = []
+    seconds = 0.0
+    for path in (path for path in paths if path not in faults):
+        read = map_tensors if len(kept) < _MAX_MAPPED_FILES else read_tensors
+        recording, header = read(_cache_entry(path, recipe, cache))
         try:
-            recording, duration = _prepared(path, recipe, cache)
-            labelled: Recording = {**recording, **recipe.labels(path)}
+            recordings.append({**recording, **recipe.labels(path)})
         except ZooError as error:
-            faults.append(error)
+            faults[path] = str(error)
             continue
         kept.append(path)
-        recordings.append(labelled)
-        seconds += duration
-    if not kept:
-        raise faults[0]
-    for fault in faults:
+        seconds += header["seconds"]
+    return Split(kept, recordings, seconds, [faults[path] for path in sorted(faults)])
+
+
+def load_splits(
+    files: tuple[list[Path], list[Path]], recipe: Recipe, cache: Path, fabric: "Fabric"
+) -> tuple[Split, Split]:
+    """If all the files of one split are skipped, the other serves for both."""
+    train = load_split(files[0], recipe, cache, fabric)
+    valid = train if files[0] == files[1] else load_split(files[1], recipe, cache, fabric)
+    is_held_out = not any("valid" in path.parts for path in valid.paths)
+    if not train.paths and not (valid.paths and is_held_out):
+        raise ZooError(f"no file is left to train on: {train.faults[0]}")
+    for fault in dict.fromkeys(train.faults + valid.faults) if fabric.is_global_zero else ():
         _log.warning("skipped a file: %s", fault)
-    return Split(kept, recordings, seconds)
+    return train if train.paths else valid, valid if valid.paths else train

@@ -4,7 +4,7 @@ import dataclasses
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import torch
 
@@ -21,26 +21,10 @@ from zoo.store import load
 from zoo.training.budget import Budget
 from zoo.training.card import new_card
 from zoo.training.checkpoint import Checkpoint, Plan
-from zoo.training.dataset import load_split, split_files
+from zoo.training.dataset import list_stray_files, load_splits, split_files
 from zoo.training.recipe import Recipe
 from zoo.training.run import CHECKPOINT_FILE, WORK_FOLDER, Run
-
-if TYPE_CHECKING:
-    from lightning_fabric import Fabric
-
-
-def _fabric(accelerator: str, logs: Path) -> "Fabric":
-    from lightning_fabric import Fabric
-    from lightning_fabric.loggers import TensorBoardLogger
-
-    if accelerator == "auto":
-        # Fabric would also pick Apple's GPU, which lacks the float64 that phase needs.
-        accelerator = "cuda" if torch.cuda.is_available() else "cpu"
-    logger = TensorBoardLogger(logs, name="", version="", default_hp_metric=False)
-    try:
-        return Fabric(accelerator=accelerator, devices=1, loggers=logger)
-    except (RuntimeError, ValueError) as error:
-        raise ZooError(f"cannot train on {accelerator!r}: {first_line(error)}.") from error
+from zoo.training.team import gathered, launch
 
 
 def _build_recipe(name: str, settings: Mapping[str, Any], is_fine_tuning: bool = False) -> Recipe:
@@ -91,12 +75,16 @@ def train(
     licence: str | None = None,
     accelerator: str = "auto",
     checkpoint_seconds: float = 60.0,
+    accumulate: int = 1,
 ) -> Model:
     """Train on the recordings under `data`, and write the model folder `out`.
 
     If `out` holds a checkpoint, its run goes on, and whatever is left out here stays as it was.
+    Each process averages `accumulate` batches a step, so one process with 2 matches two with 1.
     """
     require_extra("train", "lightning_fabric", "tensorboard")
+    if accumulate < 1:
+        raise ZooError(f"accumulate must be at least 1, not {accumulate}.")
     data, out, settings = Path(data).expanduser(), Path(out).expanduser(), settings or {}
     checkpoint = Checkpoint(out / CHECKPOINT_FILE) if (out / CHECKPOINT_FILE).exists() else None
     if fine_tune_from is None and not checkpoint:
@@ -118,8 +106,15 @@ def train(
         plan = Plan(recipe, _settings_of(built), SEED.check(seed or 0), base_name, budget)
 
     files = split_files(data, out)
-    remove_unfinished_writes(out)
-    fabric = _fabric(accelerator, out / WORK_FOLDER / "logs")
+    fabric = launch(accelerator, out / WORK_FOLDER / "logs")
+    if fabric.is_global_zero:
+        remove_unfinished_writes(out)
+        list_stray_files(data, out)
+    if len(set(map(repr, gathered(fabric, (plan, files, checkpoint and checkpoint.position))))) > 1:
+        raise ZooError(
+            f"the processes differ in their settings, or in what they see of {data} or {out}. "
+            "Put both on a disk that all share."
+        )
     torch.manual_seed(plan.seed)
     if checkpoint:
         model = checkpoint.model
@@ -127,18 +122,18 @@ def train(
         model = _starting_model(built, plan, fine_tune_from)
         licence = licence or card_metadata(model.card).get("license")
         model.card = new_card(out.resolve().name, built.description, licence)
-    train_split, valid_split = (
-        load_split(paths, built, out / WORK_FOLDER / "cache") for paths in files
-    )
+    splits = load_splits(files, built, out / WORK_FOLDER / "cache", fabric)
     if not checkpoint:
         card, history = model.card, model.history
-        model = built.adapt(model, train_split.recordings)
+        torch.manual_seed(plan.seed)  # whatever this process had to prepare
+        model = built.adapt(model, splits[0].recordings)
         model.card, model.history = card, history
-    run = Run(fabric, plan, built, model, (train_split, valid_split), out, checkpoint_seconds)
+    run = Run(fabric, plan, built, model, splits, out, checkpoint_seconds, accumulate)
     if checkpoint:
         run.resume(checkpoint)
     try:
         run.finish()
     finally:
         fabric.logger.finalize("success")
+    gathered(fabric, None)
     return load(out)

@@ -3,6 +3,7 @@
 import copy
 import statistics
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING
@@ -20,8 +21,9 @@ from zoo.training.budget import Position, learning_rate_scale, stage_spans
 from zoo.training.card import with_record
 from zoo.training.checkpoint import Checkpoint, Plan, write_checkpoint
 from zoo.training.dataset import Split
-from zoo.training.recipe import Recipe
+from zoo.training.recipe import Batch, Recipe, Stage
 from zoo.training.stepper import Stepper
+from zoo.training.team import gathered
 from zoo.training.validation import example_audio, validation_losses
 
 if TYPE_CHECKING:
@@ -44,12 +46,17 @@ class Run:
         splits: tuple[Split, Split],
         out: Path,
         checkpoint_seconds: float,
+        accumulate: int,
     ) -> None:
         self.fabric, self.plan, self.out = fabric, plan, out
         self.model = model.to(fabric.device)
         self.train, self.valid = splits
         self.checkpoint_seconds = checkpoint_seconds
         self.position = Position()
+        first, count = fabric.global_rank * accumulate, fabric.world_size * accumulate
+        self._shards = {
+            index: self.train.shard(index, count) for index in range(first, first + accumulate)
+        }
         try:
             self.stages = [stage for stage in recipe.stages(self.model) if stage.share > 0]
         except ValueError as error:
@@ -92,14 +99,19 @@ class Run:
                     if checkpoints % _CHECKPOINTS_PER_VALIDATION == 0:
                         self._publish(stepper)
 
-    def _step(self, stepper: Stepper, rate_scale: float) -> dict[str, float]:
-        began, position, stage = monotonic(), self.position, stepper.stage
+    def _draw(self, stage: Stage, shard: int) -> tuple[Batch, int]:
         # Seeded by the step, so that a resumed run draws what an unbroken one would.
-        random = np.random.default_rng([self.plan.seed, position.step])
+        random = np.random.default_rng([self.plan.seed, self.position.step, shard])
         seed = int(random.integers(2**63))
         torch.manual_seed(seed)
+        return stage.draw_batch(self._shards[shard], random), seed
+
+    def _step(self, stepper: Stepper, rate_scale: float) -> dict[str, float]:
+        began, position, stage = monotonic(), self.position, stepper.stage
         self.model.train()
-        losses = stepper.step(stage.draw_batch(self.train.recordings, random), seed, rate_scale)
+        losses = stepper.step(
+            [partial(self._draw, stage, shard) for shard in self._shards], rate_scale
+        )
         if stepper.skipped_in_a_row >= _MAX_SKIPPED_STEPS:
             raise ZooError(
                 f"training diverged: {_MAX_SKIPPED_STEPS} gradients in a row were not finite, "
@@ -107,9 +119,12 @@ class Run:
             )
         position.step += 1
         position.stage_steps[stage.name] = position.stage_steps.get(stage.name, 0) + 1
-        position.seconds += monotonic() - began
-        for name, loss in losses.items():
-            self._unlogged[f"{stage.name}/{name}"].append(loss)
+        # All go by one clock, or a budget in minutes would end at different steps.
+        reports = gathered(self.fabric, (monotonic() - began, losses))
+        position.seconds += reports[0][0]
+        for _, found in reports:
+            for name, loss in found.items():
+                self._unlogged[f"{stage.name}/{name}"].append(loss)
         if position.step % _LOG_EVERY_STEPS == 0:
             self._log_losses()
         return losses
@@ -121,12 +136,15 @@ class Run:
 
     def _checkpoint(self, stepper: Stepper) -> None:
         path = self.out / CHECKPOINT_FILE
-        write_checkpoint(path, self.plan, self.position, self.model, stepper.stage)
+        if self.fabric.is_global_zero:
+            write_checkpoint(path, self.plan, self.position, self.model, stepper.stage)
 
     def _publish(self, stepper: Stepper) -> None:
         """Validate, log, and write the model folder."""
         self.model.eval()
         self._log_losses()
+        if not self.fabric.is_global_zero:
+            return
         step, losses = self.position.step, validation_losses(stepper, self.valid)
         prefix = f"{stepper.stage.name}/valid_"
         self.fabric.log_dict({prefix + name: loss for name, loss in losses.items()}, step)
@@ -143,7 +161,8 @@ class Run:
         writer.flush()
 
     def _record(self, validation: dict[str, float]) -> dict[str, object]:
-        device = self.fabric.device.type
+        device, processes = self.fabric.device.type, self.fabric.world_size
+        hardware = f"CPU, {torch.get_num_threads()} thread(s)" if device == "cpu" else device
         return {
             "recipe": self.plan.recipe,
             "settings": self.plan.settings,
@@ -153,7 +172,7 @@ class Run:
             "data_minutes": round(self.train.seconds / 60, 1),
             "stage_steps": dict(self.position.stage_steps),
             "minutes": round(self.position.seconds / 60, 1),
-            "hardware": f"CPU, {torch.get_num_threads()} thread(s)" if device == "cpu" else device,
+            "hardware": hardware if processes == 1 else f"{processes} processes, each {hardware}",
             "finished": self.plan.budget.spent(self.position) >= 1,
             "validation": validation,
         }

@@ -1,6 +1,7 @@
 """The optimization steps of one stage."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import torch
@@ -15,9 +16,13 @@ from zoo.training.losses import (
     hinge_generator_loss,
 )
 from zoo.training.recipe import Adversary, Batch, Outcome, Stage
+from zoo.training.team import average_gradients
 
 if TYPE_CHECKING:
     from lightning_fabric import Fabric
+
+Draw = Callable[[], tuple[Batch, int]]
+"""Gives a batch and its seed."""
 
 
 def has_fast_bfloat16(device: torch.device) -> bool:
@@ -52,34 +57,46 @@ class Stepper:
         call = Call({"seed": seed}, bfloat16=self._bfloat16)
         return self.stage.objective(self.fabric.to_device(batch), call)
 
-    def step(self, batch: Batch, seed: int, rate_scale: float) -> dict[str, float]:
+    def step(self, draws: Sequence[Draw], rate_scale: float) -> dict[str, float]:
+        """One step, down the mean gradient of all processes. It gives this one's losses."""
         for group, peak_rate in self._peak_rates:
             group["lr"] = peak_rate * (rate_scale if self.stage.anneal else 1.0)
-        outcome = self.outcome(batch, seed)
-        losses, logged = dict(outcome.losses), {}
+        # One at a time, so that only one graph is held, unless a discriminator must see all first.
+        outcomes: Iterable[Outcome] = (self.outcome(*draw()) for draw in draws)
+        means: dict[str, float] = defaultdict(float)
         if adversary := self.stage.adversary:
-            logged["discriminator"] = self._train_discriminator(adversary, outcome)
-            losses |= self._adversarial_losses(adversary, outcome)
-        is_finite = self._descend(torch.stack(list(losses.values())).sum(), self.stage.optimizers)
+            outcomes = list(outcomes)
+            for outcome in outcomes:
+                loss = self._discriminator_loss(adversary, outcome) / len(draws)
+                loss.backward()
+                means["discriminator"] += loss.item()
+            self._descend([adversary.optimizer])
+        for outcome in outcomes:
+            losses = dict(outcome.losses)
+            if adversary:
+                losses |= self._adversarial_losses(adversary, outcome)
+            (torch.stack(list(losses.values())).sum() / len(draws)).backward()
+            for name, loss in losses.items():
+                means[name] += loss.item() / len(draws)
+        is_finite = self._descend(self.stage.optimizers)
         self.skipped_in_a_row = 0 if is_finite else self.skipped_in_a_row + 1
-        return {name: loss.item() for name, loss in (losses | logged).items()}
+        return dict(means)
 
-    def _descend(self, loss: Tensor, optimizers: Sequence[Optimizer]) -> bool:
-        self.fabric.backward(loss)
-        norm = torch.nn.utils.clip_grad_norm_(_parameters(optimizers), self.stage.max_gradient_norm)
+    def _descend(self, optimizers: Sequence[Optimizer]) -> bool:
+        parameters = _parameters(optimizers)
+        average_gradients(self.fabric, parameters)
+        norm = torch.nn.utils.clip_grad_norm_(parameters, self.stage.max_gradient_norm)
         for optimizer in optimizers:
             if norm.isfinite():
                 optimizer.step()
             optimizer.zero_grad()
         return bool(norm.isfinite())
 
-    def _train_discriminator(self, adversary: Adversary, outcome: Outcome) -> Tensor:
+    def _discriminator_loss(self, adversary: Adversary, outcome: Outcome) -> Tensor:
         if outcome.generated is None or outcome.target is None:
             raise ValueError("a stage with an adversary must return its generated and target audio")
         judge = adversary.discriminator.requires_grad_(True)
-        loss = hinge_discriminator_loss(judge(outcome.target), judge(outcome.generated.detach()))
-        self._descend(loss, [adversary.optimizer])
-        return loss
+        return hinge_discriminator_loss(judge(outcome.target), judge(outcome.generated.detach()))
 
     def _adversarial_losses(self, adversary: Adversary, outcome: Outcome) -> Mapping[str, Tensor]:
         judge = adversary.discriminator.requires_grad_(False)

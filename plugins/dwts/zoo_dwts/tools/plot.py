@@ -7,16 +7,15 @@ import torch
 from matplotlib.figure import Figure, SubFigure
 from torch import Tensor
 
-from zoo import Audio, Call, Model, ZooError
+from zoo import Audio, Call, Model
 from zoo.chunking import run_in_chunks
-from zoo.files import replacing
+from zoo.picture import picture_format, write_figure
 from zoo_dwts.decoder import ControlDecoder
 from zoo_dwts.encoder import TimbreEncoder
 from zoo_dwts.specs import FRAME_RATE
 from zoo_dwts.synthesis.wavetables import WavetableSynth
 from zoo_dwts.tools.export import low_to_high
 
-_FORMATS = ("png", "svg", "pdf")
 _FLOOR_DB = -60
 
 
@@ -56,13 +55,11 @@ def _draw_attention(panel: SubFigure, model: Model, audio: Audio, order: Tensor)
 @torch.no_grad()
 def plot(model: Model, out: Path, audio: Audio | None = None) -> None:
     """Tables are numbered from low to high, as in the exported file."""
-    if (kind := out.suffix.lower().lstrip(".")) not in _FORMATS:
-        raise ZooError(f"{out} would hold a picture. End it in .png, .svg or .pdf.")
+    picture_format(out)  # fails before the long part
     synth, heights = model.part(WavetableSynth), [6] if audio is None else [6, 3.5]
     figure, order = Figure((11, sum(heights)), layout="constrained"), low_to_high(synth)
     panels = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     _draw_tables(panels[0], synth.tables(4 * synth.config.length)[order])
     if audio is not None:
         _draw_attention(panels[1], model, audio, order)
-    with replacing(out) as temporary:
-        figure.savefig(temporary, format=kind)
+    write_figure(out, figure)

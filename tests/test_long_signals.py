@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+import soundfile
+import soxr
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from signals import error_db, noise, vowel
+
+import zoo
+from zoo import dsp, long_signals
+from zoo.long_signals import blocks, in_sections, joined, peak
+
+
+@pytest.fixture
+def short_is_long(monkeypatch):
+    monkeypatch.setattr(long_signals, "_HELD_BYTES", 1000)
+    monkeypatch.setattr(long_signals, "_BLOCK_VALUES", 3000)
+    monkeypatch.setattr(long_signals, "_BLOCK_FRAMES", 50)
+
+
+def resident_mb():
+    with open("/proc/self/status") as status:
+        return next(int(line.split()[1]) for line in status if "VmRSS" in line) / 1000
+
+
+def test_signal_of_400_mb_is_made_and_read_in_a_fraction_of_that():
+    before, most = resident_mb(), 0
+    signal, total = joined(torch.full((1, 10**6), float(n)) for n in range(100)), 0
+    for block in blocks(signal):
+        total, most = total + block.double().sum().item(), max(most, resident_mb())
+    assert total == 4950 * 10**6
+    assert most - before < 120
+
+
+@given(st.lists(st.integers(0, 400), min_size=1, max_size=6), st.integers(1, 2), st.booleans())
+def test_joined_is_cat(lengths, batch, has_graph):
+    pieces = [torch.randn(batch, 3, length).mT.requires_grad_(has_graph) for length in lengths]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(long_signals, "_HELD_BYTES", 1000)
+        whole = joined(pieces)
+    assert torch.equal(whole, torch.cat(pieces, dim=1))
+    assert whole.requires_grad == has_graph
+
+
+def test_peak_finds_a_nan_in_any_block(short_is_long):
+    values = torch.linspace(-3, 2, 10_000)
+    assert peak(values) == 3
+    values[7000] = torch.nan
+    assert np.isnan(peak(values))
+
+
+def test_sections_fade_into_each_other():
+    def own_start(frames):
+        return torch.full((1, frames.stop - frames.start, 1), float(frames.start))
+
+    made = in_sections(own_start, total=300, frames=120, fade=21)[0, :, 0]
+    wanted = np.interp(np.arange(300), [100, 120, 200, 220], [0, 100, 100, 200])
+    np.testing.assert_allclose(made, wanted, atol=1e-3)
+
+
+def test_resampling_in_blocks_is_resampling_at_once(short_is_long):
+    samples = np.pad(noise(20_000), 500)
+    made = dsp.resample(torch.from_numpy(samples)[None], 48_000, 16_000)[0]
+    assert error_db(made, soxr.resample(samples, 48_000, 16_000)) < -90
+
+
+def test_full_scratch_space_is_an_error_that_names_the_way_out(short_is_long, monkeypatch):
+    monkeypatch.setattr("tempfile.TemporaryFile", lambda dir: open("/dev/full", "wb", 0))  # noqa: SIM115
+    with pytest.raises(zoo.ZooError, match=r"No space left on device.*TMPDIR"):
+        joined(torch.ones(2, 1, 1000))
+
+
+@pytest.mark.parametrize("name", ["diffworld-excite", "diffworld-violin", "rtsvc-filter"])
+def test_take_through_scratch_files_equals_the_take_in_memory(name, tmp_path, request):
+    samples = np.concatenate([vowel(hz, 1, 16_000) for hz in (180, 240, 210)])
+    soundfile.write(tmp_path / "a.wav", np.outer(np.tile(samples, 2), [1, -0.5]), 16_000)
+    model = zoo.load(name)
+    wanted = model(zoo.read_audio(tmp_path / "a.wav")).samples
+    request.getfixturevalue("short_is_long")
+    with pytest.MonkeyPatch.context() as patch:
+        for module in ("chunking", "offline"):
+            patch.setattr(f"zoo.{module}.CHUNK_SECONDS", 2)
+        made = model(zoo.read_audio(tmp_path / "a.wav")).samples
+    assert long_signals._maps
+    assert error_db(made, wanted) < -50

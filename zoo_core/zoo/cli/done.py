@@ -1,0 +1,44 @@
+"""Which outputs of a folder are already there, so that a rerun can skip them.
+
+The record is a cache: a line for each output, with a hash of all that it was made from. It lies
+in the user's cache folder, and without it the work is simply done again.
+"""
+
+import hashlib
+import os
+from contextlib import suppress
+from pathlib import Path
+
+
+def digest(facts: object) -> str:
+    return hashlib.sha256(ascii(facts).encode()).hexdigest()[:32]
+
+
+def file_state(path: Path) -> object:
+    """It changes with a file, or with any file under a folder."""
+    if path.is_dir():
+        return [file_state(inner) for inner in sorted(path.rglob("*")) if inner.is_file()]
+    status = path.stat() if path.exists() else None
+    return str(path.resolve()), status and (status.st_size, status.st_mtime_ns)
+
+
+class DoneRecord:
+    def __init__(self, folder: Path, method: object) -> None:
+        """`method` holds all that decides an output, besides its input."""
+        cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+        self._path = Path(cache, "zoo", "done-1", digest(str(folder.resolve())))
+        self._method, self._lines = digest(method), set()
+        with suppress(OSError):
+            self._lines = set(self._path.read_text("ascii", "replace").split())
+
+    def _line(self, source: Path, target: Path) -> str:
+        return digest((self._method, file_state(source), file_state(target)))
+
+    def holds(self, source: Path, target: Path) -> bool:
+        return self._line(source, target) in self._lines
+
+    def add(self, source: Path, target: Path) -> None:
+        with suppress(OSError):
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with self._path.open("a") as file:
+                print(self._line(source, target), file=file)

@@ -1,0 +1,34 @@
+"""`-` as a file name. Formats need seeking, so each stream passes through a scratch file."""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from zoo.errors import ZooError
+
+
+def through_scratch(
+    work: Callable[[Path, Path], None], source: Path | None, target: Path | None, suffix: str
+) -> None:
+    """Do the work with None for standard input, or for standard output in the format `suffix`."""
+    from zoo.long_signals import scratch_folder
+
+    if source is None and sys.stdin.isatty():
+        raise ZooError("- is standard input, which is a terminal. Pipe a file into it.")
+    if target is None and sys.stdout.isatty():
+        raise ZooError("- is standard output, which is a terminal. Pipe or redirect it.")
+    with tempfile.TemporaryDirectory(prefix="zoo-", dir=scratch_folder()) as folder:
+        received, made = Path(folder, "input"), Path(folder, f"output{suffix}")
+        if source is None:
+            with received.open("wb") as file:
+                shutil.copyfileobj(sys.stdin.buffer, file)
+        try:
+            work(source or received, target or made)
+        except ZooError as error:
+            message = str(error).replace(str(received), "standard input")
+            raise ZooError(message.replace(str(made), "standard output")) from error
+        if target is None:
+            with made.open("rb") as file:
+                shutil.copyfileobj(file, sys.stdout.buffer)
