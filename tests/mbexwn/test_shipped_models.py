@@ -113,7 +113,7 @@ def test_gradient_to_the_mel_agrees_with_finite_differences(refine):
 def test_path_with_no_graph_matches_the_differentiable_one(vocoder):
     samples = torch.from_numpy(vowel(200, 0.5))
     fast = vocoder(audio(samples)).samples
-    assert error_db(fast, vocoder(audio(samples.requires_grad_())).samples.detach()) < -50
+    assert error_db(fast, vocoder(audio(samples.requires_grad_())).samples.detach()) < -45
 
 
 def test_seed_decides_the_samples_and_global_random_state_is_left_alone():

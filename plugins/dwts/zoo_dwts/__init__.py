@@ -5,7 +5,7 @@ from pathlib import Path
 import zoo
 from zoo_dwts.commands import COMMANDS
 
-ZOO_API_VERSION = 3
+ZOO_API_VERSION = 4
 
 _COMPONENTS = {
     "pitch": "analysis:WideRangeTracker",

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import zoo
 
-ZOO_API_VERSION = 2
+ZOO_API_VERSION = 4
 
 _MODELS = {
     "mbexwn-vo": "Mel vocoder for speech and singing",

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import dsp
+from zoo.matrices import product
 
 _TAPS_PER_BAND = 8
 _KAISER_BETA = 9.0
@@ -36,5 +37,5 @@ class Pqmf(nn.Module):
         return padded.unfold(1, self.filters.shape[1], self.bands) @ self.filters.T
 
     def synthesize(self, subbands: Tensor) -> Tensor:
-        samples = dsp.overlap_add(subbands @ self.filters, self.bands)
+        samples = dsp.overlap_add(product(subbands, self.filters), self.bands)
         return samples[:, self.half_length : self.half_length + subbands.shape[1] * self.bands]

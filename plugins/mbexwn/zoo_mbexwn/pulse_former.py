@@ -32,6 +32,8 @@ class PulseFormer(nn.Module):
         unfolding: Rearrangement = "pqmf",
     ) -> None:
         super().__init__()
+        if min(width, blocks, layers) < 1 or layers > 16:
+            raise ValueError("the WaveNet needs a width, a block, and from 1 to 16 layers")
         self.wavetables = Wavetables() if source == "wavetables" else None
         self.input_pqmf = Pqmf(_FOLDS) if folding == "pqmf" else None
         self.blocks = nn.ModuleList(

@@ -1,9 +1,14 @@
 """Refinement: rounds of scaling the STFT so that its mel matches the input, and inverting it."""
 
+from functools import partial
+
 import torch
 from torch import Tensor, nn
 
 from zoo import Option, dsp
+from zoo.matrices import product
+from zoo_mbexwn.fast import spectra
+from zoo_mbexwn.fast.choice import each_row, is_fast
 from zoo_mbexwn.specs import HOP_LENGTH, MEL_CONFIG, SAMPLE_RATE
 
 _MOMENTUM = 0.9
@@ -48,25 +53,42 @@ class Refinement(nn.Module):
 
     def compare(self, samples: Tensor, mel: Tensor) -> tuple[Tensor, Tensor]:
         """The samples' STFT, and the log gain that each of its bands lacks."""
-        bins, bands = self.filterbank.shape
         spectrum = self.stft(samples, mel.shape[1])
-        own = (dsp.magnitude(spectrum[..., :bins]) @ self.filterbank).clamp(min=MEL_CONFIG.floor)
-        return spectrum, (mel[..., :bands] - own.log()).clamp(-_MAX_ERROR_NEPERS, _MAX_ERROR_NEPERS)
+        return spectrum, self.error(dsp.magnitude(spectrum[..., : len(self.filterbank)]), mel)
+
+    def error(self, magnitudes: Tensor, mel: Tensor) -> Tensor:
+        own = product(magnitudes, self.filterbank).clamp(min=MEL_CONFIG.floor).log()
+        return (mel[..., : own.shape[-1]] - own).clamp(-_MAX_ERROR_NEPERS, _MAX_ERROR_NEPERS)
 
     def invert(self, spectrum: Tensor, response: Tensor) -> Tensor:
-        """Filter the lowest bins by `response` (in place, with no graph to build), and invert."""
+        """Filter the lowest bins by `response`, and invert."""
         bins = response.shape[-1]
-        if response.requires_grad:
-            spectrum = torch.cat([spectrum[..., :bins] * response, spectrum[..., bins:]], dim=-1)
-        else:
-            spectrum[..., :bins].mul_(response)
-        return self.stft.inverse(spectrum)
+        return self.stft.inverse(
+            torch.cat([spectrum[..., :bins] * response, spectrum[..., bins:]], -1)
+        )
+
+    def _plain_rounds(self, rounds: int, samples: Tensor, mel: Tensor) -> Tensor:
+        previous = samples
+        for _ in range(rounds):
+            spectrum, error = self.compare(previous.lerp(samples, 1 + _MOMENTUM), mel)
+            previous, samples = samples, self.invert(spectrum, (error @ self.bands_to_bins).exp())
+        return samples
+
+    def _fast_rounds(self, rounds: int, samples: Tensor, mel: Tensor) -> Tensor:
+        previous, transform = samples, spectra.Transform(self.stft, len(mel))
+        for _ in range(rounds):
+            pairs = transform.forward(previous.lerp(samples, 1 + _MOMENTUM))
+            error = self.error(spectra.magnitudes(pairs, len(self.filterbank)), mel)
+            spectra.scale(pairs, product(error, self.bands_to_bins).numpy())
+            previous, samples = samples, transform.inverse(pairs)
+        return samples
 
     def forward(self, samples: Tensor, mel: Tensor, rounds: int) -> Tensor:
         if not rounds:
             return samples
-        start = previous = current = dsp.resample(samples, SAMPLE_RATE, self.sample_rate)
-        for _ in range(rounds):
-            spectrum, error = self.compare(previous.lerp(current, 1 + _MOMENTUM), mel)
-            previous, current = current, self.invert(spectrum, (error @ self.bands_to_bins).exp())
+        start = dsp.resample(samples, SAMPLE_RATE, self.sample_rate)
+        if is_fast(self, start, mel):
+            current = each_row(partial(self._fast_rounds, rounds), start, mel)
+        else:
+            current = self._plain_rounds(rounds, start, mel)
         return samples + dsp.resample(current - start, self.sample_rate, SAMPLE_RATE)

@@ -1,10 +1,14 @@
 """A WaveNet block: gated, dilated convolutions that look both ways, conditioned on the mel."""
 
+from functools import partial
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import dsp
+from zoo_mbexwn.fast import networks
+from zoo_mbexwn.fast.choice import each_row, is_fast
 from zoo_mbexwn.specs import BANDS
 
 
@@ -24,6 +28,8 @@ class WaveNetBlock(nn.Module):
             (nn.init.zeros_ if name.endswith("bias") else nn.init.xavier_uniform_)(weights)
 
     def forward(self, signal: Tensor, mel: Tensor) -> Tensor:
+        if is_fast(self, signal, mel):
+            return each_row(partial(networks.wavenet_block, self), signal, mel)
         hidden, gated = self.start(signal), []
         factor = signal.shape[1] // mel.shape[1]
         for index, dilated in enumerate(self.dilated):

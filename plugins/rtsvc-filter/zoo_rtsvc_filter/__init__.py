@@ -4,7 +4,7 @@ from pathlib import Path
 
 import zoo
 
-ZOO_API_VERSION = 3
+ZOO_API_VERSION = 4
 
 _COMPONENTS = {
     "pitch": "analysis.pitch:LowDelayTracker",

@@ -10,9 +10,12 @@ from torch import Tensor
 
 from zoo import Analyzer, Call, dsp
 from zoo.analyzers import f0_spec
+from zoo.long_signals import joined
+from zoo_diffworld.analysis.stonemask import refine_pitch
 from zoo_diffworld.specs import FRAME_RATE
 
 _SEARCH_RATE = 12_000
+_BLOCK_FRAMES = 4000
 
 
 @dataclass(frozen=True)
@@ -37,19 +40,29 @@ class _Tracker(Analyzer):
             raise ValueError(f"frame_rate must divide {_SEARCH_RATE}")
         self.provides = (f0_spec(config.frame_rate),)
 
-    def track(self, signal: np.ndarray) -> np.ndarray:
+    def track(self, signal: Tensor) -> np.ndarray:
+        """Of one signal, (1, time)."""
         raise NotImplementedError
 
-    def refined(self, signal: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
+    def refined(self, signal: Tensor, f0_hz: np.ndarray) -> np.ndarray:
         """By StoneMask, from the instantaneous frequency of the harmonics."""
-        seconds = np.arange(len(f0_hz)) / self.config.frame_rate
-        return pyworld.stonemask(signal, f0_hz, seconds, self.sample_rate)
+        rate, hop = self.sample_rate, self.sample_rate // self.config.frame_rate
+
+        def block(first: int) -> Tensor:
+            own_hz, start = f0_hz[first : first + _BLOCK_FRAMES], max(0, first * hop - rate // 10)
+            heard = signal[0, start : (first + _BLOCK_FRAMES) * hop + rate // 10].float().numpy()
+            return torch.from_numpy(refine_pitch(heard, first * hop - start, hop, own_hz, rate))[
+                None
+            ]
+
+        return joined(map(block, range(0, len(f0_hz), _BLOCK_FRAMES)))[0].numpy()
 
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
         frames = 1 + samples.shape[1] * self.config.frame_rate // self.sample_rate
         # WORLD's trackers read out of bounds on a few milliseconds, and round their frame count.
-        padded = torch.nn.functional.pad(samples.detach().cpu(), (0, self.sample_rate // 10))
-        tracks = [self.track(row.double().numpy())[:frames] for row in padded]
+        rate, length = self.sample_rate, samples.shape[1] + self.sample_rate // 10
+        padded = dsp.resample(samples.detach().cpu(), rate, rate, length)
+        tracks = [self.track(row)[:frames] for row in padded.split(1)]
         return {"f0": torch.from_numpy(np.stack(tracks)).to(samples)}
 
 
@@ -58,10 +71,10 @@ class AutocorrelationTracker(_Tracker):
 
     max_real_time_factor = 0.1
 
-    def track(self, signal: np.ndarray) -> np.ndarray:
+    def track(self, signal: Tensor) -> np.ndarray:
         rate, config = _SEARCH_RATE, self.config
         coarse_hz = dsp.track_pitch(
-            dsp.resample(torch.from_numpy(signal).float()[None], self.sample_rate, rate)[0],
+            dsp.resample(signal.float(), self.sample_rate, rate)[0],
             rate,
             rate // config.frame_rate,
             config.min_hz,
@@ -79,10 +92,10 @@ class Dio(_Tracker):
 
     max_real_time_factor = 0.2
 
-    def track(self, signal: np.ndarray) -> np.ndarray:
+    def track(self, signal: Tensor) -> np.ndarray:
         config = self.config
         f0_hz, _ = pyworld.dio(
-            signal,
+            signal[0].double().numpy(),
             self.sample_rate,
             config.min_hz,
             config.max_hz,
@@ -96,7 +109,9 @@ class Harvest(_Tracker):
 
     max_real_time_factor = 2.0
 
-    def track(self, signal: np.ndarray) -> np.ndarray:
+    def track(self, signal: Tensor) -> np.ndarray:
         config = self.config
         period_ms = 1000 / config.frame_rate
-        return pyworld.harvest(signal, self.sample_rate, config.min_hz, config.max_hz, period_ms)[0]
+        return pyworld.harvest(
+            signal[0].double().numpy(), self.sample_rate, config.min_hz, config.max_hz, period_ms
+        )[0]

@@ -1,4 +1,4 @@
-"""The spectral envelope by CheapTrick and the aperiodicity by D4C, both from pyworld."""
+"""The spectral envelope by CheapTrick, and the aperiodicity by pyworld's D4C."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -11,16 +11,16 @@ from torch import Tensor
 
 from zoo import Analyzer, Call, dsp
 from zoo.dsp import MIN_VOICED_HZ, fill_rests
+from zoo_diffworld.analysis.cheaptrick import UNVOICED_HZ, log_envelopes
+from zoo_diffworld.fft import plan_fft
 from zoo_diffworld.power import POWER_FLOOR, frame_power
 from zoo_diffworld.specs import WORLD_FLOOR_HZ, WorldComponent, fft_size
 
-# WORLD assumes 500 Hz in unvoiced frames, which smears their low band.
-_UNVOICED_ANALYSIS_HZ = 120.0
 _D4C_MIN_RATE = 16_000
 # D4C is the slowest step, and what it measures changes slowly.
 _D4C_FRAME_RATE = 50
 _LEVEL_CORRECTION_RANGE = (0.3, 1.5)
-_NO_GRADIENT = "pyworld computes outside torch"
+_NO_GRADIENT = "it is computed outside torch"
 
 
 def _local_variance(signal: np.ndarray, centres: np.ndarray, widths: np.ndarray) -> np.ndarray:
@@ -54,11 +54,14 @@ class EnvelopeAnalyzer(WorldComponent, Analyzer):
 
     def _envelope(self, signal: np.ndarray, f0_hz: Tensor) -> Tensor:
         rate, seconds = self.sample_rate, np.arange(len(f0_hz)) / self.config.frame_rate
-        pitch_hz = torch.where(f0_hz > MIN_VOICED_HZ, f0_hz, _UNVOICED_ANALYSIS_HZ).numpy()
-        # Below its floor, CheapTrick would take the frame for unvoiced.
+        pitch_hz = torch.where(f0_hz > MIN_VOICED_HZ, f0_hz, UNVOICED_HZ).numpy()
+        # Three periods must fit the FFT.
         window_hz = pitch_hz.clip(WORLD_FLOOR_HZ + 1, rate / 4)
-        found = pyworld.cheaptrick(signal, window_hz, seconds, rate, fft_size=fft_size(rate))
-        envelope = torch.from_numpy(found).float().nan_to_num(POWER_FLOOR, POWER_FLOOR)
+        size = fft_size(rate)
+        centres = (seconds * rate + 0.501).astype(np.int64).clip(0, len(signal)) + size
+        padded = np.pad(signal.astype(np.float32), size, "edge")
+        logs = log_envelopes(plan_fft(size), padded, centres, window_hz / rate)
+        envelope = torch.from_numpy(logs).exp_().nan_to_num_(POWER_FLOOR, POWER_FLOOR)
         # Its liftering adds up to 3 dB where one harmonic stands out.
         periods = rate / pitch_hz
         measured = sum(_local_variance(signal, seconds * rate, n * periods) for n in (1, 2)) / 2

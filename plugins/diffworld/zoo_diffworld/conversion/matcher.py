@@ -13,6 +13,7 @@ from zoo_diffworld.chains import TRAINED_RATE
 from zoo_diffworld.conversion import timbre
 from zoo_diffworld.conversion.matching import Take, convert_by_matching
 from zoo_diffworld.conversion.reference import REFERENCE, Reference, read_reference
+from zoo_diffworld.conversion.statistics import by_sections
 from zoo_diffworld.conversion.wav2vec2 import SAMPLE_RATE, Wav2Vec2, Wav2Vec2Config
 from zoo_diffworld.shift import AUTO_PITCH_SHIFT, shift_pitch
 
@@ -53,10 +54,16 @@ class Matcher(Decoder):
             raise ZooError(f"it needs a reference: {REFERENCE.help}.")
         reference, mel, f0_hz = read_reference(source), features["world_mel"], features["f0"]
         target = _target(reference, self.config, mel.device)
-        rows = zip(mel.float(), f0_hz.float(), features["wav2vec2"].float(), strict=True)
-        converted = torch.stack([convert_by_matching(Take(*row), target) for row in rows]).to(mel)
+
+        def converted(frames: slice) -> Tensor:
+            own = mel[:, frames]
+            content = features["wav2vec2"][:, frames.start // 2 : frames.stop // 2 + 1]
+            rows = zip(own.float(), f0_hz[:, frames].float(), content.float(), strict=True)
+            made = torch.stack([convert_by_matching(Take(*row), target) for row in rows])
+            return made.to(own) + (own - own.detach())
+
         semitones = call.options.get("pitch_shift", "auto")
         return {
             "target_f0": shift_pitch(f0_hz, semitones, reference.register_hz),
-            "converted_mel": converted + (mel - mel.detach()),
+            "converted_mel": by_sections(converted, mel.shape[1]),
         }

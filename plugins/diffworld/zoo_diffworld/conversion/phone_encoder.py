@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from zoo import Call, Encoder, FeatureSpec
 from zoo.analyzers import MfccConfig
 from zoo.layers import run_lstm
+from zoo.long_signals import frame_by_frame
 
 PHONES = (
     *("AA", "AE", "AH", "AO", "AW", "AY", "EH", "ER", "EY", "IH", "IY", "OW", "OY", "UH", "UW"),
@@ -59,7 +60,8 @@ class PhoneEncoder(Encoder):
 
     def logits(self, mfcc: Tensor, call: Call) -> Tensor:
         with call.autocast(mfcc):
-            return self.classify(run_lstm(self.trunk, scaled_mfcc(mfcc))).to(mfcc.dtype)
+            hidden = run_lstm(self.trunk, frame_by_frame(scaled_mfcc, mfcc))
+            return frame_by_frame(self.classify, hidden).to(mfcc.dtype)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
-        return {"phones": self.logits(features["mfcc"], call).softmax(dim=-1)}
+        return {"phones": frame_by_frame(nn.Softmax(dim=-1), self.logits(features["mfcc"], call))}

@@ -8,10 +8,11 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Decoder
+from zoo.errors import unknown_name
 from zoo_diffworld.compression import MEL_BANDS
 from zoo_diffworld.conversion import timbre
 from zoo_diffworld.conversion.reference import read_reference
-from zoo_diffworld.conversion.statistics import Frames, spread_change, variety
+from zoo_diffworld.conversion.statistics import Frames, by_sections, spread_change, variety
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ class Restorer(Decoder):
 
     def __init__(self, config: RestorerConfig | None = None) -> None:
         super().__init__(config)
-        count = len(self.config.voices)
+        if not (count := len(self.config.voices)):
+            raise ValueError("voices must name at least one voice")
         self.register_buffer("means", torch.zeros(count, MEL_BANDS))
         self.register_buffer("covariances", torch.zeros(count, MEL_BANDS, MEL_BANDS))
 
@@ -61,11 +63,17 @@ class Restorer(Decoder):
             )
             mean, covariance = target.mean, target.covariance
         else:
-            index = self.config.voices.index(call.options.get("voice", self.config.voices[0]))
+            voices = self.config.voices
+            if (voice := call.options.get("voice", voices[0])) not in voices:
+                raise unknown_name("voice of the restorer named", voice, voices)
+            index = voices.index(voice)
             mean, covariance = self.means[index], self.covariances[index]
         return restoring_change(take, mean, covariance, self.config)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
-        mel = features["converted_mel"]
-        takes = (Frames(*row) for row in zip(mel, features["f0"], strict=True))
-        return {"converted_mel": mel + torch.stack([self._change(take, call) for take in takes])}
+        def restored(frames: slice) -> Tensor:
+            mel = features["converted_mel"][:, frames]
+            takes = (Frames(*row) for row in zip(mel, features["f0"][:, frames], strict=True))
+            return mel + torch.stack([self._change(take, call) for take in takes])
+
+        return {"converted_mel": by_sections(restored, features["f0"].shape[1])}

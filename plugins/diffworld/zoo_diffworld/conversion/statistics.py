@@ -1,5 +1,6 @@
 """A voice as the mean and the covariance of its spectral shapes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,8 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo.dsp import MIN_VOICED_HZ
-from zoo_diffworld.chains import TRAINED_RATE
+from zoo.long_signals import in_sections
+from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.compression import mel_centres_hz
 from zoo_diffworld.conversion import timbre
 
@@ -16,6 +18,11 @@ _SPEECH_BAND_HZ, _FORMANT_BAND_HZ = 8000, 3500
 _RIDGE = 0.01
 # The share of a voice's variance from which a take counts as showing all of that voice.
 _FULL_VARIETY = 0.2
+
+
+def by_sections(function: Callable[[slice], Tensor], frames: int) -> Tensor:
+    """A long take's statistics are those of three minutes at a time, which bounds the memory."""
+    return in_sections(function, frames, 180 * CONVERSION_FRAME_RATE, 2 * CONVERSION_FRAME_RATE)
 
 
 def band_weights(like: Tensor) -> Tensor:

@@ -10,6 +10,7 @@ from torch.nn import functional as F
 from zoo import Call, Decoder
 from zoo.analyzers import LoudnessConfig
 from zoo.layers import run_lstm
+from zoo.long_signals import frame_by_frame
 from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.compression import APERIODICITY_BANDS, MEL_BANDS, decompress_envelope
 from zoo_diffworld.conversion import timbre
@@ -56,16 +57,20 @@ class TimbreDecoder(Decoder):
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         frames = min(features[name].shape[1] for name in self.inputs)
         f0_hz, loudness_db = (features[name][:, :frames] for name in self.inputs)
-        embedded = F.silu(self.embed(_inputs(f0_hz, loudness_db)))
+        embedded = frame_by_frame(lambda own: F.silu(self.embed(own)), _inputs(f0_hz, loudness_db))
         with call.autocast(embedded):
             hidden = run_lstm(self.trunk, embedded).to(embedded.dtype)
+        controls = frame_by_frame(self._controls, hidden, embedded, f0_hz, loudness_db)
+        world_mel, aperiodicity = controls.split(MEL_BANDS, dim=-1)
+        return {"world_mel": world_mel, "band_aperiodicity": aperiodicity}
+
+    def _controls(
+        self, hidden: Tensor, embedded: Tensor, f0_hz: Tensor, loudness_db: Tensor
+    ) -> Tensor:
         mel, aperiodicity = self.project(hidden + embedded).split(MEL_BANDS, dim=-1)
         shape = timbre.shape(mel)
         # Unbounded, the network passes a room's echo off as noise, which drowns the pitch.
         most = torch.linspace(*_NOISE_CEILING, APERIODICITY_BANDS).to(mel).clamp(max=1)
         power = frame_power(decompress_envelope(shape, TRAINED_RATE), f0_hz, TRAINED_RATE)
         level = loudness_db / 20 - power.log10() / 2
-        return {
-            "world_mel": shape + level[..., None],
-            "band_aperiodicity": most * aperiodicity.sigmoid(),
-        }
+        return torch.cat([shape + level[..., None], most * aperiodicity.sigmoid()], dim=-1)

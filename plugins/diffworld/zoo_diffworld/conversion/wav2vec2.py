@@ -20,6 +20,8 @@ from zoo import Call, Encoder, FeatureSpec, ZooError
 from zoo.analyzers import waveform_spec
 from zoo.errors import first_line
 from zoo.hub import HubReference, fetch
+from zoo.long_signals import joined
+from zoo.progress import progress
 
 SAMPLE_RATE = 16_000
 FRAME_RATE = 50
@@ -127,13 +129,17 @@ class Wav2Vec2(Encoder):
         samples = features["waveform"]
         weights = _weights(self.config, samples.device, samples.dtype)
         frames = 1 + samples.shape[1] // _HOP
-        padded = F.pad(samples, (_FIELD // 2, _FIELD // 2))
         windows = -(-frames // _WINDOW_FRAMES)
-        pieces = []
-        for start, end in itertools.pairwise(frames * cut // windows for cut in range(windows + 1)):
-            first, last = max(0, start - _MARGIN_FRAMES), end + _MARGIN_FRAMES
-            heard = padded[:, first * _HOP : (last - 1) * _HOP + _FIELD]
-            pieces.append(
-                _encode(heard, weights, self.config.layer)[:, start - first : end - first]
-            )
-        return {"wav2vec2": torch.cat(pieces, dim=1)}
+
+        def encoded(start: int, end: int) -> Tensor:
+            first, last = max(0, start - _MARGIN_FRAMES), min(frames, end + _MARGIN_FRAMES)
+            low, high = first * _HOP - _FIELD // 2, (last - 1) * _HOP + _FIELD // 2
+            # The last window hears the samples after its last frame too.
+            high = high if end + _MARGIN_FRAMES <= frames else samples.shape[1] + _FIELD // 2
+            padding = (max(0, -low), max(0, high - samples.shape[1]))
+            heard = F.pad(samples[:, max(0, low) : high], padding)
+            return _encode(heard, weights, self.config.layer)[:, start - first : end - first]
+
+        spans = itertools.pairwise(frames * cut // windows for cut in range(windows + 1))
+        shown = progress(spans, "Wav2Vec2", total=windows, unit="chunk")
+        return {"wav2vec2": joined(itertools.starmap(encoded, shown))}

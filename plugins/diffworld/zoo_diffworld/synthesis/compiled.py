@@ -3,6 +3,7 @@
 These serve float32 on a CPU. The plain code serves all else, second derivatives included.
 """
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ import torch
 from torch import Tensor
 
 from zoo import dsp
+from zoo.matrices import times_constant
 from zoo_diffworld.power import POWER_FLOOR
 from zoo_diffworld.synthesis import kernels
 from zoo_diffworld.synthesis.filtering import (
@@ -108,7 +110,9 @@ def _tiles(inputs: Sequence[Tensor], plan: FilterPlan) -> Iterator[_Tile]:
         coarse = torch.from_numpy(
             np.maximum(controls[0, :, ::PHASE_BIN_STEP], np.float32(POWER_FLOOR))
         )
-        torch.mm(coarse.log() @ to_cepstrum, to_cycles, out=torch.from_numpy(controls[2]))
+        times_constant(
+            times_constant(coarse.log(), to_cepstrum), to_cycles, torch.from_numpy(controls[2])
+        )
         spectra, noise = (
             torch.fft.rfft(torch.from_numpy(buffer)),
             (_pairs(plan.noise_bank), rows[some], gains[some]),
@@ -123,6 +127,11 @@ def _tiles(inputs: Sequence[Tensor], plan: FilterPlan) -> Iterator[_Tile]:
             coarse,
             noise,
         )
+
+
+@functools.lru_cache(maxsize=4)
+def _transposed_phase_matrices(size: int) -> list[Tensor]:
+    return [matrix.T.contiguous() for matrix in phase_matrices(size)]
 
 
 class _Filter(torch.autograd.Function):
@@ -149,10 +158,11 @@ class _Filter(torch.autograd.Function):
         inputs, plan = ctx.saved_tensors, ctx.plan
         if torch.is_grad_enabled():
             return _plain_gradients(plain_filter, (*inputs, plan), gradient)
-        found = [values.new_zeros(values.shape) for values in inputs]
+        # NumPy asks for huge pages, which are cleared several times as fast.
+        found = [torch.from_numpy(np.zeros(values.shape, np.float32)) for values in inputs]
         to_pulses, to_envelope, to_aperiodicity = (values.numpy() for values in found)
         size, d_out = len(plan.window), gradient.contiguous().numpy()
-        from_cepstrum, from_cycles = (matrix.T.contiguous() for matrix in phase_matrices(size))
+        from_cepstrum, from_cycles = _transposed_phase_matrices(size)
         # The adjoint of irfft is rfft times 2 / size, and half that at both ends.
         scale, window = np.full(size, 2 / size, np.float32), (plan.window * size / 2).numpy()
         for tile in _tiles(inputs, plan):
@@ -163,7 +173,7 @@ class _Filter(torch.autograd.Function):
                 _pairs(tile.spectra), tile.controls.numpy(), *tile.noise, _pairs(d_spectra)
             )
             tile.controls[..., :: size // 2] /= 2
-            d_log_power = d_cycles @ from_cycles @ from_cepstrum
+            d_log_power = times_constant(times_constant(d_cycles, from_cycles), from_cepstrum)
             d_power[:, ::PHASE_BIN_STEP] += (
                 d_log_power / tile.coarse_power * (tile.coarse_power > POWER_FLOOR)
             )

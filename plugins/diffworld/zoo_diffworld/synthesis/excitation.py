@@ -29,6 +29,9 @@ class SourceAnalyzer(WorldComponent, Analyzer):
         source_envelope = replace(self.envelope_spec, name="source_envelope")
         self.provides = (waveform_spec(self.sample_rate), source_envelope)
 
+    def context_seconds(self, options: Mapping[str, Any]) -> float:
+        return 0.0
+
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
         return {"waveform": samples.clone(), "source_envelope": call.features["envelope"].clone()}
 

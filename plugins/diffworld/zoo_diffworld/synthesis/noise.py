@@ -25,10 +25,15 @@ def noise_bank(hop_length: int, lead: int, fft_size: int) -> Tensor:
         return torch.fft.rfft(torch.nn.functional.pad(frames, (lead, 0)), fft_size)
 
 
+@functools.lru_cache(maxsize=8)
+def _shuffled(block: int, seed: int) -> np.ndarray:
+    return np.random.default_rng([block, seed]).permutation(_BLOCK_FRAMES)
+
+
 def noise_picks(first_frame: int, frames: int, seed: int) -> tuple[Tensor, Tensor]:
     """Each frame's row of the bank and its sign, from the seed and the position alone."""
     blocks = range(first_frame // _BLOCK_FRAMES, (first_frame + frames) // _BLOCK_FRAMES + 1)
-    picks = [np.random.default_rng([block, seed]).permutation(_BLOCK_FRAMES) for block in blocks]
+    picks = [_shuffled(block, seed) for block in blocks]
     signs, rows = np.divmod(
         np.concatenate(picks)[first_frame % _BLOCK_FRAMES :][:frames], _BANK_FRAMES
     )

@@ -43,9 +43,9 @@ def render(
     return synth(features | Oscillator(OscillatorConfig(frame_rate))(features, call), call)
 
 
-def _as_sung_at(world_mel: Tensor, f0_hz: Tensor) -> Tensor:
+def _as_sung_at(world_mel: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:
     """What analysis would find at another pitch: the harmonics, with straight lines between."""
-    centres_hz = mel_centres_hz(TRAINED_RATE)
+    centres_hz = mel_centres_hz(sample_rate)
     harmonics = (centres_hz / f0_hz[..., None]).clamp(min=1)
     below, above = (
         sample_bins(
@@ -56,7 +56,9 @@ def _as_sung_at(world_mel: Tensor, f0_hz: Tensor) -> Tensor:
     return torch.lerp(below, above, harmonics.frac())
 
 
-def disguise(batch: Batch, strength: Tensor, random: np.random.Generator) -> dict[str, Tensor]:
+def disguise(
+    batch: Batch, strength: Tensor, random: np.random.Generator, sample_rate: int = TRAINED_RATE
+) -> dict[str, Tensor]:
     """The `world_mel` and `f0` that another voice might make. `strength` is (batch, 1, 1).
 
     Everything that tells voices apart is moved at random: the tract's length, the overall colour,
@@ -67,10 +69,10 @@ def disguise(batch: Batch, strength: Tensor, random: np.random.Generator) -> dic
     old_level, mel = timbre.level(mel), timbre.shape(mel)
 
     bends = 0.1 * normal(random, count, 1) + 0.045 * smooth_curves(random, count, 6, bands)
-    mel = warp_world_mel(mel, (strength[:, 0] * bends).exp(), TRAINED_RATE)
+    mel = warp_world_mel(mel, (strength[:, 0] * bends).exp(), sample_rate)
     is_raised = (uniform(random, 0, 1, count, 1) < 0.3 * strength[:, 0]) & (f0_hz > 0)
     raised_hz = (f0_hz * 2 ** uniform(random, 0.2, 1.5, count, 1)).clamp(60, 800)
-    mel = torch.where(is_raised[..., None], _as_sung_at(mel, raised_hz), mel)
+    mel = torch.where(is_raised[..., None], _as_sung_at(mel, raised_hz, sample_rate), mel)
 
     def curves(rows: int) -> Tensor:
         layers = (
@@ -92,8 +94,8 @@ def disguise(batch: Batch, strength: Tensor, random: np.random.Generator) -> dic
         + 0.8 * strength * (0.7 * classes + 0.5 * drift) @ curves(_CLASSES)
     )
     is_narrow = uniform(random, 0, 1, count, 1, 1) < 0.15 * strength
-    cut_hz = uniform(random, 5000, 11_000, count, 1, 1)
-    mel = mel - is_narrow * ((mel_centres_hz(TRAINED_RATE) - cut_hz) / 200).clamp(0, 3)
+    cut_hz = uniform(random, 5000, 11_000, count, 1, 1) * (sample_rate / TRAINED_RATE)
+    mel = mel - is_narrow * ((mel_centres_hz(sample_rate) - cut_hz) / 200).clamp(0, 3)
 
     peak = old_level.amax(dim=1, keepdim=True)
     contrast = (0.25 * strength * normal(random, count, 1, 1)).exp()

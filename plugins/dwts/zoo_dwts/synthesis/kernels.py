@@ -6,7 +6,7 @@ from numpy import float32 as f32
 from zoo.elementary import cos_cycles, sin_cycles
 from zoo.jit import compiled, inlined
 from zoo_dwts.specs import HOP, SAMPLE_RATE
-from zoo_dwts.synthesis.lanes import LANES, read_lanes
+from zoo_dwts.synthesis.lanes import LANES, SAMPLES, read_lanes
 
 Array = np.ndarray
 
@@ -34,7 +34,7 @@ def read_tables(
     """Add what one level's copies (length + 1, LANES) give, under weights (frames, LANES)."""
     length, ends = len(copies) - 1, np.empty((2, LANES), f32)
     rows, fractions = np.empty(HOP, np.int32), np.empty(HOP, f32)
-    read = np.empty(HOP, f32)
+    shares = np.arange(HOP).astype(f32) / f32(HOP)
     for frame in range(len(out)):
         start_share = max(f32(1) - abs(levels[frame] - f32(level)), f32(0))
         end_share = max(f32(1) - abs(levels[frame + 1] - f32(level)), f32(0))
@@ -48,10 +48,9 @@ def read_tables(
             position = f32(length) * hop_phase(start_phase, start_hz, end_hz, n)
             row = max(min(np.int32(position), np.int32(length - 1)), np.int32(0))
             rows[n], fractions[n] = row, position - f32(np.int32(row))
-        for n in range(HOP):
-            read[n] = read_lanes(copies, rows[n], fractions[n], ends, f32(n) * f32(1 / HOP))  # type: ignore[call-arg]
-        for n in range(HOP):
-            out[frame, n] += read[n]
+        hop = out[frame]
+        for n in range(0, HOP, SAMPLES):
+            read_lanes(copies, rows, fractions, ends, shares, hop, n)  # type: ignore[call-arg]
 
 
 @compiled

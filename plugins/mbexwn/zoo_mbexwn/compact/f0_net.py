@@ -54,9 +54,7 @@ class CompactF0Net(Decoder):
     def logits(self, features: Mapping[str, Tensor], call: Call) -> tuple[Tensor, Tensor]:
         """Of pitch (batch, subframes, classes) and of voicing (batch, subframes)."""
         inputs = mel_inputs(features["normalized_mel"], features["level"])
-        with call.autocast(inputs):
-            hidden = self.trunk(inputs)
-        logits = self.head(hidden).reshape(len(inputs), -1, CLASSES + 1)
+        logits = self.trunk.with_head(self.head, inputs, call).reshape(len(inputs), -1, CLASSES + 1)
         return logits[..., :CLASSES], logits[..., CLASSES]
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo import dsp
+from zoo.matrices import product
 from zoo_mbexwn.compact.specs import MAX_F0_HZ, MIN_F0_HZ
 from zoo_mbexwn.specs import BANDS, MEL_CONFIG, SAMPLE_RATE
 
@@ -57,7 +58,7 @@ class HarmonicEnvelope(nn.Module):
 
     def forward(self, mel: Tensor, f0_hz: Tensor) -> Tensor:
         """The log gains that give pulses of unit area this mel: the mel without its ripple."""
-        smoothed = (mel.clamp(min=-60).exp() @ self.smoothing).unflatten(-1, (-1, BANDS))
+        smoothed = product(mel.clamp(min=-60).exp(), self.smoothing).unflatten(-1, (-1, BANDS))
         below, along = _grid_position(f0_hz, _SMOOTHING_WIDTHS)
         index = below[..., None, None].expand(-1, -1, 1, BANDS)
         narrow, wide = (smoothed.gather(2, index + step)[:, :, 0] for step in (0, 1))

@@ -1,10 +1,16 @@
 """A filter that a network sets from the error of the mel so far."""
 
+from functools import partial
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import Call, dsp
+from zoo.matrices import product
+from zoo_mbexwn.fast import networks, spectra
+from zoo_mbexwn.fast.choice import each_row, is_fast
+from zoo_mbexwn.fast.tile import COLUMNS
 from zoo_mbexwn.network_input import scaled_mel
 from zoo_mbexwn.refinement import Refinement
 from zoo_mbexwn.specs import BANDS, FRAME_RATE
@@ -18,6 +24,8 @@ class MelCorrector(nn.Module):
 
     def __init__(self, width: int, layers: int) -> None:
         super().__init__()
+        if width < 1:
+            raise ValueError("the corrector's width must be at least 1")
         self.plain = Refinement(fade_hz=_FADE_HZ)
         self.start = nn.Conv2d(3, width, 3, padding=1)
         self.band_bias = nn.Parameter(torch.zeros(BANDS, width))
@@ -32,12 +40,30 @@ class MelCorrector(nn.Module):
     ) -> Tensor:
         wanted = scaled_mel(normalized_mel)
         slope = torch.diff(wanted, dim=-1, prepend=wanted[..., :1])
+        if is_fast(self, samples, mel, wanted) and self.head.in_features % COLUMNS == 0:
+            return each_row(partial(self._fast_rounds, rounds), samples, mel, wanted, slope)
         previous, to_bins = samples, self.plain.bands_to_bins
         for _ in range(rounds):
             spectrum, error = self.plain.compare(previous.lerp(samples, 1 + _MOMENTUM), mel)
             log_gain, phase = self._network(torch.stack([2 * error, wanted, 3 * slope], -1), call)
             response = dsp.from_log_polar((error + log_gain) @ to_bins, phase @ to_bins)
             previous, samples = samples, self.plain.invert(spectrum, response)
+        return samples
+
+    def _fast_rounds(
+        self, rounds: int, samples: Tensor, mel: Tensor, wanted: Tensor, slope: Tensor
+    ) -> Tensor:
+        previous, to_bins = samples, self.plain.bands_to_bins
+        transform = spectra.Transform(self.plain.stft, len(mel))
+        for _ in range(rounds):
+            pairs = transform.forward(previous.lerp(samples, 1 + _MOMENTUM))
+            error = self.plain.error(spectra.magnitudes(pairs, to_bins.shape[1]), mel)
+            hidden = networks.corrector(self, torch.stack([2 * error, wanted, 3 * slope], -1))
+            outputs = torch.addmm(self.head.bias[:, None], self.head.weight, hidden.flatten(0, 1).T)
+            log_gain, phase = outputs.view(2, len(mel), -1)[..., :BANDS]
+            gain = product(error + log_gain, to_bins).exp_()
+            spectra.turn(pairs, gain.numpy(), product(phase, to_bins).numpy())
+            previous, samples = samples, transform.inverse(pairs)
         return samples
 
     def _network(self, inputs: Tensor, call: Call) -> tuple[Tensor, ...]:

@@ -6,7 +6,10 @@ import torch
 from torch import Tensor, nn
 
 from zoo import dsp
+from zoo.matrices import product
 from zoo_mbexwn.compact.specs import CONTROL_RATE, filter_centres_hz
+from zoo_mbexwn.fast import spectra
+from zoo_mbexwn.fast.choice import each_row, is_fast
 from zoo_mbexwn.specs import SAMPLE_RATE
 
 _WINDOW_LENGTH = 600
@@ -33,8 +36,19 @@ class VocalTract(nn.Module):
     def forward(self, pulses: Tensor, noise: Tensor, controls: Mapping[str, Tensor]) -> Tensor:
         """Filter and mix two signals (batch, time)."""
         gains = controls["harmonic_gains"]
-        phase = gains @ self.to_phase + controls["harmonic_phases"] @ self.to_bins
-        frames = gains.shape[1]
-        harmonics = self.stft(pulses, frames) * dsp.from_log_polar(gains @ self.to_log_gain, phase)
-        breath = self.stft(noise, frames) * (controls["noise_gains"] @ self.to_bins).exp()
-        return self.stft.inverse(harmonics + breath)
+        phase = product(gains, self.to_phase) + product(controls["harmonic_phases"], self.to_bins)
+        log_gain = product(gains, self.to_log_gain)
+        noise_gain = product(controls["noise_gains"], self.to_bins).exp()
+        if is_fast(self, pulses, log_gain, phase, noise_gain):
+            return each_row(self._fast, pulses, noise, log_gain, phase, noise_gain)
+        harmonics = self.stft(pulses, gains.shape[1]) * dsp.from_log_polar(log_gain, phase)
+        return self.stft.inverse(harmonics + self.stft(noise, gains.shape[1]) * noise_gain)
+
+    def _fast(
+        self, pulses: Tensor, noise: Tensor, log_gain: Tensor, phase: Tensor, noise_gain: Tensor
+    ) -> Tensor:
+        transform = spectra.Transform(self.stft, len(phase))
+        pairs = transform.forward(pulses)
+        spectra.turn(pairs, log_gain.exp_().numpy(), phase.numpy())
+        spectra.add_scaled(pairs, transform.forward(noise), noise_gain.numpy())
+        return transform.inverse(pairs)

@@ -99,6 +99,5 @@ class CompactVtfNet(Decoder):
         pitch = torch.stack([log_f0 - 5.3, glide, (features["voicing"] / 4).tanh()], dim=-1)
         ripple = self.envelope.ripple(features["f0"][:, ::SUBFRAMES])
         parts = [mel_inputs(mel, features["level"]), ripple / 2, pitch.reshape(*mel.shape[:2], -1)]
-        with call.autocast(mel):
-            hidden = self.trunk(torch.cat(parts, dim=-1))
-        return _HEAD_SCALE * self.head(hidden).reshape(*log_f0.shape, -1)
+        outputs = self.trunk.with_head(self.head, torch.cat(parts, dim=-1), call)
+        return _HEAD_SCALE * outputs.reshape(*log_f0.shape, -1)

@@ -11,8 +11,8 @@ from zoo.analyzers import MfccAnalyzer
 from zoo.jit import compiled
 from zoo.offline import needs_plain_path, run_streamed
 from zoo.roles import SAMPLES
+from zoo_diffworld.fft import Plan, plan_fft, rfft
 from zoo_rtsvc_filter.bands import log_bands, sparse_bank
-from zoo_rtsvc_filter.fft import Plan, plan_fft, rfft
 
 Array = np.ndarray
 

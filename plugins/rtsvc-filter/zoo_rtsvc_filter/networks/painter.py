@@ -32,6 +32,8 @@ class Painter(nn.Module):
 
     def __init__(self, inputs: int, width: int, voices: int) -> None:
         super().__init__()
+        if width < 1:
+            raise ValueError("the painter's width must be at least 1")
         self.width = width
         self.trunk = nn.ModuleDict(
             {

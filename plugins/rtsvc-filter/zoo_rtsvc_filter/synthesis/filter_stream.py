@@ -10,10 +10,10 @@ from zoo.dsp import MIN_VOICED_HZ
 from zoo.elementary import bounded_exp, cos_cycles, log
 from zoo.jit import compiled, summing
 from zoo.roles import SAMPLES, Component
+from zoo_diffworld.fft import Plan, irfft, plan_fft, rfft
 from zoo_diffworld.power import POWER_FLOOR
 from zoo_diffworld.specs import fft_size
 from zoo_rtsvc_filter.analysis.cheaptrick import log_envelope, reach_samples
-from zoo_rtsvc_filter.fft import Plan, irfft, plan_fft, rfft
 from zoo_rtsvc_filter.networks.decoder_stream import mel_level
 from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE, MIN_F0_HZ
 from zoo_rtsvc_filter.synthesis import lent

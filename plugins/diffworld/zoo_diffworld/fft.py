@@ -26,7 +26,7 @@ def _tables(size: int) -> tuple[Array, Array]:
 
 
 def plan_fft(size: int) -> Plan:
-    """For one stream: it holds scratch space."""
+    """For one thread: it holds scratch space."""
     return (*_tables(size), np.zeros((4, size // 2), f32))
 
 
