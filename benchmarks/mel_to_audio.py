@@ -1,27 +1,23 @@
-"""Seconds of audio per second, from mel to audio on one thread, beside Vocos in the same run.
+"""MBExWN from mel to audio, beside Vocos and beside its own plain path."""
 
-pip install --no-deps vocos==0.1.0 einops
-python benchmarks/mel_to_audio.py [MODEL]
-"""
-
-import argparse
+import copy
 import importlib.util
 import sys
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from unittest.mock import MagicMock
 
 import torch
-from timing import speeds
+from timing import Contest, count_operations
 
 import zoo
 from zoo import dsp
+from zoo.registry import registry
 
 SAMPLE_RATE = 24_000
 VOCOS_BANDS, VOCOS_HOP = 100, 256
-LENGTHS_SECONDS = (1, 4, 10, 60)
-AUDIO_SECONDS_PER_LENGTH = 100
-MIN_REPEATS = 5
+LENGTHS_SECONDS = (1, 4, 10, 30)
 
 
 def vocos_network() -> torch.nn.Module:
@@ -39,27 +35,35 @@ def vocos_network() -> torch.nn.Module:
     return torch.nn.Sequential(backbone, ISTFTHead(512, 1024, VOCOS_HOP, "center")).eval()
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description="Time mel to audio, beside Vocos.")
-    parser.add_argument("model", nargs="?", default="mbexwn-vo")
-    model, vocos = zoo.load(parser.parse_args().model), vocos_network()
-    torch.set_num_threads(1)
-    print(f"| audio | {model.name} | with `refine=0` | Vocos |\n| --- | --- | --- | --- |")
+def contests(recordings: Sequence[Path]) -> Iterator[Contest]:
+    model, precise, vocos = zoo.load("mbexwn-vo"), zoo.load("mbexwn-vo").double(), vocos_network()
+    take = zoo.read_audio(recordings[0])
+    samples = dsp.resample(take.samples[None], take.sample_rate, SAMPLE_RATE)[0]
+
+    def features_of(seconds: int) -> zoo.Features:
+        looped = samples[torch.arange(seconds * SAMPLE_RATE) % len(samples)]
+        return model.analyze(zoo.Audio(looped, SAMPLE_RATE))
+
     for seconds in LENGTHS_SECONDS:
-        # Neither network's work depends on what the audio holds.
-        samples = 0.1 * dsp.white_noise(0, seconds * SAMPLE_RATE, seed=0)
-        features = model.analyze(zoo.Audio(samples, SAMPLE_RATE))
-        vocos_mel = torch.randn(1, VOCOS_BANDS, 1 + len(samples) // VOCOS_HOP)
-        contenders: dict[str, Callable[[], object]] = {
-            "default": partial(model.synthesize, features),
-            "network": partial(model.synthesize, features, refine=0),
-            "vocos": partial(torch.inference_mode()(vocos.forward), vocos_mel),
-        }
-        repeats = max(MIN_REPEATS, AUDIO_SECONDS_PER_LENGTH // seconds // 2)
-        found = speeds(contenders, seconds, repeats)
-        cells = " | ".join(f"{speed:.0f}x" for speed in found.values())
-        print(f"| {seconds} s | {cells} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+        features = features_of(seconds)
+        vocos_mel = torch.randn(1, VOCOS_BANDS, 1 + seconds * SAMPLE_RATE // VOCOS_HOP)
+        yield Contest(
+            f"`mbexwn-vo`, {seconds} s of mel to audio",
+            partial(model.synthesize, features),
+            seconds,
+            "Vocos 24 kHz",
+            partial(torch.inference_mode()(vocos.forward), vocos_mel),
+            target=2.5,
+            operations=count_operations(partial(precise.synthesize, features)),
+        )
+    paper = registry().load("recipe", "mbexwn-paper")().build_model().eval().requires_grad_(False)
+    # In training mode it takes the plain path, and is otherwise the same.
+    plain, features = copy.deepcopy(paper).train(), features_of(2)
+    yield Contest(
+        "MBExWN's `paper` configuration, 2 s",
+        partial(paper.synthesize, features),
+        2,
+        "eager float32",
+        partial(plain.synthesize, features),
+        operations=count_operations(partial(plain.synthesize, features)),
+    )

@@ -4,13 +4,16 @@ import argparse
 import resource
 import statistics
 import time
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import torch
+from timing import Contest
 
 import zoo
 from zoo import dsp
+from zoo_rtsvc_filter.specs import FRAME_RATE
 
 # A shift and a full mix, so that no step has less to do than in real use.
 OPTIONS = {"pitch_shift": 5}
@@ -31,6 +34,22 @@ def block_seconds(model: zoo.Model, blocks: np.ndarray, sample_rate: int) -> np.
         stream.process(block)
         taken.append(time.perf_counter() - began)
     return np.array(taken)
+
+
+def contests(recordings: Sequence[Path]) -> Iterator[Contest]:
+    model, (rate, length) = zoo.load("rtsvc-filter"), SETTINGS[0]
+    blocks, stream = (
+        blocks_of(zoo.read_audio(recordings[0]), rate, length),
+        model.stream(rate, **OPTIONS),
+    )
+    seconds, weights = blocks.size / rate, sum(item.numel() for item in model.parameters())
+    yield Contest(
+        f"`rtsvc-filter`, stream at 44.1 kHz in blocks of {length}",
+        lambda: [stream.process(block) for block in blocks],
+        seconds,
+        target=40,
+        operations=2 * weights * FRAME_RATE * seconds,
+    )
 
 
 def measured_delay(model: zoo.Model, blocks: np.ndarray, sample_rate: int) -> tuple[int, int]:

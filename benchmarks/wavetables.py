@@ -1,13 +1,14 @@
-"""Ten wavetables beside 100 sinusoids, and the whole of dwts, on one thread."""
+"""Ten wavetables beside 100 sinusoids, and the whole of dwts."""
 
-import argparse
 import math
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numba
 import numpy as np
 import torch
-from timing import speeds
+from timing import Contest, count_operations
 
 import zoo
 from zoo import dsp
@@ -16,7 +17,7 @@ from zoo_dwts.specs import FRAME_RATE, HOP
 from zoo_dwts.synthesis.harmonic import HarmonicSynth
 from zoo_dwts.synthesis.kernels import hop_phase
 
-SECONDS, REPEATS = 10, 15
+SECONDS = 10
 # Low enough that all 100 harmonics sound.
 F0_HZ = 82.4
 
@@ -50,11 +51,7 @@ def controls(sources: int) -> dict[str, torch.Tensor]:
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("recording", type=Path, help="for the whole model")
-    arguments = parser.parse_args()
-    torch.set_num_threads(1)
+def contests(recordings: Sequence[Path]) -> Iterator[Contest]:
     tables, additive = zoo.component("dwts.wavetables", tables=10), zoo.component("dwts.additive")
     assert isinstance(tables, HarmonicSynth)
     assert isinstance(additive, HarmonicSynth)
@@ -70,28 +67,25 @@ def main() -> None:
         synth.harmonic(features | {"amplitude": features["amplitude"].clone().requires_grad_()})
 
     tables.requires_grad_(False)
-    found = speeds(
-        {
-            "10 tables": lambda: tables.harmonic(few),
-            "100 sinusoids in torch": lambda: plain(additive, many),
-            "100 sinusoids, compiled, a sine each": lambda: sum_sines(*arrays),
-            "100 sinusoids, compiled, by recurrence": lambda: additive.harmonic(many),
-            "10 tables, forward and backward": lambda: with_gradients(tables, few),
-            "100 sinusoids, forward and backward": lambda: with_gradients(additive, many),
-        },
-        SECONDS,
-        REPEATS,
-    )
-    for name, speed in found.items():
-        ours = found["10 tables, forward and backward" if "backward" in name else "10 tables"]
-        print(
-            f"{name}: {speed:,.0f}x"
-            + (f", {ours / speed:.1f} times the tables' time" if speed != ours else "")
+    peers = {
+        "in torch": (lambda: plain(additive, many), 20),
+        "compiled, a sine each": (lambda: sum_sines(*arrays), None),
+        "compiled, by recurrence": (lambda: additive.harmonic(many), None),
+    }
+    for how, (peer, target) in peers.items():
+        ours = partial(tables.harmonic, few)
+        yield Contest(
+            "`dwts`, 10 tables", ours, SECONDS, f"100 sinusoids {how}", peer, target=target
         )
-    model, audio = zoo.load("dwts"), zoo.read_audio(arguments.recording)
-    (speed,) = speeds({"dwts": lambda: model(audio)}, audio.seconds, REPEATS).values()
-    print(f"dwts, audio to audio: {speed:.0f}x")
-
-
-if __name__ == "__main__":
-    main()
+    yield Contest(
+        "`dwts`, 10 tables, forward and backward",
+        partial(with_gradients, tables, few),
+        SECONDS,
+        "100 sinusoids",
+        partial(with_gradients, additive, many),
+    )
+    model, audio = zoo.load("dwts"), zoo.read_audio(recordings[0])
+    operations = count_operations(partial(model, audio))
+    yield Contest(
+        "`dwts`, audio to audio", partial(model, audio), audio.seconds, operations=operations
+    )

@@ -1,14 +1,9 @@
-"""diffworld beside pyworld and diffsptk, on one thread and at WORLD's hop of 5 ms.
+"""diffworld beside pyworld and diffsptk, at WORLD's hop of 5 ms."""
 
-pip install --no-deps diffsptk
-python benchmarks/world.py RECORDING...
-"""
-
-import argparse
 import importlib.util
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from unittest.mock import MagicMock
@@ -17,13 +12,11 @@ import numpy as np
 import pyworld
 import soundfile
 import torch
-from timing import speeds
+from timing import Contest, count_operations
 
 import zoo
 
 FRAME_RATE = 200
-REPEATS = 7
-Contenders = dict[str, Callable[[], object]]
 
 
 def diffsptk_synthesis(sample_rate: int, bins: int) -> torch.nn.Module:
@@ -47,7 +40,7 @@ def world_arrays(
     return f0_hz, pyworld.cheaptrick(*arguments), pyworld.d4c(*arguments)
 
 
-def jobs(model: zoo.Model, source: Path, target: Path) -> dict[str, Contenders]:
+def contests_on(model: zoo.Model, source: Path, target: Path) -> Iterator[Contest]:
     audio = zoo.read_audio(source)
     rate, arrays = (
         audio.sample_rate,
@@ -69,43 +62,36 @@ def jobs(model: zoo.Model, source: Path, target: Path) -> dict[str, Contenders]:
         made = pyworld.synthesize(*world_arrays(samples.mean(axis=1), rate), rate)
         soundfile.write(target, made, rate, "FLOAT")
 
-    return {
-        "synthesis": {
-            "ours": partial(ours, f0_hz, aperiodicity, envelope),
-            "`pyworld.synthesize`": partial(pyworld.synthesize, *arrays, rate),
-        },
-        "forward and backward": {
-            "ours": partial(with_gradients, ours),
-            "diffsptk": partial(with_gradients, peer),
-        },
-        "file to file": {
-            "ours": lambda: zoo.write_audio(target, model(zoo.read_audio(source))),
-            "pyworld with Harvest": pyworld_file,
-        },
-    }
+    label, seconds = f"{audio.seconds:.0f} s at {rate / 1000:g} kHz", audio.seconds
+    precise, features = zoo.load("diffworld").double(), model.analyze(audio)
+    yield Contest(
+        f"`diffworld`, synthesis, {label}",
+        partial(ours, f0_hz, aperiodicity, envelope),
+        seconds,
+        "`pyworld.synthesize`",
+        partial(pyworld.synthesize, *arrays, rate),
+        target=15,
+        operations=count_operations(partial(precise.synthesize, features)),
+    )
+    yield Contest(
+        f"`diffworld`, file to file, {label}",
+        lambda: zoo.write_audio(target, model(zoo.read_audio(source))),
+        seconds,
+        "pyworld with Harvest",
+        pyworld_file,
+        target=8,
+    )
+    yield Contest(
+        f"`diffworld`, forward and backward, {label}",
+        partial(with_gradients, ours),
+        seconds,
+        "diffsptk",
+        partial(with_gradients, peer),
+        target=15,
+    )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description="Time diffworld, beside pyworld and diffsptk.")
-    parser.add_argument("recordings", nargs="+", type=Path)
-    model = zoo.load("diffworld")
-    torch.set_num_threads(1)
-    print("| recording | job | diffworld | peer | ratio |\n| --- | --- | --- | --- | --- |")
+def contests(recordings: Sequence[Path]) -> Iterator[Contest]:
     with tempfile.TemporaryDirectory() as folder:
-        for path in parser.parse_args().recordings:
-            audio = zoo.read_audio(path)
-            label = f"{audio.seconds:.0f} s at {audio.sample_rate / 1000:g} kHz"
-            for job, contenders in jobs(model, path, Path(folder, "out.wav")).items():
-                (_, ours), (peer, theirs) = speeds(contenders, audio.seconds, REPEATS).items()
-                cells = (
-                    label,
-                    job,
-                    f"{ours:.0f}x",
-                    f"{peer} {theirs:.1f}x",
-                    f"{ours / theirs:.1f}",
-                )
-                print("| " + " | ".join(cells) + " |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+        for path in recordings:
+            yield from contests_on(zoo.load("diffworld"), path, Path(folder, "out.wav"))

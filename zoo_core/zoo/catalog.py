@@ -1,6 +1,6 @@
 """The project's own plugins, so that the core can say what to install."""
 
-DEFAULT_PLUGINS = ("mbexwn", "diffworld", "rtsvc-filter", "dwts")
+DEFAULT_PLUGINS = ("mbexwn", "diffworld", "rtsvc-filter", "dwts", "unsup-wavenet-svc")
 """What `zoo install --all` installs."""
 OUR_PLUGINS = (*DEFAULT_PLUGINS, "torchaudio")
 

@@ -1,0 +1,1 @@
+"""The configuration that trains on two cores, and ships with weights."""

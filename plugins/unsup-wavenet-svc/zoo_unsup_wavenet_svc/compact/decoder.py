@@ -1,0 +1,90 @@
+"""The decoder's slow half: from the latent and a singer to the spectral envelope."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from zoo import Call, Decoder, dsp
+from zoo.layers import FrameNet
+from zoo_diffworld.compression import MEL_BANDS, decompress_envelope, mel_centres_hz
+from zoo_diffworld.conversion import timbre
+from zoo_diffworld.power import frame_power
+from zoo_unsup_wavenet_svc import specs
+from zoo_unsup_wavenet_svc.compact import cues
+from zoo_unsup_wavenet_svc.compact.encoder import LATENT_RATE, POOLING
+from zoo_unsup_wavenet_svc.compact.rows import row_by_row
+
+_HARMONICS = 6
+
+
+def at_frame_rate(values: Tensor, frames: int) -> Tensor:
+    """The latent or the singer, held until its next frame."""
+    return values.repeat_interleave(POOLING, dim=1)[:, :frames]
+
+
+def levelled(shape: Tensor, f0_hz: Tensor, level: Tensor) -> Tensor:
+    """The mel of that shape which sounds at that level."""
+    power = frame_power(decompress_envelope(shape, specs.SAMPLE_RATE), f0_hz, specs.SAMPLE_RATE)
+    return shape + (level - power.log10() / 2)[..., None]
+
+
+@dataclass(frozen=True)
+class EnvelopeDecoderConfig:
+    latent_channels: int = 16
+    width: int = 160
+    blocks: int = 4
+
+
+class EnvelopeDecoder(Decoder):
+    Config = EnvelopeDecoderConfig
+    provides = (specs.CONVERTED_MEL,)
+    max_real_time_factor = 0.05
+    centres_hz: Tensor
+
+    def __init__(self, config: EnvelopeDecoderConfig | None = None) -> None:
+        super().__init__(config)
+        channels, width = self.config.latent_channels, self.config.width
+        self.requires = (
+            specs.latent_spec(LATENT_RATE, channels),
+            specs.singer_spec(LATENT_RATE),
+            specs.TARGET_F0,
+            specs.LEVEL,
+        )
+        self.trunk = FrameNet(channels + 3, width, self.config.blocks)
+        self.condition = nn.Sequential(
+            nn.Linear(specs.SINGER_CHANNELS, 2 * width), nn.SiLU(), nn.Linear(2 * width, width)
+        )
+        self.project = nn.Linear(width, MEL_BANDS + _HARMONICS)
+        self.colour = nn.Linear(specs.SINGER_CHANNELS, MEL_BANDS)
+        self.register_buffer("centres_hz", mel_centres_hz(specs.SAMPLE_RATE), persistent=False)
+
+    def context_seconds(self, options: Mapping[str, Any]) -> float:
+        return (cues.SURROUNDINGS_FRAMES + self.trunk.context_frames + POOLING) / specs.FRAME_RATE
+
+    def shape(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        """The mel, at a level of its own. The singer may have just one frame."""
+        f0_hz, frames = features["target_f0"], features["target_f0"].shape[1]
+        singer = features["singer"]
+        singer = at_frame_rate(singer, frames) if singer.shape[1] > 1 else singer
+        pitch = timbre.pitch_inputs(f0_hz)
+        inputs = [
+            at_frame_rate(features["latent"], frames),
+            cues.loudness(features["level"]),
+            pitch,
+        ]
+        with call.autocast(f0_hz):
+            hidden = self.trunk(torch.cat(inputs, dim=-1), self.condition(8 * singer))
+        bands, harmonics = self.project(hidden.to(f0_hz.dtype)).split([MEL_BANDS, _HARMONICS], -1)
+        # Much of a voice is in the balance of its first harmonics, which move with the pitch.
+        numbers = self.centres_hz / f0_hz.clamp(min=dsp.MIN_VOICED_HZ)[..., None]
+        following = dsp.sample_bins(nn.functional.pad(harmonics, (0, 1)), numbers) * pitch[..., 1:]
+        return timbre.shape(0.4 * (bands + following) + self.colour(2 * singer))
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        def decode(row: Mapping[str, Tensor]) -> Tensor:
+            return levelled(self.shape(row, call), row["target_f0"], row["level"])
+
+        return {"converted_mel": row_by_row(decode, features)}

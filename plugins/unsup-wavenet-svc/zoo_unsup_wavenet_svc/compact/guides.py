@@ -1,0 +1,58 @@
+"""What the WaveNet is told of the pitch, sample by sample."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from zoo import dsp
+from zoo_unsup_wavenet_svc.specs import FRAME_RATE, HOP, SAMPLE_RATE
+from zoo_unsup_wavenet_svc.wavenet.taps import MAX_PERIOD, MIN_PERIOD, Guides
+
+_PULSES_BEHIND, _PULSES_AHEAD = 4, 3
+GUIDE_CHANNELS = _PULSES_BEHIND + 1 + _PULSES_AHEAD + 4
+MARGIN_FRAMES = 4
+"""Guides are true this far from the ends of the frames that they are made of."""
+
+
+def running_cycles(f0_hz: Tensor) -> Tensor:
+    """The pulses counted up to each frame of (batch, frames), in float64."""
+    hz = dsp.fill_rests(f0_hz).double()
+    return F.pad(((hz[:, 1:] + hz[:, :-1]) / (2 * FRAME_RATE)).cumsum(dim=1), (1, 0))
+
+
+def cycles_at_samples(cycles: Tensor) -> Tensor:
+    """A cubic through the frames' counts, so that the frequency has no steps."""
+    steps = cycles.diff(dim=1) if cycles.shape[1] > 1 else torch.ones_like(cycles)
+    steps = torch.cat([steps[:, :1], steps, steps[:, -1:], steps[:, -1:]], dim=1)
+    before, own, after = steps.unfold(1, 3, 1)[:, : cycles.shape[1], :, None].unbind(2)
+    ramp = torch.arange(HOP).to(cycles) / HOP
+    bend = ((before - own) * (1 - ramp) - (after - own) * ramp) * (ramp * (1 - ramp) / 2)
+    return (cycles[..., None] + own * ramp + bend).flatten(1)
+
+
+@dataclass(frozen=True)
+class Pulses:
+    """Frames (batch, frames) of a pulse train."""
+
+    cycles: Tensor
+    """Whole at each pulse."""
+    sign: Tensor
+    """1 or -1, and 0 where unvoiced."""
+
+    def guides(self) -> Guides:
+        cycles, sign = cycles_at_samples(self.cycles), dsp.upsample_frames(self.sign, HOP)
+        steps = cycles.diff(dim=1, prepend=2 * cycles[:, :1] - cycles[:, 1:2]).to(sign)
+        period = 1 / steps.clamp(1 / MAX_PERIOD, 1 / MIN_PERIOD)
+        # The last cycle took as long as the period halfway through it.
+        halfway = torch.arange(period.shape[1], device=period.device) - (period / 2).long()
+        phase, hz = cycles.remainder(1).to(sign), SAMPLE_RATE / period
+        pulses = sign * period.sqrt() * dsp.pulse_train(phase, hz, SAMPLE_RATE)
+        around = F.pad(pulses, (_PULSES_BEHIND, _PULSES_AHEAD)).unfold(1, GUIDE_CHANNELS - 4, 1)
+        angles = 2 * math.pi * torch.stack([phase, 2 * phase], dim=-1)
+        # At the strength that one harmonic has in a train of unit power.
+        waves = torch.cat([angles.cos(), angles.sin()], -1) * (2 * sign / period.sqrt())[..., None]
+        channels = torch.cat([around, waves], dim=-1)
+        return Guides(channels, period.gather(1, halfway.clamp(min=0)), sign.abs())

@@ -1,0 +1,1 @@
+"""The configuration of the paper, which has no weights."""

@@ -1,0 +1,31 @@
+"""The features that the components pass to each other."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+from zoo import FeatureSpec
+from zoo.analyzers import f0_spec, waveform_spec
+from zoo_diffworld.compression import CompressionConfig, Compressor
+from zoo_diffworld.shift import target_f0_spec
+
+SAMPLE_RATE = 16_000
+FRAME_RATE = 100
+HOP = SAMPLE_RATE // FRAME_RATE
+SINGER_CHANNELS = 64
+
+F0 = f0_spec(FRAME_RATE)
+TARGET_F0 = target_f0_spec(FRAME_RATE)
+WORLD_MEL = Compressor(CompressionConfig(SAMPLE_RATE, FRAME_RATE)).world_mel_spec
+CONVERTED_MEL = replace(WORLD_MEL, name="converted_mel")
+LEVEL = FeatureSpec("level", "log10 root mean square", Fraction(FRAME_RATE))
+PERIODICITY = FeatureSpec("periodicity", "correlation", Fraction(FRAME_RATE))
+EXCITATION = waveform_spec(SAMPLE_RATE, "excitation")
+MU_LAW = FeatureSpec("mu_law", "8-bit code", Fraction(SAMPLE_RATE))
+
+
+def latent_spec(frame_rate: Fraction | int, channels: int) -> FeatureSpec:
+    return FeatureSpec("latent", "embedding", Fraction(frame_rate), channels)
+
+
+def singer_spec(frame_rate: Fraction | int) -> FeatureSpec:
+    return FeatureSpec("singer", "embedding", Fraction(frame_rate), SINGER_CHANNELS)

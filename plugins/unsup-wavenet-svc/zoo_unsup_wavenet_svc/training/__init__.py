@@ -1,0 +1,1 @@
+"""The two phases of training, for both configurations."""

@@ -1,0 +1,1 @@
+"""The WaveNet that both configurations share, and its compiled sampler."""

@@ -1,0 +1,60 @@
+"""No GPU runs here. The meta device shows a tensor that was left on the CPU, but has no values."""
+
+import pytest
+import torch
+from signals import vowel
+
+import zoo
+from zoo.chunking import run_once
+from zoo.options import resolve_options
+from zoo.store import registered_name
+from zoo_conformance.subject import Subject
+
+# These read values: they search or sample on the CPU, and move the result back to the device.
+READS_VALUES = {
+    "diffworld.pitch",
+    "diffworld.cheaptrick",
+    "diffworld.d4c",
+    "diffworld.speaker",
+    "diffworld.matcher",
+    "dwts.pitch",
+    "rtsvc-filter.pitch",
+    "rtsvc-filter.pitch_marks",
+    "rtsvc-filter.target",
+    "rtsvc-filter.synth",
+    "unsup-wavenet-svc.spectrum",
+    "unsup-wavenet-svc.excitation",
+}
+SHIPPED = [name for name in zoo.list_models() if name != "torchaudio-griffinlim"]
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_components_follow_their_inputs_to_another_device(name):
+    model = zoo.load(name)
+    call = zoo.Call(resolve_options(model.options, Subject(model, None).required_options))
+    signals, stuck = {}, set()
+    for part in model.components.values():
+        if isinstance(part, zoo.Analyzer):
+            signals["samples"] = torch.from_numpy(vowel(220, 0.2, part.sample_rate))[None]
+        inputs = {key: signals[key] for key in part.inputs}
+        signals |= (wanted := run_once(part, inputs, call))
+        try:
+            moved = {key: values.to("meta") for key, values in inputs.items()}
+            found = run_once(part.to("meta"), moved, call)
+        except (NotImplementedError, RuntimeError) as error:
+            if "meta tensor" not in str(error):
+                raise
+            stuck.add(registered_name(part))
+            continue
+        for key, values in found.items():
+            assert (values.is_meta, values.shape) == (True, wanted[key].shape)
+    assert stuck <= READS_VALUES
+
+
+@pytest.mark.parametrize("recipe", ["mbexwn", "mbexwn-paper"])
+def test_vocoder_runs_and_backpropagates_on_another_device(recipe):
+    model = zoo.registry.registry().load("recipe", recipe)().build_model().to("meta")
+    samples = torch.zeros(2, 4410, device="meta", requires_grad=True)
+    model(zoo.Audio(samples, 44_100), refine=3).samples.sum().backward()
+    assert samples.grad.is_meta
+    assert all(weights.grad is None or weights.grad.is_meta for weights in model.parameters())

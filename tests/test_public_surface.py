@@ -1,0 +1,96 @@
+"""What is released keeps working. `public_surface.txt` may gain lines, and must lose none.
+
+`python tests/test_public_surface.py` adds what is new to it.
+"""
+
+import argparse
+import dataclasses
+import importlib
+import inspect
+from pathlib import Path
+
+import zoo
+from zoo import hooks
+from zoo.registry import KINDS, registry
+from zoo.streams import Stream
+
+PINNED = Path(__file__).with_name("public_surface.txt")
+LISTED = ("zoo", "zoo.dsp", "zoo.analyzers", "zoo.training", "zoo_conformance")
+WHOLE = ("layers", "jit", "elementary", "offline", "long_signals", "matrices")
+PLUGINS = (
+    "core",
+    "conformance",
+    "mbexwn",
+    "diffworld",
+    "rtsvc-filter",
+    "dwts",
+    "unsup-wavenet-svc",
+)
+
+
+def parameters(label, function):
+    """A line for each, so that a new optional one changes no old line."""
+    found = inspect.signature(function).parameters.values()
+    needed = [
+        item.name for item in found if item.default is item.empty and "VAR" not in item.kind.name
+    ]
+    yield f"{label}({', '.join(needed)})"
+    for index, item in enumerate(found):
+        if item.default is not item.empty:
+            place = "keyword" if item.kind is item.KEYWORD_ONLY else index
+            default = "..." if callable(item.default) else repr(item.default)
+            yield f"{label} {place}: {item.name}={default}"
+
+
+def described(label, thing):
+    if inspect.isclass(thing):
+        yield f"class {label}"
+        for name, member in vars(thing).items():
+            if name == "__init__" or not name.startswith("_"):
+                member = getattr(member, "__func__", member)
+                yield from described(f"{label}.{name}", member)
+    elif inspect.isfunction(thing := getattr(thing, "py_func", thing)):
+        yield from parameters(label, thing)
+    else:
+        yield label
+
+
+def python_names():
+    for name in LISTED:
+        module = importlib.import_module(name)
+        for member in module.__all__:
+            yield from described(f"{name}.{member}", getattr(module, member))
+    for module in (importlib.import_module(f"zoo.{name}") for name in WHOLE):
+        for name in getattr(module, "__all__", vars(module)):
+            member = getattr(module, name)
+            if not name.startswith("_") and getattr(member, "__module__", "") == module.__name__:
+                yield from described(f"{module.__name__}.{name}", member)
+    yield from described("stream", Stream)
+    yield from (f"hook {name}" for name in vars(hooks) if name.startswith("zoo_"))
+
+
+def registered_names():
+    plugins = [plugin for plugin in registry().plugins if plugin.name in PLUGINS]
+    for kind, name in ((k, n) for p in plugins for k in KINDS for n in p.offers.get(k, {})):
+        yield f"{kind} {name}"
+        if kind == "command":
+            registry().find(kind, name).add_arguments(
+                parser := argparse.ArgumentParser(add_help=False)
+            )
+            yield from (f"command {name} {flag}" for flag in parser._option_string_actions)
+        elif kind == "model":
+            yield from (f"model {name} {option}=" for option in zoo.load(name).options)
+        elif kind in ("component", "recipe"):
+            fields = dataclasses.fields(registry().load(kind, name).Config)
+            yield from (f"{kind} {name} {field.name}=" for field in fields)
+
+
+def test_surface_is_the_pinned_one():
+    pinned, found = set(PINNED.read_text().splitlines()), {*python_names(), *registered_names()}
+    assert not pinned - found, "a released name is gone or changed"
+    assert not found - pinned, "if this is meant to be public, run this file to pin it"
+
+
+if __name__ == "__main__":
+    lines = {*PINNED.read_text().splitlines(), *python_names(), *registered_names()}
+    PINNED.write_text("".join(f"{line}\n" for line in sorted(lines)))
