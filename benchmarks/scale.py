@@ -24,7 +24,7 @@ ROUNDS = 5
 def measure(*command: object) -> tuple[float, float]:
     """Seconds, and the most gigabytes that were resident, with one thread to a process."""
     began, quiet = time.perf_counter(), subprocess.DEVNULL
-    environment = os.environ | {"OMP_NUM_THREADS": "1"}
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
     # Through a small process, as a child's peak starts at its parent's size.
     script = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], stdout=2, check=True)"
     script += "; print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"

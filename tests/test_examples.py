@@ -1,5 +1,7 @@
 import re
 import runpy
+import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ from signals import share_in_tune, vowel
 
 import zoo
 from zoo.evaluation.signal_measures import mel_error_db
+from zoo.registry import Registry, registry
 
 ROOT = Path(__file__).parent.parent
 
@@ -21,6 +24,8 @@ ROOT = Path(__file__).parent.parent
         ("docs/architecture.md", "smoother"),
         ("docs/live.md", "live.wav"),
         ("docs/dwts.md", "lower.wav"),
+        ("docs/wavenet.md", "blend.wav"),
+        ("docs/files.md", "from-mel.wav"),
     ],
 )
 def test_python_in_the_manual_runs(take, monkeypatch, page, written):
@@ -28,6 +33,33 @@ def test_python_in_the_manual_runs(take, monkeypatch, page, written):
     for code in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL):
         exec(code, {})
     assert Path(written).exists()
+
+
+SHELL_LINES = [
+    (page.name, shlex.split(line, comments=True)[1:])
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    for block in re.findall(r"```sh\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    for line in re.findall(r"(?<![\w/-])zoo [^|\n]*", block.replace("\\\n", ""))
+]
+# The rest train, install, upload, serve or need a sound device. They have tests of their own.
+RUN_COMMANDS = {"list", "run", "analyze", "synth", "dwts-plot"}
+
+
+@pytest.mark.parametrize(("page", "words"), SHELL_LINES, ids=str)
+def test_command_in_the_manual_runs_or_at_least_parses(cli, tmp_path, monkeypatch, page, words):
+    monkeypatch.chdir(tmp_path)
+    if words[0] in RUN_COMMANDS and "-" not in words and {*words[1:2]} <= {*zoo.list_models()}:
+        for name, seconds in (("take.wav", 0.3), ("takes/a.flac", 0.3), ("my-voice/a.wav", 3.1)):
+            zoo.write_audio(name, zoo.Audio(vowel(220, seconds), 24_000))
+        np.save("mel.npy", np.full((80, 20), -6.0))
+        before, result = set(tmp_path.rglob("*")), cli(*words)
+        assert result.status == 0, result.err
+        assert words[0] == "list" or set(tmp_path.rglob("*")) > before
+        return
+    command, parsed = registry().find("command", words[0]), []
+    monkeypatch.setattr(Registry, "find", lambda *_: replace(command, run=parsed.append))
+    assert cli(*words).status == 0
+    assert parsed
 
 
 def test_sung_phrase_keeps_its_long_a4_through_the_vocoder(vocoder):

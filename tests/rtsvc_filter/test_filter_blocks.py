@@ -11,7 +11,7 @@ from signals import error_db, level_db, noise, share_in_tune, sine, vowel
 
 import zoo
 from zoo import elementary
-from zoo_rtsvc_filter import fft
+from zoo_diffworld import fft
 from zoo_rtsvc_filter.networks import packed
 from zoo_rtsvc_filter.networks.octave import OctaveChooser
 from zoo_rtsvc_filter.one_pole import one_pole

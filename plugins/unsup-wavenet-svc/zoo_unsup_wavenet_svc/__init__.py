@@ -12,6 +12,7 @@ _COMPONENTS = {
     "spectrum": "compact.spectrum:SpectrumAnalyzer",
     "encoder": "compact.encoder:MelEncoder",
     "decoder": "compact.decoder:EnvelopeDecoder",
+    "exaggeration": "compact.exaggeration:Exaggeration",
     "excitation": "compact.excitation:ExcitationWaveNet",
     "filter": "compact.filter:EnvelopeFilter",
     "mu_law": "paper.analyzer:MuLawAnalyzer",

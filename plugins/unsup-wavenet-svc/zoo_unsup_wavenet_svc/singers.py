@@ -56,6 +56,13 @@ class BlendOption(Option):
         return value
 
 
+def voice_option(voices: tuple[str, ...]) -> BlendOption:
+    if not voices or len(set(voices)) < len(voices):
+        raise ValueError("voices must name at least one voice, and none twice")
+    help_text = f"one of {', '.join(voices)}, or a blend such as {voices[0]}:0.7,{voices[-1]}:0.3"
+    return BlendOption("voice", str, voices[0], help_text, words=voices)
+
+
 @dataclass(frozen=True)
 class SingersConfig:
     voices: tuple[str, ...] = ("voice",)
@@ -66,8 +73,6 @@ class SingersConfig:
     latent_channels: int = 16
     pitch: bool = True
     """Whether the model measures the pitch, and so can offer `pitch_shift`."""
-    exaggeration: float = 0.0
-    """Moves the voice away from the mean of the voices. More gains likeness, and loses words."""
 
 
 class Singers(Encoder):
@@ -83,18 +88,14 @@ class Singers(Encoder):
     def __init__(self, config: SingersConfig | None = None) -> None:
         super().__init__(config)
         config = self.config
-        voices, count = config.voices, len(config.voices) + config.unnamed
-        if not voices or len(set(voices)) < len(voices):
-            raise ValueError("voices must name at least one voice, and none twice")
+        self.voice, count = voice_option(config.voices), len(config.voices) + config.unnamed
         if not 0 <= config.unnamed <= _MAX_UNNAMED:
             raise ValueError(f"unnamed must be from 0 to {_MAX_UNNAMED}")
-        blend = f"{voices[0]}:0.7,{voices[-1]}:0.3"
-        help_text = f"one of {', '.join(voices)}, or a blend such as {blend}"
-        self.voice = BlendOption("voice", str, voices[0], help_text, words=voices)
         self.options = (self.voice, AUTO_PITCH_SHIFT)[: 1 + config.pitch]
         latent = latent_spec(config.frame_rate, config.latent_channels)
         self.requires = (latent, F0)[: 1 + config.pitch]
-        self.provides = (singer_spec(config.frame_rate), TARGET_F0)[: 1 + config.pitch]
+        singers = (singer_spec(config.frame_rate, name) for name in ("singer", "mean_singer"))
+        self.provides = (*singers, TARGET_F0)[: 2 + config.pitch]
         self.table = nn.Parameter(0.05 * torch.randn(count, SINGER_CHANNELS))
         self.register_buffer("registers_hz", torch.full((count,), 220.0))
         self.confusion = ConfusionNetwork(config.latent_channels, count)
@@ -112,11 +113,10 @@ class Singers(Encoder):
         shares = self.table.new_tensor(
             self.voice.shares(call.options.get("voice", self.voice.default))
         )
-        singer, register_hz = self.blend(
-            shares + self.config.exaggeration * (shares - shares.mean())
-        )
-        outputs = {"singer": singer.expand(*features["latent"].shape[:2], -1)}
+        (singer, register_hz), mean = self.blend(shares), self.table[: len(shares)].mean(dim=0)
+        size = (*features["latent"].shape[:2], -1)
+        outputs = {"singer": singer.expand(size), "mean_singer": mean.expand(size)}
         if self.config.pitch:
-            semitones, register_hz = call.options.get("pitch_shift", "auto"), self.blend(shares)[1]
+            semitones = call.options.get("pitch_shift", "auto")
             outputs["target_f0"] = shift_pitch(features["f0"], semitones, register_hz)  # type: ignore[arg-type]
         return outputs

@@ -17,6 +17,8 @@ F0 = f0_spec(FRAME_RATE)
 TARGET_F0 = target_f0_spec(FRAME_RATE)
 WORLD_MEL = Compressor(CompressionConfig(SAMPLE_RATE, FRAME_RATE)).world_mel_spec
 CONVERTED_MEL = replace(WORLD_MEL, name="converted_mel")
+CONTRAST = replace(WORLD_MEL, name="contrast")
+"""What parts a voice's mel from that of the mean voice."""
 LEVEL = FeatureSpec("level", "log10 root mean square", Fraction(FRAME_RATE))
 PERIODICITY = FeatureSpec("periodicity", "correlation", Fraction(FRAME_RATE))
 EXCITATION = waveform_spec(SAMPLE_RATE, "excitation")
@@ -27,5 +29,5 @@ def latent_spec(frame_rate: Fraction | int, channels: int) -> FeatureSpec:
     return FeatureSpec("latent", "embedding", Fraction(frame_rate), channels)
 
 
-def singer_spec(frame_rate: Fraction | int) -> FeatureSpec:
-    return FeatureSpec("singer", "embedding", Fraction(frame_rate), SINGER_CHANNELS)
+def singer_spec(frame_rate: Fraction | int, name: str = "singer") -> FeatureSpec:
+    return FeatureSpec(name, "embedding", Fraction(frame_rate), SINGER_CHANNELS)

@@ -1,6 +1,10 @@
 """`zoo run`, `zoo analyze` and `zoo synth`."""
 
 import argparse
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -173,13 +177,28 @@ def _through_streams(task: _Task) -> None:
         print_text(target)
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Importing torch makes many objects that all stay. Searching them for garbage is slow."""
+    if "torch" in sys.modules or not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _process(kind: type[_Task], arguments: argparse.Namespace) -> None:
     from zoo.cli.workers import default_workers
 
     if arguments.jobs is not None and arguments.jobs < 1:
         raise ZooError(f"--jobs must be at least 1, not {arguments.jobs}.")
     task = kind(arguments)
-    _ = task.loaded  # a wrong model or option is one error, not one for each file
+    with _without_collection():
+        _ = task.loaded  # a wrong model or option is one error, not one for each file
     if "-" in (arguments.source, arguments.target):
         return _through_streams(task)
     jobs = plan_jobs(arguments.source, arguments.target, task.find, task.output_name)

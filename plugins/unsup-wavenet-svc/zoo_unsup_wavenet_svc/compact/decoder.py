@@ -15,6 +15,7 @@ from zoo_diffworld.power import frame_power
 from zoo_unsup_wavenet_svc import specs
 from zoo_unsup_wavenet_svc.compact import cues
 from zoo_unsup_wavenet_svc.compact.encoder import LATENT_RATE, POOLING
+from zoo_unsup_wavenet_svc.compact.guides import out_of_range
 from zoo_unsup_wavenet_svc.compact.rows import row_by_row
 
 _HARMONICS = 6
@@ -40,7 +41,7 @@ class EnvelopeDecoderConfig:
 
 class EnvelopeDecoder(Decoder):
     Config = EnvelopeDecoderConfig
-    provides = (specs.CONVERTED_MEL,)
+    provides = (specs.CONVERTED_MEL, specs.CONTRAST)
     max_real_time_factor = 0.05
     centres_hz: Tensor
 
@@ -50,6 +51,7 @@ class EnvelopeDecoder(Decoder):
         self.requires = (
             specs.latent_spec(LATENT_RATE, channels),
             specs.singer_spec(LATENT_RATE),
+            specs.singer_spec(LATENT_RATE, "mean_singer"),
             specs.TARGET_F0,
             specs.LEVEL,
         )
@@ -85,6 +87,16 @@ class EnvelopeDecoder(Decoder):
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         def decode(row: Mapping[str, Tensor]) -> Tensor:
-            return levelled(self.shape(row, call), row["target_f0"], row["level"])
+            own, mean = (
+                self.shape(row, call),
+                self.shape({**row, "singer": row["mean_singer"]}, call),
+            )
+            # On the highest notes the network guesses too bright, so they fall by 9 dB an octave.
+            f0_hz = row["target_f0"][..., None].clamp(min=100)
+            tilt = -1.5 * out_of_range(f0_hz) * (self.centres_hz / f0_hz).clamp(min=1).log10()
+            return torch.cat(
+                [levelled(own + tilt, row["target_f0"], row["level"]), own - mean], dim=-1
+            )
 
-        return {"converted_mel": row_by_row(decode, features)}
+        converted, contrast = row_by_row(decode, features).split(MEL_BANDS, dim=-1)
+        return {"converted_mel": converted, "contrast": contrast}

@@ -18,6 +18,7 @@ from zoo_unsup_wavenet_svc.compact.guides import (
     GUIDE_CHANNELS,
     MARGIN_FRAMES,
     Pulses,
+    held_in_tune,
     running_cycles,
 )
 from zoo_unsup_wavenet_svc.compact.rows import row_by_row
@@ -122,17 +123,19 @@ class ExcitationWaveNet(Decoder):
         cooling = 1 - call.options.get("temperature", self.options[0].default)
 
         @torch.no_grad()
-        def drawn(start: int) -> Tensor:
-            condition, guides = self._block(
-                features, pulses, start, min(frames, start + _BLOCK_FRAMES)
-            )
+        def drawn(start: int) -> dict[str, Tensor]:
+            end = min(frames, start + _BLOCK_FRAMES)
+            condition, guides = self._block(features, pulses, start, end)
             codes = sampler.draw(condition, specs.HOP, 1 - cooling * guides.voicing, guides)
-            return codes.to(f0_hz.device).long()
+            codes = codes.to(f0_hz.device).long()
+            return {"codes": codes, "samples": held_in_tune(self.network.levels[codes], guides)}
 
         blocks = map(drawn, progress(range(0, frames, _BLOCK_FRAMES), "WaveNet", unit="s"))
         if not needs_gradient(self, features):
-            return joined(self.network.levels[codes] for codes in blocks)
-        return self.network.with_gradient(joined(blocks), *self._block(features, pulses, 0, frames))
+            return joined(block["samples"] for block in blocks)
+        condition, guides = self._block(features, pulses, 0, frames)
+        codes = joined(block["codes"] for block in blocks)
+        return held_in_tune(self.network.with_gradient(codes, condition, guides), guides)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         return {"excitation": row_by_row(lambda row: self._draw(row, call), features)}

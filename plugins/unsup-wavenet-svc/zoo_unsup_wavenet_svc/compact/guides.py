@@ -13,6 +13,7 @@ from zoo_unsup_wavenet_svc.wavenet.taps import MAX_PERIOD, MIN_PERIOD, Guides
 
 _PULSES_BEHIND, _PULSES_AHEAD = 4, 3
 GUIDE_CHANNELS = _PULSES_BEHIND + 1 + _PULSES_AHEAD + 4
+_LOW_HZ, _HIGH_HZ, _MAX_PULSE_SHARE = (72, 56), (780, 920), 0.93
 MARGIN_FRAMES = 4
 """Guides are true this far from the ends of the frames that they are made of."""
 
@@ -56,3 +57,15 @@ class Pulses:
         waves = torch.cat([angles.cos(), angles.sin()], -1) * (2 * sign / period.sqrt())[..., None]
         channels = torch.cat([around, waves], dim=-1)
         return Guides(channels, period.gather(1, halfway.clamp(min=0)), sign.abs())
+
+
+def out_of_range(f0_hz: Tensor) -> Tensor:
+    """From 0 to 1: how far a pitch lies outside the notes that training had enough of."""
+    low, high = ((f0_hz - inside) / (outside - inside) for inside, outside in (_LOW_HZ, _HIGH_HZ))
+    return torch.maximum(low, high).clamp(0, 1)
+
+
+def held_in_tune(excitation: Tensor, guides: Guides) -> Tensor:
+    """Out of range the WaveNet drifts off its guide, so there the pulses take over."""
+    share = _MAX_PULSE_SHARE * out_of_range(SAMPLE_RATE / guides.period) * guides.voicing
+    return excitation.lerp(guides.channels[..., _PULSES_BEHIND], share)

@@ -15,6 +15,7 @@ from zoo_diffworld.shift import register_hz
 from zoo_diffworld.training.recordings import by_voice, voice_label
 from zoo_unsup_wavenet_svc.compact.decoder import EnvelopeDecoder
 from zoo_unsup_wavenet_svc.compact.encoder import MelEncoder
+from zoo_unsup_wavenet_svc.compact.exaggeration import Exaggeration
 from zoo_unsup_wavenet_svc.compact.excitation import ExcitationWaveNet
 from zoo_unsup_wavenet_svc.singers import Singers
 from zoo_unsup_wavenet_svc.specs import FRAME_RATE
@@ -74,6 +75,16 @@ def _describe_singers(singers: Singers, recordings: Sequence[Recording], is_new:
         singers.keep_in_unit_ball()
 
 
+def _measured(exaggeration: Exaggeration, recordings: Sequence[Recording]) -> Exaggeration:
+    groups = by_voice(recordings)
+    for row, voice in enumerate(exaggeration.config.voices):
+        mel, f0_hz = (
+            torch.cat([item[name] for item in groups[voice]]) for name in ("world_mel", "f0")
+        )
+        exaggeration.covariances[row] = Frames(mel, f0_hz).covariance
+    return exaggeration
+
+
 class CompactRecipe(Recipe):
     Config: ClassVar[type] = CompactRecipeConfig
     default_steps = 30_000
@@ -98,6 +109,7 @@ class CompactRecipe(Recipe):
                 "encoder": component("unsup-wavenet-svc.encoder", **channels),
                 "singers": component("unsup-wavenet-svc.singers", **channels),
                 "decoder": component("unsup-wavenet-svc.decoder", **channels),
+                "exaggeration": component("unsup-wavenet-svc.exaggeration"),
                 "wavenet": component("unsup-wavenet-svc.excitation", **channels),
                 "filter": component("unsup-wavenet-svc.filter"),
             }
@@ -111,7 +123,10 @@ class CompactRecipe(Recipe):
 
     def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
         adapted = recast(model, self.config.voices, recordings)
-        _describe_singers(adapted.part(Singers), recordings, is_new=not model.history)
+        singers = adapted.part(Singers)
+        _describe_singers(singers, recordings, is_new=not model.history)
+        config = replace(model.part(Exaggeration).config, voices=singers.config.voices)
+        adapted.components["exaggeration"] = _measured(Exaggeration(config), recordings)
         return adapted
 
     def stages(self, model: Model) -> list[Stage]:

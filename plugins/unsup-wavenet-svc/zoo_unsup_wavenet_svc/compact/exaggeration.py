@@ -1,0 +1,76 @@
+"""Pushing a converted envelope further towards its voice. A decoder alone gives a timid average."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+import torch
+from torch import Tensor
+
+from zoo import Call, Decoder
+from zoo_diffworld.compression import MEL_BANDS
+from zoo_diffworld.conversion import timbre
+from zoo_diffworld.conversion.statistics import Frames, by_sections, spread_change, variety
+from zoo_unsup_wavenet_svc import specs
+from zoo_unsup_wavenet_svc.compact import cues
+from zoo_unsup_wavenet_svc.compact.decoder import levelled
+from zoo_unsup_wavenet_svc.compact.rows import row_by_row
+from zoo_unsup_wavenet_svc.singers import voice_option
+
+# In log10 magnitude: a voice's own takes come back within the first, and others' beyond the second.
+_SAME_VOICE_DISTANCE, _OTHER_VOICE_DISTANCE = 0.22, 0.37
+
+
+@dataclass(frozen=True)
+class ExaggerationConfig:
+    voices: tuple[str, ...] = ("voice",)
+    contrast_share: float = 0.6
+    """Of what parts the voice from the mean voice. More gains likeness, and loses words."""
+    spread_share: float = 0.8
+    """Of the change that would give the take the voice's covariance."""
+
+
+class Exaggeration(Decoder):
+    """It leaves a take alone that already sounds like the voice."""
+
+    Config = ExaggerationConfig
+    requires = (specs.CONVERTED_MEL, specs.CONTRAST, specs.WORLD_MEL, specs.TARGET_F0, specs.LEVEL)
+    provides = (specs.CONVERTED_MEL,)
+    not_differentiable = MappingProxyType(
+        {
+            spec.name: "the change of spread follows from the whole take, and counts as a constant"
+            for spec in requires
+        }
+    )
+    max_real_time_factor = 0.05
+    covariances: Tensor
+
+    def __init__(self, config: ExaggerationConfig | None = None) -> None:
+        super().__init__(config)
+        self.voice = voice_option(self.config.voices)
+        self.register_buffer(
+            "covariances", torch.zeros(len(self.config.voices), MEL_BANDS, MEL_BANDS)
+        )
+
+    def _exaggerated(self, row: Mapping[str, Tensor], covariance: Tensor) -> Tensor:
+        shape, f0_hz, level = timbre.shape(row["converted_mel"]), row["target_f0"], row["level"]
+        moved = (shape - timbre.shape(row["world_mel"])).square().mean(dim=-1, keepdim=True)
+        distance = (cues.surroundings(moved, level) + 1e-8).sqrt() - _SAME_VOICE_DISTANCE
+        strength = (distance / (_OTHER_VOICE_DISTANCE - _SAME_VOICE_DISTANCE)).clamp(0, 1)
+        shape = timbre.shape(shape + self.config.contrast_share * strength * row["contrast"])
+        with torch.no_grad():
+            take = Frames(levelled(shape, f0_hz, level)[0], f0_hz[0])
+            change = variety(take, covariance) * spread_change(take, covariance)
+        return levelled(
+            timbre.shape(shape + self.config.spread_share * strength * change), f0_hz, level
+        )
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        shares = self.voice.shares(call.options.get("voice", self.voice.default))
+        covariance = self.covariances.movedim(0, -1) @ self.covariances.new_tensor(shares)
+
+        def section(frames: slice) -> Tensor:
+            own = {name: features[name][:, frames] for name in self.inputs}
+            return row_by_row(lambda row: self._exaggerated(row, covariance), own)
+
+        return {"converted_mel": by_sections(section, features["level"].shape[1])}
