@@ -125,9 +125,10 @@ def train(
     splits = load_splits(files, built, out / WORK_FOLDER / "cache", fabric)
     if not checkpoint:
         card, history = model.card, model.history
-        torch.manual_seed(plan.seed)  # whatever this process had to prepare
+        torch.manual_seed(plan.seed)  # whichever files this process had to prepare
         model = built.adapt(model, splits[0].recordings)
         model.card, model.history = card, history
+    torch.manual_seed(plan.seed)  # so that a discriminator starts alike in every process and resume
     run = Run(fabric, plan, built, model, splits, out, checkpoint_seconds, accumulate)
     if checkpoint:
         run.resume(checkpoint)
