@@ -69,6 +69,14 @@ def test_lowest_and_highest_notes_keep_their_pitch_and_level(model, hz):
     assert level_db(made) == pytest.approx(level_db(samples), abs=4)
 
 
+@pytest.mark.parametrize("hz", [490, 1400])
+def test_pitch_shifted_out_of_the_band_does_not_blow_up(model, hz):
+    if "pitch_shift" not in model.options:
+        pytest.skip("it has no pitch_shift")
+    samples, options = vowel(hz, 0.3), options_of(model) | {"pitch_shift": 48}
+    assert level_db(model(zoo.Audio(samples, RATE), **options).samples) < level_db(samples) + 10
+
+
 def test_stereo_in_opposite_phase_keeps_its_voice_and_its_depth(model, cli, tmp_path):
     samples = vowel(220, 0.4, 44_100)
     soundfile.write(

@@ -10,6 +10,9 @@ POWER_FLOOR = 1e-20
 """Keeps roots and logarithms of an envelope, and their gradients, finite."""
 LEVELLING_SECONDS = 0.25
 _COUNTED_HARMONICS = 24
+# A pitch shifted past the envelope's energy sounds almost none of it. Levelling would then raise
+# the noise without bound.
+_MIN_SOUNDING_SHARE = 1e-3
 
 
 def frame_power(envelope: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:
@@ -26,7 +29,8 @@ def frame_power(envelope: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:
     totals = envelope.cumsum(dim=-1)
     whole = totals[..., -1]
     rest = whole - sample_bins(totals, spacing * (_COUNTED_HARMONICS + 0.5))[..., 0]
-    return torch.where(f0_hz > MIN_VOICED_HZ, harmonics + rest, whole) / last_bin + POWER_FLOOR
+    sounding = torch.maximum(harmonics + rest, _MIN_SOUNDING_SHARE * whole)
+    return torch.where(f0_hz > MIN_VOICED_HZ, sounding, whole) / last_bin + POWER_FLOOR
 
 
 def smoothed(values: Tensor, frames: int) -> Tensor:

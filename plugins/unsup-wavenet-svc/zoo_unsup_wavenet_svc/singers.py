@@ -14,11 +14,13 @@ from zoo_diffworld.shift import AUTO_PITCH_SHIFT, shift_pitch
 from zoo_unsup_wavenet_svc.confusion import ConfusionNetwork
 from zoo_unsup_wavenet_svc.specs import (
     F0,
+    SAMPLE_RATE,
     SINGER_CHANNELS,
     TARGET_F0,
     latent_spec,
     singer_spec,
 )
+from zoo_unsup_wavenet_svc.wavenet.taps import MAX_PERIOD, MIN_PERIOD
 
 _MAX_UNNAMED = 100_000
 
@@ -118,5 +120,8 @@ class Singers(Encoder):
         outputs = {"singer": singer.expand(size), "mean_singer": mean.expand(size)}
         if self.config.pitch:
             semitones = call.options.get("pitch_shift", "auto")
-            outputs["target_f0"] = shift_pitch(features["f0"], semitones, register_hz)  # type: ignore[arg-type]
+            hz = shift_pitch(features["f0"], semitones, register_hz)  # type: ignore[arg-type]
+            # The WaveNet has no such periods. Mostly it is a hiss that was taken for a high note.
+            is_held = (hz > SAMPLE_RATE / MAX_PERIOD) & (hz < SAMPLE_RATE / MIN_PERIOD)
+            outputs["target_f0"] = hz * is_held
         return outputs

@@ -24,9 +24,9 @@ _SAME_VOICE_DISTANCE, _OTHER_VOICE_DISTANCE = 0.22, 0.37
 @dataclass(frozen=True)
 class ExaggerationConfig:
     voices: tuple[str, ...] = ("voice",)
-    contrast_share: float = 0.6
+    contrast_share: float = 0.7
     """Of what parts the voice from the mean voice. More gains likeness, and loses words."""
-    spread_share: float = 0.8
+    spread_share: float = 1.2
     """Of the change that would give the take the voice's covariance."""
 
 
