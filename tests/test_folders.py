@@ -66,6 +66,14 @@ def test_failures_are_listed_last_and_tried_again(cli, toy_folder, takes, tmp_pa
     assert len(list((tmp_path / "out").iterdir())) == 4
 
 
+def test_phone_recording_beside_its_wav_gets_a_name_of_its_own(cli, toy_folder, takes, tmp_path):
+    shutil.copy(takes / "1 歌.wav", takes / "0 歌.m4a")
+    cli("run", toy_folder, takes, tmp_path / "out")
+    for name, seed in (("0 歌.wav", 0), ("0 歌.m4a.wav", 1)):
+        made = soundfile.read(tmp_path / "out" / name)[0]
+        np.testing.assert_array_equal(made, noise(4000, seed) / 2)
+
+
 def die(source, target):
     os.kill(os.getpid(), signal.SIGKILL)
 

@@ -33,6 +33,18 @@ def test_signal_of_400_mb_is_made_and_read_in_a_fraction_of_that():
     assert most - before < 120
 
 
+def test_thin_views_do_not_keep_their_tensors_alive():
+    before, found = resident_mb(), []
+
+    def columns():
+        for _ in range(10):
+            yield torch.ones(1, 10, 10**6)[..., 0]
+            found.append(resident_mb())
+
+    assert joined(columns()).sum() == 100
+    assert max(found) - before < 200  # of 400 MB
+
+
 @given(st.lists(st.integers(0, 400), min_size=1, max_size=6), st.integers(1, 2), st.booleans())
 def test_joined_is_cat(lengths, batch, has_graph):
     pieces = [torch.randn(batch, 3, length).mT.requires_grad_(has_graph) for length in lengths]

@@ -4,11 +4,15 @@ Work through them with `blocks` and gather results with `joined`, and only a blo
 memory. Time is axis 1 throughout.
 """
 
+import ctypes
+import functools
 import itertools
 import math
 import mmap
 import os
+import sys
 import tempfile
+import time
 import weakref
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -33,11 +37,19 @@ def scratch_folder() -> str:
     return "/var/tmp" if is_default else tempfile.gettempdir()
 
 
+@functools.lru_cache(maxsize=1)
+def _trim_heap(second: int) -> None:
+    """Once for each `second`. Small results among a block's temporaries riddle glibc's heap."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 def _release() -> None:
     """Hand back the pages that were read. They stay in the file."""
-    if hasattr(mmap, "MADV_DONTNEED"):
+    if _maps and hasattr(mmap, "MADV_DONTNEED"):
         for mapped in list(_maps):
             mapped.madvise(mmap.MADV_DONTNEED)
+        _trim_heap(int(time.monotonic()))
 
 
 class _Joiner:
@@ -47,9 +59,12 @@ class _Joiner:
         self._file: IO[bytes] | None = None
 
     def append(self, piece: Tensor) -> None:
+        self._can_spill &= piece.is_cpu and len(piece) == 1 and not piece.requires_grad
+        # A thin view would keep all that it was cut from alive.
+        if self._can_spill and self._held and piece.untyped_storage().nbytes() > 2 * piece.nbytes:
+            piece = piece.clone()
         self._held.append(piece)
         self._held_bytes += piece.nbytes
-        self._can_spill &= piece.is_cpu and len(piece) == 1 and not piece.requires_grad
         # A lone piece is in memory already, so writing it out would gain nothing.
         is_large = self._held_bytes > _HELD_BYTES and len(self._held) > 1
         if self._can_spill and (self._file or is_large):

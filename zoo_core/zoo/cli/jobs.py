@@ -24,6 +24,13 @@ def _identity(path: Path) -> tuple[int, int] | None:
     return status.st_dev, status.st_ino
 
 
+def _is_read_only(path: Path) -> bool:
+    """Whether it is of a format that zoo does not write."""
+    from zoo.audio_writing import WRITTEN_SUFFIXES
+
+    return path.suffix.lower() not in WRITTEN_SUFFIXES
+
+
 def plan_jobs(
     source: str,
     target: str,
@@ -43,8 +50,11 @@ def plan_jobs(
     if target_path.exists() and not target_path.is_dir():
         raise ZooError(f"{source} is a folder, so {target} must be one too.")
     sources: dict[Path, Path] = {}
-    for path in find(source_path, target_path):
+    for path in sorted(find(source_path, target_path), key=_is_read_only):
         output = inside_target(path.relative_to(source_path))
+        if output in sources and _is_read_only(path):
+            # take.m4a often lies beside the take.wav that was made of it.
+            output = output.with_name(path.name + output.suffix)
         if sources.setdefault(output, path) != path:
             raise ZooError(f"{sources[output]} and {path} would both be written to {output}.")
     return [(path, output) for output, path in sources.items()]
