@@ -45,8 +45,8 @@ def through(model, samples):
 
 
 def share_on_harmonics(samples, hz):
-    """Of a second's power. Phase that has lost its precision spreads it between them."""
-    power = np.abs(np.fft.rfft(samples[:RATE] * np.hanning(RATE))) ** 2
+    """Of whole seconds' power. Phase that has lost its precision spreads it between them."""
+    power = (np.abs(np.fft.rfft(samples.reshape(-1, RATE) * np.hanning(RATE))) ** 2).sum(axis=0)
     distance_hz = np.abs((np.arange(len(power)) + hz / 2) % hz - hz / 2)
     return power[distance_hz < 8].sum() / power.sum()
 
@@ -137,6 +137,7 @@ def test_ten_minute_tone_stays_clean_and_level_in_bounded_memory(model, tmp_path
     status = subprocess.check_output([sys.executable, "-c", script, *words], text=True)
     assert int(status.partition("VmHWM:")[2].split()[0]) < 1.2e6
     seconds = soundfile.read(tmp_path / "b.wav")[0][RATE // 2 : -RATE // 2].reshape(-1, RATE)
-    assert_as_clean(seconds[-1], seconds[0], 437)
+    # Ten, as a sampled model's noise differs from second to second.
+    assert_as_clean(seconds[-10:].ravel(), seconds[:10].ravel(), 437)
     # A seam would show as a tenth of a second that is louder or softer than the rest.
     assert np.ptp(10 * np.log10(np.square(seconds).reshape(-1, RATE // 10).mean(axis=1))) < 2
