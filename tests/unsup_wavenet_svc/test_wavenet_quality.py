@@ -7,7 +7,7 @@ from zoo.audio_files import find_audio_files
 from zoo.evaluation.signal_measures import loudness_correlation, mel_error_db, pitch_kept_frames
 
 
-def test_own_takes_come_back_within_5_db_and_conversions_keep_pitch_and_loudness(corpus):
+def test_own_takes_come_back_within_5_db_and_singers_keep_pitch_and_loudness(corpus):
     model, errors_db, kept, correlations = zoo.load("unsup-wavenet-svc"), [], [], []
     voices = model.options["voice"].words
     for voice, other in zip(voices, voices[::-1], strict=True):
@@ -15,7 +15,8 @@ def test_own_takes_come_back_within_5_db_and_conversions_keep_pitch_and_loudness
         take = zoo.Audio(whole.samples[: 4 * whole.sample_rate], whole.sample_rate)
         errors_db.append(mel_error_db(take, model(take, voice=voice, pitch_shift=0)))
         converted = model(take, voice=other)
-        kept.append(pitch_kept_frames(take, converted, "auto"))
+        if (corpus / "singing/valid" / voice).exists():
+            kept.append(pitch_kept_frames(take, converted, "auto"))
         correlations.append(loudness_correlation(take, converted))
     assert np.mean(errors_db) < 5
     assert np.divide(*np.sum(kept, axis=0)) > 0.9

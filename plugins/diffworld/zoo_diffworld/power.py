@@ -30,7 +30,8 @@ def frame_power(envelope: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:
     whole = totals[..., -1]
     rest = whole - sample_bins(totals, spacing * (_COUNTED_HARMONICS + 0.5))[..., 0]
     sounding = torch.maximum(harmonics + rest, _MIN_SOUNDING_SHARE * whole)
-    return torch.where(f0_hz > MIN_VOICED_HZ, sounding, whole) / last_bin + POWER_FLOOR
+    has_harmonics = (f0_hz > MIN_VOICED_HZ) & (f0_hz < sample_rate / 2)
+    return torch.where(has_harmonics, sounding, whole) / last_bin + POWER_FLOOR
 
 
 def smoothed(values: Tensor, frames: int) -> Tensor:
