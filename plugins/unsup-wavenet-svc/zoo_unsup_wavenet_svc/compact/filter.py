@@ -20,7 +20,6 @@ _BIN_HZ = SAMPLE_RATE / _FFT_SIZE
 _CEPSTRUM_SAMPLES = 256
 _MEASURED_SAMPLES = 4 * HOP
 _MIN_VOICED_BAND_HZ, _UNVOICED_BAND_HZ = 120, 1000
-_MAX_LOG_CORRECTION = 1.5
 _MAX_POWER = 2.0
 
 
@@ -78,7 +77,7 @@ class EnvelopeFilter(Synth):
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
         excitation, f0_hz = features["excitation"], features["target_f0"].detach()
         frames, excitation = f0_hz.shape[1], combed(excitation, f0_hz)
-        colour = _MAX_LOG_CORRECTION * (_log_colour(excitation, f0_hz) / _MAX_LOG_CORRECTION).tanh()
+        colour = _log_colour(excitation, f0_hz)
         log_gain = (
             _log_gain(features["converted_mel"])
             - colour
