@@ -12,7 +12,7 @@ from torch import Tensor
 from zoo import ffmpeg
 from zoo.audio import Audio, checked_rate
 from zoo.audio_writing import WRITTEN_SUFFIXES
-from zoo.containers import check_complete, open_repaired
+from zoo.containers import UNKNOWN_FRAMES, check_complete, open_repaired
 from zoo.errors import ZooError
 from zoo.files import StrPath, find_files, require_file
 from zoo.limits import MAX_CHANNELS, check_duration
@@ -23,7 +23,6 @@ _BIT_DEPTHS = {"PCM_U8": 8, "PCM_S8": 8} | {
     f"{coding}_{bits}": bits for coding in ("PCM", "ALAC") for bits in (16, 24, 32)
 }
 _BLOCK_FRAMES = 2**16
-_UNKNOWN_FRAMES = 2**62
 _MALFORMED_FILE = 3  # libsndfile's code for a broken file of a format that it knows
 _OPPOSED_CORRELATION = -0.5
 _SILENT_POWER_RATIO = 1e-4
@@ -62,7 +61,7 @@ def _check_header(sound: soundfile.SoundFile, path: Path) -> None:
         raise ZooError(f"{path}: {error}") from error
     if sound.channels > MAX_CHANNELS:
         raise ZooError(f"{path} has {sound.channels} channels, and the limit is {MAX_CHANNELS}.")
-    if sound.frames < _UNKNOWN_FRAMES:
+    if sound.frames < UNKNOWN_FRAMES:
         check_duration(sound.frames / sound.samplerate, path)
 
 

@@ -47,8 +47,8 @@ def encoding_for(path: StrPath) -> tuple[str, str]:
 def _fitting_encoding(path: StrPath, audio: Audio, bit_depth: int | None) -> tuple[str, str]:
     container, usual = encoding_for(path)
     held = (name for name in _PCM[bit_depth] if soundfile.check_format(container, name))
-    encoding, most = next(held, usual), peak(audio.samples)
-    if most > 1 and encoding != "FLOAT":
+    encoding = next(held, usual)
+    if encoding != "FLOAT" and (most := peak(audio.samples)) > 1:
         if usual == "FLOAT":
             encoding, outcome = usual, f"so it is float, as {bit_depth} bits would clip"
         elif encoding.startswith("PCM"):

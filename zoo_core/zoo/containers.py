@@ -16,7 +16,7 @@ from zoo.long_signals import scratch_folder
 
 # Writers that cannot seek leave the size at zero, or at about the largest that fits.
 _PLACEHOLDER_BYTES = 0x7F000000
-_UNKNOWN_FRAMES = 2**62
+UNKNOWN_FRAMES = 2**62
 _MAX_OGG_PAGE_BYTES = 65_307
 _OGG_HEADER_BYTES = 27
 _OGG_END_OF_STREAM = 0x04
@@ -110,7 +110,7 @@ def check_complete(path: Path, container: str, frames_read: int, frames_promised
             is_counted = b"Xing" in head or b"Info" in head
             is_cut = is_counted and frames_read + _SLACK_FRAMES < frames_promised
         else:
-            is_cut = frames_read < frames_promised < _UNKNOWN_FRAMES or _chunk_is_cut(
+            is_cut = frames_read < frames_promised < UNKNOWN_FRAMES or _chunk_is_cut(
                 file, file_bytes
             )
     if is_cut:

@@ -1,7 +1,7 @@
 """Products with a small fixed matrix, such as a filter bank, in a compiled loop.
 
-The zeros around each column's band are skipped, and on a dense matrix of this size it is still
-about twice as fast as torch. Like `zoo.jit`, it needs numba, and the core never imports it.
+The zeros around each column's band are skipped. Like `zoo.jit`, it needs numba, and the core never
+imports it.
 """
 
 import weakref
