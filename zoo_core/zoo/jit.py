@@ -10,6 +10,9 @@ Kernel = Callable[..., Any]
 
 def _jit(function: Kernel, fastmath: set[str], inline: str = "never") -> Kernel:
     settings = {"fastmath": fastmath, "error_model": "numpy", "nogil": True, "inline": inline}
+    # numba gives each caller a copy of a loop, optimized again, and runs whichever it loaded first.
+    # Copies that may fuse or reorder round differently, so a first run would differ from later ones.
+    settings["forceinline"] = bool(fastmath)
     try:
         return numba.njit(cache=True, **settings)(function)  # type: ignore[call-overload]
     except RuntimeError:  # nowhere to write the cache
