@@ -2,9 +2,11 @@
 
 import atexit
 from collections.abc import Callable
+from contextlib import closing
 
 from zoo.files import StrPath
 from zoo_conformance.runner import DEFAULT_TIMEOUT_SECONDS, Runner
+from zoo_conformance.worker_process import WorkerProcess
 
 
 def conformance_tests(
@@ -15,12 +17,11 @@ def conformance_tests(
 
     if not models:
         raise ValueError("conformance_tests needs at least one model")
-    runners, cases = [], []
-    for model in models:
-        runner = Runner(model, timeout_seconds)
-        runner.close()
+    with closing(WorkerProcess()) as lister:
+        runners = [Runner(model, timeout_seconds, lister) for model in models]
+    cases = []
+    for model, runner in zip(models, runners, strict=True):
         atexit.register(runner.close)
-        runners.append(runner)
         cases += [pytest.param(runner, case, id=f"{model}-{case}") for case in runner.cases]
 
     @pytest.mark.parametrize(("runner", "case"), cases)

@@ -1,6 +1,6 @@
 """The process that runs the checks, so that a crash or a hang costs only one of them.
 
-It reads the name of a case from each line of its input, and answers with a line of JSON.
+It reads a folder and a case from each line of its input, and answers with a line. Both are JSON.
 """
 
 import json
@@ -15,19 +15,21 @@ def main() -> None:
     answers, requests = os.fdopen(os.dup(1), "w", buffering=1), os.fdopen(os.dup(0))
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    folder, sys.path[:] = Path(sys.argv[1]), json.loads(sys.argv[2])
+    sys.path[:] = json.loads(sys.argv[1])
 
     from zoo.errors import ZooError, first_line
     from zoo_conformance.cases import expected_failures, list_cases, run_case
 
-    try:
-        greeting = {"cases": list_cases(folder), "expected": expected_failures(folder)}
-    except Exception as error:
-        cause = f"{type(error).__name__}: {first_line(error)}."
-        greeting = {"error": str(error) if isinstance(error, ZooError) else cause}
-    print(json.dumps(greeting, default=str), file=answers)
-    for line in requests:
-        print(json.dumps(asdict(run_case(folder, line.strip()))), file=answers)
+    def listed(folder: Path) -> dict[str, object]:
+        try:
+            return {"cases": list_cases(folder), "expected": expected_failures(folder)}
+        except Exception as error:
+            cause = f"{type(error).__name__}: {first_line(error)}."
+            return {"error": str(error) if isinstance(error, ZooError) else cause}
+
+    for folder, case in map(json.loads, requests):
+        answer = listed(Path(folder)) if case is None else asdict(run_case(Path(folder), case))
+        print(json.dumps(answer, default=str), file=answers)
 
 
 if __name__ == "__main__":
