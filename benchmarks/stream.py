@@ -38,10 +38,8 @@ def block_seconds(model: zoo.Model, blocks: np.ndarray, sample_rate: int) -> np.
 
 def contests(recordings: Sequence[Path]) -> Iterator[Contest]:
     model, (rate, length) = zoo.load("rtsvc-filter"), SETTINGS[0]
-    blocks, stream = (
-        blocks_of(zoo.read_audio(recordings[0]), rate, length),
-        model.stream(rate, **OPTIONS),
-    )
+    blocks = blocks_of(zoo.read_audio(recordings[0]), rate, length)
+    stream = model.stream(rate, **OPTIONS)
     seconds, weights = blocks.size / rate, sum(item.numel() for item in model.parameters())
     yield Contest(
         f"`rtsvc-filter`, stream at 44.1 kHz in blocks of {length}",

@@ -42,10 +42,8 @@ def world_arrays(
 
 def contests_on(model: zoo.Model, source: Path, target: Path) -> Iterator[Contest]:
     audio = zoo.read_audio(source)
-    rate, arrays = (
-        audio.sample_rate,
-        world_arrays(audio.samples.double().numpy(), audio.sample_rate),
-    )
+    rate = audio.sample_rate
+    arrays = world_arrays(audio.samples.double().numpy(), audio.sample_rate)
     f0_hz, envelope, aperiodicity = (torch.from_numpy(array).float() for array in arrays)
     peer = diffsptk_synthesis(rate, envelope.shape[1])
 

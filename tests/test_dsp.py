@@ -57,6 +57,19 @@ def test_pulse_train_is_the_sum_of_its_harmonics(f0_hz):
     assert error_db(pulses[0], reference) < -70
 
 
+@given(st.floats(45, 1500))
+def test_pulse_train_has_its_harmonics_derivatives_up_to_the_peak(f0_hz):
+    phase = batch(np.append(np.geomspace(1e-8, 0.4, 200), 0)).requires_grad_()
+    harmonics = np.arange(1, int(12_000 / f0_hz) + 1)[:, None]
+    terms = 2 * f0_hz / 24_000 * np.clip(12_000 / f0_hz - harmonics, 0, 1)
+    terms = terms * np.exp(2j * np.pi * harmonics * phase.detach().numpy())
+    found = dsp.pulse_train(phase, torch.full_like(phase, f0_hz), 24_000)
+    for _ in range(2):
+        (found,) = torch.autograd.grad(found.sum(), phase, create_graph=True)
+        terms = terms * 2j * np.pi * harmonics
+        assert error_db(found[0].detach(), terms.real.sum(axis=0)) < -70
+
+
 def test_phase_is_still_exact_after_ten_minutes():
     f0_hz = torch.full((1, 601 * 160 + 1), 440.125)
     assert dsp.phase_cycles(f0_hz, 160)[0, -1] == pytest.approx(601 * 440.125 % 1, abs=1e-4)

@@ -15,8 +15,8 @@ from zoo.registry import KINDS, registry
 from zoo.streams import Stream
 
 PINNED = Path(__file__).with_name("public_surface.txt")
-LISTED = ("zoo", "zoo.dsp", "zoo.analyzers", "zoo.training", "zoo_conformance")
-WHOLE = ("layers", "jit", "elementary", "offline", "long_signals", "matrices")
+LISTED = ("zoo", "zoo.dsp", "zoo.fft", "zoo.analyzers", "zoo.training", "zoo_conformance")
+WHOLE = ("layers", "jit", "elementary", "offline", "long_signals", "matrices", "vector_code")
 PLUGINS = (
     "core",
     "conformance",
@@ -66,6 +66,7 @@ def python_names():
             if not name.startswith("_") and getattr(member, "__module__", "") == module.__name__:
                 yield from described(f"{module.__name__}.{name}", member)
     yield from described("stream", Stream)
+    yield from described("zoo.FrameStream.merged", zoo.FrameStream.merged)
     yield from (f"hook {name}" for name in vars(hooks) if name.startswith("zoo_"))
 
 

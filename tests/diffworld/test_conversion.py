@@ -8,6 +8,7 @@ from signals import error_db, level_db, noise, share_in_tune, vowel
 
 import zoo
 from zoo_diffworld.conversion.phone_encoder import PHONES
+from zoo_diffworld.conversion.reference_cache import KEPT_FILES, cached
 from zoo_diffworld.training.phone_labels import UNKNOWN, read_phone_labels
 
 CONVERTERS = ["diffworld-svc", "diffworld-zeroshot"]
@@ -128,12 +129,38 @@ def test_a_missing_reference_an_unknown_voice_and_a_bad_shift_are_explained(cli,
     assert "must be a number, not" in cli("run", "diffworld", take, out, "--pitch-shift=auto").error
 
 
+def test_a_known_reference_is_not_analyzed_again_and_gives_the_same_samples(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    model, take, made = zoo.load("diffworld-zeroshot"), zoo.Audio(vowel(200, 0.3), 24_000), []
+    for name in ("first.wav", "copy.wav"):
+        soundfile.write(tmp_path / name, dull(vowel(300, 3.1)), 24_000)
+        made.append(model(take, reference=tmp_path / name).samples)
+        monkeypatch.setattr("zoo_diffworld.conversion.matcher.content_of", None)
+        monkeypatch.setattr("zoo_diffworld.conversion.reference._world_features", None)
+    assert torch.equal(*made)
+
+
+def test_reference_cache_is_bounded_and_outlives_damage(tmp_path, monkeypatch):
+    def found(method, value):
+        return cached(torch.ones(9), method, lambda: {"x": torch.tensor([value])})["x"].item()
+
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert [found("a", 1), found("a", 2), found("b", 3)] == [1, 1, 3]
+    for path in tmp_path.glob("zoo/*/*"):
+        path.write_bytes(path.read_bytes()[:-1] + b"!")
+    assert [found("a", 4), found("a", 5)] == [4, 4]
+    for method in range(KEPT_FILES + 3):
+        found(method, 0)
+    paths = list(tmp_path.glob("zoo/*/*"))
+    assert len(paths) == KEPT_FILES
+    monkeypatch.setenv("XDG_CACHE_HOME", str(paths[0]))
+    assert [found("a", 6), found("a", 7)] == [6, 7]
+
+
 def test_a_reference_that_is_recorded_again_is_read_again(tmp_path):
-    model, path, audio = (
-        zoo.load("diffworld-svc"),
-        tmp_path / "me.wav",
-        zoo.Audio(vowel(220, 0.5), 24_000),
-    )
+    model = zoo.load("diffworld-svc")
+    path = tmp_path / "me.wav"
+    audio = zoo.Audio(vowel(220, 0.5), 24_000)
     for f0_hz, seconds in ((110, 3.1), (440, 3.2)):
         soundfile.write(path, vowel(f0_hz, seconds), 24_000)
         assert share_in_tune(model(audio, reference=path).samples, f0_hz) > 0.9
@@ -145,10 +172,8 @@ def test_cards_of_converters_ask_for_consent(name):
 
 
 def test_wav2vec2_gives_the_hidden_layer_that_transformers_does():
-    encoder, samples = (
-        zoo.component("diffworld.wav2vec2"),
-        torch.from_numpy(vowel(180, 0.7, 16_000)),
-    )
+    encoder = zoo.component("diffworld.wav2vec2")
+    samples = torch.from_numpy(vowel(180, 0.7, 16_000))
     config = encoder.config
     theirs = transformers.Wav2Vec2Model.from_pretrained(config.repository, revision=config.revision)
     padded = torch.nn.functional.pad(samples, (200, 200))[None]

@@ -11,8 +11,11 @@ from signals import error_db, level_db, noise, share_in_tune, sine, vowel
 
 import zoo
 from zoo import chunking
+from zoo_diffworld.analysis import d4c
 from zoo_diffworld.analysis.stonemask import refine_pitch
 from zoo_diffworld.compression import compress_envelope, decompress_envelope, regrid
+from zoo_diffworld.synthesis.compiled import oscillator
+from zoo_diffworld.synthesis.pulses import plain_oscillator
 
 RATES = [8000, 11_025, 16_000, 22_050, 44_100, 96_000]
 
@@ -77,6 +80,23 @@ def test_envelope_is_cheaptricks_but_for_a_gain_in_each_frame(world):
     assert np.ptp(gains_db[:, :465], axis=1).max() < 0.05
     assert np.ptp(gains_db, axis=1).max() < 0.5
     assert -3 < gains_db.mean() < 0
+
+
+@given(
+    st.floats(40, 1500), st.sampled_from([16_000, 22_050, 24_000, 48_000, 96_000]), st.floats(-8, 8)
+)
+def test_aperiodicity_is_pyworlds_at_any_level(hz, rate, log_gain):
+    samples = vowel(hz, 0.2, rate) + 1e-3 * noise(rate // 5)
+    f0_hz, seconds = np.array([hz, 0, 1.02 * hz, hz]), np.array([0, 0.05, 0.1234, 0.2])
+    # Loud, so that the noise which pyworld adds to its input does not count.
+    theirs = pyworld.d4c(1e4 * samples.astype(float), f0_hz, seconds, rate, threshold=0)
+    ours = d4c.aperiodicity(np.exp(log_gain) * samples, f0_hz, seconds, rate, theirs.shape[1])
+    assert np.abs(20 * np.log10(ours / theirs)).max() < 0.05
+
+
+def test_silence_under_a_given_pitch_is_aperiodic_in_every_band():
+    found = d4c.aperiodicity(np.zeros(9), np.array([200.0]), np.zeros(1), 24_000, 513)
+    assert found[0, 128:] == pytest.approx(1)
 
 
 @pytest.mark.parametrize("hz", [60, 220, 1400])
@@ -203,16 +223,29 @@ def test_compiled_loops_match_plain_torch_in_audio_and_gradients(rate):
         assert error_db(compiled, plain) < -50
 
 
-def test_second_derivatives_match_plain_torch():
-    features, results = zoo.load("diffworld").analyze(zoo.Audio(vowel(200, 0.1), 24_000)), []
+@given(st.lists(st.just(0.0) | st.floats(50, 1500, width=32), min_size=1, max_size=40))
+def test_compiled_oscillator_matches_plain_torch_wherever_the_rests_are(pitches_hz):
+    results = []
+    for method, dtype in ((oscillator, torch.float32), (plain_oscillator, torch.float64)):
+        f0_hz = torch.tensor([pitches_hz], dtype=dtype, requires_grad=True)
+        rate_hz, phase = method(f0_hz, 200)
+        ((rate_hz / 100 + phase) * torch.from_numpy(noise(len(pitches_hz)))).sum().backward()
+        results.append((rate_hz / 100, (2 * np.pi * phase).sin(), 100 * f0_hz.grad))
+    torch.testing.assert_close(*results, atol=1e-5, rtol=0, check_dtype=False)
+
+
+@pytest.mark.parametrize("hz", [150, 200, 201, 333])
+def test_second_derivatives_match_plain_torch(hz):
+    features, results = zoo.load("diffworld").analyze(zoo.Audio(vowel(hz, 0.1), 24_000)), []
     for model in (zoo.load("diffworld"), zoo.load("diffworld").double()):
         shift, changed = torch.zeros(2, requires_grad=True), features.copy()
         changed["f0"] = features["f0"] * (shift[0] / 100).exp()
         changed["envelope"] = features["envelope"] * shift[1].exp()
-        loss = model.synthesize(changed).samples.pow(4).sum()
+        # A loss that ignored phase would leave only the rounding of large terms that cancel.
+        loss = (model.synthesize(changed).samples - torch.from_numpy(vowel(hz, 0.1))).pow(4).sum()
         (slope,) = torch.autograd.grad(loss, shift, create_graph=True)
         results.append(torch.autograd.grad(slope.sum(), shift)[0].numpy())
-    assert results[0] == pytest.approx(results[1], rel=0.02)
+    assert results[0] == pytest.approx(results[1], rel=0.005)
 
 
 @pytest.mark.parametrize("name", ["diffworld", "diffworld-excite"])

@@ -13,21 +13,19 @@ import zoo
 from zoo.audio_files import find_audio_files
 from zoo.chunking import run_once
 from zoo.evaluation.signal_measures import pesq_score
-from zoo.matrices import product
-from zoo_mbexwn.fast.networks import linear
+from zoo_mbexwn.fast.products import packed
 from zoo_mbexwn.wavenet import WaveNetBlock
 
 SIZES = st.integers(1, 70)
 
 
+def linear(layer, values):
+    made = packed(layer).of_rows(values.numpy())
+    return torch.from_numpy(made[: len(values), : layer.out_features])
+
+
 def random(*shape, seed=0):
     return torch.from_numpy(noise(int(np.prod(shape)), seed)).view(shape)
-
-
-@given(SIZES, SIZES, SIZES, st.integers(0, 70))
-def test_product_with_a_banded_matrix_is_torchs(rows, inputs, outputs, band):
-    values, matrix = random(2, rows, inputs), random(inputs, outputs, seed=1).triu(-band).tril(band)
-    torch.testing.assert_close(product(values, matrix), values @ matrix, atol=1e-6, rtol=0)
 
 
 @given(SIZES, st.integers(1, 1100), st.integers(8, 70), st.floats(-20, 20), st.booleans())

@@ -10,10 +10,8 @@ from scipy import signal
 from signals import error_db, level_db, noise, share_in_tune, sine, vowel
 
 import zoo
-from zoo import elementary
-from zoo_diffworld import fft
 from zoo_rtsvc_filter.networks import packed
-from zoo_rtsvc_filter.networks.octave import OctaveChooser
+from zoo_rtsvc_filter.networks.octave import choose_octave, new_chooser
 from zoo_rtsvc_filter.one_pole import one_pole
 
 SHIFTERS = ["lent", "phase-vocoder"]
@@ -28,25 +26,6 @@ def analyzed(name, samples, rate, **features):
     part = zoo.component(f"rtsvc-filter.{name}", sample_rate=rate)
     (values,) = part(torch.as_tensor(samples)[None], zoo.Call(features=features)).values()
     return values[0].detach().numpy()
-
-
-@given(st.integers(8, 13), st.integers(0, 99))
-def test_fft_and_its_inverse_match_numpy(power, seed):
-    samples, plan = noise(2**power, seed), fft.plan_fft(2**power)
-    real, imaginary = np.empty((2, 2**power // 2 + 1), np.float32)
-    fft.rfft(plan, samples, real, imaginary)
-    np.testing.assert_allclose(real + 1j * imaginary, np.fft.rfft(samples), atol=1e-4)
-    back = np.empty_like(samples)
-    fft.irfft(plan, real, imaginary, back)
-    assert error_db(back, samples) < -120
-
-
-@given(st.floats(-16, 16, width=32))
-def test_elementary_functions_match_numpy(x):
-    x = np.float32(x)
-    assert elementary.bounded_exp(x) == pytest.approx(np.exp(x), rel=1e-5)
-    assert elementary.tanh(x) == pytest.approx(np.tanh(x), abs=1e-5)
-    assert elementary.log(np.exp(4 * x)) == pytest.approx(4 * x, abs=1e-5)
 
 
 @given(st.integers(1, 130), st.integers(1, 700), st.sampled_from([1e-6, 1, 1e4]), st.booleans())
@@ -177,8 +156,8 @@ def test_diffworlds_analyzers_can_stand_in_offline(model):
 
 
 def test_auto_octave_outweighs_hum_and_then_holds_through_a_leap():
-    chooser = OctaveChooser()
+    chooser = new_chooser()
     frames = [(60, -60)] * 300 + [(440, -20)] * 100 + [(880, -20)] * 800 + [(0, -60)] * 5
-    octaves = [chooser.step(*frame, 220) for frame in frames]
+    octaves = [choose_octave(chooser, *map(float, frame), 220.0) for frame in frames]
     assert set(octaves[308:1200]) == {-1}
     assert octaves[-1] == -2

@@ -1,6 +1,8 @@
+import copy
 import gc
 import tracemalloc
 
+import numba
 import numpy as np
 import pytest
 import torch
@@ -10,6 +12,8 @@ from scipy import signal
 from signals import error_db, level_db, noise, share_in_tune, vowel
 
 import zoo
+from zoo_rtsvc_filter.analysis.pitch import TrackerStream
+from zoo_rtsvc_filter.linking import addresses_of, linked
 
 RATES = [22_050, 24_000, 44_100, 48_000, 96_000]
 
@@ -37,6 +41,27 @@ def test_any_blocks_give_the_offline_samples(model, rate, shares, shorter):
     np.testing.assert_allclose(
         made, model(zoo.Audio(samples, rate), voice="adios").samples, atol=1e-6
     )
+
+
+def test_chain_runs_in_one_call_and_a_longer_one_gives_the_same_part_by_part(model, monkeypatch):
+    longer = zoo.Model({"again": zoo.component("rtsvc-filter.pitch")} | dict(model.components))
+    merged, apart = (chain.stream(22_050, pitch_shift=3) for chain in (model, longer))
+    cuts = range(0, 12_000, 300)
+    wanted = streamed(apart, phrase(22_050), cuts)
+    monkeypatch.setattr(TrackerStream, "compute", None)
+    np.testing.assert_allclose(streamed(merged, phrase(22_050), cuts), wanted, atol=1e-6)
+    with pytest.raises(TypeError):
+        streamed(apart, phrase(22_050), cuts)
+
+
+def test_linked_loop_is_never_called_with_other_types_than_it_has():
+    double = numba.njit(lambda value: 2 * value)
+    link = linked(double)
+    caller, _ = numba.njit(lambda links, value: link(links, (value,))), double(1)
+    links = addresses_of([double])
+    assert caller(links, 21) == 42
+    with pytest.raises(LookupError, match="not yet run"):
+        caller(links, 1.5)
 
 
 @pytest.mark.parametrize("rate", [8000, 11_025, *RATES, 192_000])
@@ -159,6 +184,13 @@ def test_two_streams_share_no_state(model):
         blocks.append(first.process(block))
         second.process(noise(700))
     assert np.array_equal(torch.cat([*blocks, first.flush()])[first.latency_samples :], wanted)
+
+
+def test_copy_of_a_stream_goes_on_from_the_same_place(model):
+    stream = model.stream(24_000)
+    stream.process(phrase(24_000))
+    twin = copy.deepcopy(stream)
+    assert torch.equal(stream.process(phrase(24_000)), twin.process(phrase(24_000)))
 
 
 def test_memory_and_pitch_hold_over_a_long_note(model):

@@ -38,11 +38,11 @@ def run_in_chunks(
     chunk_seconds: Fraction | None = None,
 ) -> dict[str, Tensor]:
     """What one pass would give, provided that the component's declared context is enough."""
-    rates = signal_rates(component)
-    chunk_seconds = chunk_seconds or Fraction(CHUNK_SECONDS)
-    context_seconds = component.context_seconds(call.options)
-    seconds = min(values.shape[1] / rates[name] for name, values in inputs.items())
-    if context_seconds is None or seconds <= chunk_seconds + 2 * context_seconds:
+    if (context_seconds := component.context_seconds(call.options)) is None:
+        return run_once(component, inputs, call)
+    rates, chunk_seconds = signal_rates(component), chunk_seconds or Fraction(CHUNK_SECONDS)
+    most_seconds = float(chunk_seconds) + 2 * context_seconds
+    if any(values.shape[1] <= most_seconds * float(rates[name]) for name, values in inputs.items()):
         return run_once(component, inputs, call)
 
     # Cuts fall where a frame of every signal starts.
@@ -59,7 +59,7 @@ def run_in_chunks(
             for name, values in signals.items()
         }
 
-    count = math.ceil(seconds / step)
+    count = math.ceil(min(values.shape[1] / rates[name] for name, values in inputs.items()) / step)
 
     def piece(index: int) -> dict[str, Tensor]:
         is_last = index == count - 1

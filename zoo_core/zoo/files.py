@@ -60,6 +60,11 @@ def remove_unfinished_writes(folder: Path) -> None:
             path.unlink(missing_ok=True)
 
 
+def cache_folder(name: str) -> Path:
+    """For what can be made again. It may not exist yet."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "zoo", name)
+
+
 def write_text(path: StrPath, text: str) -> None:
     with replacing(path) as temporary:
         temporary.write_text(text, encoding="utf-8")

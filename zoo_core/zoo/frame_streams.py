@@ -1,7 +1,7 @@
 """Streams that work in NumPy. A chain of them passes arrays, and saves torch's cost per call."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -20,11 +20,16 @@ def _no_frames(channels: int | None) -> np.ndarray:
     return np.zeros((0,) if channels is None else (0, channels), np.float32)
 
 
+def _joined(pieces: list[Arrays]) -> Arrays:
+    names = pieces[0] if pieces else ()
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in names}
+
+
 class ArrayStream(ComponentStream):
     def __init__(self, component: Component) -> None:
-        self._channels = {spec.name: spec.channels for spec in component.provides}
+        self.channels = {spec.name: spec.channels for spec in component.provides}
         if isinstance(component, Synth):
-            self._channels = {SAMPLES: None}
+            self.channels = {SAMPLES: None}
 
     def push(self, signals: Arrays, is_last: bool) -> Arrays:
         """`process` and `finish`, on contiguous float32 with no batch axis.
@@ -32,6 +37,15 @@ class ArrayStream(ComponentStream):
         A signal with nothing new is left out, on the way in and on the way out.
         """
         raise NotImplementedError
+
+    def merged(
+        self, parts: Sequence[ComponentStream], latency_samples: int
+    ) -> "ArrayStream | None":
+        """Optional, for the last of a chain's new `parts`: one faster stream that does it all.
+
+        It goes from samples to the same samples, no later. The parts' loops have already run.
+        """
+        return None
 
     def process(self, inputs: Mapping[str, Tensor]) -> dict[str, Tensor]:
         return self._with_tensors(inputs, is_last=False)
@@ -48,7 +62,7 @@ class ArrayStream(ComponentStream):
         made, like = self.push(arrays, is_last), next(iter(inputs.values()))
         return {
             name: torch.from_numpy(made.get(name, _no_frames(channels))[None]).to(like)
-            for name, channels in self._channels.items()
+            for name, channels in self.channels.items()
         }
 
 
@@ -76,7 +90,7 @@ class FrameStream(ArrayStream):
         """The number of the next frame to compute."""
         self.frame_count = _UNKNOWN
         """How many frames the signal has, once its end is known. A Synth computes one more."""
-        self._behind, self._ahead = behind, ahead
+        self.behind, self._ahead = behind, ahead
         # A live block mostly completes one frame, and making even this array takes time.
         self._lone_centre = np.array([behind])
         self._is_synth = isinstance(component, Synth)
@@ -88,7 +102,7 @@ class FrameStream(ArrayStream):
                 self._audio_name = spec.name
             else:
                 self._features[spec.name] = _no_frames(spec.channels)
-        self._ahead_frames = {name: (ahead_frames or {}).get(name, 0) for name in self._features}
+        self._waits = tuple((name, (ahead_frames or {}).get(name, 0)) for name in self._features)
         self.latency_samples = self.delay_samples(dict.fromkeys(component.inputs, 0))
 
     def compute(self, audio: np.ndarray, centres: np.ndarray, features: Arrays) -> Arrays:
@@ -105,21 +119,22 @@ class FrameStream(ArrayStream):
 
     def delay_samples(self, input_delays: Mapping[str, int]) -> int:
         hop = self.sample_rate / self.frame_rate
-        waits = {name: math.ceil(frames * hop) for name, frames in self._ahead_frames.items()}
+        waits = {name: math.ceil(frames * hop) for name, frames in self._waits}
         if self._audio_name:
             waits[self._audio_name] = self._ahead
         longest = max(input_delays[name] + wait for name, wait in waits.items())
         return longest + (math.ceil(hop) if self._is_synth else 0)
 
     def push(self, signals: Arrays, is_last: bool) -> Arrays:
-        features, count = self._features, _UNKNOWN
-        if self._audio_name:
-            if self._audio_name in signals:
-                self._audio = np.concatenate((self._audio, signals[self._audio_name]))
+        # In one piece, as each call of Python's costs a live stream a hundredth of its speed.
+        features, rate, count = self._features, self.sample_rate, _UNKNOWN
+        if audio_name := self._audio_name:
+            if audio_name in signals:
+                self._audio = np.concatenate((self._audio, signals[audio_name]))
             # The frames whose centre, rounded down, is `ahead` or more before the last sample.
-            reached = (self._audio_start + len(self._audio) - self._ahead) * self.frame_rate
-            count = -(-reached // self.sample_rate) - self.frame
-        for name, ahead in self._ahead_frames.items():
+            unreached = self._ahead - self._audio_start - len(self._audio)
+            count = -(unreached * self.frame_rate // rate) - self.frame
+        for name, ahead in self._waits:
             rows = features[name]
             if name in signals:
                 new = signals[name]
@@ -128,11 +143,23 @@ class FrameStream(ArrayStream):
                 count = len(rows) - ahead
         if is_last:
             count = self._pad()
-        if count <= _BATCH_FRAMES:
-            return self._step(count) if count > 0 else {}
-        starts = range(0, count, _BATCH_FRAMES)
-        pieces = [self._step(min(_BATCH_FRAMES, count - start)) for start in starts]
-        return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+        pieces: list[Arrays] = []
+        while count > 0:
+            first, centres, some = self.frame, self._lone_centre, 1
+            start = first * rate // self.frame_rate - self.behind
+            if audio_name:
+                self._audio, self._audio_start = self._audio[start - self._audio_start :], start
+            if count > 1:
+                some = min(count, _BATCH_FRAMES)
+                centres = np.array([self.centre(first + n) - start for n in range(some)])
+            outputs = self.compute(self._audio, centres, features)
+            self.frame, count = first + some, count - some
+            for name, _ in self._waits:
+                features[name] = features[name][some:]
+            if not (count or pieces):
+                return outputs
+            pieces.append(outputs)
+        return _joined(pieces)
 
     def _pad(self) -> int:
         """Add what the last frames read beyond the end, and count the frames that are left."""
@@ -142,24 +169,10 @@ class FrameStream(ArrayStream):
         if count <= 0:
             return 0
         self.frame_count, wanted = self.frame + count, count + self._is_synth
-        for name, rows in self._features.items():
-            held = np.minimum(np.arange(wanted + self._ahead_frames[name]), count - 1)
-            self._features[name] = rows[held]
+        for name, ahead in self._waits:
+            held = np.minimum(np.arange(wanted + ahead), count - 1)
+            self._features[name] = self._features[name][held]
         if self._audio_name:
             missing = self.centre(self.frame + wanted) + self._ahead - length
             self._audio = np.pad(self._audio, (0, max(0, missing)))
         return wanted
-
-    def _step(self, count: int) -> Arrays:
-        first, features = self.frame, self._features
-        start = first * self.sample_rate // self.frame_rate - self._behind
-        if self._audio_name:
-            self._audio, self._audio_start = self._audio[start - self._audio_start :], start
-        centres = self._lone_centre
-        if count > 1:
-            centres = np.array([self.centre(first + n) - start for n in range(count)])
-        outputs = self.compute(self._audio, centres, features)
-        self.frame += count
-        for name, rows in features.items():
-            features[name] = rows[count:]
-        return outputs

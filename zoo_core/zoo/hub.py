@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from huggingface_hub import CommitOperationAdd, HfApi, errors, get_token, hf_hub_download
+from huggingface_hub import errors, get_token, hf_hub_download
 from huggingface_hub.utils import validate_repo_id
 
 from zoo.errors import ZooError, first_line
@@ -89,6 +89,8 @@ def require_token() -> None:
 
 def upload(reference: HubReference, files: dict[str, Path | bytes], private: bool) -> str:
     """Create the repository if need be, commit the files at once, and return the commit's id."""
+    from huggingface_hub import CommitOperationAdd, HfApi  # slow, and a download needs neither
+
     api, repository = HfApi(), reference.repository
     try:
         with _quiet_client():

@@ -159,5 +159,6 @@ def peak(values: Tensor) -> float:
 
 def is_finite(values: Tensor) -> bool:
     # A sum is the quickest pass, and only its overflow can mislead.
-    total = sum(block.sum().item() for block in _any_blocks(values))
+    parts = _any_blocks(values) if _maps or values.numel() > _BLOCK_VALUES else [values.detach()]
+    total = sum(part.sum().item() for part in parts)
     return math.isfinite(total) or math.isfinite(peak(values))

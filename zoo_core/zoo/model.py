@@ -24,7 +24,7 @@ from zoo.roles import ROLES, SAMPLES, Analyzer, Call, Component, Synth
 from zoo.streams import Stream
 
 # Resampling for an Analyzer rounds up by less than one of its samples.
-_ROUNDING_SECONDS = Fraction(1, 8000)
+_ROUNDING_RATE = 8000
 Part = TypeVar("Part", bound=Component)
 
 
@@ -53,7 +53,32 @@ def _evened(tensors: Mapping[str, Tensor], specs: Mapping[str, FeatureSpec]) -> 
     for name, values in tensors.items():
         rate = specs[name].frame_rate
         frames[rate] = min(values.shape[1], frames.get(rate, values.shape[1]))
-    return {name: values[:, : frames[specs[name].frame_rate]] for name, values in tensors.items()}
+    wanted = {name: frames[spec.frame_rate] for name, spec in specs.items()}
+    return {
+        name: values[:, : wanted[name]] if values.shape[1] > wanted[name] else values
+        for name, values in tensors.items()
+    }
+
+
+def _output_length(
+    features: Features, tensors: Mapping[str, Tensor], specs: Mapping[str, FeatureSpec]
+) -> int:
+    """The analyzed length, unless frames have since been added or removed."""
+    # In ticks that make every duration a whole number. Fractions would be as exact, but slow.
+    rates = {name: spec.frame_rate.as_integer_ratio() for name, spec in specs.items()}
+    sample_rate = int(features.sample_rate)
+    second = math.lcm(_ROUNDING_RATE, sample_rate, *(frames for frames, _ in rates.values()))
+    hops = {name: second // frames * seconds for name, (frames, seconds) in rates.items()}
+    spans = {name: tensors[name].shape[1] * hop for name, hop in hops.items()}
+    rounding, sample = second // _ROUNDING_RATE, second // sample_rate
+    if max(spans.values()) - min(spans.values()) > max(hops.values()) + rounding:
+        listed = ", ".join(f"{name} {span / second:g} s" for name, span in spans.items())
+        raise ZooError(f"the features differ in duration: {listed}.")
+    check_duration(max(spans.values()) / second, "the output")
+    length = features.length or 0
+    if length and all(0 <= spans[name] - length * sample <= hops[name] + rounding for name in hops):
+        return length
+    return -(-min(spans.values()) // sample)
 
 
 def _rate_advice(spec: FeatureSpec, sample_rate: int) -> str:
@@ -101,8 +126,9 @@ class Model(nn.Module):
 
     def at_rate(self, sample_rate: int) -> "Model":
         """The same model and weights, with `feature_specs` for input of that rate."""
-        parts = {label: part.at_rate(sample_rate) for label, part in self._parts().items()}
-        if parts == self._parts():
+        own = self._parts()
+        parts = {label: part.at_rate(sample_rate) for label, part in own.items()}
+        if parts == own:
             return self
         twin = Model(parts, self.name)
         twin.register_buffer("_placement", self.get_buffer("_placement"), persistent=False)
@@ -160,9 +186,10 @@ class Model(nn.Module):
             raise self._bare_input(features)
         self._require_options(options)
         model = self.at_rate(features.sample_rate)
-        tensors, is_batched = model._checked_batch(features)
-        length = model._output_length(features, tensors)
-        tensors = _evened(tensors, model.feature_specs)
+        specs = model.feature_specs
+        tensors, is_batched = model._checked_batch(features, specs)
+        length = _output_length(features, tensors, specs)
+        tensors = _evened(tensors, specs)
         for component in model._chain():
             if not isinstance(component, Analyzer):
                 inputs = {name: tensors[name] for name in component.inputs}
@@ -182,7 +209,7 @@ class Model(nn.Module):
         return Stream(parts, checked_rate(sample_rate), self.options, options, like)
 
     def _chain(self) -> Iterator[Component]:
-        return (cast(Component, component) for component in self.components.values())
+        return cast("Iterator[Component]", iter(self.components.values()))
 
     def _from_other_mel(self, given: Any, name: str, options: Mapping[str, Any]) -> Audio:
         if not takes_presets(specs := self.feature_specs):
@@ -216,11 +243,13 @@ class Model(nn.Module):
     def _place(self, values: Tensor) -> Tensor:
         return values.to(self.get_buffer("_placement")).contiguous()
 
-    def _checked_batch(self, features: Features) -> tuple[dict[str, Tensor], bool]:
+    def _checked_batch(
+        self, features: Features, specs: Mapping[str, FeatureSpec]
+    ) -> tuple[dict[str, Tensor], bool]:
         """The features with a batch axis, and whether they came with one."""
         advice = f"Run `zoo analyze {self.name}` on the audio."
         tensors, batch_shapes = {}, set()
-        for name, needed in self.feature_specs.items():
+        for name, needed in specs.items():
             if name not in features:
                 raise ZooError(f"{self.name} needs the feature {name}. {advice}")
             if reason := features.specs[name].mismatch(needed, self.name):
@@ -241,17 +270,3 @@ class Model(nn.Module):
         if len(batch_shapes) > 1:
             raise ZooError("the features differ in batch size.")
         return tensors, bool(batch_shapes.pop())
-
-    def _output_length(self, features: Features, tensors: Mapping[str, Tensor]) -> int:
-        """The analyzed length, unless frames have since been added or removed."""
-        hops = {name: 1 / spec.frame_rate for name, spec in self.feature_specs.items()}
-        spans = {name: tensors[name].shape[1] * hop for name, hop in hops.items()}
-        if max(spans.values()) - min(spans.values()) > max(hops.values()) + _ROUNDING_SECONDS:
-            listed = ", ".join(f"{name} {float(span):g} s" for name, span in spans.items())
-            raise ZooError(f"the features differ in duration: {listed}.")
-        check_duration(float(max(spans.values())), "the output")
-        if features.length:
-            seconds = Fraction(features.length, features.sample_rate)
-            if all(0 <= spans[name] - seconds <= hops[name] + _ROUNDING_SECONDS for name in hops):
-                return features.length
-        return math.ceil(min(spans.values()) * features.sample_rate)

@@ -14,9 +14,10 @@ from zoo.roles import NOMINAL_RATE, Call, Component
 
 def needs_plain_path(*tensors: Tensor) -> bool:
     """Compiled loops compute in float32 on the CPU, and keep no graph."""
+    is_recording = torch.is_grad_enabled()
     return any(
-        (values.requires_grad and torch.is_grad_enabled())
-        or values.dtype != torch.float32
+        (is_recording and values.requires_grad)
+        or values.dtype is not torch.float32
         or not values.is_cpu
         for values in tensors
     )

@@ -52,10 +52,8 @@ def comparison(take: Audio, made: Audio) -> "Figure":
     from matplotlib.figure import Figure
 
     top_hz = min(take.sample_rate / 2, _TICKS_HZ[-1])
-    rows_hz, ticks_hz = (
-        np.geomspace(_MIN_HZ, top_hz, _ROWS),
-        [hz for hz in _TICKS_HZ if hz <= top_hz],
-    )
+    rows_hz = np.geomspace(_MIN_HZ, top_hz, _ROWS)
+    ticks_hz = [hz for hz in _TICKS_HZ if hz <= top_hz]
     images = [_spectrogram_db(audio, rows_hz) for audio in (take, made)]
     top_db = max(-_RANGE_DB, *(image.max() for image in images))
     figure = Figure((11, 6), layout="constrained")

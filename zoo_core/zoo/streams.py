@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -42,10 +42,12 @@ class Stream:
         self._is_plain = like.is_cpu and like.dtype == torch.float32
         # The components' streams read this very dict, which is how a change reaches them.
         self._options = resolve_options(declared, options)
+        self._may_merge = False
         self.reset()
-        if self._is_numpy:
-            # Loops are compiled or loaded on first use, which must not fall into a live block.
+        # Loops are compiled or loaded on first use, which must not fall into a live block.
+        for _ in ("apart", "merged") if self._is_numpy else ():
             self.process(np.zeros(2 * self.latency_samples, np.float32))
+            self._may_merge = True
             self.reset()
 
     @property
@@ -73,6 +75,8 @@ class Stream:
         parts = [part for part, _ in self._parts]
         self._pushes = [part.push for part in parts if isinstance(part, ArrayStream)]
         self._is_numpy = len(self._pushes) == len(parts)
+        if self._may_merge and (whole := cast(ArrayStream, parts[-1]).merged(parts, delay)):
+            self._pushes = [whole.push]
         is_double = self._like.dtype == torch.float64 and not self._is_numpy
         self._ready = np.zeros(delay, np.float64 if is_double else np.float32)
 
@@ -91,12 +95,12 @@ class Stream:
         return tail
 
     def _checked(self, block: Tensor | np.ndarray) -> np.ndarray:
-        if isinstance(block, Tensor):
-            block = (block.float() if block.dtype == torch.bfloat16 else block).numpy(force=True)
         if not isinstance(block, np.ndarray):
-            raise ZooError(
-                f"a block must be a tensor or a NumPy array, not {type(block).__name__}."
-            )
+            if not isinstance(block, Tensor):
+                raise ZooError(
+                    f"a block must be a tensor or a NumPy array, not {type(block).__name__}."
+                )
+            block = (block.float() if block.dtype == torch.bfloat16 else block).numpy(force=True)
         if block.ndim != 1 or block.dtype.kind != "f":
             raise ZooError(f"a block must be mono floating point, not {block.dtype} {block.shape}.")
         # A live stream must go on, and one NaN would stay in every filter's state.

@@ -6,7 +6,6 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from zoo import dsp
 from zoo.matrices import product
 
 _TAPS_PER_BAND = 8
@@ -18,6 +17,7 @@ class Pqmf(nn.Module):
     """Splits (batch, time) into critically sampled (batch, time / bands, bands), and joins them."""
 
     filters: Tensor
+    joining: Tensor
 
     def __init__(self, bands: int) -> None:
         super().__init__()
@@ -31,11 +31,17 @@ class Pqmf(nn.Module):
         angles = (2 * band + 1) * math.pi / (2 * bands) * offsets - (-1) ** band * math.pi / 4
         filters = 2 * math.sqrt(bands) * prototype * angles.cos()
         self.register_buffer("filters", filters.float(), persistent=False)
+        # Two groups of steps reach one group of samples.
+        group = 2 * self.half_length
+        places = group + torch.arange(group) - bands * torch.arange(2 * _TAPS_PER_BAND)[:, None]
+        joining = F.pad(self.filters, (group, group))[:, group + places].transpose(0, 1)
+        self.register_buffer("joining", joining.flatten(0, 1), persistent=False)
 
     def analyze(self, samples: Tensor) -> Tensor:
         padded = F.pad(samples, (self.half_length, self.half_length))
         return padded.unfold(1, self.filters.shape[1], self.bands) @ self.filters.T
 
     def synthesize(self, subbands: Tensor) -> Tensor:
-        samples = dsp.overlap_add(product(subbands, self.filters), self.bands)
-        return samples[:, self.half_length : self.half_length + subbands.shape[1] * self.bands]
+        group, length = 2 * self.half_length, subbands.shape[1] * self.bands
+        padded = F.pad(subbands.flatten(1), (self.half_length, self.half_length + -length % group))
+        return product(padded.unfold(1, 2 * group, group), self.joining).flatten(1)[:, :length]

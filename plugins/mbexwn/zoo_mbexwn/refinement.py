@@ -1,16 +1,21 @@
 """Refinement: rounds of scaling the STFT so that its mel matches the input, and inverting it."""
 
+from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from zoo import Option, dsp
-from zoo.matrices import product
+from zoo.fft import fits_fft
+from zoo.matrices import layout_of
 from zoo_mbexwn.fast import spectra
-from zoo_mbexwn.fast.choice import each_row, is_fast
+from zoo_mbexwn.fast.choice import array, each_row, is_fast
 from zoo_mbexwn.specs import HOP_LENGTH, MEL_CONFIG, SAMPLE_RATE
 
+Steering = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""From the error of each band to its log gain and phase."""
 _MOMENTUM = 0.9
 _MAX_ERROR_NEPERS = 4.0
 _RESAMPLER_PASSBAND = 0.9
@@ -54,11 +59,10 @@ class Refinement(nn.Module):
     def compare(self, samples: Tensor, mel: Tensor) -> tuple[Tensor, Tensor]:
         """The samples' STFT, and the log gain that each of its bands lacks."""
         spectrum = self.stft(samples, mel.shape[1])
-        return spectrum, self.error(dsp.magnitude(spectrum[..., : len(self.filterbank)]), mel)
-
-    def error(self, magnitudes: Tensor, mel: Tensor) -> Tensor:
-        own = product(magnitudes, self.filterbank).clamp(min=MEL_CONFIG.floor).log()
-        return (mel[..., : own.shape[-1]] - own).clamp(-_MAX_ERROR_NEPERS, _MAX_ERROR_NEPERS)
+        magnitudes = dsp.magnitude(spectrum[..., : len(self.filterbank)])
+        own = (magnitudes @ self.filterbank).clamp(min=MEL_CONFIG.floor).log()
+        error = mel[..., : own.shape[-1]] - own
+        return spectrum, error.clamp(-_MAX_ERROR_NEPERS, _MAX_ERROR_NEPERS)
 
     def invert(self, spectrum: Tensor, response: Tensor) -> Tensor:
         """Filter the lowest bins by `response`, and invert."""
@@ -74,21 +78,30 @@ class Refinement(nn.Module):
             previous, samples = samples, self.invert(spectrum, (error @ self.bands_to_bins).exp())
         return samples
 
-    def _fast_rounds(self, rounds: int, samples: Tensor, mel: Tensor) -> Tensor:
-        previous, transform = samples, spectra.Transform(self.stft, len(mel))
+    def fast_rounds(
+        self, rounds: int, momentum: float, steer: Steering, samples: Tensor, mel: Tensor
+    ) -> Tensor:
+        """For one row, in compiled loops."""
+        (bins, bands), wanted = self.filterbank.shape, array(mel)
+        filterbank = (layout_of(self.filterbank), bins, bands)
+        to_bins = layout_of(self.bands_to_bins)
+        transform = spectra.new_transform(self.stft, len(mel))
+        limits = (MEL_CONFIG.floor, _MAX_ERROR_NEPERS)
+        signals = (array(samples),) * 2
         for _ in range(rounds):
-            pairs = transform.forward(previous.lerp(samples, 1 + _MOMENTUM))
-            error = self.error(spectra.magnitudes(pairs, len(self.filterbank)), mel)
-            spectra.scale(pairs, product(error, self.bands_to_bins).numpy())
-            previous, samples = samples, transform.inverse(pairs)
-        return samples
+            error = spectra.measure(transform, signals, momentum, filterbank, wanted, limits)
+            signals = signals[1], spectra.filtered(transform, to_bins, bins, *steer(error))
+        return torch.from_numpy(signals[1])
 
     def forward(self, samples: Tensor, mel: Tensor, rounds: int) -> Tensor:
         if not rounds:
             return samples
         start = dsp.resample(samples, SAMPLE_RATE, self.sample_rate)
-        if is_fast(self, start, mel):
-            current = each_row(partial(self._fast_rounds, rounds), start, mel)
+        if is_fast(self, start, mel) and fits_fft(self.stft.fft_size):
+            rounds_of_row = partial(
+                self.fast_rounds, rounds, _MOMENTUM, lambda error: (error, error[:0])
+            )
+            current = each_row(rounds_of_row, start, mel)
         else:
             current = self._plain_rounds(rounds, start, mel)
         return samples + dsp.resample(current - start, self.sample_rate, SAMPLE_RATE)

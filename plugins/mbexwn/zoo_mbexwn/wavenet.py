@@ -7,8 +7,8 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import dsp
-from zoo_mbexwn.fast import networks
 from zoo_mbexwn.fast.choice import each_row, is_fast
+from zoo_mbexwn.fast.wavenet import wavenet_block
 from zoo_mbexwn.specs import BANDS
 
 
@@ -29,7 +29,7 @@ class WaveNetBlock(nn.Module):
 
     def forward(self, signal: Tensor, mel: Tensor) -> Tensor:
         if is_fast(self, signal, mel):
-            return each_row(partial(networks.wavenet_block, self), signal, mel)
+            return each_row(partial(wavenet_block, self), signal, mel)
         hidden, gated = self.start(signal), []
         factor = signal.shape[1] // mel.shape[1]
         for index, dilated in enumerate(self.dilated):

@@ -1,9 +1,13 @@
 """The band-limited wavetables, and the two sinusoids that they replace."""
 
 import math
+from functools import partial
 
 import torch
 from torch import Tensor, nn
+
+from zoo_mbexwn.fast.choice import each_array, is_fast
+from zoo_mbexwn.fast.sources import read_tables
 
 TABLES = 13
 _TABLE_LENGTH = 2048
@@ -28,6 +32,12 @@ class Wavetables(nn.Module):
 
     def forward(self, phase: Tensor, f0_hz: Tensor) -> Tensor:
         """Blend the two richest tables that do not alias. All are (batch, time)."""
+        if phase.shape == f0_hz.shape and is_fast(self, phase, f0_hz):
+            return each_array(
+                partial(read_tables, self.tables.numpy(), _FIRST_LIMIT_HZ, _LIMIT_RATIO),
+                phase,
+                f0_hz,
+            )
         row = ((f0_hz / _FIRST_LIMIT_HZ).log() / math.log(_LIMIT_RATIO) + 1).clamp(0, TABLES - 1)
         column = phase * _TABLE_LENGTH
         # A NaN must reach the output, where it is reported, and not become a wild index.

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from torch import Tensor
 
+from zoo.elementary import log
 from zoo.jit import summing
 
 Array = np.ndarray
@@ -23,4 +24,6 @@ def log_bands(values: Array, filters: Array, spans: Array, floor: float, out: Ar
         total = np.float32(0)
         for n in range(spans[band, 0], spans[band, 1]):
             total += filters[band, n] * values[n]
-        out[band] = math.log10(total + np.float32(floor))
+        out[band] = total + np.float32(floor)
+    for band in range(len(out)):
+        out[band] = np.float32(1 / math.log(10)) * log(out[band])

@@ -58,10 +58,8 @@ class SingerIdentifier(nn.Module):
 def train_identifier(images: Mapping[str, Sequence[Tensor]], steps: int = 400) -> SingerIdentifier:
     """From each singer's `world_image`s."""
     torch.manual_seed(0)
-    network, joined = (
-        SingerIdentifier(list(images)),
-        [torch.cat(list(own)) for own in images.values()],
-    )
+    network = SingerIdentifier(list(images))
+    joined = [torch.cat(list(own)) for own in images.values()]
     optimizer = torch.optim.AdamW(network.parameters())
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 2e-3, total_steps=steps)
     for _ in range(steps):

@@ -22,7 +22,7 @@ class WaveformConfig:
     """0 is the input's own."""
 
 
-class _WaveformStream(ArrayStream):
+class WaveformStream(ArrayStream):
     def push(self, signals: Arrays, is_last: bool) -> Arrays:
         return {"waveform": signals[SAMPLES]}
 
@@ -41,4 +41,4 @@ class WaveformAnalyzer(FollowsRate, Analyzer):
         return {"waveform": samples.clone()}
 
     def stream(self, sample_rate: int, call: Call) -> ComponentStream:
-        return _WaveformStream(self)
+        return WaveformStream(self)

@@ -5,9 +5,10 @@ in the user's cache folder, and without it the work is simply done again.
 """
 
 import hashlib
-import os
 from contextlib import suppress
 from pathlib import Path
+
+from zoo.files import cache_folder
 
 
 def digest(facts: object) -> str:
@@ -25,8 +26,7 @@ def file_state(path: Path) -> object:
 class DoneRecord:
     def __init__(self, folder: Path, method: object) -> None:
         """`method` holds all that decides an output, besides its input."""
-        cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-        self._path = Path(cache, "zoo", "done-1", digest(str(folder.resolve())))
+        self._path = cache_folder("done-1") / digest(str(folder.resolve()))
         self._method, self._lines = digest(method), set()
         with suppress(OSError):
             self._lines = set(self._path.read_text("ascii", "replace").split())

@@ -1,6 +1,7 @@
 """`zoo run`, `zoo analyze` and `zoo synth`."""
 
 import argparse
+import atexit
 import gc
 import sys
 from collections.abc import Iterator
@@ -189,6 +190,7 @@ def _without_collection() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+        atexit.register(gc.freeze)
 
 
 def _process(kind: type[_Task], arguments: argparse.Namespace) -> None:

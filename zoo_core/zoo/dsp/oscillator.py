@@ -8,7 +8,9 @@ from torch.nn import functional as F
 
 MIN_VOICED_HZ = 10.0
 """A lower `f0` counts as unvoiced. It is above 0, so that a small step leaves a rest a rest."""
-_IDLE_HZ = 200.0
+IDLE_HZ = 200.0
+"""The pitch of a take with no voiced frame."""
+_PEAK_RADIANS = 0.05
 
 
 def phase_cycles(f0_hz: Tensor, frame_rate: float) -> Tensor:
@@ -27,6 +29,15 @@ def upsample_phase(phase: Tensor, f0_hz: Tensor, frame_rate: float, factor: int)
     return (phase[..., None] + advance).flatten(1).frac()
 
 
+def _dirichlet(angle: Tensor, count: Tensor) -> Tensor:
+    """sin(count * angle) / sin(angle)."""
+    # Near 0 / 0 the quotient's derivatives are all rounding, so a series stands in.
+    is_peak, squared = (count * angle).abs() < _PEAK_RADIANS, angle.square()
+    fall = (count.square() - 1) / 6 * squared * (1 - (3 * count.square() - 7) / 60 * squared)
+    angle = torch.where(is_peak, 1.0, angle)
+    return torch.where(is_peak, count * (1 - fall), torch.sin(count * angle) / torch.sin(angle))
+
+
 def pulse_train(phase: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:
     """Band-limited pulses of unit area with no DC, from phase in cycles. All are (batch, time).
 
@@ -35,11 +46,9 @@ def pulse_train(phase: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:
     """
     harmonics = (sample_rate / 2 / f0_hz - 1).clamp(min=0)
     whole = harmonics.floor()
-    # The sum is even in the angle; the floor steps around 0 / 0 at the pulse's peak.
-    half_angle = math.pi * (phase - phase.round()).abs().clamp(min=1e-7)
-    below_top = torch.sin((2 * whole + 1) * half_angle) / torch.sin(half_angle) - 1
+    half_angle = math.pi * (phase - phase.round())
     top = 2 * (harmonics - whole) * torch.cos((2 * whole + 2) * half_angle)
-    return (below_top + top) * (f0_hz / sample_rate)
+    return (_dirichlet(half_angle, 2 * whole + 1) - 1 + top) * (f0_hz / sample_rate)
 
 
 def fill_rests(f0_hz: Tensor) -> Tensor:
@@ -49,4 +58,4 @@ def fill_rests(f0_hz: Tensor) -> Tensor:
     before = torch.where(voiced, index, -2 * frames).cummax(dim=1).values
     after = torch.where(voiced, index, 3 * frames).flip(1).cummin(dim=1).values.flip(1)
     nearest = torch.where(index - before <= after - index, before, after).clamp(0, frames - 1)
-    return torch.where(voiced, f0_hz, _IDLE_HZ).gather(1, nearest)
+    return torch.where(voiced, f0_hz, IDLE_HZ).gather(1, nearest)

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from torch import Tensor
 from zoo.long_signals import blocks, joined
 
 _LEAD_SAMPLES = 256
+_WHOLE_SAMPLES = 2**17
 
 
 class _Soxr(torch.autograd.Function):
@@ -31,17 +31,21 @@ class _Soxr(torch.autograd.Function):
         # Only its highest quality works in double precision.
         quality = "VHQ" if samples.dtype == torch.float64 else "HQ"
 
-        def converted(row: Tensor) -> Iterator[Tensor]:
-            dtype = row.numpy().dtype
-            stream = soxr.ResampleStream(from_rate, to_rate, 1, dtype, quality)
-            yield torch.from_numpy(stream.resample_chunk(np.zeros(lead, dtype)))[None]
-            for block in blocks(row):
-                yield torch.from_numpy(stream.resample_chunk(block[0].contiguous().numpy()))[None]
-            yield torch.from_numpy(stream.resample_chunk(np.zeros(missing, dtype), last=True))[None]
+        def converted(row: Tensor) -> np.ndarray:
+            before, after = (np.zeros(count, row.numpy().dtype) for count in (lead, missing))
+            stream = soxr.ResampleStream(from_rate, to_rate, 1, before.dtype, quality)
+            if row.shape[1] <= _WHOLE_SAMPLES:
+                return stream.resample_chunk(np.concatenate((before, row.numpy()[0], after)), True)[
+                    None
+                ]
+            pieces = itertools.chain(
+                [before], (block[0].contiguous().numpy() for block in blocks(row)), [after]
+            )
+            made = (stream.resample_chunk(piece, piece is after) for piece in pieces)
+            return joined(torch.from_numpy(piece)[None] for piece in made).numpy()
 
         rows = [
-            joined(converted(row)).numpy()[:, skipped : skipped + length]
-            for row in samples.detach().cpu().split(1)
+            converted(row)[:, skipped : skipped + length] for row in samples.detach().cpu().split(1)
         ]
         return torch.from_numpy(rows[0] if len(rows) == 1 else np.concatenate(rows)).to(
             samples.device

@@ -45,20 +45,16 @@ class _Matcher(Synth):
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
         samples, mel = features["draft"], features["mel"][..., : len(self.to_bins)]
         # The end frames are left alone: theirs saw a reflection where ours see silence.
-        frames, reach = (
-            torch.arange(mel.shape[1]).to(mel),
-            self.stft.fft_size / self.stft.hop_length / 2,
-        )
+        frames = torch.arange(mel.shape[1]).to(mel)
+        reach = self.stft.fft_size / self.stft.hop_length / 2
         is_inside = ((frames >= reach) & (frames < len(frames) - reach))[:, None]
         previous = samples
         for _ in range(_ROUNDS):
             spectrum = self.stft(previous.lerp(samples, 1 + _MOMENTUM), mel.shape[1])
             error = mel - (dsp.magnitude(spectrum) @ self.filters).clamp(min=_FLOOR).log()
             gains = (is_inside * error.clamp(-_MAX_ERROR_NEPERS, _MAX_ERROR_NEPERS)) @ self.to_bins
-            previous, samples = (
-                samples,
-                self.stft.inverse(spectrum * gains.exp())[:, : samples.shape[1]],
-            )
+            previous = samples
+            samples = self.stft.inverse(spectrum * gains.exp())[:, : samples.shape[1]]
         return samples
 
 

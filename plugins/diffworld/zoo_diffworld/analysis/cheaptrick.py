@@ -5,9 +5,10 @@ import math
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.elementary import cos_cycles, log, sin_cycles
-from zoo.jit import compiled, summing
-from zoo_diffworld.fft import Plan, cosine_transform, rfft
+from zoo.elementary import log, sin_cycles
+from zoo.fft import Plan, cosine_transform, planned_size, rfft
+from zoo.jit import borrowed, compiled
+from zoo_diffworld.analysis.short_spectra import cut, fold_under_pitch, smooth
 from zoo_diffworld.power import POWER_FLOOR
 
 Array = np.ndarray
@@ -18,57 +19,23 @@ RECOVERY = -0.15
 _RELATIVE_FLOOR = 1e-15
 
 
-@summing
-def _cut(stretch: Array, f0_cycles: f32, window: Array, signal: Array) -> None:
-    """Under a Hann window of three periods and unit energy, less the mean."""
-    half, step = len(stretch) // 2, f0_cycles / f32(3)
-    energy, area, offset = f32(0), f32(0), f32(0)
-    for n in range(len(stretch)):
-        window[n] = f32(1) + cos_cycles(f32(np.int32(n - half)) * step)
-        energy += window[n] * window[n]
-        area += window[n]
-        offset += window[n] * stretch[n]
-    mean, scale = offset / area, f32(1) / np.sqrt(energy)
-    for n in range(len(stretch)):
-        signal[n] = scale * window[n] * (stretch[n] - mean)
-    signal[len(stretch) :] = 0
-
-
-@compiled
-def _log_smoothed(power: Array, f0_bins: float, relative_floor: float, out: Array) -> None:
-    """Mirror the band under the pitch about its middle, then average over two thirds of it."""
-    last, whole, fraction = len(power) - 1, int(f0_bins), f0_bins % 1
-    for n in range(whole + 1):
-        out[n] = power[whole - n] * (1 - fraction) + power[whole - n + 1] * fraction
-    power[: whole + 1] += out[: whole + 1]
-    margin = int(f0_bins / 3) + 2
-    totals = np.zeros(last + 2 * margin + 2)
-    for n in range(len(totals) - 1):
-        totals[n + 1] = totals[n] + power[last - abs(last - abs(n - margin))]
-    floor = relative_floor * totals[-1] + POWER_FLOOR
-    low, high = margin + 0.5 - f0_bins / 3, margin + 0.5 + f0_bins / 3
-    lows, highs, low, high = totals[int(low) :], totals[int(high) :], low % 1, high % 1
-    for n in range(last + 1):
-        inside = (
-            highs[n] + high * (highs[n + 1] - highs[n]) - lows[n] - low * (lows[n + 1] - lows[n])
-        )
-        out[n] = max(inside * 1.5 / f0_bins, 0.0) + floor
-    for n in range(last + 1):
-        out[n] = log(out[n])
-
-
 @compiled
 def cheaptrick(
     plan: Plan, stretch: Array, f0_cycles: f32, relative_floor: float, out: Array
 ) -> None:
     """The natural log of the power, (bins,), of three periods. The pitch is in cycles a sample."""
     size = 2 * len(out) - 2
-    signal, window, power = np.empty(size, f32), np.empty(size, f32), np.empty(len(out), f32)
-    _cut(stretch, f0_cycles, window, signal)
+    room, (plan, stretch, out) = np.empty(2 * size, f32), borrowed((plan, stretch, out))
+    signal, window, power = room[:size], room[size:], room[size : size + len(out)]
+    cut(stretch, f0_cycles / f32(3), f32(0), window, signal)
     rfft(plan, signal, power, out)
     for n in range(len(out)):
         power[n] = power[n] * power[n] + out[n] * out[n]
-    _log_smoothed(power, np.float64(f0_cycles) * size, relative_floor, out)
+    f0_bins = np.float64(f0_cycles) * size
+    fold_under_pitch(power, f0_bins, out)
+    floor = f32(relative_floor * smooth(power, 2 * f0_bins / 3, out) + POWER_FLOOR)
+    for n in range(len(out)):
+        out[n] = log(max(out[n], f32(0)) + floor)
     cosine_transform(plan, out, signal, power)
     mean = out[0] / f32(size)
     for n in range(len(out)):
@@ -83,7 +50,7 @@ def cheaptrick(
 @compiled
 def log_envelopes(plan: Plan, audio: Array, centres: Array, f0_cycles: Array) -> Array:
     """(frames, bins). The audio must reach one and a half periods past each centre."""
-    logs = np.empty((len(centres), len(plan[1]) + 1), f32)
+    logs = np.empty((len(centres), planned_size(plan) // 2 + 1), f32)
     for frame, centre in enumerate(centres):
         half = int(1.5 / f0_cycles[frame] + 0.5)
         cheaptrick(

@@ -22,10 +22,8 @@ def _bin(windowed: Array, sloped: Array, number: int, size: int) -> tuple[float,
         cycles = f32(np.int32(np.int32(n) * np.int32(number)) & np.int32(size - 1)) * f32(1 / size)
         cos, sin = cos_cycles(cycles), sin_cycles(cycles)
         real, imaginary = real + windowed[n] * cos, imaginary - windowed[n] * sin
-        slope_real, slope_imaginary = (
-            slope_real + sloped[n] * cos,
-            slope_imaginary - sloped[n] * sin,
-        )
+        slope_real = slope_real + sloped[n] * cos
+        slope_imaginary = slope_imaginary - sloped[n] * sin
     power = np.float64(real) ** 2 + np.float64(imaginary) ** 2
     turning = np.float64(real) * slope_imaginary - np.float64(imaginary) * slope_real
     return math.sqrt(power), number / size + turning / (2 * math.pi * power) if power else 0.0

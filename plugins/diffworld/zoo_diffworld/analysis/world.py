@@ -1,18 +1,18 @@
-"""The spectral envelope by CheapTrick, and the aperiodicity by pyworld's D4C."""
+"""The spectral envelope by CheapTrick, and the aperiodicity by D4C."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-import pyworld
 import torch
 from torch import Tensor
 
 from zoo import Analyzer, Call, dsp
 from zoo.dsp import MIN_VOICED_HZ, fill_rests
+from zoo.fft import plan_fft
 from zoo_diffworld.analysis.cheaptrick import UNVOICED_HZ, log_envelopes
-from zoo_diffworld.fft import plan_fft
+from zoo_diffworld.analysis.d4c import aperiodicity
 from zoo_diffworld.power import POWER_FLOOR, frame_power
 from zoo_diffworld.specs import WORLD_FLOOR_HZ, WorldComponent, fft_size
 
@@ -89,16 +89,16 @@ class AperiodicityAnalyzer(WorldComponent, Analyzer):
         picks = torch.arange(-offset, frames + step, step).clamp(0, frames - 1)
         near_voiced = torch.nn.functional.max_pool1d(voiced.double(), 2 * step - 1, 1, step - 1)
         picked_hz = (fill_rests(f0_hz) * near_voiced)[:, picks].clamp(max=self.sample_rate / 4)
-        # Below 16 kHz D4C reads past its spectrum. Twice the rate and FFT keep the same bins.
+        # D4C needs room for a band around 3 kHz. Twice the rate and FFT keep the same bins.
         factor = 2 if self.sample_rate < _D4C_MIN_RATE else 1
         rate, size = factor * self.sample_rate, factor * fft_size(self.sample_rate)
-        signals = dsp.resample(samples.detach().cpu(), self.sample_rate, rate).double().numpy()
+        signals = dsp.resample(samples.detach().cpu(), self.sample_rate, rate).float().numpy()
         seconds = picks.numpy() / frame_rate
-        # WORLD's threshold of 0.85 would turn a breathy vowel into noise.
+        # WORLD's own test of voicing would turn a breathy vowel into noise.
         rows = [
-            pyworld.d4c(signal, row_hz, seconds, rate, threshold=0.0, fft_size=size)
-            for signal, row_hz in zip(signals, picked_hz.contiguous().numpy(), strict=True)
+            aperiodicity(signal, row_hz, seconds, rate, size // 2 + 1)
+            for signal, row_hz in zip(signals, picked_hz.numpy(), strict=True)
         ]
-        coarse = torch.from_numpy(np.stack(rows)[..., : self.bins]).float().nan_to_num(1.0)
-        fine = dsp.upsample_frames(coarse.clamp(0, 1), step)[:, offset : offset + frames]
+        coarse = torch.from_numpy(np.stack(rows)[..., : self.bins])
+        fine = dsp.upsample_frames(coarse, step)[:, offset : offset + frames]
         return {"aperiodicity": fine.masked_fill(~voiced[..., None], 1.0).to(samples)}

@@ -13,6 +13,7 @@ from zoo_diffworld.chains import TRAINED_RATE
 from zoo_diffworld.conversion import timbre
 from zoo_diffworld.conversion.matching import Take, convert_by_matching
 from zoo_diffworld.conversion.reference import REFERENCE, Reference, read_reference
+from zoo_diffworld.conversion.reference_cache import cached
 from zoo_diffworld.conversion.statistics import by_sections
 from zoo_diffworld.conversion.wav2vec2 import SAMPLE_RATE, Wav2Vec2, Wav2Vec2Config
 from zoo_diffworld.shift import AUTO_PITCH_SHIFT, shift_pitch
@@ -28,8 +29,11 @@ def content_of(samples: Tensor, config: Wav2Vec2Config, call: Call) -> Tensor:
 
 @functools.lru_cache(maxsize=4)
 def _target(reference: Reference, config: Wav2Vec2Config, device: torch.device) -> Take:
+    def heard() -> dict[str, Tensor]:
+        return {"content": content_of(reference.samples[0].to(device), config, Call())}
+
     with torch.inference_mode(False):
-        content = content_of(reference.samples[0].to(device), config, Call())
+        content = cached(reference.samples, (config, device), heard)["content"].to(device)
         return Take(reference.world_mel[0].to(device), reference.f0_hz[0].to(device), content)
 
 

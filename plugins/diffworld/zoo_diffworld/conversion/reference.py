@@ -12,6 +12,7 @@ from zoo.audio_files import find_audio_files
 from zoo_diffworld import chains
 from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.compression import compress_envelope
+from zoo_diffworld.conversion.reference_cache import cached
 from zoo_diffworld.shift import register_hz
 
 REFERENCE = Option("reference", Path, None, "about 30 s of the target voice: a file or a folder")
@@ -53,6 +54,11 @@ def _takes(paths: list[Path]) -> list[Tensor]:
     return takes
 
 
+def _world_features(samples: Tensor) -> dict[str, Tensor]:
+    found = chains.analyzer(CONVERSION_FRAME_RATE).analyze(Audio(samples, TRAINED_RATE))
+    return {"f0": found["f0"], "world_mel": compress_envelope(found["envelope"], TRAINED_RATE)}
+
+
 @functools.lru_cache(maxsize=4)
 def _analyzed(place: Path, stamps: tuple[tuple[Path, int, int], ...]) -> Reference:
     if not (takes := _takes([path for path, _, _ in stamps])):
@@ -63,13 +69,13 @@ def _analyzed(place: Path, stamps: tuple[tuple[Path, int, int], ...]) -> Referen
             f"the reference {place} is too short: {seconds:.2f} s of sound. "
             f"Give at least {MIN_SECONDS} s, and about 30 s for a good likeness."
         )
-    features = chains.analyzer(CONVERSION_FRAME_RATE).analyze(Audio(samples, TRAINED_RATE))
+    features = cached(samples, "WORLD", lambda: _world_features(samples))
     if (voiced := (features["f0"] > 0).sum() / CONVERSION_FRAME_RATE) < MIN_VOICED_SECONDS:
         raise ZooError(
             f"the reference {place} holds only {voiced:.1f} s of voiced sound. "
             "Give about 30 s of speech or singing."
         )
-    return Reference(samples, features["f0"], compress_envelope(features["envelope"], TRAINED_RATE))
+    return Reference(samples, features["f0"], features["world_mel"])
 
 
 def read_reference(source: str) -> Reference:

@@ -1,214 +1,122 @@
-"""The pulse train and the filter through compiled loops, with their gradients.
+"""The oscillator and the synthesizer through compiled loops, with their gradients.
 
 These serve float32 on a CPU. The plain code serves all else, second derivatives included.
 """
 
-import functools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import torch
+from numpy import float32 as f32
 from torch import Tensor
 
-from zoo import dsp
-from zoo.matrices import times_constant
-from zoo_diffworld.power import POWER_FLOOR
-from zoo_diffworld.synthesis import kernels
-from zoo_diffworld.synthesis.filtering import (
-    PHASE_BIN_STEP,
-    FilterPlan,
-    phase_matrices,
-    plain_filter,
+from zoo.fft import fits_fft
+from zoo_diffworld.synthesis.filter_kernels import filter_backward, filter_forward, new_work
+from zoo_diffworld.synthesis.filter_plan import FilterPlan
+from zoo_diffworld.synthesis.filtering import PHASE_BIN_STEP, plain_render
+from zoo_diffworld.synthesis.pulse_kernels import (
+    oscillator_backward,
+    oscillator_forward,
+    pulses_backward,
+    pulses_forward,
 )
-
-# A tile's buffers stay in the processor's cache.
-_TILE_SAMPLES = 2**17
+from zoo_diffworld.synthesis.pulses import plain_oscillator
 
 
-def _flat(*tensors: Tensor) -> list[np.ndarray]:
-    arrays = (values.detach().resolve_conj().contiguous().numpy() for values in tensors)
-    return [array.reshape(-1).view(np.float32) for array in arrays]
+def _rows(*tensors: Tensor) -> Iterator[tuple[np.ndarray, ...]]:
+    return zip(*(np.ascontiguousarray(item.numpy(force=True)) for item in tensors), strict=True)
 
 
 def _plain_gradients(
-    plain: Callable[..., Tensor], inputs: Sequence[Any], gradient: Tensor
+    plain: Callable[..., Any], inputs: Sequence[Any], *gradients: Tensor
 ) -> tuple[Tensor | None, ...]:
     """For a backward pass that is itself to be differentiated."""
     # Views, so that one input's gradient does not take in its effect through another.
     inputs = [item.view_as(item) if isinstance(item, Tensor) else item for item in inputs]
     wanted = [isinstance(item, Tensor) and item.requires_grad for item in inputs]
     leaves = [item for item, is_wanted in zip(inputs, wanted, strict=True) if is_wanted]
-    found = iter(torch.autograd.grad(plain(*inputs), leaves, gradient, create_graph=True))
+    found = iter(torch.autograd.grad(plain(*inputs), leaves, gradients, create_graph=True))
     return tuple(next(found) if is_wanted else None for is_wanted in wanted)
 
 
-class _PulseTrain(torch.autograd.Function):
+class _Oscillator(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, phase: Tensor, rate_hz: Tensor, sample_rate: int) -> Tensor:
-        ctx.save_for_backward(phase, rate_hz)
-        ctx.sample_rate, out = sample_rate, phase.new_empty(phase.shape)
-        kernels.pulse_forward(*_flat(phase, rate_hz), np.float32(sample_rate / 2), *_flat(out))
-        return out
+    def forward(ctx: Any, f0_hz: Tensor, frame_rate: int) -> tuple[Tensor, ...]:
+        ctx.save_for_backward(f0_hz)
+        ctx.frame_rate, out = frame_rate, np.empty((2, *f0_hz.shape), f32)
+        for row, (pitches,) in enumerate(_rows(f0_hz)):
+            oscillator_forward(pitches, frame_rate, *out[:, row])
+        return tuple(map(torch.from_numpy, out))
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        (f0_hz,) = ctx.saved_tensors
+        if torch.is_grad_enabled():
+            return _plain_gradients(plain_oscillator, (f0_hz, ctx.frame_rate), *gradients)
+        found = np.zeros(f0_hz.shape, f32)
+        for row, (pitches, *given) in enumerate(_rows(f0_hz, *gradients)):
+            oscillator_backward(pitches, ctx.frame_rate, *given, found[row])
+        return torch.from_numpy(found), None
+
+
+class _Render(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, *inputs: Any) -> Tensor:
+        *tensors, plan = inputs
+        ctx.save_for_backward(*tensors)
+        ctx.plan, work, kept = plan, new_work(plan), slice(plan.before, plan.before + plan.length)
+        ctx.pulses, out = (np.zeros((len(tensors[0]), plan.padded_length), f32) for _ in range(2))
+        kept_filters = len(plan.frames) if any(ctx.needs_input_grad) else 1
+        ctx.cycles = np.empty((len(out), kept_filters, len(plan.window) // 2 + 1), f32)
+        for row, (rate_hz, phase, *spectra, voiced) in enumerate(_rows(*tensors)):
+            pulses_forward((rate_hz, phase, voiced), plan.rates, ctx.pulses[row, kept])
+            filter_forward(
+                work, plan, (ctx.pulses[row], *spectra, voiced), ctx.cycles[row], out[row]
+            )
+        return torch.from_numpy(out[:, kept])
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+        tensors, plan = ctx.saved_tensors, ctx.plan
         if torch.is_grad_enabled():
-            return _plain_gradients(
-                dsp.pulse_train, (*ctx.saved_tensors, ctx.sample_rate), gradient
+            return _plain_gradients(plain_render, (*tensors, plan), gradient)
+        found = [values.new_empty(values.shape) for values in tensors[:4]]
+        work, kept = new_work(plan), slice(plan.before, plan.before + plan.length)
+        rows = zip(ctx.pulses, ctx.cycles, _rows(*tensors, gradient), _rows(*found), strict=True)
+        for pulses, cycles, given, wanted in rows:
+            rate_hz, phase, *spectra, voiced, d_kept = given
+            d_rate, d_phase, *d_spectra = wanted
+            d_out, d_pulses = np.zeros((2, plan.padded_length), f32)
+            d_out[kept], d_rate[:], d_phase[:] = d_kept, 0, 0
+            filter_backward(
+                work, plan, (pulses, *spectra, voiced), cycles, d_out, (d_pulses, *d_spectra)
             )
-        found, nyquist_hz = gradient.new_empty(2, *gradient.shape), np.float32(ctx.sample_rate / 2)
-        kernels.pulse_backward(*_flat(*ctx.saved_tensors), nyquist_hz, *_flat(gradient, *found))
-        return *found, None
+            pulses_backward((rate_hz, phase, voiced), plan.rates, d_pulses[kept], d_rate, d_phase)
+        return *found, None, None
 
 
-@dataclass(frozen=True)
-class _Tile:
-    """A few filters of one row of the batch, with everything that the mix reads."""
-
-    row: int
-    filters: slice
-    start: int
-    buffer: Tensor
-    spectra: Tensor
-    controls: Tensor
-    coarse_power: Tensor
-    noise: tuple[np.ndarray, ...]
-
-
-def _pairs(spectra: Tensor) -> np.ndarray:
-    return spectra.numpy().view(np.float32)
-
-
-def _tiles(inputs: Sequence[Tensor], plan: FilterPlan) -> Iterator[_Tile]:
-    pulses, envelope, aperiodicity = (values.detach().contiguous().numpy() for values in inputs)
-    size, count, bins = len(plan.window), len(plan.frames), envelope.shape[-1]
-    step, (to_cepstrum, to_cycles) = max(1, _TILE_SAMPLES // size), phase_matrices(size)
-    frames, weights, voiced_weights, window, rows, gains = (
-        values.numpy()
-        for values in (
-            plan.frames,
-            plan.weights,
-            plan.voiced_weights,
-            plan.window,
-            plan.noise_rows,
-            plan.noise_gains,
-        )
-    )
-    for row, first in np.ndindex(len(pulses), -(-count // step)):
-        some, start = slice(first * step, (first + 1) * step), first * step * plan.hop
-        buffer = np.empty((len(frames[some]), size), np.float32)
-        controls = np.empty((3, len(buffer), bins), np.float32)
-        kernels.cut_frames(pulses[row, start:], plan.hop, window, buffer)
-        kernels.average_frames(
-            envelope[row], frames[some], weights[some], np.float32(0), controls[0]
-        )
-        kernels.average_frames(
-            aperiodicity[row], frames[some], voiced_weights[row, some], np.float32(1), controls[1]
-        )
-        coarse = torch.from_numpy(
-            np.maximum(controls[0, :, ::PHASE_BIN_STEP], np.float32(POWER_FLOOR))
-        )
-        times_constant(
-            times_constant(coarse.log(), to_cepstrum), to_cycles, torch.from_numpy(controls[2])
-        )
-        spectra, noise = (
-            torch.fft.rfft(torch.from_numpy(buffer)),
-            (_pairs(plan.noise_bank), rows[some], gains[some]),
-        )
-        yield _Tile(
-            row,
-            some,
-            start,
-            torch.from_numpy(buffer),
-            spectra,
-            torch.from_numpy(controls),
-            coarse,
-            noise,
-        )
-
-
-@functools.lru_cache(maxsize=4)
-def _transposed_phase_matrices(size: int) -> list[Tensor]:
-    return [matrix.T.contiguous() for matrix in phase_matrices(size)]
-
-
-class _Filter(torch.autograd.Function):
-    """The backward pass works each tile out again, so nothing but the inputs is kept."""
-
-    @staticmethod
-    def forward(
-        ctx: Any, pulses: Tensor, envelope: Tensor, aperiodicity: Tensor, plan: FilterPlan
-    ) -> Tensor:
-        ctx.save_for_backward(pulses, envelope, aperiodicity)
-        ctx.plan, out, ones = (
-            plan,
-            pulses.new_zeros(pulses.shape),
-            np.ones(len(plan.window), np.float32),
-        )
-        for tile in _tiles((pulses, envelope, aperiodicity), plan):
-            kernels.mix_forward(_pairs(tile.spectra), tile.controls.numpy(), *tile.noise)
-            frames = torch.fft.irfft(tile.spectra).numpy()
-            kernels.add_frames(out.numpy()[tile.row, tile.start :], plan.hop, ones, frames)
-        return out
-
-    @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
-        inputs, plan = ctx.saved_tensors, ctx.plan
-        if torch.is_grad_enabled():
-            return _plain_gradients(plain_filter, (*inputs, plan), gradient)
-        # NumPy asks for huge pages, which are cleared several times as fast.
-        found = [torch.from_numpy(np.zeros(values.shape, np.float32)) for values in inputs]
-        to_pulses, to_envelope, to_aperiodicity = (values.numpy() for values in found)
-        size, d_out = len(plan.window), gradient.contiguous().numpy()
-        from_cepstrum, from_cycles = _transposed_phase_matrices(size)
-        # The adjoint of irfft is rfft times 2 / size, and half that at both ends.
-        scale, window = np.full(size, 2 / size, np.float32), (plan.window * size / 2).numpy()
-        for tile in _tiles(inputs, plan):
-            row, frames = tile.row, plan.frames[tile.filters].numpy()
-            kernels.cut_frames(d_out[row, tile.start :], plan.hop, scale, tile.buffer.numpy())
-            d_spectra, (d_power, d_noisiness, d_cycles) = torch.fft.rfft(tile.buffer), tile.controls
-            kernels.mix_backward(
-                _pairs(tile.spectra), tile.controls.numpy(), *tile.noise, _pairs(d_spectra)
-            )
-            tile.controls[..., :: size // 2] /= 2
-            d_log_power = times_constant(times_constant(d_cycles, from_cycles), from_cepstrum)
-            d_power[:, ::PHASE_BIN_STEP] += (
-                d_log_power / tile.coarse_power * (tile.coarse_power > POWER_FLOOR)
-            )
-            kernels.spread_frames(
-                to_envelope[row], frames, plan.weights[tile.filters].numpy(), d_power.numpy()
-            )
-            kernels.spread_frames(
-                to_aperiodicity[row],
-                frames,
-                plan.voiced_weights[row, tile.filters].numpy(),
-                d_noisiness.numpy(),
-            )
-            kernels.add_frames(
-                to_pulses[row, tile.start :], plan.hop, window, torch.fft.irfft(d_spectra).numpy()
-            )
-        return *found, None
-
-
-def _is_compiled_for(values: Tensor) -> bool:
+def _is_compiled_for(*tensors: Tensor) -> bool:
     is_plain_call = not (torch.compiler.is_compiling() or torch.is_autocast_enabled("cpu"))
-    return values.is_cpu and values.dtype == torch.float32 and is_plain_call
+    return is_plain_call and all(item.is_cpu and item.dtype == torch.float32 for item in tensors)
 
 
-def pulse_train(phase: Tensor, rate_hz: Tensor, sample_rate: int) -> Tensor:
-    """`zoo.dsp.pulse_train`."""
-    is_compiled = phase.shape == rate_hz.shape and all(map(_is_compiled_for, (phase, rate_hz)))
-    return (_PulseTrain.apply if is_compiled else dsp.pulse_train)(phase, rate_hz, sample_rate)
+def oscillator(f0_hz: Tensor, frame_rate: int) -> tuple[Tensor, Tensor]:
+    """`plain_oscillator`."""
+    return (_Oscillator.apply if _is_compiled_for(f0_hz) else plain_oscillator)(f0_hz, frame_rate)
 
 
-def filter_pulses(
-    pulses: Tensor, envelope: Tensor, aperiodicity: Tensor, plan: FilterPlan
+def render(
+    rate_hz: Tensor,
+    phase: Tensor,
+    envelope: Tensor,
+    aperiodicity: Tensor,
+    voiced: Tensor,
+    plan: FilterPlan,
 ) -> Tensor:
-    """`plain_filter`."""
+    """`plain_render`."""
+    inputs, size = (rate_hz, phase, envelope, aperiodicity, voiced, plan), len(plan.window)
     # The loops check no bounds, so other shapes go to torch, which broadcasts or refuses them.
-    shape = (len(pulses), envelope.shape[1], len(plan.window) // 2 + 1)
-    fits = envelope.shape == aperiodicity.shape == shape and len(plan.voiced_weights) == len(pulses)
-    is_compiled = fits and all(map(_is_compiled_for, (pulses, envelope, aperiodicity, plan.window)))
-    return (_Filter.apply if is_compiled else plain_filter)(pulses, envelope, aperiodicity, plan)
+    fits = rate_hz.shape == phase.shape == voiced.shape and fits_fft(size // PHASE_BIN_STEP)
+    fits &= envelope.shape == aperiodicity.shape == (*phase.shape, size // 2 + 1)
+    return (_Render.apply if fits and _is_compiled_for(*inputs[:4]) else plain_render)(*inputs)

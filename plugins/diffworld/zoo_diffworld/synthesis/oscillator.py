@@ -1,17 +1,15 @@
-"""The pulse train of equation 1, in closed form."""
+"""The component that runs the phase of the pulse train."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-import torch
 from torch import Tensor
 
-from zoo import Call, Decoder, FeatureSpec, dsp
+from zoo import Call, Decoder, FeatureSpec
 from zoo.analyzers import f0_spec
 from zoo_diffworld.specs import FRAME_RATE
-from zoo_diffworld.synthesis.compiled import pulse_train
+from zoo_diffworld.synthesis.compiled import oscillator
 
 
 def oscillator_specs(frame_rate: int) -> tuple[FeatureSpec, FeatureSpec]:
@@ -19,33 +17,6 @@ def oscillator_specs(frame_rate: int) -> tuple[FeatureSpec, FeatureSpec]:
         FeatureSpec("pulse_rate", "Hz", Fraction(frame_rate)),
         FeatureSpec("phase", "cycles", Fraction(frame_rate)),
     )
-
-
-def pulses(
-    pulse_rate_hz: Tensor, phase: Tensor, voiced: Tensor, frame_rate: int, sample_rate: int
-) -> Tensor:
-    """Alias-free pulses of unit power, (batch, time), that fade out towards unvoiced frames."""
-    # The hop need not be whole, so frames are taken in groups that span a whole number of samples.
-    common_hz = math.gcd(sample_rate, frame_rate)
-    group_frames, group_samples = frame_rate // common_hz, sample_rate // common_hz
-    ticks = torch.arange(group_samples, device=phase.device) * group_frames
-    frame_of, ramp = ticks // group_samples, (ticks % group_samples / group_samples).to(phase)
-
-    def spread(values: Tensor) -> Tensor:
-        padded = torch.nn.functional.pad(values, (0, -values.shape[1] % group_frames), value=1.0)
-        groups = padded.unflatten(1, (-1, group_frames))
-        return groups if group_frames == 1 else groups[..., frame_of]
-
-    def change(values: Tensor) -> Tensor:
-        return torch.diff(values, dim=1, append=values[:, -1:])
-
-    start_hz, change_hz = spread(pulse_rate_hz), spread(change(pulse_rate_hz))
-    rate_hz = torch.addcmul(start_hz, change_hz, ramp)
-    cycles = torch.addcmul(spread(phase), start_hz + rate_hz, ramp / (2 * frame_rate))
-    gain = voiced * (sample_rate / pulse_rate_hz).sqrt()
-    gain = torch.addcmul(spread(gain), spread(change(gain)), ramp)
-    length = -(-phase.shape[1] * sample_rate // frame_rate)
-    return (pulse_train(cycles, rate_hz, sample_rate) * gain).flatten(1)[:, :length]
 
 
 @dataclass(frozen=True)
@@ -65,5 +36,5 @@ class Oscillator(Decoder):
         self.provides = oscillator_specs(self.config.frame_rate)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
-        rate_hz = dsp.fill_rests(features["f0"])
-        return {"pulse_rate": rate_hz, "phase": dsp.phase_cycles(rate_hz, self.config.frame_rate)}
+        rate_hz, phase = oscillator(features["f0"], self.config.frame_rate)
+        return {"pulse_rate": rate_hz, "phase": phase}

@@ -1,37 +1,18 @@
 """The differentiable WORLD synthesizer: equations 2 to 4."""
 
-import math
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
-import numpy as np
-import torch
 from torch import Tensor
-from torch.nn import functional as F
 
 from zoo import Call, Decoder, Option, Synth
 from zoo.analyzers import waveform_spec
 from zoo.dsp import MIN_VOICED_HZ
-from zoo_diffworld.specs import WorldComponent, fft_size
-from zoo_diffworld.synthesis.compiled import filter_pulses
-from zoo_diffworld.synthesis.filtering import FilterPlan
-from zoo_diffworld.synthesis.noise import noise_bank, noise_picks
-from zoo_diffworld.synthesis.oscillator import oscillator_specs, pulses
-
-_FILTER_RATE = 100
-# Room before the window, for what a filter has that is not causal.
-_FFT_SIZE_PER_LEAD = 8
-# Wide enough that every frame counts, and no wider, as averaging blurs onsets.
-_AVERAGING_HOPS = 0.625
-
-
-def _averaging(positions: np.ndarray, reach: float, frames: int) -> tuple[Tensor, Tensor]:
-    """The frames around each position, and their weights under a triangle."""
-    index = np.floor(positions)[:, None] + np.arange(1 - math.ceil(reach), math.ceil(reach) + 1)
-    weights = np.maximum(1 - np.abs(index - positions[:, None]) / reach, 0)
-    weights /= weights.sum(axis=1, keepdims=True)
-    return torch.from_numpy(index.clip(0, frames - 1).astype(np.int64)), torch.from_numpy(weights)
+from zoo_diffworld.specs import WorldComponent
+from zoo_diffworld.synthesis.compiled import render
+from zoo_diffworld.synthesis.filter_plan import plan_filters
+from zoo_diffworld.synthesis.oscillator import oscillator_specs
 
 
 class _WorldFilter(WorldComponent):
@@ -54,40 +35,12 @@ class _WorldFilter(WorldComponent):
         return 0.1 + 2 / self.config.frame_rate
 
     def render(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
-        rate, frame_rate = self.sample_rate, self.config.frame_rate
-        frames = min(features[spec.name].shape[1] for spec in self.requires)
-        f0_hz, pulse_rate_hz, phase, envelope, aperiodicity = (
-            features[spec.name][:, :frames] for spec in self.requires
-        )
-        voiced = (f0_hz > MIN_VOICED_HZ).to(f0_hz)
-        excitation = pulses(pulse_rate_hz, phase, voiced, frame_rate, rate)
-
-        # Filters lie on a grid of the whole signal, so that chunks agree.
-        size, hop, length = fft_size(rate), rate // _FILTER_RATE, excitation.shape[1]
-        first_filter, offset = divmod(round(call.start_seconds * rate), hop)
-        count = (offset + length - 1) // hop + 2
-        centres = (np.arange(count) * hop - offset) * frame_rate / rate
-        index, weights = _averaging(
-            centres, max(1.0, _AVERAGING_HOPS * frame_rate / _FILTER_RATE), frames
-        )
-        index = index.to(voiced.device)
-        weights = weights.to(voiced)
-        lead = size // _FFT_SIZE_PER_LEAD
-        window = F.pad(torch.hann_window(2 * hop).to(voiced), (lead, size - lead - 2 * hop))
-        rows, signs = noise_picks(first_filter, count, call.options.get("seed", 0))
-        plan = FilterPlan(
-            hop=hop,
-            window=window * call.options.get("harmonic_gain", 1.0),
-            frames=index,
-            weights=weights,
-            voiced_weights=weights * voiced[:, index],
-            noise_bank=noise_bank(hop, lead, size),
-            noise_rows=rows,
-            noise_gains=signs.to(voiced) * call.options.get("noise_gain", 1.0),
-        )
-        before = lead + hop + offset
-        padded = F.pad(excitation, (before, (count - 1) * hop + size - before - length))
-        return filter_pulses(padded, envelope, aperiodicity, plan)[:, before : before + length]
+        inputs = [features[spec.name] for spec in self.requires]
+        frames = min(values.shape[1] for values in inputs)
+        inputs = [item[:, :frames] if item.shape[1] > frames else item for item in inputs]
+        f0_hz, rate_hz, phase, envelope, aperiodicity = inputs
+        plan = plan_filters(frames, self.config.frame_rate, self.sample_rate, call)
+        return render(rate_hz, phase, envelope, aperiodicity, f0_hz > MIN_VOICED_HZ, plan)
 
 
 class WorldSynth(_WorldFilter, Synth):

@@ -50,7 +50,7 @@ def read_tables(
             rows[n], fractions[n] = row, position - f32(np.int32(row))
         hop = out[frame]
         for n in range(0, HOP, SAMPLES):
-            read_lanes(copies, rows, fractions, ends, shares, hop, n)  # type: ignore[call-arg]
+            read_lanes(copies, rows, fractions, ends, shares, hop, n)
 
 
 @compiled

@@ -1,11 +1,13 @@
 """The trunk of both compact networks, and what it reads."""
 
+from functools import partial
+
 import torch
 from torch import Tensor, nn
 
 from zoo import Call, layers
-from zoo_mbexwn.fast import networks
 from zoo_mbexwn.fast.choice import each_row, is_fast
+from zoo_mbexwn.fast.frame_net import frame_net
 from zoo_mbexwn.fast.tile import COLUMNS
 from zoo_mbexwn.network_input import scaled_mel
 from zoo_mbexwn.specs import BANDS, FRAME_RATE
@@ -22,10 +24,7 @@ def mel_inputs(normalized_mel: Tensor, level: Tensor) -> Tensor:
 class FrameNet(layers.FrameNet):
     def with_head(self, head: nn.Linear, inputs: Tensor, call: Call) -> Tensor:
         if is_fast(self, inputs, *head.parameters()) and head.in_features % COLUMNS == 0:
-            return each_row(
-                lambda row: networks.linear(head, networks.frame_net(self, row)),
-                self._stacked(inputs),
-            )
+            return each_row(partial(frame_net, self, head), self._stacked(inputs))
         with call.autocast(inputs):
             hidden = self(inputs)
         return head(hidden)

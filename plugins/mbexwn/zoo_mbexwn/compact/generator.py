@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from torch import Tensor, nn
@@ -10,6 +11,8 @@ from zoo import Call, Synth, dsp
 from zoo_mbexwn.compact.mel_corrector import MelCorrector
 from zoo_mbexwn.compact.specs import CONTROL_RATE, F0, HARMONIC_GAINS, HARMONIC_PHASES, NOISE_GAINS
 from zoo_mbexwn.compact.vocal_tract import VocalTract
+from zoo_mbexwn.fast import sources
+from zoo_mbexwn.fast.choice import each_array, is_fast
 from zoo_mbexwn.network_input import scaled_mel
 from zoo_mbexwn.pulse_former import PulseFormer
 from zoo_mbexwn.refinement import Refinement, refine_option
@@ -77,15 +80,24 @@ class CompactGenerator(Synth):
         learned = min(rounds, self.config.learned_rounds)
         return rounds - learned, learned
 
+    def _pulses(self, phase: Tensor, f0_hz: Tensor) -> tuple[Tensor, ...]:
+        """The phase, the pitch and the pulse train at the sample rate."""
+        factor = SAMPLE_RATE // CONTROL_RATE
+        if is_fast(self.vocal_tract, phase, f0_hz):
+            kernel = partial(sources.pulse_train, factor=factor, sample_rate=SAMPLE_RATE)
+            return each_array(kernel, phase, f0_hz).unbind(1)
+        phase = dsp.upsample_phase(phase, f0_hz, CONTROL_RATE, factor)
+        f0_hz = dsp.upsample_frames(f0_hz, factor)
+        return phase, f0_hz, dsp.pulse_train(phase, f0_hz, SAMPLE_RATE)
+
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
         mel, normalized_mel = features["mel"], features["normalized_mel"]
-        factor, stride = SAMPLE_RATE // CONTROL_RATE, SAMPLE_RATE // WAVETABLE_RATE
-        phase = dsp.upsample_phase(features["phase"], features["f0"], CONTROL_RATE, factor)
-        f0_hz = dsp.upsample_frames(features["f0"], factor)
+        phase, f0_hz, pulses = self._pulses(features["phase"], features["f0"])
+        stride = SAMPLE_RATE // WAVETABLE_RATE
         formed = self.pulse_former(
             phase[:, ::stride], f0_hz[:, ::stride], scaled_mel(normalized_mel), call
         )
-        pulses = dsp.pulse_train(phase, f0_hz, SAMPLE_RATE) + _WAVENET_SCALE * formed
+        pulses = pulses.add(formed, alpha=_WAVENET_SCALE)
         noise = call.noise(pulses.shape[1], SAMPLE_RATE, pulses)
         samples = self.vocal_tract(pulses, noise, features)
         samples = self.corrector(samples, mel, normalized_mel, call)

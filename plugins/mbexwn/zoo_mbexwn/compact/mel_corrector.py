@@ -7,9 +7,8 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import Call, dsp
-from zoo.matrices import product
-from zoo_mbexwn.fast import networks, spectra
-from zoo_mbexwn.fast.choice import each_row, is_fast
+from zoo_mbexwn.fast.choice import array, each_row, is_fast
+from zoo_mbexwn.fast.corrector import Corrector
 from zoo_mbexwn.fast.tile import COLUMNS
 from zoo_mbexwn.network_input import scaled_mel
 from zoo_mbexwn.refinement import Refinement
@@ -38,6 +37,8 @@ class MelCorrector(nn.Module):
     def forward(
         self, samples: Tensor, mel: Tensor, normalized_mel: Tensor, call: Call, rounds: int = 1
     ) -> Tensor:
+        if not rounds:
+            return samples
         wanted = scaled_mel(normalized_mel)
         slope = torch.diff(wanted, dim=-1, prepend=wanted[..., :1])
         if is_fast(self, samples, mel, wanted) and self.head.in_features % COLUMNS == 0:
@@ -53,18 +54,8 @@ class MelCorrector(nn.Module):
     def _fast_rounds(
         self, rounds: int, samples: Tensor, mel: Tensor, wanted: Tensor, slope: Tensor
     ) -> Tensor:
-        previous, to_bins = samples, self.plain.bands_to_bins
-        transform = spectra.Transform(self.plain.stft, len(mel))
-        for _ in range(rounds):
-            pairs = transform.forward(previous.lerp(samples, 1 + _MOMENTUM))
-            error = self.plain.error(spectra.magnitudes(pairs, to_bins.shape[1]), mel)
-            hidden = networks.corrector(self, torch.stack([2 * error, wanted, 3 * slope], -1))
-            outputs = torch.addmm(self.head.bias[:, None], self.head.weight, hidden.flatten(0, 1).T)
-            log_gain, phase = outputs.view(2, len(mel), -1)[..., :BANDS]
-            gain = product(error + log_gain, to_bins).exp_()
-            spectra.turn(pairs, gain.numpy(), product(phase, to_bins).numpy())
-            previous, samples = samples, transform.inverse(pairs)
-        return samples
+        steer = Corrector(self, array(wanted), array(slope)).steer
+        return self.plain.fast_rounds(rounds, _MOMENTUM, steer, samples, mel)
 
     def _network(self, inputs: Tensor, call: Call) -> tuple[Tensor, ...]:
         with call.autocast(inputs):

@@ -6,13 +6,14 @@ import torch
 from torch import Tensor, nn
 
 from zoo import dsp
-from zoo.matrices import product
+from zoo.matrices import layout_of
 from zoo_mbexwn.compact.specs import CONTROL_RATE, filter_centres_hz
 from zoo_mbexwn.fast import spectra
-from zoo_mbexwn.fast.choice import each_row, is_fast
+from zoo_mbexwn.fast.choice import array, each_row, is_fast
 from zoo_mbexwn.specs import SAMPLE_RATE
 
 _WINDOW_LENGTH = 600
+_CONTROLS = ("harmonic_gains", "harmonic_phases", "noise_gains")
 _FFT_SIZE = 768
 _CEPSTRAL_COEFFICIENTS = 240
 
@@ -35,20 +36,20 @@ class VocalTract(nn.Module):
 
     def forward(self, pulses: Tensor, noise: Tensor, controls: Mapping[str, Tensor]) -> Tensor:
         """Filter and mix two signals (batch, time)."""
-        gains = controls["harmonic_gains"]
-        phase = product(gains, self.to_phase) + product(controls["harmonic_phases"], self.to_bins)
-        log_gain = product(gains, self.to_log_gain)
-        noise_gain = product(controls["noise_gains"], self.to_bins).exp()
-        if is_fast(self, pulses, log_gain, phase, noise_gain):
-            return each_row(self._fast, pulses, noise, log_gain, phase, noise_gain)
-        harmonics = self.stft(pulses, gains.shape[1]) * dsp.from_log_polar(log_gain, phase)
-        return self.stft.inverse(harmonics + self.stft(noise, gains.shape[1]) * noise_gain)
+        gains, phases, noise_gains = (controls[name] for name in _CONTROLS)
+        if is_fast(self, pulses, noise, gains, phases, noise_gains):
+            return each_row(self._fast, pulses, noise, gains, phases, noise_gains)
+        phase = gains @ self.to_phase + phases @ self.to_bins
+        response, frames = dsp.from_log_polar(gains @ self.to_log_gain, phase), gains.shape[1]
+        hiss = self.stft(noise, frames) * (noise_gains @ self.to_bins).exp()
+        return self.stft.inverse(self.stft(pulses, frames) * response + hiss)
 
-    def _fast(
-        self, pulses: Tensor, noise: Tensor, log_gain: Tensor, phase: Tensor, noise_gain: Tensor
-    ) -> Tensor:
-        transform = spectra.Transform(self.stft, len(phase))
-        pairs = transform.forward(pulses)
-        spectra.turn(pairs, log_gain.exp_().numpy(), phase.numpy())
-        spectra.add_scaled(pairs, transform.forward(noise), noise_gain.numpy())
-        return transform.inverse(pairs)
+    def _fast(self, pulses: Tensor, noise: Tensor, *controls: Tensor) -> Tensor:
+        shape = (len(controls[0]), len(self.to_bins))
+        if any(values.shape != shape for values in controls):  # the loop checks no bounds
+            raise ValueError("the vocal tract's controls differ in shape")
+        transform = spectra.new_transform(self.stft, shape[0], kept_frames=2)
+        layouts = tuple(map(layout_of, (self.to_bins, self.to_log_gain, self.to_phase)))
+        return torch.from_numpy(
+            spectra.mixed(transform, layouts, *map(array, (pulses, noise, *controls)))
+        )

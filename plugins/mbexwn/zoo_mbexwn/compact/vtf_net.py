@@ -1,15 +1,14 @@
 """The compact VTF net: it corrects the envelope, and splits it into harmonics and noise."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
-from zoo import Call, Decoder, dsp
+from zoo import Call, Decoder
+from zoo_mbexwn.compact.band_gains import band_gains, fast_band_gains
 from zoo_mbexwn.compact.frame_net import MEL_INPUTS, FrameNet, mel_inputs
 from zoo_mbexwn.compact.harmonic_envelope import HarmonicEnvelope
 from zoo_mbexwn.compact.specs import (
@@ -17,36 +16,20 @@ from zoo_mbexwn.compact.specs import (
     FILTER_BANDS,
     HARMONIC_GAINS,
     HARMONIC_PHASES,
-    HIGH_BANDS,
     NOISE_GAINS,
     SUBFRAMES,
     VOICING,
 )
-from zoo_mbexwn.specs import BANDS, LEVEL, MEL_CONFIG, NORMALIZED_MEL
+from zoo_mbexwn.fast.choice import each_array, is_fast
+from zoo_mbexwn.specs import BANDS, LEVEL, NORMALIZED_MEL
 
-# The mean STFT magnitude of unit white noise: Rayleigh, under a Hann window.
-_LOG_MEL_OF_NOISE = 0.5 * math.log(math.pi / 4 * 3 / 8 * MEL_CONFIG.window_length)
-_MAX_CORRECTION_NEPERS = 6.0
-_MAX_IMBALANCE_NEPERS = 1.5
 _HEAD_SCALE = 0.3  # slows the last layer, whose early steps otherwise undo a good start
-_PERIODICITY_BIAS = 3.0
-_VOICING_BIAS = 2.0
 
 
 @dataclass(frozen=True)
 class CompactVtfConfig:
     width: int = 192
     blocks: int = 4
-
-
-def _limited(values: Tensor, limit: float) -> Tensor:
-    return limit * torch.tanh(values / limit)
-
-
-def _to_filter_bands(mel: Tensor) -> Tensor:
-    """At the control rate, with the top of the mel carried on upwards."""
-    top = mel[..., -3:].mean(dim=-1, keepdim=True).expand(-1, -1, HIGH_BANDS)
-    return dsp.upsample_frames(torch.cat([mel, top], dim=-1), SUBFRAMES)
 
 
 class CompactVtfNet(Decoder):
@@ -71,26 +54,18 @@ class CompactVtfNet(Decoder):
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         mel, level, f0_hz = features["normalized_mel"], features["level"], features["f0"]
         outputs = self._network(features, call)
-        correction, imbalance, periodicity, phases = outputs.chunk(4, dim=-1)
-        gains = dsp.upsample_frames(level, SUBFRAMES)[..., None]
-        gains = gains + _limited(correction, _MAX_CORRECTION_NEPERS)
-
-        # A spectral loss likes a flat pulse train better than noise, which would make fricatives
-        # buzz. So the network cannot overrule the F0 net's voicing.
-        periodicity = periodicity + _PERIODICITY_BIAS
-        voicing = features["voicing"][..., None] + _VOICING_BIAS
-        harmonic_share = F.logsigmoid(periodicity) + F.logsigmoid(voicing)
-        noise_share = torch.logaddexp(
-            F.logsigmoid(-periodicity) + F.logsigmoid(voicing), F.logsigmoid(-voicing)
-        )
-        harmonic = _to_filter_bands(self.envelope(mel, f0_hz[:, ::SUBFRAMES]))
-        noise = (
-            _to_filter_bands(mel) - _LOG_MEL_OF_NOISE + _limited(imbalance, _MAX_IMBALANCE_NEPERS)
+        envelope = self.envelope(mel, f0_hz[:, ::SUBFRAMES])
+        inputs = outputs, mel, envelope, level, features["voicing"]
+        # The network has refused inputs of unequal lengths.
+        gains = (
+            each_array(fast_band_gains, *inputs)
+            if is_fast(self.head, *inputs)
+            else band_gains(*inputs)
         )
         return {
-            "harmonic_gains": gains + harmonic + harmonic_share / 2,
-            "harmonic_phases": phases,
-            "noise_gains": gains + noise + noise_share / 2,
+            "harmonic_gains": gains[:, 0],
+            "harmonic_phases": outputs[..., -FILTER_BANDS:],
+            "noise_gains": gains[:, 1],
         }
 
     def _network(self, features: Mapping[str, Tensor], call: Call) -> Tensor:

@@ -9,50 +9,23 @@ from numpy import float32 as f32
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from zoo.elementary import sigmoid
-from zoo.jit import compiled, summing
-from zoo_mbexwn.fast.tile import COLUMNS, ROWS, add_tile
+from zoo.jit import aligned, exact
+from zoo_mbexwn.fast.choice import array, tensors_of
+from zoo_mbexwn.fast.quantization import quantize, quantize_rows
+from zoo_mbexwn.fast.tile import COLUMNS, ROWS, add_tile, set_tile
 
 Array = np.ndarray
-# A sum is at most the product of these two, which leaves room in 32 bits for the rounding.
-MAX_INPUT, _MAX_WEIGHT_SUM = 8191, 250_000
-_BLOCK_ROWS = 16 * ROWS
-
-
-def empty(*shape: int, dtype: torch.dtype = torch.float32) -> Array:
-    """In memory of torch's, which starts on a cache line."""
-    return torch.empty(shape, dtype=dtype).numpy()
+# A sum is at most this times the largest input, which leaves room in 32 bits for the rounding.
+_MAX_WEIGHT_SUM = 250_000
+BLOCK_ROWS = 16 * ROWS
 
 
 def whole_tiles(count: int, tile: int = ROWS) -> int:
     return count + -count % tile
 
 
-@compiled
-def quantize(values: Array, out: Array, through_silu: bool) -> f32:
-    """Flat, to 16 bits. It gives their scale, which is not finite if one of them is not."""
-    bits, most = values.view(np.int32), np.int32(0)
-    for n in range(len(bits)):
-        most = max(most, np.int32(bits[n] & 0x7FFFFFFF))
-    peak = np.int32(most).view(f32) + f32(1e-30)
-    gain = f32(MAX_INPUT) / peak
-    if through_silu:
-        for n in range(len(values)):
-            out[n] = np.int32(np.rint(gain * values[n] * sigmoid(values[n])))
-    else:
-        for n in range(len(values)):
-            out[n] = np.int32(np.rint(gain * values[n]))
-    return peak / f32(MAX_INPUT)
-
-
-@compiled
-def _quantize_rows(values: Array, out: Array, scales: Array, through_silu: bool) -> None:
-    for row in range(len(values)):
-        scales[row] = quantize(values[row], out[row], through_silu)
-
-
-@compiled
-def _multiply(
+@exact
+def multiply_tiles(
     weights: Array,
     scaling: Array,
     values: Array,
@@ -61,21 +34,19 @@ def _multiply(
     out: Array,
     adds: bool,
 ) -> None:
-    (rows, columns), flat = out.shape, out.reshape(-1)
-    step, inputs = layout[0], 2 * layout[1] * layout[3]
-    for first in range(0, rows, _BLOCK_ROWS):
+    (rows, columns), arrays = out.shape, (values, scales, weights, scaling, out)
+    for first in range(0, rows, BLOCK_ROWS):
         for column in range(0, columns, COLUMNS):
-            for row in range(first, min(rows, first + _BLOCK_ROWS), ROWS):
-                left, target = (
-                    (values, row * step, scales, row),
-                    (flat, row * columns + column, columns, adds),
-                )
-                add_tile(left, (weights, column * inputs), (scaling, 2 * column), target, layout)  # type: ignore[call-arg]
+            for row in range(first, min(rows, first + BLOCK_ROWS), ROWS):
+                if adds:
+                    add_tile(arrays, (row, column, columns), layout)
+                else:
+                    set_tile(arrays, (row, column, columns), layout)
 
 
-@summing
-def _fingerprint(bits: Array) -> np.uint32:
-    total = np.uint32(0)
+@exact
+def _fingerprint(values: Array) -> np.uint32:
+    bits, total = values.view(np.uint32), np.uint32(0)
     for n in range(len(bits)):
         total = np.uint32(total + bits[n] * np.uint32(2 * n + 1))
     return total
@@ -100,19 +71,28 @@ class Packed:
         if len(out) % ROWS or not fits:  # the loop checks no bounds
             raise ValueError("the arrays do not fit the layer")
         layout = (step, self.taps, tap_step, self.tap_inputs // 2)
-        _multiply(self.weights, self.scaling, values, scales, layout, out, adds)
+        multiply_tiles(self.weights, self.scaling, values, scales, layout, out, adds)
 
-    def of_rows(
-        self, inputs: Array, onto: Array | None = None, through_silu: bool = False
-    ) -> Array:
+    def of_rows(self, inputs: Array) -> Array:
         """For (rows, inputs), each with a scale of its own. The result has whole tiles of both."""
         rows = whole_tiles(len(inputs))
-        values, scales = empty(rows, self.tap_inputs, dtype=torch.int16), np.zeros(rows, f32)
+        values, scales = aligned(rows, self.tap_inputs, dtype=np.int16), np.zeros(rows, f32)
         if inputs.shape[1] > self.tap_inputs:
             raise ValueError("the arrays do not fit the layer")
-        _quantize_rows(inputs, values, scales, through_silu)
-        out = empty(rows, self.outputs) if onto is None else onto
-        self.multiply(values.reshape(-1), scales, self.tap_inputs, 0, out, onto is not None)
+        quantize_rows(inputs, values, scales, False)
+        out = aligned(rows, self.outputs)
+        self.multiply(values.reshape(-1), scales, self.tap_inputs, 0, out)
+        return out
+
+    def of_signal(self, inputs: Array, rows: int) -> Array:
+        """The same with one scale for all, quicker for narrow rows. `rows` is whole tiles."""
+        step, out = inputs.shape[1], aligned(rows, self.outputs)
+        values = np.zeros(rows * step + 1, np.int16)
+        if inputs.size > rows * step:
+            raise ValueError("the arrays do not fit the layer")
+        self.multiply(
+            values, np.full(rows, quantize(inputs.ravel(), values, False), f32), step, 0, out
+        )
         return out
 
 
@@ -134,11 +114,11 @@ _packed: weakref.WeakKeyDictionary[nn.Module, tuple[list, Packed]] = weakref.Wea
 def packed(layer: nn.Module, taps: int = 1) -> Packed:
     """Of a Linear over `taps` joined inputs, or a Conv2d. It is kept until the weights change."""
     # By their values, as a change through `.data` leaves no other trace.
-    arrays = (weights.detach().reshape(-1).numpy() for weights in layer.parameters())
-    state = [_fingerprint(values.view(np.uint32)) for values in arrays]
-    if layer not in _packed or _packed[layer][0] != state:
+    state = [_fingerprint(array(values).ravel()) for values in tensors_of(layer)]
+    known = _packed.get(layer)
+    if known is None or known[0] != state:
         matrix, bias = layer.get_parameter("weight").detach(), layer.bias
         matrix = matrix.permute(0, 2, 3, 1) if matrix.ndim == 4 else matrix
         bias = bias.detach() if isinstance(bias, Tensor) else matrix.new_zeros(len(matrix))
-        _packed[layer] = state, _pack(matrix.reshape(len(matrix), taps, -1), bias)
-    return _packed[layer][1]
+        known = _packed[layer] = state, _pack(matrix.reshape(len(matrix), taps, -1), bias)
+    return known[1]

@@ -13,11 +13,12 @@ from torch.nn import functional as F
 
 from zoo import Analyzer, Call, FollowsRate, FrameStream, dsp
 from zoo.dsp import MIN_VOICED_HZ, sample_bins
+from zoo.elementary import exp
+from zoo.fft import Plan, plan_fft, planned_size
 from zoo.jit import compiled
 from zoo.offline import needs_plain_path, run_streamed
 from zoo.roles import SAMPLES
 from zoo_diffworld.analysis.cheaptrick import RECOVERY, UNVOICED_HZ, cheaptrick
-from zoo_diffworld.fft import Plan, plan_fft
 from zoo_diffworld.power import POWER_FLOOR
 from zoo_diffworld.specs import fft_size
 from zoo_rtsvc_filter.specs import F0, FRAME_RATE, RateConfig, envelope_spec
@@ -79,22 +80,24 @@ def plain_log_envelope(samples: Tensor, f0_hz: Tensor, sample_rate: int) -> Tens
 
 
 @compiled
-def _envelopes(plan: Plan, audio: Array, centres: Array, f0_hz: Array, sample_rate: int) -> Array:
-    logs = np.empty((len(centres), len(plan[1]) + 1), f32)
+def envelopes(plan: Plan, sample_rate: int, audio: Array, centres: Array, f0_hz: Array) -> Array:
+    powers = np.empty((len(centres), planned_size(plan) // 2 + 1), f32)
     for frame, centre in enumerate(centres):
-        log_envelope(plan, audio, centre, f0_hz[frame], sample_rate, logs[frame])
-    return logs
+        row = powers[frame]
+        log_envelope(plan, audio, centre, f0_hz[frame], sample_rate, row)
+        for n in range(len(row)):
+            row[n] = exp(row[n])
+    return powers
 
 
-class _CheapTrickStream(FrameStream):
+class CheapTrickStream(FrameStream):
     def __init__(self, analyzer: "CheapTrick") -> None:
         rate, reach = analyzer.sample_rate, reach_samples(analyzer.sample_rate)
         super().__init__(analyzer, rate, FRAME_RATE, behind=reach, ahead=reach)
-        self._plan = plan_fft(fft_size(rate))
+        self.arguments = plan_fft(fft_size(rate)), rate
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
-        logs = _envelopes(self._plan, audio, centres, features["f0"], self.sample_rate)
-        return {"envelope": np.exp(logs, out=logs)}
+        return {"envelope": envelopes(*self.arguments, audio, centres, features["f0"])}
 
 
 class CheapTrick(FollowsRate, Analyzer):
@@ -111,7 +114,7 @@ class CheapTrick(FollowsRate, Analyzer):
         return 2 / FRAME_RATE
 
     def stream(self, sample_rate: int, call: Call) -> FrameStream:
-        return _CheapTrickStream(self)
+        return CheapTrickStream(self)
 
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
         if not needs_plain_path(samples):

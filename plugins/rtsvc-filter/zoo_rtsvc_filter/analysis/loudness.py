@@ -21,8 +21,9 @@ _POWER_FLOOR = 1e-14
 
 
 @compiled
-def _follow(audio: Array, start: int, centres: Array, decay: float, state: Array) -> Array:
+def follow_power(decay: float, state: Array, audio: Array, centres: Array, first_hop: int) -> Array:
     levels_db, power = np.empty(len(centres), np.float32), state[0]
+    start = centres[0] - first_hop + 1
     for frame, centre in enumerate(centres):
         for sample in audio[start : centre + 1]:
             power = decay * power + (1 - decay) * np.float64(sample) ** 2
@@ -33,15 +34,15 @@ def _follow(audio: Array, start: int, centres: Array, decay: float, state: Array
     return levels_db
 
 
-class _LoudnessStream(FrameStream):
+class LoudnessStream(FrameStream):
     def __init__(self, loudness: "OnePoleLoudness") -> None:
         rate = loudness.sample_rate
         super().__init__(loudness, rate, FRAME_RATE, behind=math.ceil(rate / FRAME_RATE))
-        self._decay, self._state = loudness.decay, np.zeros(1)
+        self.arguments = loudness.decay, np.zeros(1)
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
-        start = centres[0] - self.centre(self.frame) + self.centre(self.frame - 1) + 1
-        return {"loudness": _follow(audio, start, centres, self._decay, self._state)}
+        hop = self.centre(self.frame) - self.centre(self.frame - 1)
+        return {"loudness": follow_power(*self.arguments, audio, centres, hop)}
 
 
 class OnePoleLoudness(FollowsRate, Analyzer):
@@ -57,7 +58,7 @@ class OnePoleLoudness(FollowsRate, Analyzer):
         return 0.4
 
     def stream(self, sample_rate: int, call: Call) -> FrameStream:
-        return _LoudnessStream(self)
+        return LoudnessStream(self)
 
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
         if not needs_plain_path(samples):

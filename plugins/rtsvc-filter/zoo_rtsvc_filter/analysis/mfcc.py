@@ -8,17 +8,17 @@ from torch import Tensor
 
 from zoo import Call, FrameStream
 from zoo.analyzers import MfccAnalyzer
+from zoo.fft import Plan, plan_fft, planned_size, rfft
 from zoo.jit import compiled
 from zoo.offline import needs_plain_path, run_streamed
 from zoo.roles import SAMPLES
-from zoo_diffworld.fft import Plan, plan_fft, rfft
 from zoo_rtsvc_filter.bands import log_bands, sparse_bank
 
 Array = np.ndarray
 
 
 @compiled
-def _coefficients(
+def coefficients(
     plan: Plan,
     window: Array,
     filters: Array,
@@ -28,7 +28,7 @@ def _coefficients(
     audio: Array,
     centres: Array,
 ) -> Array:
-    half = len(plan[1])
+    half = planned_size(plan) // 2
     signal = np.zeros(2 * half, f32)
     real = np.empty(half + 1, f32)
     imaginary = np.empty(half + 1, f32)
@@ -47,7 +47,7 @@ def _coefficients(
     return out
 
 
-class _MfccStream(FrameStream):
+class MfccStream(FrameStream):
     def __init__(self, analyzer: MfccAnalyzer) -> None:
         config, rate, width = analyzer.config, analyzer.sample_rate, analyzer.width
         super().__init__(
@@ -55,15 +55,15 @@ class _MfccStream(FrameStream):
         )
         window, filters, dct = analyzer.constants()
         plan = plan_fft(2 ** math.ceil(math.log2(width)))
-        self._arguments = (plan, window.numpy(), *sparse_bank(filters), dct.numpy(), config.floor)
+        self.arguments = (plan, window.numpy(), *sparse_bank(filters), dct.numpy(), config.floor)
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
-        return {"mfcc": _coefficients(*self._arguments, audio, centres)}
+        return {"mfcc": coefficients(*self.arguments, audio, centres)}
 
 
 class StreamingMfcc(MfccAnalyzer):
     def stream(self, sample_rate: int, call: Call) -> FrameStream:
-        return _MfccStream(self)
+        return MfccStream(self)
 
     def forward(self, samples: Tensor, call: Call | None = None) -> dict[str, Tensor]:
         if needs_plain_path(samples):

@@ -8,9 +8,10 @@ from numpy import float32 as f32
 from torch import Tensor
 
 from zoo import Analyzer, Call, FollowsRate, FrameStream
-from zoo.jit import compiled, summing
+from zoo.jit import borrowed, compiled, summing
 from zoo.offline import run_streamed
 from zoo.roles import SAMPLES
+from zoo_rtsvc_filter.analysis.sliding_sums import decimated, dot
 from zoo_rtsvc_filter.specs import (
     F0,
     FRAME_RATE,
@@ -37,11 +38,11 @@ _SILENT_POWER = 1e-16
 
 
 @summing
-def _dot(first: Array, second: Array) -> f32:
-    total = f32(0)
-    for n in range(len(first)):
-        total += first[n] * second[n]
-    return total
+def _mean(values: Array) -> float:
+    total = 0.0
+    for n in range(len(values)):
+        total += values[n]
+    return total / len(values)
 
 
 @summing
@@ -55,20 +56,27 @@ def _variance(values: Array) -> float:
 @compiled
 def _correlate(low: Array, centre: int, window: int, out: Array) -> None:
     """At each lag, of two windows around the centre, or as near to it as the future allows."""
-    low -= low.mean()
-    sums, squares = np.zeros(len(low) + 1), np.zeros(len(low) + 1)
+    sums, squares = np.empty(len(low) + 1), np.empty(len(low) + 1)
+    mean, total, energy = f32(_mean(low)), 0.0, 0.0
+    sums[0] = squares[0] = 0
     for n in range(len(low)):
-        sums[n + 1], squares[n + 1] = sums[n] + low[n], squares[n] + np.float64(low[n]) ** 2
+        low[n] -= mean
+        total, energy = total + low[n], energy + np.float64(low[n]) ** 2
+        sums[n + 1], squares[n + 1] = total, energy
+    floor, share = window * _SILENT_POWER + 1e-5 * energy, 1 / window
+    products, powers = np.empty(len(out), f32), np.empty(len(out))
     for lag in range(len(out)):
         early = min(centre - (window + lag) // 2, len(low) - window - lag)
-        late = early + lag
-        early_sum, late_sum = sums[early + window] - sums[early], sums[late + window] - sums[late]
-        early_power = squares[early + window] - squares[early] - early_sum**2 / window
-        late_power = squares[late + window] - squares[late] - late_sum**2 / window
-        product = _dot(low[early : early + window], low[late : late + window])
-        floor = window * _SILENT_POWER + 1e-5 * squares[-1]
-        scale = math.sqrt(max(early_power, floor) * max(late_power, floor))
-        out[lag] = (product - early_sum * late_sum / window) / scale
+        dot(low, early, early + lag, window, products, lag)
+        start, end = np.uint64(early), np.uint64(early + window)
+        late_start, late_end = start + np.uint64(lag), end + np.uint64(lag)
+        early_sum, late_sum = sums[end] - sums[start], sums[late_end] - sums[late_start]
+        early_power = squares[end] - squares[start] - early_sum**2 * share
+        late_power = squares[late_end] - squares[late_start] - late_sum**2 * share
+        powers[lag] = max(early_power, floor) * max(late_power, floor)
+        out[lag] = early_sum * late_sum * share
+    for lag in range(len(out)):
+        out[lag] = (products[lag] - out[lag]) / math.sqrt(powers[lag])
 
 
 @compiled
@@ -106,36 +114,40 @@ def _find_peaks(correlation: Array, rate: float, hz: Array, scores: Array) -> No
 
 @compiled
 def _choose(hz: Array, scores: Array, paths: Array) -> float:
-    """One step of a Viterbi search. `paths` holds each path's pitch and score; 0 Hz is first."""
+    """One step of a Viterbi search. `paths` holds each one's octave and score, unvoiced first."""
+    octaves = np.log2(np.maximum(hz, MIN_F0_HZ / 2))
     for new in range(len(hz)):
         best = -np.inf
         for old in range(len(hz)):
             if new and old:
-                cost = _OCTAVE_JUMP_COST * abs(math.log2(hz[new] / paths[0, old]))
+                cost = _OCTAVE_JUMP_COST * abs(octaves[new] - paths[0, old])
             else:
                 cost = _VOICING_CHANGE_COST if new != old else 0.0
             best = max(best, paths[1, old] - cost)
         scores[new] += best
-    paths[0], paths[1] = hz, scores - scores.max()
-    return hz[scores.argmax()]
+    chosen = scores.argmax()
+    for new in range(len(hz)):
+        paths[0, new], paths[1, new] = octaves[new], scores[new] - scores[chosen]
+    return hz[chosen]
 
 
 @compiled
-def _track(
-    audio: Array,
-    starts: Array,
+def track(
     taps: Array,
     layout: tuple[int, int, int, int],
     rate: float,
     paths: Array,
     peak: Array,
+    audio: Array,
+    centres: Array,
 ) -> Array:
-    stride, length, centre, window = layout
-    low, correlation = np.empty(length, f32), np.empty(int(rate / MIN_F0_HZ) + 2)
-    hz, scores, found = np.zeros(_CANDIDATES + 1), np.empty(_CANDIDATES + 1), np.empty(len(starts))
-    for frame, start in enumerate(starts):
-        for n in range(length):
-            low[n] = _dot(taps, audio[start + n * stride :])
+    (stride, length, centre, window), (audio, taps, paths) = layout, borrowed((audio, taps, paths))
+    correlation = np.empty(int(rate / MIN_F0_HZ) + 2)
+    hz, scores = np.zeros(_CANDIDATES + 1), np.empty(_CANDIDATES + 1)
+    found = np.empty(len(centres), f32)
+    for frame in range(len(centres)):
+        start = centres[frame] - centre * stride - len(taps) // 2
+        low = decimated(audio[start:], taps, stride, length)
         _correlate(low, centre, window, correlation)
         _find_peaks(correlation, rate, hz[1:], scores[1:])
         first, last = centre - window // 2, centre + window // 2
@@ -149,7 +161,7 @@ def _track(
         scores[0] = _UNVOICED_SCORE + _OCTAVE_BONUS * math.log2(height)
         scores[0] += _RUMBLE_SCORE * needed / (needed + power)
         found[frame] = _choose(hz, scores, paths)
-    return found.astype(f32)
+    return found
 
 
 def _low_shelf(sample_rate: int) -> Array:
@@ -159,30 +171,24 @@ def _low_shelf(sample_rate: int) -> Array:
     return ((1 - _SHELF) * long / long.sum() + _SHELF * short / short.sum()).astype(f32)
 
 
-class _TrackerStream(FrameStream):
+class TrackerStream(FrameStream):
     def __init__(self, tracker: "LowDelayTracker") -> None:
         sample_rate = tracker.sample_rate
         # The search reads every few samples of the lowest band, where the harmonics are steadiest.
         stride = max(1, round(sample_rate / _SEARCH_RATE))
-        self._rate = sample_rate / stride
-        taps = self._taps = _low_shelf(sample_rate)
-        window, ahead = round(_WINDOW_SECONDS * self._rate), int(PITCH_AHEAD_SECONDS * sample_rate)
+        rate, taps = sample_rate / stride, _low_shelf(sample_rate)
+        window, ahead = round(_WINDOW_SECONDS * rate), int(PITCH_AHEAD_SECONDS * sample_rate)
         after = (ahead - len(taps) // 2) // stride
-        length = max(window + int(self._rate / MIN_F0_HZ) + 2, 2 * after + 2)
+        length = max(window + int(rate / MIN_F0_HZ) + 2, 2 * after + 2)
         centre = length - 1 - after
-        self._layout = (stride, length, centre, window)
-        self._back = centre * stride + len(taps) // 2
-        self._paths, self._peak = np.full((2, _CANDIDATES + 1), -np.inf), np.zeros(1)
-        self._paths[0], self._paths[1, 0] = MAX_F0_HZ, 0
-        super().__init__(tracker, sample_rate, FRAME_RATE, behind=self._back, ahead=ahead)
+        behind = centre * stride + len(taps) // 2
+        paths = np.full((2, _CANDIDATES + 1), -np.inf)
+        paths[0], paths[1, 0] = 0, 0
+        self.arguments = taps, (stride, length, centre, window), rate, paths, np.zeros(1)
+        super().__init__(tracker, sample_rate, FRAME_RATE, behind=behind, ahead=ahead)
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
-        starts = centres - self._back
-        return {
-            "f0": _track(
-                audio, starts, self._taps, self._layout, self._rate, self._paths, self._peak
-            )
-        }
+        return {"f0": track(*self.arguments, audio, centres)}
 
 
 class LowDelayTracker(FollowsRate, Analyzer):
@@ -196,7 +202,7 @@ class LowDelayTracker(FollowsRate, Analyzer):
         self.provides = (F0,)
 
     def stream(self, sample_rate: int, call: Call) -> FrameStream:
-        return _TrackerStream(self)
+        return TrackerStream(self)
 
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
         return run_streamed(self, {SAMPLES: samples}, call)

@@ -50,8 +50,8 @@ def _energy_phasor(stretch: Array, cycles_per_sample: f32) -> complex:
 
 
 @compiled
-def _follow(
-    audio: Array, centres: Array, f0_hz: Array, sample_rate: int, ahead: int, state: Array
+def follow_pulses(
+    sample_rate: int, ahead: int, state: Array, audio: Array, centres: Array, f0_hz: Array
 ) -> Array:
     """A phase-locked loop. `state` holds the last frame's pitch and phase, and the note's age."""
     phases = np.zeros(len(centres), f32)
@@ -78,16 +78,16 @@ def _follow(
     return phases
 
 
-class _MarksStream(FrameStream):
+class MarksStream(FrameStream):
     def __init__(self, marks: "PitchMarks") -> None:
         rate = marks.sample_rate
-        self._reach, self._state = int(PITCH_AHEAD_SECONDS * rate), np.zeros(3)
-        behind = 2 * math.ceil(rate / MIN_F0_HZ) - self._reach
-        super().__init__(marks, rate, FRAME_RATE, behind=behind, ahead=self._reach)
+        reach = int(PITCH_AHEAD_SECONDS * rate)
+        self.arguments = rate, reach, np.zeros(3)
+        behind = 2 * math.ceil(rate / MIN_F0_HZ) - reach
+        super().__init__(marks, rate, FRAME_RATE, behind=behind, ahead=reach)
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
-        phases = _follow(audio, centres, features["f0"], self.sample_rate, self._reach, self._state)
-        return {"pulse_phase": phases}
+        return {"pulse_phase": follow_pulses(*self.arguments, audio, centres, features["f0"])}
 
 
 class PitchMarks(FollowsRate, Analyzer):
@@ -103,7 +103,7 @@ class PitchMarks(FollowsRate, Analyzer):
         self.requires, self.provides = (F0,), (PULSE_PHASE,)
 
     def stream(self, sample_rate: int, call: Call) -> FrameStream:
-        return _MarksStream(self)
+        return MarksStream(self)
 
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
         return run_streamed(self, {SAMPLES: samples, **call.features}, call)

@@ -1,6 +1,7 @@
 """The decoder a frame at a time: `cues.py`, `decoder.py` and `painter.py` as compiled loops."""
 
 import math
+import operator
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy import float32 as f32
 from zoo import FrameStream
 from zoo.dsp import MIN_VOICED_HZ
 from zoo.elementary import bounded_exp, log
-from zoo.jit import compiled, summing
+from zoo.jit import borrowed, compiled, summing
 from zoo_rtsvc_filter.networks import packed
 from zoo_rtsvc_filter.networks.cues import (
     HEARD_FEATURES,
@@ -72,17 +73,27 @@ def _cues(
         deviation[index] = 1.5 * (shape[index] - means[index])
 
 
+@summing
+def _norm_and_rectify(values: Array, gains: Array, biases: Array, out: Array) -> None:
+    mean, variance = f32(0), f32(0)
+    for n in range(len(values)):
+        mean += values[n]
+    mean /= f32(len(values))
+    for n in range(len(values)):
+        variance += (values[n] - mean) * (values[n] - mean)
+    scale = f32(1) / np.sqrt(variance / f32(len(values)) + f32(1e-5))
+    for n in range(len(values)):
+        out[n] = max((values[n] - mean) * scale * gains[n] + biases[n], f32(0))
+
+
 @compiled
 def _heads(layers: Layers, norms: Array, joined: Array) -> None:
     """Fill what follows the cues in `joined`."""
     cue, place, outputs = 0, 0, joined[len(joined) - norms.shape[1] :]
     for head in range(_HEADS):
         values = dense(layers, head, joined[cue:])
-        mean, scale = values.mean(), 1 / math.sqrt(values.var() + 1e-5)
-        for value in values:
-            outputs[place] = max((value - mean) * scale * norms[0, place] + norms[1, place], 0.0)
-            place += 1
-        cue += layers[2][head, 3]
+        _norm_and_rectify(values, norms[0, place:], norms[1, place:], outputs[place:])
+        cue, place = cue + layers[2][head, 3], place + len(values)
 
 
 @compiled
@@ -118,7 +129,7 @@ def _paint(
 
 
 @compiled
-def _convert(
+def convert(
     layers: Layers,
     norms: Array,
     table: Array,
@@ -127,9 +138,10 @@ def _convert(
     gain: float,
     most: float,
     count: int,
-    *features: Array,
+    features: tuple[Array, ...],
 ) -> Array:
-    mel, f0_hz, loudness_db, phones, target_f0_hz, voice, mix = features
+    mel, f0_hz, loudness_db, phones, target_f0_hz, voice, mix = borrowed(features)
+    layers, norms, table, sums, state = borrowed((layers, norms, table, sums, state))
     width, out = state.shape[1], np.empty((count, BANDS), f32)
     joined, heard = np.empty(layers[2][_LSTM, 3] - width, f32), np.empty(width + BANDS, f32)
     for frame in range(count):
@@ -167,15 +179,14 @@ class DecoderStream(FrameStream):
         norms = torch.cat([torch.stack([head[1].weight, head[1].bias]) for head in heads], dim=1)
         constants = (values.float().numpy(force=True) for values in (norms, painter.table))
         state = np.zeros(SUMS), np.zeros((2, config.width), f32)
-        self._arguments = (
+        self.arguments = (
             layers,
             *constants,
             *state,
             float(config.change_gain),
             config.max_boost_db / 20,
         )
-        self._names = decoder.inputs
+        self._inputs = operator.itemgetter(*decoder.inputs)
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
-        inputs = [features[name] for name in self._names]
-        return {"converted_mel": _convert(*self._arguments, len(centres), *inputs)}
+        return {"converted_mel": convert(*self.arguments, len(centres), self._inputs(features))}

@@ -1,44 +1,38 @@
-"""A matrix times a vector in 16-bit integers, as vector code that LLVM maps to any processor.
+"""A matrix times a vector in 16-bit integers, as vector code.
 
 Written as loops it takes twice as long, because each row then ends in a sum across the lanes.
 """
 
-from typing import Any
-
-import numba
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
+from zoo.vector_code import Code, Memory, Value, vector_code
 
 TILE_ROWS = 64
+_LANES = 16
 
 
-@intrinsic
-def multiply_tile(typing: Any, tile: Any, vector: Any, sums: Any) -> Any:
-    """The int32 `sums[:TILE_ROWS]` of a tile laid out as (columns / 2, TILE_ROWS, 2)."""
+@vector_code
+def multiply_tiles(
+    code: Code, tiles: Memory, scaling: Memory, vector: Memory, gain: Value, out: Memory
+) -> None:
+    """Fill `out`. Each tile is (columns / 2, TILE_ROWS, 2), and its scaling (2, TILE_ROWS)."""
+    with code.loop(out.size // TILE_ROWS) as tile:
+        total = code.total(TILE_ROWS, is_whole=True)
+        with code.loop(vector.size // 2) as pair:
+            weights = tiles + (tile * vector.size + pair * 2) * TILE_ROWS
+            inputs = (vector + pair * 2).spread_pair(TILE_ROWS)
+            total.store(total.load(TILE_ROWS) + weights.load(2 * TILE_ROWS).paired_products(inputs))
+        scales, biases = ((scaling + (tile * 2 + n) * TILE_ROWS).load(TILE_ROWS) for n in (0, 1))
+        sums = total.load(TILE_ROWS).as_float() * gain.spread(TILE_ROWS)
+        (out + tile * TILE_ROWS).store(sums.times_plus(scales, biases))
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        tile, vector, sums = (
-            context.make_array(kind)(context, builder, value)
-            for kind, value in zip(signature.args, arguments, strict=True)
-        )
-        short, long = ir.IntType(16), ir.IntType(32)
-        pairs, rows = ir.VectorType(long, 2 * TILE_ROWS), ir.VectorType(long, TILE_ROWS)
 
-        def load(array: Any, lanes: int, index: Any) -> Any:
-            start = builder.bitcast(array.data, ir.VectorType(short, lanes).as_pointer())
-            return builder.load(builder.gep(start, [index]), align=2)
-
-        def pick(values: Any, kind: Any, lanes: list[int]) -> Any:
-            return builder.shuffle_vector(values, values, ir.Constant(kind, lanes))
-
-        total = cgutils.alloca_once_value(builder, ir.Constant(rows, None))
-        with cgutils.for_range(builder, builder.lshr(vector.nitems, vector.nitems.type(1))) as loop:
-            weights = load(tile, 2 * TILE_ROWS, loop.index)
-            inputs = pick(load(vector, 2, loop.index), pairs, [0, 1] * TILE_ROWS)
-            products = builder.mul(builder.sext(weights, pairs), builder.sext(inputs, pairs))
-            even, odd = (pick(products, rows, list(range(n, 2 * TILE_ROWS, 2))) for n in (0, 1))
-            builder.store(builder.add(builder.load(total), builder.add(even, odd)), total)
-        builder.store(builder.load(total), builder.bitcast(sums.data, rows.as_pointer()), align=4)
-
-    return numba.void(tile, vector, sums), generate
+@vector_code
+def sum_squares(code: Code, values: Memory, out: Memory) -> None:
+    wide, single, done = code.total(_LANES), code.total(1), values.size // _LANES * _LANES
+    for total, lanes, first, count in (
+        (wide, _LANES, 0, done // _LANES),
+        (single, 1, done, values.size - done),
+    ):
+        with code.loop(count) as step:
+            some = (values + first + step * lanes).load(lanes)
+            total.store(some.times_plus(some, total.load(lanes)))
+    out.store(wide.load(_LANES).summed() + single.load())

@@ -13,8 +13,8 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo.elementary import sigmoid, tanh
-from zoo.jit import compiled, summing
-from zoo_rtsvc_filter.networks.integer_product import TILE_ROWS, multiply_tile
+from zoo.jit import aligned, borrowed, compiled, exact
+from zoo_rtsvc_filter.networks.integer_product import TILE_ROWS, multiply_tiles, sum_squares
 
 Array = np.ndarray
 # A sum is at most the product of these two, which fits 32 bits.
@@ -27,9 +27,8 @@ They are three arrays because numba takes half a microsecond to unwrap each argu
 
 
 def linear_weights(layer: nn.Linear) -> tuple[Tensor, Tensor]:
-    return layer.weight, layer.weight.new_zeros(
-        len(layer.weight)
-    ) if layer.bias is None else layer.bias
+    bias = layer.weight.new_zeros(len(layer.weight)) if layer.bias is None else layer.bias
+    return layer.weight, bias
 
 
 def lstm_weights(lstm: nn.LSTM, layer: int) -> tuple[Tensor, Tensor]:
@@ -48,44 +47,41 @@ def pack(layers: Sequence[tuple[Tensor, Tensor]]) -> Layers:
         whole = (matrix / scales[:, None]).round().short()
         whole = F.pad(whole, (0, matrix.shape[1] % 2, 0, -len(matrix) % TILE_ROWS))
         weights.append(whole.view(-1, TILE_ROWS, whole.shape[1] // 2, 2).transpose(1, 2).flatten())
-        rows.append(torch.stack([scales, bias], dim=1))
+        scaling = F.pad(torch.stack([scales, bias]), (0, -len(matrix) % TILE_ROWS))
+        rows.append(scaling.view(2, -1, TILE_ROWS).transpose(0, 1).flatten())
         layout.append((first_weight, first_row, *matrix.shape))
-        first_weight, first_row = first_weight + whole.numel(), first_row + len(matrix)
-    return torch.cat(weights).numpy(), torch.cat(rows).numpy(), np.array(layout)
+        first_weight, first_row = first_weight + whole.numel(), first_row + scaling.numel()
+    return (
+        np.concatenate(weights, out=aligned(first_weight, dtype=np.int16)),
+        torch.cat(rows).numpy(),
+        np.array(layout),
+    )
 
 
-@summing
-def _quantized(inputs: Array) -> tuple[Array, f32]:
-    energy = f32(1e-30)
-    for n in range(len(inputs)):
-        energy += inputs[n] * inputs[n]
-    gain = f32(_INPUT_NORM) / np.sqrt(energy)
-    out = np.zeros(len(inputs) + len(inputs) % 2, np.int16)
-    for n in range(len(inputs)):
-        out[n] = np.int32(np.rint(gain * inputs[n]))
-    return out, f32(1) / gain
-
-
-@compiled
+@exact
 def dense(layers: Layers, index: int, inputs: Array) -> Array:
     """It reads as many of the inputs as the layer takes."""
-    weights, rows, layout = layers
+    (weights, rows, layout), inputs = borrowed((layers, inputs))
     first_weight, first_row, count, columns = layout[index]
-    values, scale = _quantized(inputs[:columns])
-    sums, out = np.empty(count + TILE_ROWS, np.int32), np.empty(count, f32)
-    for row in range(0, count, TILE_ROWS):
-        multiply_tile(weights[first_weight + row * len(values) :], values, sums[row:])  # type: ignore[call-arg]
-    own = rows[first_row : first_row + count]
-    for row in range(count):
-        out[row] = scale * own[row, 0] * f32(sums[row]) + own[row, 1]
-    return out
+    values = np.empty(columns + columns % 2, np.int16)
+    out = np.empty(count + -count % TILE_ROWS, f32)
+    sum_squares(inputs[:columns], out)
+    gain, values[-1] = f32(_INPUT_NORM) / np.sqrt(out[0] + f32(1e-30)), 0
+    for n in range(columns):
+        values[n] = np.int32(np.rint(gain * inputs[n]))
+    multiply_tiles(weights[first_weight:], rows[first_row:], values, f32(1) / gain, out)
+    return out[:count]
 
 
 @compiled
 def lstm_step(layers: Layers, index: int, inputs: Array, output: Array, cell: Array) -> None:
     """It moves `output` and `cell` on by a frame."""
-    width = len(cell)
-    gates = dense(layers, index, np.concatenate((inputs, output)))
+    width, joined = len(cell), np.empty(len(inputs) + len(output), f32)
+    for n in range(len(inputs)):
+        joined[n] = inputs[n]
+    for n in range(width):
+        joined[np.uint64(len(inputs) + n)] = output[n]
+    gates = dense(layers, index, joined)
     admit, keep, fresh, show = gates[:width], gates[width:], gates[2 * width :], gates[3 * width :]
     for n in range(width):
         cell[n] = sigmoid(keep[n]) * cell[n] + sigmoid(admit[n]) * tanh(fresh[n])

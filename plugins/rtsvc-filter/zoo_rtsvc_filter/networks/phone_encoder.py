@@ -8,7 +8,8 @@ from numpy import float32 as f32
 from torch import Tensor
 
 from zoo import Call, FrameStream, ZooError
-from zoo.jit import compiled
+from zoo.elementary import exp
+from zoo.jit import borrowed, compiled
 from zoo.offline import needs_plain_path, run_streamed
 from zoo_diffworld.conversion.phone_encoder import MFCC, PhoneEncoder, scaled_mfcc
 from zoo_rtsvc_filter.networks import packed
@@ -19,8 +20,8 @@ Array = np.ndarray
 
 
 @compiled
-def _posteriors(layers: Layers, scaling: Array, mfcc: Array, state: Array) -> Array:
-    depth = len(state)
+def posteriors(layers: Layers, scaling: Array, state: Array, mfcc: Array) -> Array:
+    (layers, scaling, mfcc, state), depth = borrowed((layers, scaling, mfcc, state)), len(state)
     out = np.empty((len(mfcc), layers[2][depth, 2]), f32)
     for frame in range(len(mfcc)):
         hidden = scaling[0] + scaling[1] * mfcc[frame]
@@ -28,33 +29,37 @@ def _posteriors(layers: Layers, scaling: Array, mfcc: Array, state: Array) -> Ar
             lstm_step(layers, layer, hidden, state[layer, 0], state[layer, 1])
             hidden = state[layer, 0]
         logits = dense(layers, depth, hidden)
-        odds = np.exp(logits - logits.max())
-        out[frame] = odds / odds.sum()
+        peak = logits.max()
+        for n in range(len(logits)):
+            logits[n] = exp(logits[n] - peak)
+        scale = f32(1) / logits.sum()
+        for n in range(len(logits)):
+            out[frame, n] = scale * logits[n]
     return out
 
 
-class _PhoneStream(FrameStream):
+class PhoneStream(FrameStream):
     def __init__(self, encoder: PhoneEncoder, sample_rate: int) -> None:
         super().__init__(encoder, sample_rate, FRAME_RATE)
         depth, width = encoder.config.layers, encoder.config.width
         trunk = [packed.lstm_weights(encoder.trunk, layer) for layer in range(depth)]
-        self._layers = packed.pack([*trunk, packed.linear_weights(encoder.classify)])
+        layers = packed.pack([*trunk, packed.linear_weights(encoder.classify)])
         at_zero, at_one = scaled_mfcc(
             torch.arange(2.0).double()[:, None].expand(2, MFCC.coefficients)
         )
-        self._scaling = torch.stack([at_zero, at_one - at_zero]).float().numpy()
-        self._state = np.zeros((depth, 2, width), f32)
+        scaling = torch.stack([at_zero, at_one - at_zero]).float().numpy()
+        self.arguments = layers, scaling, np.zeros((depth, 2, width), f32)
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
         mfcc = features["mfcc"][: len(centres)]
-        return {"phones": _posteriors(self._layers, self._scaling, mfcc, self._state)}
+        return {"phones": posteriors(*self.arguments, mfcc)}
 
 
 class StreamingPhoneEncoder(PhoneEncoder):
     def stream(self, sample_rate: int, call: Call) -> FrameStream:
         if not self.config.causal:
             raise ZooError("a phone encoder streams only if it is causal.")
-        return _PhoneStream(self, sample_rate)
+        return PhoneStream(self, sample_rate)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         if not self.config.causal or needs_plain_path(features["mfcc"], *self.parameters()):

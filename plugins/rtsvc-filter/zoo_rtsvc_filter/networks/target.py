@@ -1,19 +1,22 @@
 """The options `voice`, `mix` and `pitch_shift`, as controls that move smoothly."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 
 import numpy as np
 import torch
+from numpy import float32 as f32
 from torch import Tensor
 
 from zoo import Call, Encoder, FrameStream, Option
 from zoo.dsp import MIN_VOICED_HZ
+from zoo.jit import compiled
 from zoo.offline import run_streamed
 from zoo_diffworld.conversion.morph import MIX
 from zoo_diffworld.shift import AUTO_PITCH_SHIFT
-from zoo_rtsvc_filter.networks.octave import OctaveChooser
+from zoo_rtsvc_filter.networks.octave import choose_octave, new_chooser
 from zoo_rtsvc_filter.specs import F0, FRAME_RATE, LOUDNESS, MIX_SHARE, TARGET_F0, voice_spec
 
 Array = np.ndarray
@@ -25,50 +28,62 @@ class TargetConfig:
     voices: tuple[str, ...] = ("voice",)
 
 
-class _TargetStream(FrameStream):
+@compiled
+def controls(
+    chooser: Array,
+    glide: Array,
+    voice: int,
+    mix: float,
+    semitones: float,
+    register_hz: float,
+    count: int,
+    f0_hz: Array,
+    levels_db: Array,
+) -> tuple[Array, Array, Array]:
+    """`semitones` is NaN for auto. `glide` holds the goal, the way there, and the frames to go."""
+    voices = glide.shape[1] - 1
+    target_hz = np.empty(count, f32)
+    shares = np.empty((count, voices), f32)
+    mixes = np.empty(count, f32)
+    goal, way, to_go = glide[0], glide[1], glide[2, 0]
+    if goal[voice] != 1 or goal[voices] != mix:
+        for n in range(voices + 1):
+            wanted = mix if n == voices else 1.0 * (n == voice)
+            goal[n], way[n] = wanted, wanted - (goal[n] - way[n] * to_go / _GLIDE_FRAMES)
+        to_go = _GLIDE_FRAMES
+    for frame in range(count):
+        hz = f0_hz[frame] if f0_hz[frame] > MIN_VOICED_HZ else 0.0
+        # It listens at any setting, so that a change to auto finds it ready.
+        octaves = choose_octave(chooser, hz, levels_db[frame], register_hz)
+        target_hz[frame] = hz * 2 ** (octaves if math.isnan(semitones) else semitones / 12)
+        to_go = max(to_go - 1, 0)
+        for n in range(voices):
+            shares[frame, n] = goal[n] - way[n] * to_go / _GLIDE_FRAMES
+        mixes[frame] = goal[voices] - way[voices] * to_go / _GLIDE_FRAMES
+    glide[2, 0] = to_go
+    return target_hz, shares, mixes
+
+
+class TargetStream(FrameStream):
     def __init__(self, target: "Target", sample_rate: int, call: Call) -> None:
         super().__init__(target, sample_rate, FRAME_RATE)
         self._options, self._voices = call.options, target.config.voices
         self._registers_hz = target.registers_hz.tolist()
-        self._chooser = OctaveChooser()
-        self._goal = self._wanted()
-        self._controls = self._start = self._as_controls(*self._goal)
-        self._frames_to_go = 0
+        glide = np.zeros((3, len(self._voices) + 1))
+        voice, mix, *_ = self.wanted()
+        glide[0, [voice, -1]] = 1, mix
+        self.arguments = new_chooser(), glide
 
-    def _wanted(self) -> tuple[int, float]:
+    def wanted(self) -> tuple[int, float, float, float]:
         voice = self._voices.index(self._options.get("voice", self._voices[0]))
-        return voice, self._options.get("mix", 1.0)
-
-    def _as_controls(self, voice: int, mix: float) -> list[float]:
-        return [*(float(index == voice) for index in range(len(self._voices))), mix]
-
-    def _glide(self) -> list[float]:
-        if self._frames_to_go:
-            self._frames_to_go -= 1
-            ends = zip(self._as_controls(*self._goal), self._start, strict=True)
-            left = self._frames_to_go / _GLIDE_FRAMES
-            self._controls = [goal + left * (start - goal) for goal, start in ends]
-        return self._controls
+        shift = self._options.get("pitch_shift", "auto")
+        semitones = math.nan if shift == "auto" else float(shift)
+        return voice, float(self._options.get("mix", 1)), semitones, self._registers_hz[voice]
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
-        count, semitones = len(centres), self._options.get("pitch_shift", "auto")
-        if (wanted := self._wanted()) != self._goal:
-            self._goal, self._start, self._frames_to_go = wanted, self._controls, _GLIDE_FRAMES
-        pitches, levels = features["f0"][:count].tolist(), features["loudness"][:count].tolist()
-        target_hz, voices, mixes = [], [], []
-        for f0_hz, level_db in zip(pitches, levels, strict=True):
-            f0_hz = f0_hz if f0_hz > MIN_VOICED_HZ else 0.0
-            # It listens at any setting, so that a change to auto finds it ready.
-            octaves = self._chooser.step(f0_hz, level_db, self._registers_hz[wanted[0]])
-            target_hz.append(f0_hz * 2 ** (octaves if semitones == "auto" else semitones / 12))
-            controls = self._glide()
-            voices.append(controls[:-1])
-            mixes.append(controls[-1])
-        return {
-            "target_f0": np.array(target_hz, np.float32),
-            "voice": np.array(voices, np.float32),
-            "mix": np.array(mixes, np.float32),
-        }
+        heard = len(centres), features["f0"], features["loudness"]
+        target_hz, voice, mix = controls(*self.arguments, *self.wanted(), *heard)
+        return {"target_f0": target_hz, "voice": voice, "mix": mix}
 
 
 class Target(Encoder):
@@ -90,7 +105,7 @@ class Target(Encoder):
         self.options = tuple(replace(item, live=True) for item in (voice, MIX, AUTO_PITCH_SHIFT))
 
     def stream(self, sample_rate: int, call: Call) -> FrameStream:
-        return _TargetStream(self, sample_rate, call)
+        return TargetStream(self, sample_rate, call)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         return run_streamed(self, features, call)

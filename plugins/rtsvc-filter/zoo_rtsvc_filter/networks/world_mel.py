@@ -35,7 +35,7 @@ def _filters(sample_rate: int) -> Tensor:
 
 
 @compiled
-def _compress(envelopes: Array, count: int, filters: Array, spans: Array) -> Array:
+def compress(filters: Array, spans: Array, envelopes: Array, count: int) -> Array:
     out = np.empty((count, BANDS), np.float32)
     for frame in range(count):
         log_bands(
@@ -48,13 +48,13 @@ def _compress(envelopes: Array, count: int, filters: Array, spans: Array) -> Arr
     return out
 
 
-class _MelStream(FrameStream):
+class MelStream(FrameStream):
     def __init__(self, encoder: "WorldMel") -> None:
         super().__init__(encoder, encoder.sample_rate, FRAME_RATE)
-        self._bank = sparse_bank(_filters(encoder.sample_rate))
+        self.arguments = sparse_bank(_filters(encoder.sample_rate))
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
-        return {"world_mel": _compress(features["envelope"], len(centres), *self._bank)}
+        return {"world_mel": compress(*self.arguments, features["envelope"], len(centres))}
 
 
 class WorldMel(FollowsRate, Encoder):
@@ -68,7 +68,7 @@ class WorldMel(FollowsRate, Encoder):
         return 0.0
 
     def stream(self, sample_rate: int, call: Call) -> FrameStream:
-        return _MelStream(self)
+        return MelStream(self)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         if not needs_plain_path(features["envelope"]):

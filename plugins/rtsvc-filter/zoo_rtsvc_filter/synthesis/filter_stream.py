@@ -1,6 +1,7 @@
 """`lent.py` and `filtering.py` a frame at a time, in compiled loops."""
 
 import math
+import operator
 
 import numpy as np
 from numpy import float32 as f32
@@ -8,9 +9,9 @@ from numpy import float32 as f32
 from zoo import FrameStream
 from zoo.dsp import MIN_VOICED_HZ
 from zoo.elementary import bounded_exp, cos_cycles, log
-from zoo.jit import compiled, summing
+from zoo.fft import Plan, irfft, plan_fft, rfft
+from zoo.jit import borrowed, compiled, inlined, summing
 from zoo.roles import SAMPLES, Component
-from zoo_diffworld.fft import Plan, irfft, plan_fft, rfft
 from zoo_diffworld.power import POWER_FLOOR
 from zoo_diffworld.specs import fft_size
 from zoo_rtsvc_filter.analysis.cheaptrick import log_envelope, reach_samples
@@ -33,8 +34,9 @@ Array = np.ndarray
 PITCH_FEATURES = ("f0", "target_f0", "pulse_phase")
 FILTER_FEATURES = ("f0", "target_f0", "envelope", "world_mel", "converted_mel")
 # The shifted signal must reach as far as the filter's window does.
-_AHEAD_FRAMES = 2
+AHEAD_FRAMES = 2
 _LOG_10 = math.log(10)
+_controls = operator.itemgetter(*FILTER_FEATURES)
 
 
 @compiled
@@ -123,7 +125,8 @@ def _filter(
     *features: Array,
 ) -> Array:
     """`source` and `shifted` start at the same time."""
-    f0_hz, target_hz, envelope, mel, converted = features
+    f0_hz, target_hz, envelope, mel, converted = borrowed(features)
+    plan, window, source, shifted = borrowed((plan, window, source, shifted))
     reach, bins, start = len(window) // 2, len(positions), centres[0] - first_hop
     signal, out = np.empty(2 * bins - 2, f32), np.empty(centres[-1] - start, f32)
     real, imaginary = np.empty(bins, f32), np.empty(bins, f32)
@@ -153,63 +156,80 @@ def _filter(
 
 
 @compiled
-def _shift(
-    audio: Array, marks: Array, sample_rate: int, state: Array, kernels: Array, *features: Array
+def _copy(values: Array, out: Array) -> None:
+    """As many as both hold."""
+    for n in range(min(len(values), len(out))):
+        out[n] = values[n]
+
+
+@inlined
+def _hops_apart(first: int, frame: int, sample_rate: int) -> int:
+    """In samples."""
+    return frame * sample_rate // FRAME_RATE - first * sample_rate // FRAME_RATE
+
+
+@compiled
+def shift_and_filter(
+    plan: Plan,
+    window: Array,
+    positions: Array,
+    sample_rate: int,
+    powers: Array,
+    tail: Array,
+    gains: Array,
+    grains: Array,
+    shifted: Array,
+    audio: Array,
+    centres: Array,
+    first: int,
+    frame_count: int,
+    phases: Array,
+    features: tuple[Array, ...],
 ) -> Array:
-    """From the first of the marks to the last. They index the audio, one for each frame."""
-    f0_hz, target_hz, phases = features
-    out = np.empty(marks[-1] - marks[0], f32)
-    for frame in range(len(marks) - 1):
-        start, hop = marks[frame], marks[frame + 1] - marks[frame]
-        leads, weights = np.empty((hop, 2), np.int64), np.empty((hop, 2), f32)
-        lent.plan_hop(
-            f0_hz[frame:], target_hz[frame:], phases[frame:], sample_rate, state, leads, weights
+    """`shifted` starts where the first frame's window does, and is moved on to the next call's.
+
+    With no `grains`, it holds all of another shifter's output, and stays.
+    """
+    (f0_hz, target_hz), count, centre = features[:2], len(centres), centres[0]
+    signal = shifted[_hops_apart(0, first, sample_rate) :]
+    if len(grains):
+        signal = np.empty(
+            centre + _hops_apart(first, first + count + AHEAD_FRAMES, sample_rate), f32
         )
-        made = out[start - marks[0] : start - marks[0] + hop]
-        lent.render(audio, start, leads, weights, kernels, made)
-    return out
+        _copy(shifted, signal)
+        for frame in range(AHEAD_FRAMES - 1 if first else 0, count + AHEAD_FRAMES - 1):
+            start = centre + _hops_apart(first, first + frame, sample_rate)
+            end = centre + _hops_apart(first, first + frame + 1, sample_rate)
+            pitch = f0_hz[frame:], target_hz[frame:], phases[frame:]
+            lent.shift_hop(audio[start:], pitch, sample_rate, grains, signal[start:end])
+        _copy(signal[_hops_apart(first, first + count, sample_rate) :], shifted)
+    first_hop = _hops_apart(max(0, first - 1), first, sample_rate)
+    state, timing = (powers, tail, gains), (first_hop, frame_count - first)
+    return _filter(
+        plan, window, positions, sample_rate, *state, audio, signal, centres, *timing, *features
+    )
 
 
 class FilterStream(FrameStream):
     def __init__(self, synth: Component, sample_rate: int, shifted: Array | None = None) -> None:
         """With `shifted`, the whole output of another shifter, Lent's is left out."""
-        self._reach, hop = reach_samples(sample_rate), math.ceil(sample_rate / FRAME_RATE)
+        reach, hop = reach_samples(sample_rate), math.ceil(sample_rate / FRAME_RATE)
         super().__init__(
             synth,
             sample_rate,
             FRAME_RATE,
-            behind=self._reach,
-            ahead=_AHEAD_FRAMES * hop + lent.reach_samples(sample_rate),
-            ahead_frames=dict.fromkeys(PITCH_FEATURES, _AHEAD_FRAMES),
+            behind=reach,
+            ahead=AHEAD_FRAMES * hop + lent.reach_samples(sample_rate),
+            ahead_frames=dict.fromkeys(PITCH_FEATURES, AHEAD_FRAMES),
         )
         window, positions = (values.numpy() for values in constants(sample_rate))
         state = np.zeros(2), np.zeros(hop, f32), np.ones(len(positions), f32)
-        self._arguments = (plan_fft(fft_size(sample_rate)), window, positions, sample_rate, *state)
-        self._grains = lent.new_state() if shifted is None else None
-        # It starts where the next frame's window does.
-        self._shifted = np.zeros(self._reach, f32)
+        shifter = lent.new_state(), np.zeros(reach + AHEAD_FRAMES * hop, f32)
         if shifted is not None:
-            self._shifted = np.pad(shifted, (self._reach, 2 * self._reach + 2 * hop))
+            shifter = np.zeros(0), np.pad(shifted, (reach, 2 * reach + 2 * hop))
+        plan = plan_fft(fft_size(sample_rate))
+        self.arguments = (plan, window, positions, sample_rate, *state, *shifter)
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
-        first, count = self.frame, len(centres)
-        if self._grains is not None:
-            done = _AHEAD_FRAMES - 1 if first else 0
-            frames, origin = range(done, count + _AHEAD_FRAMES), self.centre(first) - centres[0]
-            marks = np.array([self.centre(first + frame) - origin for frame in frames])
-            pitch = [features[name][done:] for name in PITCH_FEATURES]
-            more = _shift(audio, marks, self.sample_rate, self._grains, lent.INTERPOLATORS, *pitch)
-            self._shifted = np.concatenate([self._shifted, more])
-        first_hop = self.centre(first) - self.centre(max(0, first - 1))
-        controls = [features[name] for name in FILTER_FEATURES]
-        made = _filter(
-            *self._arguments,
-            audio,
-            self._shifted,
-            centres,
-            first_hop,
-            self.frame_count - first,
-            *controls,
-        )
-        self._shifted = self._shifted[self.centre(first + count) - self.centre(first) :]
-        return {SAMPLES: made}
+        controls = self.frame, self.frame_count, features["pulse_phase"], _controls(features)
+        return {SAMPLES: shift_and_filter(*self.arguments, audio, centres, *controls)}

@@ -14,7 +14,8 @@ from torch.nn import functional as F
 
 from zoo.dsp import MIN_VOICED_HZ
 from zoo.elementary import cos_cycles
-from zoo.jit import compiled, summing
+from zoo.jit import compiled
+from zoo.vector_code import Code, Memory, vector_code
 from zoo_rtsvc_filter.specs import FRAME_RATE, MIN_F0_HZ
 
 Array = np.ndarray
@@ -29,7 +30,7 @@ def _interpolators() -> Array:
     return (kernels / kernels.sum(axis=1, keepdims=True)).round(12).astype(f32)
 
 
-INTERPOLATORS = _interpolators()
+_INTERPOLATORS = _interpolators()
 
 
 def reach_samples(sample_rate: int) -> int:
@@ -43,7 +44,7 @@ def new_state() -> Array:
 
 
 @compiled
-def plan_hop(
+def _plan_hop(
     f0_hz: Array,
     target_hz: Array,
     phases: Array,
@@ -69,19 +70,21 @@ def plan_hop(
     miss = min(max(miss, -cycles / 2), cycles / 2)
 
     way, ratio, old_lead, new_lead = state
+    first_step, rise = start_hz / sample_rate, (end_hz - start_hz) / (length * sample_rate)
+    # Going down, a grain keeps to two of the input's periods, and leaves a gap.
+    narrowing, correction = max(1.0, 1 / ratio), miss / length
     for n in range(length):
-        step = (start_hz + (end_hz - start_hz) * (n + 0.5) / length) / sample_rate
+        step = first_step + rise * (n + 0.5)
         if way >= 1:
             way = (way - 1) % 1 * min(1.0, wanted_ratio / ratio)
             ratio, old_lead = wanted_ratio, new_lead
             past_pulse = (phase + (1 - way) / ratio + 0.5) % 1 - 0.5
             # With no shift, the grains are the input itself.
             new_lead = 0.0 if ratio == 1 else np.rint(-past_pulse / step * _STEPS)
-        # Going down, a grain keeps to two of the input's periods, and leaves a gap.
-        narrowing = max(1.0, 1 / ratio)
+            narrowing = max(1.0, 1 / ratio)
         leads[n, 0], leads[n, 1] = old_lead, new_lead
         weights[n, 0], weights[n, 1] = way * narrowing, (1 - way) * narrowing
-        step = max(step + miss / length, 0.0)
+        step = max(step + correction, 0.0)
         phase, way = phase + step, way + ratio * step
     state[0], state[1], state[2], state[3] = way, ratio, old_lead, new_lead
     distances = weights.reshape(-1)
@@ -89,21 +92,29 @@ def plan_hop(
         distances[n] = f32(0.5) + f32(0.5) * cos_cycles(f32(0.5) * min(distances[n], f32(1)))
 
 
-@summing
-def render(
-    audio: Array, start: int, leads: Array, weights: Array, kernels: Array, out: Array
+@vector_code
+def _render(
+    code: Code, audio: Memory, leads: Memory, weights: Memory, kernels: Memory, out: Memory
 ) -> None:
-    """`out[0]` is for the time of `audio[start]`."""
-    for n in range(len(out)):
-        total = f32(0)
-        for grain in range(2):
-            lead = leads[n, grain]
-            first = np.uint64(start + n + lead // _STEPS - (_TAPS // 2 - 1))
-            step, value = np.uint64(lead % _STEPS), f32(0)
-            for tap in range(_TAPS):
-                value += kernels[step, tap] * audio[first + np.uint64(tap)]
-            total += weights[n, grain] * value
-        out[n] = total
+    with code.loop(out.size) as n:
+        grains = []
+        for place in (n * 2, n * 2 + 1):
+            lead = (leads + place).load()
+            whole = lead // _STEPS
+            taps = (kernels + (lead - whole * _STEPS) * _TAPS).load(_TAPS)
+            weight = (weights + place).load().spread(_TAPS)
+            grains.append((audio + (n + whole - (_TAPS // 2 - 1))).load(_TAPS) * taps * weight)
+        (out + n).store((grains[0] + grains[1]).summed())
+
+
+@compiled
+def shift_hop(
+    audio: Array, pitch: tuple[Array, Array, Array], sample_rate: int, state: Array, out: Array
+) -> None:
+    """`out[0]` is for the time of `audio[0]`, which must be a view with its past before it."""
+    leads, weights = np.empty((len(out), 2), np.int64), np.empty((len(out), 2), f32)
+    _plan_hop(*pitch, sample_rate, state, leads, weights)
+    _render(audio, leads, weights, _INTERPOLATORS, out)
 
 
 def _plan(sample_rate: int, f0_hz: Array, target_hz: Array, phases: Array) -> tuple[Tensor, Tensor]:
@@ -112,7 +123,7 @@ def _plan(sample_rate: int, f0_hz: Array, target_hz: Array, phases: Array) -> tu
     state = new_state()
     for frame in range(len(marks) - 1):
         two, hop = slice(frame, frame + 2), slice(marks[frame], marks[frame + 1])
-        plan_hop(
+        _plan_hop(
             f0_hz[two], target_hz[two], phases[two], sample_rate, state, leads[hop], weights[hop]
         )
     return torch.from_numpy(leads), torch.from_numpy(weights)
@@ -130,6 +141,6 @@ def shift_by_grains(
     padded = F.pad(samples, (reach, max(0, len(leads) - len(samples)) + reach))
     times = torch.arange(len(leads), device=samples.device)[:, None]
     firsts, steps = times + leads // _STEPS + reach - (_TAPS // 2 - 1), leads % _STEPS
-    kernels = torch.from_numpy(INTERPOLATORS).to(samples)
+    kernels = torch.from_numpy(_INTERPOLATORS).to(samples)
     grains = sum(padded[firsts + tap] * kernels[steps, tap] for tap in range(_TAPS))
     return (grains * weights).sum(dim=-1)

@@ -12,6 +12,7 @@ from zoo.dsp import MIN_VOICED_HZ
 from zoo.offline import needs_plain_path, run_streamed
 from zoo.roles import SAMPLES
 from zoo_rtsvc_filter import specs
+from zoo_rtsvc_filter.lockstep import LastStream
 from zoo_rtsvc_filter.synthesis import filtering
 from zoo_rtsvc_filter.synthesis.filter_stream import FILTER_FEATURES, PITCH_FEATURES, FilterStream
 from zoo_rtsvc_filter.synthesis.lent import shift_by_grains
@@ -43,7 +44,7 @@ class FilterSynth(FollowsRate, Synth):
     def stream(self, sample_rate: int, call: Call) -> FrameStream:
         if (shifter := call.options.get("shifter", "lent")) != "lent":
             raise ZooError(f"the shifter {shifter} needs the whole take. A stream uses lent.")
-        return FilterStream(self, self.sample_rate)
+        return LastStream(self, self.sample_rate)
 
     def shifted(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
         """Far enough for the window of the frame after the last."""

@@ -87,10 +87,8 @@ class EnvelopeDecoder(Decoder):
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         def decode(row: Mapping[str, Tensor]) -> Tensor:
-            own, mean = (
-                self.shape(row, call),
-                self.shape({**row, "singer": row["mean_singer"]}, call),
-            )
+            own = self.shape(row, call)
+            mean = self.shape({**row, "singer": row["mean_singer"]}, call)
             # On the highest notes the network guesses too bright, so they fall by 9 dB an octave.
             f0_hz = row["target_f0"][..., None].clamp(min=100)
             tilt = -1.5 * out_of_range(f0_hz) * (self.centres_hz / f0_hz).clamp(min=1).log10()

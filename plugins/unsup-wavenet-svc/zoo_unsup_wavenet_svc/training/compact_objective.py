@@ -106,10 +106,8 @@ class CompactObjective:
     def autoencoder(self, batch: Batch, call: Call) -> Outcome:
         singers = self.model.part(Singers)
         singers.keep_in_unit_ball()
-        mel, f0_hz = (
-            batch.get("disguised_mel", batch["world_mel"]),
-            batch.get("disguised_f0", batch["f0"]),
-        )
+        mel = batch.get("disguised_mel", batch["world_mel"])
+        f0_hz = batch.get("disguised_f0", batch["f0"])
         if count := self.backtranslated:
             converted = self._converted(batch, call)
             mel, f0_hz = (

@@ -41,12 +41,10 @@ def _move_taps(
         taps[n] = taps[n + 1]
     whole = np.ceil(period)
     at, x = time + ECHO_LEAD - np.int64(whole), whole - period
-    a, b, c, d = (
-        heard[(at - 1) & _RING],
-        heard[at & _RING],
-        heard[(at + 1) & _RING],
-        heard[(at + 2) & _RING],
-    )
+    a = heard[(at - 1) & _RING]
+    b = heard[at & _RING]
+    c = heard[(at + 1) & _RING]
+    d = heard[(at + 2) & _RING]
     echo = b + 0.5 * x * (c - a + x * (2 * a - 5 * b + 4 * c - d + x * (3 * (b - c) + d - a)))
     taps[RECENT + ECHOES - 1] = voicing * echo
     for n in range(len(guides)):
@@ -112,20 +110,20 @@ def run(
         _copy(embeddings[code], 0, hidden)
         if len(taps):
             _move_taps(taps, heard, time, guides[n], periods[n], voicing[n])
-            at = add_product(weights, at, taps, hidden)  # type: ignore[call-arg]
+            at = add_product(weights, at, taps, hidden)
         for layer in range(layers):
             slot, gated = rings[ring + (time & (dilations[layer] - 1))], skips[layer]
             ring += dilations[layer]
             _copy(slot, 0, earlier)
             _copy(hidden, 0, slot)
             _copy(bias, 2 * width * layer, mixed)
-            at = add_product(weights, add_product(weights, at, earlier, mixed), hidden, mixed)  # type: ignore[call-arg]
+            at = add_product(weights, add_product(weights, at, earlier, mixed), hidden, mixed)
             for channel in range(width):
                 gated[channel] = tanh(content[channel]) * sigmoid(gate[channel])
             if layer < layers - 1:
                 at = add_product(weights, at, gated, hidden)
         _copy(bias, 2 * width * layers, summed)
-        at = add_product(weights, at, all_skips, summed)  # type: ignore[call-arg]
+        at = add_product(weights, at, all_skips, summed)
         _relu(summed)
         at = add_product(weights, _copy(weights, at, top), summed, top)
         _relu(top)

@@ -1,0 +1,65 @@
+"""`WaveNetBlock` on one row of a batch, through `products.py`."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from numpy import float32 as f32
+from torch import Tensor
+
+from zoo.elementary import sigmoid, tanh
+from zoo.jit import aligned, compiled
+from zoo_mbexwn.fast.choice import array
+from zoo_mbexwn.fast.products import packed, whole_tiles
+from zoo_mbexwn.fast.quantization import MAX_INPUT, quantize
+from zoo_mbexwn.fast.tile import COLUMNS
+
+Array = np.ndarray
+
+
+@compiled
+def _gate(mixed: Array, condition: Array, factor: int, width: int, step: int, out: Array) -> None:
+    """To 16 bits, in rows `step` apart. The condition is interpolated between its frames."""
+    content, gate = np.empty(factor * width, f32), np.empty(factor * width, f32)
+    for frame in range(len(condition)):
+        later = min(frame + 1, len(condition) - 1)
+        for tick in range(factor):
+            row, share, first = frame * factor + tick, f32(tick / factor), np.uint64(tick * width)
+            for n in range(np.uint64(width)):
+                low, high = condition[frame, n], condition[later, n]
+                content[first + n] = mixed[row, n] + low + share * (high - low)
+            for n in range(np.uint64(width)):
+                upper = n + np.uint64(width)
+                low, high = condition[frame, upper], condition[later, upper]
+                gate[first + n] = mixed[row, upper] + low + share * (high - low)
+        for n in range(len(content)):
+            content[n] = np.rint(f32(MAX_INPUT) * tanh(content[n]) * sigmoid(gate[n]))
+        for tick in range(factor):
+            first, place = np.uint64(tick * width), np.uint64((frame * factor + tick) * step)
+            for n in range(np.uint64(width)):
+                out[place + n] = np.int32(content[first + n])
+
+
+def wavenet_block(block: Any, signal: Tensor, mel: Tensor) -> Tensor:
+    """`WaveNetBlock`, for (time, inputs) and (frames, bands)."""
+    length, width, layers = len(signal), block.start.out_features, len(block.dilated)
+    hidden = packed(block.start).of_signal(array(signal), whole_tiles(length))
+    rows, step = hidden.shape
+    gated = np.zeros((layers, rows * step), np.int16)
+    gated_scales = np.full(rows, 1 / MAX_INPUT, f32)
+    bands = array(mel)
+    mixed, scales = aligned(rows, whole_tiles(2 * width, COLUMNS)), aligned(rows)
+    for index, dilated in enumerate(block.dilated):
+        margin = 2**index * step
+        whole = np.zeros(rows * step + 2 * margin, np.int16)
+        scales[:] = quantize(hidden[:length].reshape(-1), whole[margin:], False)
+        packed(dilated, 3).multiply(whole, scales, step, margin, mixed)
+        condition = packed(block.conditioning[index]).of_rows(bands)[: len(bands)]
+        _gate(mixed, condition, length // len(bands), width, step, gated[index])
+        if index < len(block.residual):
+            packed(block.residual[index]).multiply(
+                gated[index], gated_scales, step, 0, hidden, True
+            )
+    packed(block.skip, layers).multiply(gated.reshape(-1), gated_scales, step, rows * step, hidden)
+    made = packed(block.end).of_signal(hidden[:length], rows)
+    return torch.from_numpy(made[:length, : block.end.out_features])
