@@ -115,13 +115,15 @@ def test_private_push_to_a_public_repository_is_refused(client, published, toy_f
 
 
 def test_only_the_model_is_downloaded_and_it_then_loads_with_the_server_down(
-    hub, client, published, take
+    hub, client, published, take, tmp_path
 ):
     assert gain_heard(client, "hf://ada/toy", take) == pytest.approx(0.5)
     assert downloads(hub) == {"README.md", "config.json", "model.safetensors"}
     hub.stop()
     assert gain_heard(client, "hf://ada/toy", take) == pytest.approx(0.5)
-    assert "Load it once online" in client("info", "hf://ada/other").error
+    # The client's pauses between its tries add up to 23 s.
+    (tmp_path / "sitecustomize.py").write_text("import time; time.sleep = lambda seconds: None")
+    assert "Load it once online" in client("info", "hf://ada/other", search_path=tmp_path).error
 
 
 def test_plugin_model_stays_at_its_pinned_revision(client, published, take, tmp_path):

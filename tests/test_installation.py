@@ -33,9 +33,20 @@ def wheels(repository, tmp_path_factory):
     return folder
 
 
+@pytest.fixture
+def python(tmp_path_factory, monkeypatch):
+    """Of a new environment. Each is in the same place, so that the loops compile only once."""
+    folder = tmp_path_factory.getbasetemp() / "venv"
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(folder.with_name("loops")))
+    yield new_environment(folder)
+    shutil.rmtree(folder)
+
+
 @pytest.mark.parametrize("origin", ["wheels", "git"])
-def test_core_alone_names_the_command_that_installs_the_plugin(origin, repository, wheels, take):
-    python, here = new_environment(take.parent / "venv"), take.parent
+def test_core_alone_names_the_command_that_installs_the_plugin(
+    origin, repository, wheels, take, python
+):
+    here = take.parent
     core = (
         next(wheels.glob("zoo_core-*.whl")) if origin == "wheels" else f"git+{repository.as_uri()}"
     )
@@ -72,8 +83,8 @@ def test_plugin_is_never_asked_of_an_index(tmp_path):
             pip_arguments("mbexwn", origin)
 
 
-def test_new_plugin_installs_lists_conforms_trains_and_builds_untouched(wheels, take):
-    python, here = new_environment(take.parent / "venv"), take.parent
+def test_new_plugin_installs_lists_conforms_trains_and_builds_untouched(wheels, take, python):
+    here = take.parent
     command, project = python.with_name("zoo"), here / "projects/my-voice"
     succeed(python, "-m", "pip", "install", next(wheels.glob("zoo_core-*.whl")))
     succeed(command, "new", "my-voice", "--dir", "projects", cwd=here)
@@ -95,9 +106,8 @@ def test_new_plugin_installs_lists_conforms_trains_and_builds_untouched(wheels, 
     assert level_db(soundfile.read(here / "run.wav")[0]) < level_db(noise(24_000)) - 1
 
 
-def test_torchaudio_that_does_not_import_is_explained_and_harms_nothing(wheels, take):
-    python, here = new_environment(take.parent / "venv"), take.parent
-    site = next(here.glob("venv/lib/*/site-packages"))
+def test_torchaudio_that_does_not_import_is_explained_and_harms_nothing(wheels, take, python):
+    here, site = take.parent, next(python.parents[1].glob("lib/*/site-packages"))
     (site / "torchaudio.py").write_text("raise OSError('libcudart.so is missing')")
     succeed(python, "-m", "pip", "install", "--no-deps", *wheels.glob("*.whl"))
     listed = succeed(python.with_name("zoo"), "plugins").stdout.splitlines()
