@@ -35,9 +35,8 @@ class _Soxr(torch.autograd.Function):
             before, after = (np.zeros(count, row.numpy().dtype) for count in (lead, missing))
             stream = soxr.ResampleStream(from_rate, to_rate, 1, before.dtype, quality)
             if row.shape[1] <= _WHOLE_SAMPLES:
-                return stream.resample_chunk(np.concatenate((before, row.numpy()[0], after)), True)[
-                    None
-                ]
+                whole = np.concatenate((before, row.numpy()[0], after))
+                return stream.resample_chunk(whole, True)[None]
             pieces = itertools.chain(
                 [before], (block[0].contiguous().numpy() for block in blocks(row)), [after]
             )
@@ -47,9 +46,8 @@ class _Soxr(torch.autograd.Function):
         rows = [
             converted(row)[:, skipped : skipped + length] for row in samples.detach().cpu().split(1)
         ]
-        return torch.from_numpy(rows[0] if len(rows) == 1 else np.concatenate(rows)).to(
-            samples.device
-        )
+        batch = rows[0] if len(rows) == 1 else np.concatenate(rows)
+        return torch.from_numpy(batch).to(samples.device)
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None, None]:
