@@ -1,5 +1,6 @@
 import copy
 import gc
+import sys
 import tracemalloc
 
 import numba
@@ -202,6 +203,7 @@ def test_memory_and_pitch_hold_over_a_long_note(model):
             for _ in range(60):
                 made = stream.process(second)
             gc.collect()
+            sys._clear_type_cache()  # it keeps up to 4,096 names that numba looked up
             held_bytes.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
