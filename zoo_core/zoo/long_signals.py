@@ -4,15 +4,11 @@ Work through them with `blocks` and gather results with `joined`, and only a blo
 memory. Time is axis 1 throughout.
 """
 
-import ctypes
-import functools
 import itertools
 import math
 import mmap
 import os
-import sys
 import tempfile
-import time
 import weakref
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -22,6 +18,7 @@ import torch
 from torch import Tensor
 
 from zoo.errors import ZooError, first_line
+from zoo.heap import trim_heap
 
 __all__ = ["blocks", "frame_by_frame", "in_sections", "joined", "joined_by_name"]
 
@@ -37,19 +34,12 @@ def scratch_folder() -> str:
     return "/var/tmp" if is_default else tempfile.gettempdir()
 
 
-@functools.lru_cache(maxsize=1)
-def _trim_heap(second: int) -> None:
-    """Once for each `second`. Small results among a block's temporaries riddle glibc's heap."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
-
-
 def _release() -> None:
     """Hand back the pages that were read. They stay in the file."""
     if _maps and hasattr(mmap, "MADV_DONTNEED"):
         for mapped in list(_maps):
             mapped.madvise(mmap.MADV_DONTNEED)
-        _trim_heap(int(time.monotonic()))
+        trim_heap()
 
 
 class _Joiner:

@@ -1,0 +1,27 @@
+"""Keeping glibc's heap small. Small results among a block's large temporaries riddle it."""
+
+import ctypes
+import mmap
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+_SLACK_BYTES = 2**27
+_least_bytes = 0
+
+
+def _held_bytes() -> int:
+    _, resident, in_files, *_ = map(int, Path("/proc/self/statm").read_bytes().split())
+    return (resident - in_files) * mmap.PAGESIZE
+
+
+def trim_heap() -> None:
+    """Only once it has grown, as pages that were handed back are slow to get again."""
+    global _least_bytes
+    if sys.platform == "linux":
+        with suppress(AttributeError, OSError):  # another C library, or no /proc
+            held_bytes = _held_bytes()
+            _least_bytes = min(_least_bytes, held_bytes)
+            if held_bytes > _least_bytes + _SLACK_BYTES:
+                ctypes.CDLL(None).malloc_trim(0)
+                _least_bytes = _held_bytes()
