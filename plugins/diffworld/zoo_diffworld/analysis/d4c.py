@@ -81,7 +81,7 @@ def _share_outside_largest(powers: Array, count: int) -> float:
         total += powers[n]
         outside += powers[n] if bits[n] < least else 0.0
         ties -= bits[n] < least
-    return (outside + ties * np.int32(least).view(f32)) / total
+    return (outside + ties * float(np.int32(least).view(f32))) / total
 
 
 @compiled
