@@ -1,3 +1,7 @@
+import inspect
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import soundfile
@@ -9,7 +13,6 @@ from signals import error_db, noise, vowel
 
 import zoo
 from zoo import dsp, long_signals
-from zoo.heap import trim_heap
 from zoo.long_signals import blocks, in_sections, joined, peak
 
 
@@ -34,16 +37,22 @@ def test_signal_of_400_mb_is_made_and_read_in_a_fraction_of_that():
     assert most - before < 120
 
 
+RIDDLING = """
+kept, before = [], resident_mb()
+for _ in range(2):
+    # Each is too small for a mapping of its own, and those kept pin the rest in the heap.
+    pieces = [b"x" * size for _ in range(4000) for size in (100_000, 600)]
+    kept += pieces[1::2]
+    del pieces
+    trim_heap()
+print(resident_mb() - before)
+"""
+
+
 def test_holes_in_the_heap_are_handed_back_as_soon_as_they_are_large():
-    kept, before = [], resident_mb()
-    for _ in range(2):
-        trim_heap()
-        # Each is too small for a mapping of its own, and those kept pin the rest in the heap.
-        pieces = [b"x" * size for _ in range(4000) for size in (100_000, 600)]
-        kept += pieces[1::2]
-        del pieces
-        trim_heap()
-        assert resident_mb() - before < 100  # of 400 MB
+    # In a process of its own, as later tests' tensors would fall into the holes.
+    script = f"from zoo.heap import trim_heap\n{inspect.getsource(resident_mb)}{RIDDLING}"
+    assert float(subprocess.check_output([sys.executable, "-c", script])) < 100  # of 400 MB
 
 
 def test_thin_views_do_not_keep_their_tensors_alive():
