@@ -1,6 +1,7 @@
 import inspect
 import subprocess
 import sys
+import weakref
 
 import numpy as np
 import pytest
@@ -56,15 +57,17 @@ def test_holes_in_the_heap_are_handed_back_as_soon_as_they_are_large():
 
 
 def test_thin_views_do_not_keep_their_tensors_alive():
-    before, found = resident_mb(), []
+    wholes, alive = [], []
 
     def columns():
         for _ in range(10):
-            yield torch.ones(1, 10, 10**6)[..., 0]
-            found.append(resident_mb())
+            whole = np.ones((1, 10, 1000), np.float32)
+            wholes.append(weakref.ref(whole))
+            yield torch.from_numpy(whole)[..., 0]
+            alive.append(sum(item() is not None for item in wholes))
 
     assert joined(columns()).sum() == 100
-    assert max(found) - before < 200  # of 400 MB
+    assert max(alive) <= 3
 
 
 @given(st.lists(st.integers(0, 400), min_size=1, max_size=6), st.integers(1, 2), st.booleans())
