@@ -13,7 +13,7 @@ from timing import Contest, count_operations
 
 import zoo
 from zoo import dsp
-from zoo.registry import registry
+from zoo.store.registry import registry
 
 SAMPLE_RATE = 24_000
 VOCOS_BANDS, VOCOS_HOP = 100, 256

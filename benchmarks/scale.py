@@ -14,7 +14,7 @@ import soundfile
 import soxr
 
 import zoo
-from zoo.audio_files import find_audio_files
+from zoo.io.audio_files import find_audio_files
 
 RATE = 44_100
 ZOO = (sys.executable, "-m", "zoo")

@@ -5,7 +5,7 @@ import statistics
 from pathlib import Path
 
 import zoo
-from zoo.audio_files import find_audio_files
+from zoo.io.audio_files import find_audio_files
 from zoo_unsup_wavenet_svc.identifier import train_identifier, world_image
 
 

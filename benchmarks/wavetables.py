@@ -12,7 +12,7 @@ from timing import Contest, count_operations
 
 import zoo
 from zoo import dsp
-from zoo.elementary import sin_cycles
+from zoo.kernels.math import sin_cycles
 from zoo_dwts.specs import FRAME_RATE, HOP
 from zoo_dwts.synthesis.harmonic import HarmonicSynth
 from zoo_dwts.synthesis.kernels import hop_phase

@@ -11,8 +11,8 @@ from scipy.io import wavfile
 from signals import error_db, level_db, noise, sine
 
 import zoo
-from zoo.audio_files import find_audio_files
-from zoo.audio_writing import WRITTEN_SUFFIXES
+from zoo.io.audio_files import find_audio_files
+from zoo.io.audio_writing import WRITTEN_SUFFIXES
 
 TONE = sine(440, 1.0, 48_000)
 

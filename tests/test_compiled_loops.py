@@ -12,8 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from signals import error_db, noise
 
-from zoo import elementary, fft, jit
-from zoo.matrices import product
+from zoo.kernels import fft, jit
+from zoo.kernels import math as elementary
+from zoo.kernels.banded_matmul import product
 
 FFT_SIZES = [size for size in range(8193) if fft.fits_fft(size)]
 SIZES = st.integers(1, 70)

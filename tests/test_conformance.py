@@ -8,7 +8,7 @@ from zoo_toy.faults import save_faulty
 from zoo_toy.parts import CARD
 
 import zoo
-from zoo.registry import registry
+from zoo.store.registry import registry
 from zoo_conformance import check_model, conformance_tests
 from zoo_conformance.cases import list_cases, run_case
 from zoo_conformance.runner import Runner

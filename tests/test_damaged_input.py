@@ -16,10 +16,10 @@ from signals import noise, vowel
 from zoo_toy.parts import toy_model
 
 import zoo
-from zoo.array_files import read_array
-from zoo.audio_writing import WRITTEN_SUFFIXES
-from zoo.folders import find_folder
-from zoo.store import build_chain
+from zoo.io.array_files import read_array
+from zoo.io.audio_writing import WRITTEN_SUFFIXES
+from zoo.store.folders import find_folder
+from zoo.store.models import build_chain
 
 ODD_VALUES = st.sampled_from(
     [0, -1, 1, 3, 10**7, 10**30, 10**400, 1e-30, -0.5, 1e300, float("nan"), True, None, "", "x",

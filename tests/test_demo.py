@@ -12,7 +12,7 @@ from matplotlib import image
 from signals import level_db, vowel
 
 import zoo
-from zoo.picture import comparison
+from zoo.cli.picture import comparison
 
 HOSTILE = "<b id=planted>bold</b><script>window.planted = 1</script> [link](x)"
 
@@ -105,7 +105,7 @@ def test_page_in_a_browser(address, take, tmp_path):
 
 
 def test_options_help_reaches_the_page_as_text():
-    from zoo.demo.fields import field_for
+    from zoo.cli.demo.fields import field_for
 
     shown = field_for(zoo.Option("gain", float, 1.0, HOSTILE)).info
     assert not set(shown) & set("<>[]")

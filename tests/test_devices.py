@@ -5,9 +5,9 @@ import torch
 from signals import vowel
 
 import zoo
-from zoo.chunking import run_once
-from zoo.options import resolve_options
-from zoo.store import registered_name
+from zoo.chain.chunking import run_once
+from zoo.chain.options import resolve_options
+from zoo.store.models import registered_name
 from zoo_conformance.subject import Subject
 
 # These read values: they search or sample on the CPU, and move the result back to the device.
@@ -53,7 +53,7 @@ def test_components_follow_their_inputs_to_another_device(name):
 
 @pytest.mark.parametrize("recipe", ["mbexwn", "mbexwn-paper"])
 def test_vocoder_runs_and_backpropagates_on_another_device(recipe):
-    model = zoo.registry.registry().load("recipe", recipe)().build_model().to("meta")
+    model = zoo.store.registry.registry().load("recipe", recipe)().build_model().to("meta")
     samples = torch.zeros(2, 4410, device="meta", requires_grad=True)
     model(zoo.Audio(samples, 44_100), refine=3).samples.sum().backward()
     assert samples.grad.is_meta

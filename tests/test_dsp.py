@@ -8,7 +8,7 @@ from scipy import signal
 from signals import error_db, noise, sine, vowel
 
 from zoo import dsp
-from zoo.analyzers import MelAnalyzer, MelConfig
+from zoo.parts.analyzers import MelAnalyzer, MelConfig
 
 
 def batch(samples):

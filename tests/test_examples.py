@@ -11,7 +11,7 @@ from signals import share_in_tune, vowel
 
 import zoo
 from zoo.evaluation.signal_measures import mel_error_db
-from zoo.registry import Registry, registry
+from zoo.store.registry import Registry, registry
 
 ROOT = Path(__file__).parent.parent
 

@@ -13,9 +13,9 @@ import pytest
 import soundfile
 from signals import noise
 
+from zoo.base.errors import ZooError
 from zoo.cli.workers import outcomes
-from zoo.errors import ZooError
-from zoo.files import replacing
+from zoo.io.files import replacing
 
 
 @pytest.fixture

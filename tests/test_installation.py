@@ -8,8 +8,8 @@ from environments import ROOT, new_environment, run, succeed
 from signals import error_db, level_db, noise, vowel
 
 import zoo
-from zoo.catalog import DEFAULT_PLUGINS
-from zoo.origin import origin_at, pip_arguments
+from zoo.store.catalog import DEFAULT_PLUGINS
+from zoo.store.origin import origin_at, pip_arguments
 
 
 @pytest.fixture(scope="module")

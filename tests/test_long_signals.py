@@ -13,15 +13,16 @@ from hypothesis import strategies as st
 from signals import error_db, noise, vowel
 
 import zoo
-from zoo import dsp, long_signals
-from zoo.long_signals import blocks, in_sections, joined, peak
+from zoo import dsp
+from zoo.base import scratch
+from zoo.base.scratch import blocks, in_sections, joined, peak
 
 
 @pytest.fixture
 def short_is_long(monkeypatch):
-    monkeypatch.setattr(long_signals, "_HELD_BYTES", 1000)
-    monkeypatch.setattr(long_signals, "_BLOCK_VALUES", 3000)
-    monkeypatch.setattr(long_signals, "_BLOCK_FRAMES", 50)
+    monkeypatch.setattr(scratch, "_HELD_BYTES", 1000)
+    monkeypatch.setattr(scratch, "_BLOCK_VALUES", 3000)
+    monkeypatch.setattr(scratch, "_BLOCK_FRAMES", 50)
 
 
 def resident_mb():
@@ -52,7 +53,7 @@ print(resident_mb() - before)
 
 def test_holes_in_the_heap_are_handed_back_as_soon_as_they_are_large():
     # In a process of its own, as later tests' tensors would fall into the holes.
-    script = f"from zoo.heap import trim_heap\n{inspect.getsource(resident_mb)}{RIDDLING}"
+    script = f"from zoo.base.heap import trim_heap\n{inspect.getsource(resident_mb)}{RIDDLING}"
     assert float(subprocess.check_output([sys.executable, "-c", script])) < 100  # of 400 MB
 
 
@@ -74,7 +75,7 @@ def test_thin_views_do_not_keep_their_tensors_alive():
 def test_joined_is_cat(lengths, batch, has_graph):
     pieces = [torch.randn(batch, 3, length).mT.requires_grad_(has_graph) for length in lengths]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(long_signals, "_HELD_BYTES", 1000)
+        patch.setattr(scratch, "_HELD_BYTES", 1000)
         whole = joined(pieces)
     assert torch.equal(whole, torch.cat(pieces, dim=1))
     assert whole.requires_grad == has_graph
@@ -119,5 +120,5 @@ def test_take_through_scratch_files_equals_the_take_in_memory(name, tmp_path, re
         for module in ("chunking", "offline"):
             patch.setattr(f"zoo.{module}.CHUNK_SECONDS", 2)
         made = model(zoo.read_audio(tmp_path / "a.wav")).samples
-    assert long_signals._maps
+    assert scratch._maps
     assert error_db(made, wanted) < -50

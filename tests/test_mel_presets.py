@@ -7,8 +7,8 @@ import torch
 from signals import level_db, share_in_tune, vowel
 
 import zoo
-from zoo.audio_files import find_audio_files
 from zoo.evaluation.signal_measures import pesq_score
+from zoo.io.audio_files import find_audio_files
 
 # Rate, FFT, hop, librosa's filters, padding and floor, as those tools publish them.
 TOOLS = {

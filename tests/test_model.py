@@ -9,7 +9,7 @@ from signals import error_db, noise, sine
 from zoo_toy.parts import FRAMES, Frames, Gain, Join, toy_model
 
 import zoo
-from zoo import chunking
+from zoo.chain import chunking
 
 
 @given(st.integers(1, 3000), st.sampled_from([8000, 11_025, 22_050, 44_100, 192_000]))

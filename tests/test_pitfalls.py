@@ -18,8 +18,8 @@ import torch
 from signals import level_db, share_in_tune, vowel
 
 import zoo
-from zoo.chunking import run_in_chunks
-from zoo.folders import find_folder
+from zoo.chain.chunking import run_in_chunks
+from zoo.store.folders import find_folder
 from zoo_conformance.subject import Subject
 
 SHIPPED = [name for name in zoo.list_models() if name != "torchaudio-griffinlim"]
@@ -125,7 +125,7 @@ def test_oscillator_that_has_run_for_ten_minutes_is_as_clean_as_a_new_one(model,
     if not any(map(is_oscillator, model.components.values())):
         pytest.skip("it has no component for phase, so only the whole ten minutes can tell")
     early = through(model, vowel(437, 1.4))
-    monkeypatch.setattr("zoo.model.run_in_chunks", ten_minutes_on)
+    monkeypatch.setattr("zoo.chain.model.run_in_chunks", ten_minutes_on)
     assert_as_clean(through(model, vowel(437, 1.4))[4800:-4800], early[4800:-4800], 437)
 
 

@@ -10,11 +10,12 @@ import inspect
 from pathlib import Path
 
 import zoo
-from zoo import hooks
-from zoo.registry import KINDS, registry
-from zoo.streams import Stream
+from zoo.chain.streams import Stream
+from zoo.store import hooks
+from zoo.store.registry import KINDS, registry
 
 PINNED = Path(__file__).with_name("public_surface.txt")
+# Under their first released paths, so that the aliases are held too.
 LISTED = ("zoo", "zoo.dsp", "zoo.fft", "zoo.analyzers", "zoo.training", "zoo_conformance")
 WHOLE = ("layers", "jit", "elementary", "offline", "long_signals", "matrices", "vector_code")
 PLUGINS = (
@@ -55,16 +56,20 @@ def described(label, thing):
         yield label
 
 
+def own_names(module):
+    public = {name: member for name, member in vars(module).items() if not name.startswith("_")}
+    return [name for name in public if getattr(public[name], "__module__", "") == module.__name__]
+
+
 def python_names():
     for name in LISTED:
         module = importlib.import_module(name)
         for member in module.__all__:
             yield from described(f"{name}.{member}", getattr(module, member))
-    for module in (importlib.import_module(f"zoo.{name}") for name in WHOLE):
-        for name in getattr(module, "__all__", vars(module)):
-            member = getattr(module, name)
-            if not name.startswith("_") and getattr(member, "__module__", "") == module.__name__:
-                yield from described(f"{module.__name__}.{name}", member)
+    for path in (f"zoo.{name}" for name in WHOLE):
+        module = importlib.import_module(path)
+        for name in getattr(module, "__all__", None) or own_names(module):
+            yield from described(f"{path}.{name}", getattr(module, name))
     yield from described("stream", Stream)
     yield from described("zoo.FrameStream.merged", zoo.FrameStream.merged)
     yield from (f"hook {name}" for name in vars(hooks) if name.startswith("zoo_"))

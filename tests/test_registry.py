@@ -5,7 +5,7 @@ from importlib.metadata import EntryPoint
 import pytest
 
 import zoo
-from zoo.registry import Registry
+from zoo.store.registry import Registry
 
 OFFER = """
 import pathlib, zoo
@@ -62,5 +62,5 @@ def test_quick_commands_do_not_import_torch(words):
     command = [sys.executable, "-X", "importtime", "-m", "zoo", *words]
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     modules = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
-    assert "zoo.registry" in modules
+    assert "zoo.store.registry" in modules
     assert "torch" not in modules

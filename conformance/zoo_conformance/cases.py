@@ -6,11 +6,11 @@ from pathlib import Path
 import torch
 
 import zoo
-from zoo.cards import card_metadata
-from zoo.errors import first_line
-from zoo.files import read_text
-from zoo.folders import CARD_FILE
-from zoo.registry import registry
+from zoo.base.errors import first_line
+from zoo.io.files import read_text
+from zoo.store.cards import card_metadata
+from zoo.store.folders import CARD_FILE
+from zoo.store.registry import registry
 from zoo_conformance.check import CheckFailed
 from zoo_conformance.report import Result
 from zoo_conformance.subject import Subject

@@ -2,11 +2,11 @@
 
 import argparse
 
+from zoo.base.errors import ZooError
 from zoo.cli.model_arguments import MODEL_HELP
 from zoo.cli.output import print_json, print_table, print_text
-from zoo.errors import ZooError
-from zoo.hooks import Command
-from zoo.registry import list_models, registry
+from zoo.store.hooks import Command
+from zoo.store.registry import list_models, registry
 from zoo_conformance.report import Report, Result
 from zoo_conformance.runner import DEFAULT_TIMEOUT_SECONDS, check_model
 

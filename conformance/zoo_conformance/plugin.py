@@ -1,6 +1,6 @@
 """The checks and their commands, registered through the hooks that any plugin uses."""
 
-from zoo.hooks import Command, hookimpl
+from zoo.store.hooks import Command, hookimpl
 from zoo_conformance import check_command, push_command
 
 _CHECKS_BY_FILE = {

@@ -5,12 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from zoo import __version__
+from zoo.base.errors import ZooError
 from zoo.cli.model_arguments import MODEL_HELP
 from zoo.cli.output import print_table, print_text
-from zoo.errors import ZooError
-from zoo.files import read_text
-from zoo.folders import CARD_FILE, CONFIG_FILE, WEIGHTS_FILE, find_folder
-from zoo.hooks import Command
+from zoo.io.files import read_text
+from zoo.store.folders import CARD_FILE, CONFIG_FILE, WEIGHTS_FILE, find_folder
+from zoo.store.hooks import Command
 from zoo_conformance.check_command import add_timeout_argument, print_report
 from zoo_conformance.report import Report
 from zoo_conformance.runner import check_model
@@ -30,7 +30,7 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _files(folder: Path, report: Report) -> dict[str, Path | bytes]:
     """Only the model. A run's folder also holds the author's recordings, in its cache and logs."""
-    from zoo.cards import card_metadata, with_metadata
+    from zoo.store.cards import card_metadata, with_metadata
 
     card = read_text(folder / CARD_FILE)
     results = {
@@ -48,7 +48,7 @@ def _files(folder: Path, report: Report) -> dict[str, Path | bytes]:
 
 
 def _push(arguments: argparse.Namespace) -> None:
-    from zoo.hub import HubReference, require_token, upload
+    from zoo.store.hub import HubReference, require_token, upload
 
     reference = HubReference.parse(arguments.repository)
     if reference.revision:

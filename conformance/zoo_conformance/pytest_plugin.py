@@ -4,7 +4,7 @@ import atexit
 from collections.abc import Callable
 from contextlib import closing
 
-from zoo.files import StrPath
+from zoo.io.files import StrPath
 from zoo_conformance.runner import DEFAULT_TIMEOUT_SECONDS, Runner
 from zoo_conformance.worker_process import WorkerProcess
 

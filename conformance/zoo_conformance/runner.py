@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from zoo.errors import ZooError
-from zoo.files import StrPath
-from zoo.folders import find_folder
-from zoo.progress import progress
+from zoo.base.errors import ZooError
+from zoo.base.progress import progress
+from zoo.io.files import StrPath
+from zoo.store.folders import find_folder
 from zoo_conformance.report import Report, Result
 from zoo_conformance.worker_process import WorkerLost, WorkerProcess
 

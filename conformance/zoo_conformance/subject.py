@@ -10,9 +10,9 @@ import numpy as np
 from torch import Tensor
 
 from zoo import Audio, Call, Model, dsp
-from zoo.chunking import run_once
-from zoo.options import resolve_options
-from zoo.roles import SAMPLES, Analyzer, Component
+from zoo.chain.chunking import run_once
+from zoo.chain.options import resolve_options
+from zoo.chain.roles import SAMPLES, Analyzer, Component
 from zoo_conformance.signals import reference_file
 
 Signals = Mapping[str, Tensor]

@@ -17,7 +17,7 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     sys.path[:] = json.loads(sys.argv[1])
 
-    from zoo.errors import ZooError, first_line
+    from zoo.base.errors import ZooError, first_line
     from zoo_conformance.cases import expected_failures, list_cases, run_case
 
     def listed(folder: Path) -> dict[str, object]:

@@ -10,7 +10,7 @@ from scipy import signal
 from signals import error_db, level_db, noise, share_in_tune, sine, vowel
 
 import zoo
-from zoo import chunking
+from zoo.chain import chunking
 from zoo_diffworld.analysis import d4c
 from zoo_diffworld.analysis.stonemask import refine_pitch
 from zoo_diffworld.compression import compress_envelope, decompress_envelope, regrid

@@ -3,8 +3,8 @@
 import pytest
 
 import zoo
-from zoo.audio_files import find_audio_files
 from zoo.evaluation.report import evaluate
+from zoo.io.audio_files import find_audio_files
 
 # With Harvest at 5 ms, on the same files.
 PYWORLD_PESQ = {"speech": 2.33, "singing": 3.70}

@@ -5,7 +5,7 @@ import torch
 from signals import error_db, noise, share_in_tune, vowel
 
 import zoo
-from zoo import chunking
+from zoo.chain import chunking
 from zoo.training import train
 from zoo_diffworld.conversion.phone_encoder import PHONES
 

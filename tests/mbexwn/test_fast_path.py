@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from signals import error_db, noise, vowel
 
 import zoo
-from zoo.audio_files import find_audio_files
-from zoo.chunking import run_once
+from zoo.chain.chunking import run_once
 from zoo.evaluation.signal_measures import pesq_score
+from zoo.io.audio_files import find_audio_files
 from zoo_mbexwn.fast.products import packed
 from zoo_mbexwn.wavenet import WaveNetBlock
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import zoo
-from zoo.audio_files import find_audio_files
 from zoo.evaluation.report import evaluate
 from zoo.evaluation.signal_measures import pesq_score
+from zoo.io.audio_files import find_audio_files
 
 MEASURES = ("pesq", "mel_error_db", "pitch_kept", "level_change_db", "high_band_change_db")
 

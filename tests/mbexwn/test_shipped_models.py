@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from signals import error_db, level_db, noise, share_in_tune, sine, vowel
 
 import zoo
-from zoo import chunking
+from zoo.chain import chunking
 
 NAMES = [name for name in zoo.list_models() if name.startswith("mbexwn-")]
 AWKWARD = {

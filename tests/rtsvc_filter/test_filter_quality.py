@@ -3,8 +3,8 @@
 import pytest
 
 import zoo
-from zoo.audio_files import find_audio_files
 from zoo.evaluation.report import evaluate
+from zoo.io.audio_files import find_audio_files
 
 
 @pytest.mark.parametrize("semitones", [-12, 12])

@@ -3,8 +3,8 @@
 import numpy as np
 
 import zoo
-from zoo.audio_files import find_audio_files
 from zoo.evaluation.signal_measures import loudness_correlation, mel_error_db, pitch_kept_frames
+from zoo.io.audio_files import find_audio_files
 
 
 def test_own_takes_come_back_within_5_db_and_singers_keep_pitch_and_loudness(corpus):

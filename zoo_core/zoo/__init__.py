@@ -3,36 +3,54 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from zoo.base import aliases as _aliases
+from zoo.base import lazy as _lazy
+
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from zoo.audio import Audio
-    from zoo.audio_files import read_audio
-    from zoo.audio_writing import write_audio
-    from zoo.errors import ZooError
-    from zoo.features import Features, FeatureSpec
-    from zoo.frame_streams import FrameStream
-    from zoo.hooks import Command, ModelRecord, hookimpl
-    from zoo.model import Model
-    from zoo.options import Option
-    from zoo.registry import list_models
-    from zoo.roles import Analyzer, Call, ComponentStream, Decoder, Encoder, FollowsRate, Synth
-    from zoo.store import component, load, save
+    from zoo.base.errors import ZooError
+    from zoo.chain.features import Features, FeatureSpec
+    from zoo.chain.frame_streams import FrameStream
+    from zoo.chain.model import Model
+    from zoo.chain.options import Option
+    from zoo.chain.roles import (
+        Analyzer,
+        Call,
+        ComponentStream,
+        Decoder,
+        Encoder,
+        FollowsRate,
+        Synth,
+    )
+    from zoo.io.audio import Audio
+    from zoo.io.audio_files import read_audio
+    from zoo.io.audio_writing import write_audio
+    from zoo.store.hooks import Command, ModelRecord, hookimpl
+    from zoo.store.models import component, load, save
+    from zoo.store.registry import list_models
 
-# Names are imported on first use, because torch takes seconds to import.
 _NAMES_BY_MODULE = {
-    "audio": ("Audio",),
-    "audio_files": ("read_audio",),
-    "audio_writing": ("write_audio",),
-    "errors": ("ZooError",),
-    "features": ("FeatureSpec", "Features"),
-    "frame_streams": ("FrameStream",),
-    "hooks": ("Command", "ModelRecord", "hookimpl"),
-    "model": ("Model",),
-    "options": ("Option",),
-    "registry": ("list_models",),
-    "roles": ("Analyzer", "Call", "ComponentStream", "Decoder", "Encoder", "FollowsRate", "Synth"),
-    "store": ("component", "load", "save"),
+    "io.audio": ("Audio",),
+    "io.audio_files": ("read_audio",),
+    "io.audio_writing": ("write_audio",),
+    "base.errors": ("ZooError",),
+    "chain.features": ("FeatureSpec", "Features"),
+    "chain.frame_streams": ("FrameStream",),
+    "store.hooks": ("Command", "ModelRecord", "hookimpl"),
+    "chain.model": ("Model",),
+    "chain.options": ("Option",),
+    "store.registry": ("list_models",),
+    "chain.roles": (
+        "Analyzer",
+        "Call",
+        "ComponentStream",
+        "Decoder",
+        "Encoder",
+        "FollowsRate",
+        "Synth",
+    ),
+    "store.models": ("component", "load", "save"),
 }
 
 __all__ = [
@@ -61,12 +79,15 @@ __all__ = [
     "write_audio",
 ]
 
+_find = _lazy.lazy_attributes(__name__, _NAMES_BY_MODULE)
+_aliases.alias_modules(_aliases.CORE_ALIASES)
+
 
 def __getattr__(name: str) -> Any:
-    for module, names in _NAMES_BY_MODULE.items():
-        if name in names:
-            return getattr(importlib.import_module(f"zoo.{module}"), name)
-    raise AttributeError(f"module 'zoo' has no attribute {name!r}")
+    # `zoo.errors` was there with no import of its own, once another module had loaded it.
+    if f"zoo.{name}" in _aliases.CORE_ALIASES:
+        return importlib.import_module(f"zoo.{name}")
+    return _find(name)
 
 
 def __dir__() -> list[str]:

@@ -12,8 +12,8 @@ import torch
 
 import zoo
 from zoo import dsp
-from zoo.chunking import run_in_chunks
-from zoo.roles import SAMPLES
+from zoo.chain.chunking import run_in_chunks
+from zoo.chain.roles import SAMPLES
 from zoo_conformance.check import Check, CheckFailed
 from zoo_conformance.signals import (
     awkward_signals,

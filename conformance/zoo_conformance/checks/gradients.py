@@ -6,7 +6,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from zoo.roles import SAMPLES, Component, Synth
+from zoo.chain.roles import SAMPLES, Component, Synth
 from zoo_conformance.check import Check, CheckFailed
 from zoo_conformance.signals import awkward_signals, vowel
 from zoo_conformance.subject import Subject

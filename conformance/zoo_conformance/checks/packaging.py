@@ -2,8 +2,8 @@
 
 import re
 
-from zoo.cards import card_metadata, card_text
-from zoo.folders import CARD_FILE, WEIGHTS_FILE
+from zoo.store.cards import card_metadata, card_text
+from zoo.store.folders import CARD_FILE, WEIGHTS_FILE
 from zoo_conformance.check import Check, CheckFailed
 from zoo_conformance.subject import Subject
 

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from zoo import Synth
-from zoo.roles import SAMPLES
+from zoo.chain.roles import SAMPLES
 from zoo_conformance.check import Check, CheckFailed
 from zoo_conformance.signals import difference_db, level_db, phrase, show_difference, vowel
 from zoo_conformance.subject import Subject

@@ -5,8 +5,8 @@ import itertools
 import torch
 from torch import Tensor
 
-from zoo.roles import SAMPLES
-from zoo.streams import Stream
+from zoo.chain.roles import SAMPLES
+from zoo.chain.streams import Stream
 from zoo_conformance.check import Check, CheckFailed
 from zoo_conformance.signals import difference_db, phrase, show_difference
 from zoo_conformance.subject import Subject

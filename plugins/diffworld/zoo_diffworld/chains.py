@@ -3,7 +3,7 @@
 import functools
 
 from zoo import Model, component
-from zoo.roles import Component
+from zoo.authoring import Component
 
 TRAINED_RATE = 24_000
 CONVERSION_FRAME_RATE = 100

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Decoder, Encoder, FeatureSpec, Option
-from zoo.analyzers import f0_spec
+from zoo.authoring import PITCH_SHIFT
 from zoo.dsp import MIN_VOICED_HZ
-from zoo.options import PITCH_SHIFT
+from zoo.parts.analyzers import f0_spec
 from zoo_diffworld.power import LEVELLING_SECONDS, POWER_FLOOR, frame_power, with_power
 from zoo_diffworld.specs import FRAME_RATE, WorldComponent, WorldConfig
 from zoo_diffworld.warping import warp_envelope

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import ClassVar
 
 from zoo import FeatureSpec, FollowsRate
-from zoo.analyzers import f0_spec
+from zoo.parts.analyzers import f0_spec
 
 FRAME_RATE = 200
 """pyworld's default period of 5 ms."""

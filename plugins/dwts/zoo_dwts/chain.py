@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from zoo import component
-from zoo.roles import Component
+from zoo.authoring import Component
 from zoo_dwts.specs import MFCC
 
 

@@ -32,7 +32,7 @@ def _play_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _play(arguments: argparse.Namespace) -> None:
-    from zoo.audio_writing import encoding_for
+    from zoo.authoring import encoding_for
     from zoo_dwts.tools.midi import read_notes
     from zoo_dwts.tools.player import play
 

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Decoder, dsp
-from zoo.layers import FrameNet
+from zoo.parts.layers import ConvNeXt
 from zoo_dwts import specs
 from zoo_dwts.encoder import pitch_inputs
 from zoo_dwts.specs import FRAME_RATE, NOISE_BANDS
@@ -39,7 +39,7 @@ class ControlDecoder(Decoder):
         config = self.config
         self.requires = (specs.F0, specs.LOUDNESS, specs.z_spec(config.z_size))
         self.provides = (specs.AMPLITUDE, specs.attention_spec(config.sources), specs.NOISE)
-        self.trunk = FrameNet(config.z_size + 4, config.width, config.blocks)
+        self.trunk = ConvNeXt(config.z_size + 4, config.width, config.blocks)
         self.project = nn.Linear(config.width, 1 + config.sources + NOISE_BANDS)
         with torch.no_grad():
             self.project.weight.mul_(0.1)

@@ -9,8 +9,8 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import Call, Encoder, dsp
-from zoo.analyzers import MfccAnalyzer
-from zoo.layers import FrameNet
+from zoo.parts.analyzers import MfccAnalyzer
+from zoo.parts.layers import ConvNeXt
 from zoo_dwts.specs import FRAME_RATE, LOUDNESS, MFCC, PLAYED_F0, z_spec
 
 # Every harmonic at first, then ever more sparsely.
@@ -54,7 +54,7 @@ class TimbreEncoder(Encoder):
         config = self.config
         self.provides = (z_spec(config.z_size),)
         inputs = MFCC.bands + len(_HARMONICS) + -(-MFCC.bands // _VALLEY_BANDS) + 2
-        self.trunk = FrameNet(inputs, config.width, config.blocks)
+        self.trunk = ConvNeXt(inputs, config.width, config.blocks)
         self.project = nn.Linear(config.width, config.z_size)
         centres_hz = dsp.mel_edges_hz(MFCC.bands, MFCC.min_hz, MFCC.max_hz)[1:-1]
         shares = dsp.interpolation_matrix(centres_hz, torch.arange(0, MFCC.max_hz + 1, _GRID_HZ))

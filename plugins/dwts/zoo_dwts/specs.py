@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from zoo import FeatureSpec
-from zoo.analyzers import MfccConfig, f0_spec
+from zoo.parts.analyzers import MfccConfig, f0_spec
 
 SAMPLE_RATE, FRAME_RATE = 24_000, 100
 HOP = SAMPLE_RATE // FRAME_RATE

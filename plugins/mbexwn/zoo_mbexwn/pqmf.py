@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from zoo.matrices import product
+from zoo.kernels.banded_matmul import product
 
 _TAPS_PER_BAND = 8
 _KAISER_BETA = 9.0

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Option, dsp
-from zoo.fft import fits_fft
-from zoo.matrices import layout_of
+from zoo.kernels.banded_matmul import layout_of
+from zoo.kernels.fft import fits_fft
 from zoo_mbexwn.fast import spectra
 from zoo_mbexwn.fast.choice import array, each_row, is_fast
 from zoo_mbexwn.specs import HOP_LENGTH, MEL_CONFIG, SAMPLE_RATE

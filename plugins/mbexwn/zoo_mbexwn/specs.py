@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from zoo import FeatureSpec
-from zoo.analyzers import MelConfig
+from zoo.parts.analyzers import MelConfig
 
 MEL_CONFIG = MelConfig()
 SAMPLE_RATE = MEL_CONFIG.sample_rate

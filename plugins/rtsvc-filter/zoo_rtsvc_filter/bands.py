@@ -5,8 +5,8 @@ import math
 import numpy as np
 from torch import Tensor
 
-from zoo.elementary import log
-from zoo.jit import summing
+from zoo.kernels.jit import summing
+from zoo.kernels.math import log
 
 Array = np.ndarray
 

@@ -5,7 +5,7 @@ from typing import Any
 import numba
 from numba.experimental import structref
 
-from zoo.jit import exact
+from zoo.kernels.jit import exact
 
 
 @structref.register

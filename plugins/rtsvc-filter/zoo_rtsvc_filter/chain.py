@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from zoo import component
-from zoo.roles import Component
+from zoo.authoring import Component
 
 
 def analysis() -> dict[str, Component]:

@@ -13,7 +13,7 @@ import numpy as np
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from zoo.jit import Kernel
+from zoo.kernels.jit import Kernel
 
 
 def _key(kernel: Any, kinds: tuple) -> int:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from zoo import FeatureSpec
-from zoo.analyzers import f0_spec
+from zoo.parts.analyzers import f0_spec
 from zoo_diffworld.chains import CONVERSION_FRAME_RATE
 from zoo_diffworld.shift import target_f0_spec
 from zoo_diffworld.specs import fft_size

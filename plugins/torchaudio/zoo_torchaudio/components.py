@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 import zoo
-from zoo.analyzers import MelConfig
+from zoo.parts.analyzers import MelConfig
 
 try:
     from torchaudio import functional, transforms

@@ -4,7 +4,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from zoo import FeatureSpec
-from zoo.analyzers import f0_spec, waveform_spec
+from zoo.parts.analyzers import f0_spec, waveform_spec
 from zoo_diffworld.compression import CompressionConfig, Compressor
 from zoo_diffworld.shift import target_f0_spec
 

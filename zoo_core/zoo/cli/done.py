@@ -8,7 +8,7 @@ import hashlib
 from contextlib import suppress
 from pathlib import Path
 
-from zoo.files import cache_folder
+from zoo.io.files import cache_folder
 
 
 def digest(facts: object) -> str:

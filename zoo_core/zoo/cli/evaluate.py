@@ -5,7 +5,7 @@ from pathlib import Path
 
 from zoo.cli.model_arguments import add_model_arguments, load_with_options
 from zoo.cli.output import print_json, print_table, print_text
-from zoo.hooks import Command
+from zoo.store.hooks import Command
 
 
 def _add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,9 +24,9 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _evaluate(arguments: argparse.Namespace) -> None:
-    from zoo.audio_files import find_audio_files
     from zoo.evaluation.measures import MEASURES
     from zoo.evaluation.report import evaluate
+    from zoo.io.audio_files import find_audio_files
 
     model, options = load_with_options(arguments)
     paths = [arguments.data] if arguments.data.is_file() else find_audio_files(arguments.data)

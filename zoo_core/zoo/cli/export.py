@@ -4,11 +4,11 @@ import argparse
 from pathlib import Path
 
 import zoo
+from zoo.base.errors import ZooError
 from zoo.cli.model_arguments import MODEL_HELP
 from zoo.cli.output import print_text
-from zoo.errors import ZooError
-from zoo.hooks import Command
-from zoo.registry import registry
+from zoo.store.hooks import Command
+from zoo.store.registry import registry
 
 
 def _add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +17,7 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _export(arguments: argparse.Namespace) -> None:
-    from zoo.store import describe_chain
+    from zoo.store.models import describe_chain
 
     model, exporters = zoo.load(arguments.model), registry().names("exporter")
     for entry in describe_chain(model):

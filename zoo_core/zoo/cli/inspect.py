@@ -4,13 +4,13 @@ import argparse
 import logging
 
 import zoo
-from zoo.catalog import OUR_PLUGINS
+from zoo.base.errors import ZooError
+from zoo.chain.options import Option
 from zoo.cli.model_arguments import MODEL_HELP, flag_of
 from zoo.cli.output import print_json, print_table, print_text
-from zoo.errors import ZooError
-from zoo.hooks import Command
-from zoo.options import Option
-from zoo.registry import KINDS, Plugin, registry
+from zoo.store.catalog import OUR_PLUGINS
+from zoo.store.hooks import Command
+from zoo.store.registry import KINDS, Plugin, registry
 
 _log = logging.getLogger(__name__)
 
@@ -49,9 +49,9 @@ def _described(option: Option) -> str:
 
 
 def _info(arguments: argparse.Namespace) -> None:
-    from zoo.cards import card_text
-    from zoo.roles import ROLES
-    from zoo.store import registered_name
+    from zoo.chain.roles import ROLES
+    from zoo.store.cards import card_text
+    from zoo.store.models import registered_name
 
     model = zoo.load(arguments.model)
     weights = sum(parameter.numel() for parameter in model.parameters())

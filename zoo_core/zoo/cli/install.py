@@ -7,9 +7,9 @@ import subprocess
 import sys
 from importlib import metadata
 
-from zoo.catalog import DEFAULT_PLUGINS, OUR_PLUGINS, plugin_offering
-from zoo.errors import ZooError, unknown_name
-from zoo.hooks import Command
+from zoo.base.errors import ZooError, unknown_name
+from zoo.store.catalog import DEFAULT_PLUGINS, OUR_PLUGINS, plugin_offering
+from zoo.store.hooks import Command
 
 _EXTRAS = ("train", "eval", "live", "export", "demo")
 # Resemblyzer asks for a webrtcvad that must be compiled. The eval extra brings wheels of it, and
@@ -59,7 +59,7 @@ def _plugin_named(name: str) -> str:
 
 
 def _install(arguments: argparse.Namespace) -> None:
-    from zoo.origin import core_origin, origin_at, pip_arguments
+    from zoo.store.origin import core_origin, origin_at, pip_arguments
 
     plugins = list(DEFAULT_PLUGINS if arguments.all else map(_plugin_named, arguments.plugins))
     if not plugins and not arguments.extras:

@@ -7,13 +7,12 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from zoo.base.errors import ZooError
+from zoo.base.progress import progress
 from zoo.cli.done import DoneRecord
 from zoo.cli.output import print_text
-from zoo.errors import ZooError
-from zoo.files import require_file
-from zoo.progress import progress
-
-Job = tuple[Path, Path]
+from zoo.cli.workers import Job, outcomes
+from zoo.io.files import require_file
 
 
 def _identity(path: Path) -> tuple[int, int] | None:
@@ -26,7 +25,7 @@ def _identity(path: Path) -> tuple[int, int] | None:
 
 def _is_read_only(path: Path) -> bool:
     """Whether it is of a format that zoo does not write."""
-    from zoo.audio_writing import WRITTEN_SUFFIXES
+    from zoo.io.audio_writing import WRITTEN_SUFFIXES
 
     return path.suffix.lower() not in WRITTEN_SUFFIXES
 
@@ -77,8 +76,6 @@ def run_jobs(
     redo: bool,
 ) -> None:
     """Print each output's path. A file that fails does not stop the others, and is listed last."""
-    from zoo.cli.workers import outcomes
-
     waiting, failures = [], []
     for job in jobs:
         if not redo and record.holds(*job):

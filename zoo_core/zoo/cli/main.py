@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from zoo import __version__
-from zoo.errors import ZooError, first_line
-from zoo.progress import showing_progress
-from zoo.registry import registry
+from zoo.base.errors import ZooError, first_line
+from zoo.base.progress import showing_progress
+from zoo.store.registry import registry
 
 _INTERRUPTED = 130
 

@@ -4,10 +4,10 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 import zoo
-from zoo.errors import unknown_name
+from zoo.base.errors import unknown_name
 
 if TYPE_CHECKING:
-    from zoo.model import Model
+    from zoo.chain.model import Model
 
 MODEL_HELP = "a name from `zoo list`, a model folder, or hf://OWNER/REPO[@REVISION]"
 

@@ -7,14 +7,14 @@ from pathlib import Path
 from string import Template
 
 from zoo import __version__
-from zoo.catalog import plugin_offering
+from zoo.base.errors import ZooError
 from zoo.cli.output import print_text
-from zoo.errors import ZooError
-from zoo.files import replacing_folder
-from zoo.hooks import API_VERSION, Command
-from zoo.registry import registry
+from zoo.io.files import replacing_folder
+from zoo.store.catalog import plugin_offering
+from zoo.store.hooks import API_VERSION, Command
+from zoo.store.registry import registry
 
-_TEMPLATE = Path(__file__).parent.parent / "plugin_template"
+_TEMPLATE = Path(__file__).parent / "plugin_template"
 _TEMPLATE_SUFFIX = ".tmpl"
 _TEMPLATE_BANDS = 16
 
@@ -53,8 +53,8 @@ def _new(arguments: argparse.Namespace) -> None:
     with replacing_folder(target) as folder:
         import torch
 
-        from zoo.folders import WEIGHTS_FILE
-        from zoo.tensor_files import write_tensors
+        from zoo.io.tensor_files import write_tensors
+        from zoo.store.folders import WEIGHTS_FILE
 
         for template in _TEMPLATE.rglob(f"*{_TEMPLATE_SUFFIX}"):
             relative = template.relative_to(_TEMPLATE).with_suffix("")

@@ -11,18 +11,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import zoo
+from zoo.base.errors import ZooError
 from zoo.cli.done import DoneRecord, file_state
 from zoo.cli.jobs import plan_jobs, refuse_to_overwrite_inputs, run_jobs
 from zoo.cli.model_arguments import add_model_arguments, load_with_options
 from zoo.cli.output import print_text
 from zoo.cli.standard_streams import through_scratch
-from zoo.errors import ZooError
-from zoo.files import find_files, require_file
-from zoo.hooks import Command
-from zoo.registry import registry
+from zoo.io.files import find_files, require_file
+from zoo.store.hooks import Command
+from zoo.store.registry import registry
 
 if TYPE_CHECKING:
-    from zoo.model import Model
+    from zoo.chain.model import Model
 
 _FEATURES_SUFFIX = ".safetensors"
 
@@ -61,7 +61,7 @@ class _Task:
         )
 
     def find(self, folder: Path, skip: Path) -> list[Path]:
-        from zoo.audio_files import find_audio_files
+        from zoo.io.audio_files import find_audio_files
 
         return find_audio_files(folder, skip)
 
@@ -78,7 +78,7 @@ class _Run(_Task):
     def __init__(self, arguments: argparse.Namespace) -> None:
         super().__init__(arguments)
         if arguments.plot:
-            from zoo.picture import picture_format
+            from zoo.cli.picture import picture_format
 
             picture_format(arguments.plot)
             if Path(arguments.source).expanduser().is_dir():
@@ -92,19 +92,19 @@ class _Run(_Task):
         )
 
     def output_name(self, source: Path) -> Path:
-        from zoo.audio_writing import WRITTEN_SUFFIXES
+        from zoo.io.audio_writing import WRITTEN_SUFFIXES
 
         return source if source.suffix.lower() in WRITTEN_SUFFIXES else super().output_name(source)
 
     def __call__(self, source: Path, target: Path) -> None:
-        from zoo.audio_writing import encoding_for
+        from zoo.io.audio_writing import encoding_for
 
         (model, options), audio = self.loaded, zoo.read_audio(source)
         encoding_for(target)  # fails before the long part
         made = model(audio, **options)
         zoo.write_audio(target, made, audio.bit_depth)
         if self.arguments.plot:
-            from zoo.picture import comparison, write_figure
+            from zoo.cli.picture import comparison, write_figure
 
             write_figure(self.arguments.plot.expanduser(), comparison(audio, made))
 
@@ -113,7 +113,7 @@ class _Analyze(_Task):
     metavars, suffix = ("IN", "FEATURES"), _FEATURES_SUFFIX
 
     def __call__(self, source: Path, target: Path) -> None:
-        from zoo.audio_files import AUDIO_SUFFIXES
+        from zoo.io.audio_files import AUDIO_SUFFIXES
 
         if target.suffix.lower() in AUDIO_SUFFIXES:
             raise ZooError(f"{target} would hold features, not audio. End it in {self.suffix}.")
@@ -138,8 +138,8 @@ class _Synth(_Task):
         return find_files((suffix,), "feature", folder, skip)
 
     def __call__(self, source: Path, target: Path) -> None:
-        from zoo.array_files import is_array_file, read_array
-        from zoo.audio_writing import encoding_for
+        from zoo.io.array_files import is_array_file, read_array
+        from zoo.io.audio_writing import encoding_for
 
         model, options = self.loaded
         encoding_for(target)
@@ -150,8 +150,8 @@ class _Synth(_Task):
 
 def _method(task: _Task) -> object:
     """All that decides an output, besides its input."""
-    from zoo.store import describe_chain
-    from zoo.tensor_files import checksum
+    from zoo.io.tensor_files import checksum
+    from zoo.store.models import describe_chain
 
     model, options = task.loaded
     files = [value for name, value in options.items() if model.options[name].kind is Path]

@@ -6,14 +6,14 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from zoo.errors import ZooError
+from zoo.base.errors import ZooError
 
 
 def through_scratch(
     work: Callable[[Path, Path], None], source: Path | None, target: Path | None, suffix: str
 ) -> None:
     """Do the work with None for standard input, or for standard output in the format `suffix`."""
-    from zoo.long_signals import scratch_folder
+    from zoo.base.scratch import scratch_folder
 
     if source is None and sys.stdin.isatty():
         raise ZooError("- is standard input, which is a terminal. Pipe a file into it.")

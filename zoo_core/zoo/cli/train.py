@@ -5,9 +5,9 @@ import json
 import os
 from typing import Any
 
+from zoo.base.progress import showing_progress
 from zoo.cli.output import print_text
-from zoo.hooks import Command
-from zoo.progress import showing_progress
+from zoo.store.hooks import Command
 
 
 def _setting(text: str) -> tuple[str, Any]:

@@ -9,10 +9,10 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from pathlib import Path
 
-from zoo.cli.jobs import Job
-from zoo.errors import ZooError, first_line
-from zoo.progress import showing_progress
+from zoo.base.errors import ZooError, first_line
+from zoo.base.progress import showing_progress
 
+Job = tuple[Path, Path]
 Work = Callable[[Path, Path], None]
 # Each may take over a gigabyte.
 _MAX_DEFAULT_WORKERS = 8

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from zoo.long_signals import joined_by_name, peak
+from zoo.base.scratch import joined_by_name, peak
 
 _WINDOW_SECONDS = 0.045
 _SHORT_WINDOW_MIN_HZ, _LONG_WINDOW_MAX_HZ = 40, 75

@@ -9,7 +9,7 @@ import soxr
 import torch
 from torch import Tensor
 
-from zoo.long_signals import blocks, joined
+from zoo.base.scratch import blocks, joined
 
 _LEAD_SAMPLES = 256
 _WHOLE_SAMPLES = 2**17

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from zoo.audio import Audio
-from zoo.errors import ZooError, unknown_name
+from zoo.base.errors import ZooError, unknown_name
+from zoo.base.extras import require_extra
 from zoo.evaluation import signal_measures
 from zoo.evaluation.voices import VoiceJudge
 from zoo.evaluation.words import WordJudge, word_errors
-from zoo.extras import require_extra
+from zoo.io.audio import Audio
 
 Score = tuple[float, float] | None
 """A total and its weight. A folder's figure is the sum of totals over the sum of weights."""

@@ -7,13 +7,13 @@ from typing import Any
 
 import torch
 
-from zoo.audio import Audio
-from zoo.audio_files import read_audio
-from zoo.errors import ZooError, unknown_name
+from zoo.base.errors import ZooError, unknown_name
+from zoo.base.progress import progress
+from zoo.chain.model import Model
+from zoo.chain.options import resolve_options
 from zoo.evaluation.measures import MEASURES, Score, Scorer, Trial
-from zoo.model import Model
-from zoo.options import resolve_options
-from zoo.progress import progress
+from zoo.io.audio import Audio
+from zoo.io.audio_files import read_audio
 
 
 def _run_on_one_thread(

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 
 from zoo import dsp
-from zoo.analyzers import LoudnessAnalyzer, MelAnalyzer, MelConfig
-from zoo.audio import Audio
+from zoo.io.audio import Audio
+from zoo.parts.analyzers import LoudnessAnalyzer, MelAnalyzer, MelConfig
 
 _PESQ_RATE = 16_000
 # PESQ's C code overruns its tables beyond 50 utterances.

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from zoo.audio import Audio
-from zoo.audio_files import find_audio_files, read_audio
-from zoo.errors import ZooError
-from zoo.extras import require_extra
+from zoo.base.errors import ZooError
+from zoo.base.extras import require_extra
+from zoo.io.audio import Audio
+from zoo.io.audio_files import find_audio_files, read_audio
 
 
 class VoiceJudge:

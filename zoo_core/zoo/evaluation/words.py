@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from zoo.audio import Audio
-from zoo.errors import ZooError, first_line
+from zoo.base.errors import ZooError, first_line
+from zoo.base.extras import require_extra
 from zoo.evaluation.signal_measures import samples_at
-from zoo.extras import require_extra
+from zoo.io.audio import Audio
 
 _WHISPER = "openai/whisper-base"
 _WHISPER_RATE = 16_000

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from zoo.errors import ZooError
+from zoo.base.errors import ZooError
 
 _WARM_UP_SHARE = 0.02
 _DECAY_SHARE = 0.7

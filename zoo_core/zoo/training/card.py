@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from zoo.cards import with_metadata
-from zoo.model import Model
+from zoo.chain.model import Model
+from zoo.store.cards import with_metadata
 
 _START, _END = "<!-- zoo train rewrites from here -->", "<!-- zoo train rewrites up to here -->"
 

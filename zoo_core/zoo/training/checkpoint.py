@@ -8,10 +8,10 @@ from typing import Any
 from torch import Tensor
 from torch.optim import Optimizer
 
-from zoo.errors import ZooError, first_line
-from zoo.model import Model
-from zoo.store import build_chain, describe_chain, set_weights
-from zoo.tensor_files import read_versioned, write_tensors
+from zoo.base.errors import ZooError, first_line
+from zoo.chain.model import Model
+from zoo.io.tensor_files import read_versioned, write_tensors
+from zoo.store.models import build_chain, describe_chain, set_weights
 from zoo.training.budget import Budget, Position
 from zoo.training.recipe import Stage
 

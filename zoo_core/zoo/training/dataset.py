@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from zoo.audio_files import AUDIO_SUFFIXES, find_audio_files, read_audio
-from zoo.errors import ZooError
-from zoo.files import require_file, walk_files
-from zoo.long_signals import peak
-from zoo.progress import progress
-from zoo.tensor_files import map_tensors, read_tensors, read_versioned, write_tensors
+from zoo.base.errors import ZooError
+from zoo.base.progress import progress
+from zoo.base.scratch import peak
+from zoo.io.audio_files import AUDIO_SUFFIXES, find_audio_files, read_audio
+from zoo.io.files import require_file, walk_files
+from zoo.io.tensor_files import map_tensors, read_tensors, read_versioned, write_tensors
+from zoo.training.distributed import gathered
 from zoo.training.recipe import Recipe, Recording
-from zoo.training.team import gathered
 
 if TYPE_CHECKING:
     from lightning_fabric import Fabric

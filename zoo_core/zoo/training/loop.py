@@ -8,23 +8,23 @@ from typing import Any
 
 import torch
 
-from zoo.cards import card_metadata
-from zoo.errors import ZooError, first_line
-from zoo.extras import require_extra
-from zoo.files import StrPath, remove_unfinished_writes
-from zoo.folders import CARD_FILE, CONFIG_FILE, WEIGHTS_FILE
-from zoo.model import Model
-from zoo.options import SEED
-from zoo.registry import registry
-from zoo.settings import with_settings
-from zoo.store import load
+from zoo.base.errors import ZooError, first_line
+from zoo.base.extras import require_extra
+from zoo.base.settings import with_settings
+from zoo.chain.model import Model
+from zoo.chain.options import SEED
+from zoo.io.files import StrPath, remove_unfinished_writes
+from zoo.store.cards import card_metadata
+from zoo.store.folders import CARD_FILE, CONFIG_FILE, WEIGHTS_FILE
+from zoo.store.models import load
+from zoo.store.registry import registry
 from zoo.training.budget import Budget
 from zoo.training.card import new_card
 from zoo.training.checkpoint import Checkpoint, Plan
 from zoo.training.dataset import list_stray_files, load_splits, split_files
+from zoo.training.distributed import gathered, launch
 from zoo.training.recipe import Recipe
 from zoo.training.run import CHECKPOINT_FILE, WORK_FOLDER, Run
-from zoo.training.team import gathered, launch
 
 
 def _build_recipe(name: str, settings: Mapping[str, Any], is_fine_tuning: bool = False) -> Recipe:

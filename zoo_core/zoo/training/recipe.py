@@ -9,9 +9,9 @@ import numpy as np
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
-from zoo.audio import Audio
-from zoo.model import Model
-from zoo.roles import Call, NoSettings
+from zoo.chain.model import Model
+from zoo.chain.roles import Call, NoSettings
+from zoo.io.audio import Audio
 
 Recording = Mapping[str, Tensor]
 """What `Recipe.prepare` made of one file."""

@@ -11,19 +11,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import torch
 
-from zoo.errors import ZooError, first_line
-from zoo.files import read_text
-from zoo.folders import CARD_FILE
-from zoo.model import Model
-from zoo.progress import progress
-from zoo.store import save
+from zoo.base.errors import ZooError, first_line
+from zoo.base.progress import progress
+from zoo.chain.model import Model
+from zoo.io.files import read_text
+from zoo.store.folders import CARD_FILE
+from zoo.store.models import save
 from zoo.training.budget import Position, learning_rate_scale, stage_spans
 from zoo.training.card import with_record
 from zoo.training.checkpoint import Checkpoint, Plan, write_checkpoint
 from zoo.training.dataset import Split
+from zoo.training.distributed import gathered
 from zoo.training.recipe import Batch, Recipe, Stage
 from zoo.training.stepper import Stepper
-from zoo.training.team import gathered
 from zoo.training.validation import example_audio, validation_losses
 
 if TYPE_CHECKING:

@@ -8,15 +8,15 @@ import torch
 from torch import Tensor
 from torch.optim import Optimizer
 
-from zoo.model import Model
-from zoo.roles import Call
+from zoo.chain.model import Model
+from zoo.chain.roles import Call
+from zoo.training.distributed import average_gradients
 from zoo.training.losses import (
     feature_matching_loss,
     hinge_discriminator_loss,
     hinge_generator_loss,
 )
 from zoo.training.recipe import Adversary, Batch, Outcome, Stage
-from zoo.training.team import average_gradients
 
 if TYPE_CHECKING:
     from lightning_fabric import Fabric

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from zoo.audio import Audio
-from zoo.audio_files import read_audio
-from zoo.model import Model
+from zoo.chain.model import Model
+from zoo.io.audio import Audio
+from zoo.io.audio_files import read_audio
 from zoo.training.dataset import Split
 from zoo.training.stepper import Stepper
 

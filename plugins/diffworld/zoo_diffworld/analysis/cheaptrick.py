@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.elementary import log, sin_cycles
-from zoo.fft import Plan, cosine_transform, planned_size, rfft
-from zoo.jit import borrowed, compiled
+from zoo.kernels.fft import Plan, cosine_transform, planned_size, rfft
+from zoo.kernels.jit import borrowed, compiled
+from zoo.kernels.math import log, sin_cycles
 from zoo_diffworld.analysis.short_spectra import cut, fold_under_pitch, smooth
 from zoo_diffworld.power import POWER_FLOOR
 

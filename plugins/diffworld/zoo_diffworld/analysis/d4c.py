@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.fft import Plan, plan_fft, planned_size, rfft
-from zoo.jit import borrowed, compiled, exact
+from zoo.kernels.fft import Plan, plan_fft, planned_size, rfft
+from zoo.kernels.jit import borrowed, compiled, exact
 from zoo_diffworld.analysis.short_spectra import cut, fold_under_pitch, smooth
 
 Array = np.ndarray

@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from zoo import Analyzer, Call, dsp
-from zoo.analyzers import f0_spec
-from zoo.long_signals import joined
+from zoo.base.scratch import joined
+from zoo.parts.analyzers import f0_spec
 from zoo_diffworld.analysis.stonemask import refine_pitch
 from zoo_diffworld.specs import FRAME_RATE
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.elementary import cos_cycles
-from zoo.jit import compiled, summing
+from zoo.kernels.jit import compiled, summing
+from zoo.kernels.math import cos_cycles
 
 Array = np.ndarray
 

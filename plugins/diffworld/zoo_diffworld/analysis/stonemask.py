@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.elementary import cos_cycles, sin_cycles
-from zoo.jit import compiled, summing
+from zoo.kernels.jit import compiled, summing
+from zoo.kernels.math import cos_cycles, sin_cycles
 
 Array = np.ndarray
 _MIN_HZ, _MIN_PERIOD_SAMPLES = 40.0, 12

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from zoo import Analyzer, Call, dsp
 from zoo.dsp import MIN_VOICED_HZ, fill_rests
-from zoo.fft import plan_fft
+from zoo.kernels.fft import plan_fft
 from zoo_diffworld.analysis.cheaptrick import UNVOICED_HZ, log_envelopes
 from zoo_diffworld.analysis.d4c import aperiodicity
 from zoo_diffworld.power import POWER_FLOOR, frame_power

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Decoder
-from zoo.layers import FrameNet
+from zoo.parts.layers import ConvNeXt
 from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.compression import MEL_BANDS
 from zoo_diffworld.conversion import timbre
@@ -43,7 +43,7 @@ class ConversionDecoder(Decoder):
     def __init__(self, config: ConversionConfig | None = None) -> None:
         super().__init__(config)
         width = self.config.width
-        self.trunk = FrameNet(MEL_BANDS + len(PHONES) + 3, width, self.config.blocks)
+        self.trunk = ConvNeXt(MEL_BANDS + len(PHONES) + 3, width, self.config.blocks)
         self.listen = _two_layers(MEL_BANDS + len(PHONES) + 2, width, _SUMMARY_CHANNELS)
         self.condition = _two_layers(
             SPEAKER_CHANNELS + _SUMMARY_CHANNELS + MEL_BANDS, 2 * width, width

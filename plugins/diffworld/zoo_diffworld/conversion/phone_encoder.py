@@ -8,9 +8,9 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Encoder, FeatureSpec
-from zoo.analyzers import MfccConfig
-from zoo.layers import run_lstm
-from zoo.long_signals import frame_by_frame
+from zoo.base.scratch import frame_by_frame
+from zoo.parts.analyzers import MfccConfig
+from zoo.parts.layers import run_lstm
 
 PHONES = (
     *("AA", "AE", "AH", "AO", "AW", "AY", "EH", "ER", "EY", "IH", "IY", "OW", "OY", "UH", "UW"),

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from zoo import Audio, Option, ZooError, dsp, read_audio
-from zoo.audio_files import find_audio_files
+from zoo.authoring import find_audio_files
 from zoo_diffworld import chains
 from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.compression import compress_envelope

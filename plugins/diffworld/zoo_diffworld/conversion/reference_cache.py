@@ -7,8 +7,7 @@ from contextlib import suppress
 from torch import Tensor
 
 import zoo
-from zoo.files import cache_folder
-from zoo.tensor_files import read_versioned, write_tensors
+from zoo.authoring import cache_folder, read_versioned, write_tensors
 
 Tensors = dict[str, Tensor]
 KEPT_FILES = 16

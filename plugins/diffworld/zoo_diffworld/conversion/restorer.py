@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Decoder
-from zoo.errors import unknown_name
+from zoo.authoring import unknown_name
 from zoo_diffworld.compression import MEL_BANDS
 from zoo_diffworld.conversion import timbre
 from zoo_diffworld.conversion.reference import read_reference

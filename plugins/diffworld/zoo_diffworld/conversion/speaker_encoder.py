@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Encoder, FeatureSpec, Option
-from zoo.layers import FrameNet
+from zoo.parts.layers import ConvNeXt
 from zoo_diffworld.chains import CONVERSION_FRAME_RATE
 from zoo_diffworld.compression import MEL_BANDS
 from zoo_diffworld.conversion.reference import REFERENCE, read_reference
@@ -53,7 +53,7 @@ class SpeakerEncoder(Encoder):
         self.options = (voice, REFERENCE, *([AUTO_PITCH_SHIFT] if self.config.pitch else []))
         self.embeddings = nn.Parameter(0.3 * torch.randn(len(voices), SPEAKER_CHANNELS))
         self.register_buffer("registers_hz", torch.full((len(voices),), 220.0))
-        self.trunk = FrameNet(MEL_BANDS + 2, self.config.width, self.config.blocks)
+        self.trunk = ConvNeXt(MEL_BANDS + 2, self.config.width, self.config.blocks)
         self.project = nn.Linear(self.config.width, SPEAKER_CHANNELS)
 
     def embed(self, world_mel: Tensor, f0_hz: Tensor, call: Call) -> Tensor:

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from zoo.base.scratch import in_sections
 from zoo.dsp import MIN_VOICED_HZ
-from zoo.long_signals import in_sections
 from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.compression import mel_centres_hz
 from zoo_diffworld.conversion import timbre

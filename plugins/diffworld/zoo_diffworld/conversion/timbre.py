@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from zoo.analyzers import f0_spec
 from zoo.dsp import MIN_VOICED_HZ
+from zoo.parts.analyzers import f0_spec
 from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.compression import CompressionConfig, Compressor
 from zoo_diffworld.shift import target_f0_spec

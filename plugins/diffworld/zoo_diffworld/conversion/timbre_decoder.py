@@ -8,9 +8,9 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import Call, Decoder
-from zoo.analyzers import LoudnessConfig
-from zoo.layers import run_lstm
-from zoo.long_signals import frame_by_frame
+from zoo.base.scratch import frame_by_frame
+from zoo.parts.analyzers import LoudnessConfig
+from zoo.parts.layers import run_lstm
 from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.compression import APERIODICITY_BANDS, MEL_BANDS, decompress_envelope
 from zoo_diffworld.conversion import timbre

@@ -17,11 +17,9 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Call, Encoder, FeatureSpec, ZooError
-from zoo.analyzers import waveform_spec
-from zoo.errors import first_line
-from zoo.hub import HubReference, fetch
-from zoo.long_signals import joined
-from zoo.progress import progress
+from zoo.authoring import HubReference, fetch, first_line, progress
+from zoo.base.scratch import joined
+from zoo.parts.analyzers import waveform_spec
 
 SAMPLE_RATE = 16_000
 FRAME_RATE = 50

@@ -11,7 +11,7 @@ import torch
 from numpy import float32 as f32
 from torch import Tensor
 
-from zoo.fft import fits_fft
+from zoo.kernels.fft import fits_fft
 from zoo_diffworld.synthesis.filter_kernels import filter_backward, filter_forward, new_work
 from zoo_diffworld.synthesis.filter_plan import FilterPlan
 from zoo_diffworld.synthesis.filtering import PHASE_BIN_STEP, plain_render

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Analyzer, Call, Synth, dsp
-from zoo.analyzers import waveform_spec
+from zoo.parts.analyzers import waveform_spec
 from zoo_diffworld.power import POWER_FLOOR
 from zoo_diffworld.specs import WorldComponent, fft_size
 

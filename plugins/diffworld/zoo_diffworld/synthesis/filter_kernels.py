@@ -6,9 +6,9 @@ They go a filter at a time, which stays in the nearest cache. Only its phase is 
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.elementary import cos_sin_cycles, log
-from zoo.fft import Plan, cosine_transform, irfft, plan_fft, rfft
-from zoo.jit import aligned, borrowed, compiled, inlined
+from zoo.kernels.fft import Plan, cosine_transform, irfft, plan_fft, rfft
+from zoo.kernels.jit import aligned, borrowed, compiled, inlined
+from zoo.kernels.math import cos_sin_cycles, log
 from zoo_diffworld.power import POWER_FLOOR
 from zoo_diffworld.synthesis.filter_plan import FilterPlan
 from zoo_diffworld.synthesis.filtering import (

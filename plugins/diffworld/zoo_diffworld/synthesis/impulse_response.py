@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import Call, Option, Synth
-from zoo.analyzers import waveform_spec
+from zoo.parts.analyzers import waveform_spec
 from zoo_diffworld.chains import TRAINED_RATE
 
 # Every tap moves at every step, so a long response must move in small ones.

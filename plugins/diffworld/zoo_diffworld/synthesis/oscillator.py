@@ -7,7 +7,7 @@ from fractions import Fraction
 from torch import Tensor
 
 from zoo import Call, Decoder, FeatureSpec
-from zoo.analyzers import f0_spec
+from zoo.parts.analyzers import f0_spec
 from zoo_diffworld.specs import FRAME_RATE
 from zoo_diffworld.synthesis.compiled import oscillator
 

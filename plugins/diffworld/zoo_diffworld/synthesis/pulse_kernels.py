@@ -4,8 +4,8 @@ import numpy as np
 from numpy import float32 as f32
 
 from zoo.dsp.oscillator import IDLE_HZ, MIN_VOICED_HZ
-from zoo.elementary import cos_sin_cycles, pulse, pulse_terms
-from zoo.jit import compiled, inlined, summing
+from zoo.kernels.jit import compiled, inlined, summing
+from zoo.kernels.math import cos_sin_cycles, pulse, pulse_terms
 
 Array = np.ndarray
 Controls = tuple[Array, Array, Array]

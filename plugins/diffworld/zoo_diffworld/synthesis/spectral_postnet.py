@@ -8,8 +8,8 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Decoder, Option, dsp
-from zoo.analyzers import waveform_spec
-from zoo.layers import FrameNet
+from zoo.parts.analyzers import waveform_spec
+from zoo.parts.layers import ConvNeXt
 from zoo_diffworld.chains import TRAINED_RATE
 from zoo_diffworld.compression import (
     APERIODICITY_BANDS,
@@ -63,7 +63,7 @@ class SpectralPostnet(Decoder):
         self.register_buffer("to_bands", to_bands, persistent=False)
         self.register_buffer("to_bins", to_bins, persistent=False)
         inputs = 3 * MEL_BANDS + APERIODICITY_BANDS + 7
-        self.trunk = FrameNet(inputs, self.config.width, self.config.blocks)
+        self.trunk = ConvNeXt(inputs, self.config.width, self.config.blocks)
         self.project = nn.Linear(self.config.width, 3 * MEL_BANDS)
         nn.init.zeros_(self.project.weight)
         nn.init.zeros_(self.project.bias)

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import Call, Decoder, dsp
-from zoo.analyzers import MelAnalyzer, MelConfig
+from zoo.parts.analyzers import MelAnalyzer, MelConfig
 from zoo_diffworld.chains import TRAINED_RATE
 from zoo_diffworld.synthesis.spectral_postnet import DRAFT, POSTNET_GAIN
 

@@ -8,8 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Model, ZooError, component, load
-from zoo.errors import unknown_name
-from zoo.roles import Component
+from zoo.authoring import Component, unknown_name
 from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
 from zoo_diffworld import chains
 from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from zoo import ZooError
-from zoo.files import read_text
+from zoo.authoring import read_text
 from zoo_diffworld.conversion.phone_encoder import MFCC, PHONES
 
 UNKNOWN = -100

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Call, Model, ZooError, component, dsp
-from zoo.analyzers import MfccAnalyzer
+from zoo.parts.analyzers import MfccAnalyzer
 from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
 from zoo_diffworld import chains
 from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE

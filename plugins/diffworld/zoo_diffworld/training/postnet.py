@@ -9,7 +9,7 @@ import numpy as np
 from torch import Tensor
 
 from zoo import Call, Model, component
-from zoo.analyzers import MelAnalyzer, MelConfig
+from zoo.parts.analyzers import MelAnalyzer, MelConfig
 from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
 from zoo_diffworld import chains
 from zoo_diffworld.chains import TRAINED_RATE

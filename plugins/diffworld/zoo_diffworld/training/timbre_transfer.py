@@ -10,7 +10,7 @@ import torch
 from torch.nn import functional as F
 
 from zoo import Call, Model, ZooError, component
-from zoo.roles import Component
+from zoo.authoring import Component
 from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
 from zoo_diffworld import chains
 from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from torch import Tensor
 
 from zoo import Call, Decoder, dsp
-from zoo.options import PITCH_SHIFT
+from zoo.authoring import PITCH_SHIFT
 from zoo_dwts.specs import F0, FRAME_RATE, FREQUENCY, PHASE
 
 

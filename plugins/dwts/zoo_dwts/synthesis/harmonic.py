@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Synth, dsp
-from zoo.offline import needs_plain_path
+from zoo.authoring import needs_plain_path
 from zoo_dwts import specs
 from zoo_dwts.specs import FRAME_RATE, HOP, SAMPLE_RATE
 from zoo_dwts.synthesis.band_limit import band_levels, harmonic_gains

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.elementary import cos_cycles, sin_cycles
-from zoo.jit import compiled, inlined
+from zoo.kernels.jit import compiled, inlined
+from zoo.kernels.math import cos_cycles, sin_cycles
 from zoo_dwts.specs import HOP, SAMPLE_RATE
 from zoo_dwts.synthesis.lanes import LANES, SAMPLES, read_lanes
 

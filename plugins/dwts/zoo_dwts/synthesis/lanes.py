@@ -3,7 +3,7 @@
 Written as a loop over the tables, it is vectorized along time instead, and is several times slower.
 """
 
-from zoo.vector_code import Code, Memory, Value, vector_code
+from zoo.kernels.simd import Code, Memory, Value, vector_code
 
 LANES = 16
 """So many tables lie side by side in a cache line."""

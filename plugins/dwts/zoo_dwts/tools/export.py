@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from zoo import Model, ZooError
-from zoo.files import replacing
+from zoo.authoring import replacing
 from zoo_dwts.synthesis.wavetables import WavetableSynth
 
 _FRAME_SAMPLES = 2048

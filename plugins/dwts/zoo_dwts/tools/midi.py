@@ -7,8 +7,7 @@ from pathlib import Path
 import mido
 
 from zoo import ZooError
-from zoo.errors import first_line
-from zoo.files import require_file
+from zoo.authoring import first_line, require_file
 
 MAX_SECONDS = 3600
 _DRUM_CHANNEL, _SUSTAIN_PEDAL, _ALL_NOTES_OFF = 9, 64, (120, 123)

@@ -7,10 +7,7 @@ import torch
 from torch import Tensor
 
 from zoo import Audio, Call, Model, ZooError, dsp
-from zoo.chunking import run_in_chunks
-from zoo.options import resolve_options
-from zoo.progress import progress
-from zoo.roles import SAMPLES
+from zoo.authoring import SAMPLES, progress, resolve_options, run_in_chunks
 from zoo_dwts.decoder import ControlDecoder
 from zoo_dwts.encoder import TimbreEncoder
 from zoo_dwts.specs import FRAME_RATE, HOP, SAMPLE_RATE

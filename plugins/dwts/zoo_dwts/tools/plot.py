@@ -8,8 +8,7 @@ from matplotlib.figure import Figure, SubFigure
 from torch import Tensor
 
 from zoo import Audio, Call, Model
-from zoo.chunking import run_in_chunks
-from zoo.picture import picture_format, write_figure
+from zoo.authoring import picture_format, run_in_chunks, write_figure
 from zoo_dwts.decoder import ControlDecoder
 from zoo_dwts.encoder import TimbreEncoder
 from zoo_dwts.specs import FRAME_RATE

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from zoo import Audio, Call, Model, ZooError, dsp
-from zoo.roles import Component
+from zoo.authoring import Component
 from zoo.training import Batch, Outcome, Recipe, Recording, Stage, muon_and_adam
 from zoo_dwts import chain
 from zoo_dwts.encoder import TimbreEncoder

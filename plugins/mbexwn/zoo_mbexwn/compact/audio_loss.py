@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import dsp
-from zoo.analyzers import MelAnalyzer
+from zoo.parts.analyzers import MelAnalyzer
 from zoo.training import MultiResolutionSpectralLoss
 from zoo_mbexwn.specs import MEL_CONFIG, SAMPLE_RATE
 

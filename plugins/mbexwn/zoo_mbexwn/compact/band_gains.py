@@ -9,8 +9,8 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import dsp
-from zoo.elementary import exp, log, tanh
-from zoo.jit import borrowed, compiled, inlined
+from zoo.kernels.jit import borrowed, compiled, inlined
+from zoo.kernels.math import exp, log, tanh
 from zoo_mbexwn.compact.specs import FILTER_BANDS, HIGH_BANDS, SUBFRAMES
 from zoo_mbexwn.specs import BANDS, MEL_CONFIG
 

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Decoder
-from zoo_mbexwn.compact.frame_net import MEL_INPUTS, FrameNet, mel_inputs
+from zoo_mbexwn.compact.frame_net import MEL_INPUTS, ConvNeXt, mel_inputs
 from zoo_mbexwn.compact.specs import F0, MAX_F0_HZ, MIN_F0_HZ, SUBFRAMES, VOICING
 from zoo_mbexwn.specs import LEVEL, NORMALIZED_MEL
 
@@ -45,7 +45,7 @@ class CompactF0Net(Decoder):
 
     def __init__(self, config: CompactF0Config | None = None) -> None:
         super().__init__(config)
-        self.trunk = FrameNet(MEL_INPUTS, self.config.width, self.config.blocks)
+        self.trunk = ConvNeXt(MEL_INPUTS, self.config.width, self.config.blocks)
         self.head = nn.Linear(self.config.width, SUBFRAMES * (CLASSES + 1))
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:

@@ -5,7 +5,8 @@ from functools import partial
 import torch
 from torch import Tensor, nn
 
-from zoo import Call, layers
+from zoo import Call
+from zoo.parts import layers
 from zoo_mbexwn.fast.choice import each_row, is_fast
 from zoo_mbexwn.fast.frame_net import frame_net
 from zoo_mbexwn.fast.tile import COLUMNS
@@ -21,7 +22,7 @@ def mel_inputs(normalized_mel: Tensor, level: Tensor) -> Tensor:
     return torch.cat([scaled_mel(normalized_mel), 3 * slope[..., None]], dim=-1)
 
 
-class FrameNet(layers.FrameNet):
+class ConvNeXt(layers.ConvNeXt):
     def with_head(self, head: nn.Linear, inputs: Tensor, call: Call) -> Tensor:
         if is_fast(self, inputs, *head.parameters()) and head.in_features % COLUMNS == 0:
             return each_row(partial(frame_net, self, head), self._stacked(inputs))

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo import dsp
-from zoo.matrices import product
+from zoo.kernels.banded_matmul import product
 from zoo_mbexwn.compact.specs import MAX_F0_HZ, MIN_F0_HZ
 from zoo_mbexwn.specs import BANDS, MEL_CONFIG, SAMPLE_RATE
 

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo import dsp
-from zoo.matrices import layout_of
+from zoo.kernels.banded_matmul import layout_of
 from zoo_mbexwn.compact.specs import CONTROL_RATE, filter_centres_hz
 from zoo_mbexwn.fast import spectra
 from zoo_mbexwn.fast.choice import array, each_row, is_fast

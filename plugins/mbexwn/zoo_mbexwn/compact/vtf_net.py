@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from zoo import Call, Decoder
 from zoo_mbexwn.compact.band_gains import band_gains, fast_band_gains
-from zoo_mbexwn.compact.frame_net import MEL_INPUTS, FrameNet, mel_inputs
+from zoo_mbexwn.compact.frame_net import MEL_INPUTS, ConvNeXt, mel_inputs
 from zoo_mbexwn.compact.harmonic_envelope import HarmonicEnvelope
 from zoo_mbexwn.compact.specs import (
     F0,
@@ -42,7 +42,7 @@ class CompactVtfNet(Decoder):
         super().__init__(config)
         self.envelope = HarmonicEnvelope()
         inputs = MEL_INPUTS + BANDS + 3 * SUBFRAMES
-        self.trunk = FrameNet(inputs, self.config.width, self.config.blocks)
+        self.trunk = ConvNeXt(inputs, self.config.width, self.config.blocks)
         self.head = nn.Linear(self.config.width, SUBFRAMES * (4 * FILTER_BANDS))
         # Untrained, the filters are what signal processing says.
         nn.init.zeros_(self.head.weight)

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from zoo.offline import needs_plain_path
+from zoo.authoring import needs_plain_path
 
 
 def tensors_of(module: nn.Module) -> list[Tensor]:

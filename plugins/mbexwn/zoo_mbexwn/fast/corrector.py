@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.jit import aligned, compiled
-from zoo.vector_code import Code, Memory, Value, vector_code
+from zoo.kernels.jit import aligned, compiled
+from zoo.kernels.simd import Code, Memory, Value, vector_code
 from zoo_mbexwn.fast.choice import array
 from zoo_mbexwn.fast.products import Packed, packed, whole_tiles
 from zoo_mbexwn.fast.quantization import quantize

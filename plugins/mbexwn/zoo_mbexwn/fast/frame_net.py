@@ -1,4 +1,4 @@
-"""`zoo.layers.FrameNet` and a head on one row of a batch, through `products.py`."""
+"""`zoo.parts.layers.ConvNeXt` and a head on one row of a batch, through `products.py`."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import torch
 from numpy import float32 as f32
 from torch import Tensor, nn
 
-from zoo.jit import aligned, borrowed, compiled, summing
+from zoo.kernels.jit import aligned, borrowed, compiled, summing
 from zoo_mbexwn.fast.choice import array
 from zoo_mbexwn.fast.products import BLOCK_ROWS, multiply_tiles, packed
 from zoo_mbexwn.fast.quantization import quantize_rows

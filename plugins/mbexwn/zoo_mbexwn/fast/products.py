@@ -9,7 +9,7 @@ from numpy import float32 as f32
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from zoo.jit import aligned, exact
+from zoo.kernels.jit import aligned, exact
 from zoo_mbexwn.fast.choice import array, tensors_of
 from zoo_mbexwn.fast.quantization import quantize, quantize_rows
 from zoo_mbexwn.fast.tile import COLUMNS, ROWS, add_tile, set_tile

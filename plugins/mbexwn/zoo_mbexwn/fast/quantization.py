@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.jit import Kernel, borrowed, compiled, exact
-from zoo.vector_code import Code, Memory, Value, vector_code
+from zoo.kernels.jit import Kernel, borrowed, compiled, exact
+from zoo.kernels.simd import Code, Memory, Value, vector_code
 
 Array = np.ndarray
 MAX_INPUT = 8191

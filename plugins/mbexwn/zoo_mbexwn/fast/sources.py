@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.elementary import log, pulse
-from zoo.jit import compiled
+from zoo.kernels.jit import compiled
+from zoo.kernels.math import log, pulse
 
 Array = np.ndarray
 

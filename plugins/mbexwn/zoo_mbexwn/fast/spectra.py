@@ -6,10 +6,10 @@ import numpy as np
 from numpy import float32 as f32
 
 from zoo import dsp
-from zoo.elementary import cos_sin_cycles, exp, log
-from zoo.fft import Plan, irfft, plan_fft, rfft
-from zoo.jit import aligned, borrowed, compiled
-from zoo.matrices import Layout, multiply
+from zoo.kernels.banded_matmul import Layout, multiply
+from zoo.kernels.fft import Plan, irfft, plan_fft, rfft
+from zoo.kernels.jit import aligned, borrowed, compiled
+from zoo.kernels.math import cos_sin_cycles, exp, log
 
 Array = np.ndarray
 _TO_CYCLES = f32(1 / (2 * np.pi))

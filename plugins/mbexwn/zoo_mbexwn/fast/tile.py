@@ -3,8 +3,8 @@
 On x86 that is `pmaddwd`, or VNNI's `vpdpwssd`: twice the products of float32 in an instruction.
 """
 
-from zoo.jit import Kernel
-from zoo.vector_code import Code, Memory, Value, vector_code
+from zoo.kernels.jit import Kernel
+from zoo.kernels.simd import Code, Memory, Value, vector_code
 
 # The sums then fill 12 of AVX2's 16 registers.
 ROWS, COLUMNS = 6, 16

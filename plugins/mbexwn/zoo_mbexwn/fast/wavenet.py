@@ -7,8 +7,8 @@ import torch
 from numpy import float32 as f32
 from torch import Tensor
 
-from zoo.elementary import sigmoid, tanh
-from zoo.jit import aligned, compiled
+from zoo.kernels.jit import aligned, compiled
+from zoo.kernels.math import sigmoid, tanh
 from zoo_mbexwn.fast.choice import array
 from zoo_mbexwn.fast.products import packed, whole_tiles
 from zoo_mbexwn.fast.quantization import MAX_INPUT, quantize

@@ -12,12 +12,11 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Analyzer, Call, FollowsRate, FrameStream, dsp
+from zoo.authoring import SAMPLES, needs_plain_path, run_streamed
 from zoo.dsp import MIN_VOICED_HZ, sample_bins
-from zoo.elementary import exp
-from zoo.fft import Plan, plan_fft, planned_size
-from zoo.jit import compiled
-from zoo.offline import needs_plain_path, run_streamed
-from zoo.roles import SAMPLES
+from zoo.kernels.fft import Plan, plan_fft, planned_size
+from zoo.kernels.jit import compiled
+from zoo.kernels.math import exp
 from zoo_diffworld.analysis.cheaptrick import RECOVERY, UNVOICED_HZ, cheaptrick
 from zoo_diffworld.power import POWER_FLOOR
 from zoo_diffworld.specs import fft_size

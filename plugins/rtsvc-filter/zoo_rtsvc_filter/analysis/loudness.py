@@ -10,9 +10,8 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Analyzer, Call, FollowsRate, FrameStream
-from zoo.jit import compiled
-from zoo.offline import needs_plain_path, run_streamed
-from zoo.roles import SAMPLES
+from zoo.authoring import SAMPLES, needs_plain_path, run_streamed
+from zoo.kernels.jit import compiled
 from zoo_rtsvc_filter.one_pole import one_pole
 from zoo_rtsvc_filter.specs import FRAME_RATE, LOUDNESS, RateConfig
 

@@ -7,11 +7,10 @@ from numpy import float32 as f32
 from torch import Tensor
 
 from zoo import Call, FrameStream
-from zoo.analyzers import MfccAnalyzer
-from zoo.fft import Plan, plan_fft, planned_size, rfft
-from zoo.jit import compiled
-from zoo.offline import needs_plain_path, run_streamed
-from zoo.roles import SAMPLES
+from zoo.authoring import SAMPLES, needs_plain_path, run_streamed
+from zoo.kernels.fft import Plan, plan_fft, planned_size, rfft
+from zoo.kernels.jit import compiled
+from zoo.parts.analyzers import MfccAnalyzer
 from zoo_rtsvc_filter.bands import log_bands, sparse_bank
 
 Array = np.ndarray

@@ -8,9 +8,8 @@ from numpy import float32 as f32
 from torch import Tensor
 
 from zoo import Analyzer, Call, FollowsRate, FrameStream
-from zoo.jit import borrowed, compiled, summing
-from zoo.offline import run_streamed
-from zoo.roles import SAMPLES
+from zoo.authoring import SAMPLES, run_streamed
+from zoo.kernels.jit import borrowed, compiled, summing
 from zoo_rtsvc_filter.analysis.sliding_sums import decimated, dot
 from zoo_rtsvc_filter.specs import (
     F0,

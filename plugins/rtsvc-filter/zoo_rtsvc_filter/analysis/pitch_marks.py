@@ -12,10 +12,9 @@ from numpy import float32 as f32
 from torch import Tensor
 
 from zoo import Analyzer, Call, FollowsRate, FrameStream
-from zoo.elementary import cos_cycles, sin_cycles
-from zoo.jit import compiled, summing
-from zoo.offline import run_streamed
-from zoo.roles import SAMPLES
+from zoo.authoring import SAMPLES, run_streamed
+from zoo.kernels.jit import compiled, summing
+from zoo.kernels.math import cos_cycles, sin_cycles
 from zoo_rtsvc_filter.specs import (
     F0,
     FRAME_RATE,

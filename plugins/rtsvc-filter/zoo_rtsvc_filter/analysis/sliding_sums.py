@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.jit import borrowed, compiled
-from zoo.vector_code import Code, Memory, Value, vector_code
+from zoo.kernels.jit import borrowed, compiled
+from zoo.kernels.simd import Code, Memory, Value, vector_code
 
 Array = np.ndarray
 _LANES, _TILE = 32, 64

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Decoder, FrameStream
-from zoo.offline import needs_plain_path, run_streamed
+from zoo.authoring import needs_plain_path, run_streamed
 from zoo_diffworld.conversion.phone_encoder import PHONES_SPEC
 from zoo_rtsvc_filter import specs
 from zoo_rtsvc_filter.networks.cues import CUE_SIZES, HEARD_FEATURES, cues

@@ -10,8 +10,8 @@ from numpy import float32 as f32
 
 from zoo import FrameStream
 from zoo.dsp import MIN_VOICED_HZ
-from zoo.elementary import bounded_exp, log
-from zoo.jit import borrowed, compiled, summing
+from zoo.kernels.jit import borrowed, compiled, summing
+from zoo.kernels.math import bounded_exp, log
 from zoo_rtsvc_filter.networks import packed
 from zoo_rtsvc_filter.networks.cues import (
     HEARD_FEATURES,

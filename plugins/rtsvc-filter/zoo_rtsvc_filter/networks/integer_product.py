@@ -3,7 +3,7 @@
 Written as loops it takes twice as long, because each row then ends in a sum across the lanes.
 """
 
-from zoo.vector_code import Code, Memory, Value, vector_code
+from zoo.kernels.simd import Code, Memory, Value, vector_code
 
 TILE_ROWS = 64
 _LANES = 16

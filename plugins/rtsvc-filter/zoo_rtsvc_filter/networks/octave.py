@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from zoo.jit import compiled
+from zoo.kernels.jit import compiled
 
 _MEMORY = math.exp(-1 / 3000)
 # While it has heard fewer frames than this, it may change its mind in the middle of a note.

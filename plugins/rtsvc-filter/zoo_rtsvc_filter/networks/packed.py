@@ -12,8 +12,8 @@ from numpy import float32 as f32
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from zoo.elementary import sigmoid, tanh
-from zoo.jit import aligned, borrowed, compiled, exact
+from zoo.kernels.jit import aligned, borrowed, compiled, exact
+from zoo.kernels.math import sigmoid, tanh
 from zoo_rtsvc_filter.networks.integer_product import TILE_ROWS, multiply_tiles, sum_squares
 
 Array = np.ndarray

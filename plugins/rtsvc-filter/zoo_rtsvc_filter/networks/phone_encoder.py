@@ -8,9 +8,9 @@ from numpy import float32 as f32
 from torch import Tensor
 
 from zoo import Call, FrameStream, ZooError
-from zoo.elementary import exp
-from zoo.jit import borrowed, compiled
-from zoo.offline import needs_plain_path, run_streamed
+from zoo.authoring import needs_plain_path, run_streamed
+from zoo.kernels.jit import borrowed, compiled
+from zoo.kernels.math import exp
 from zoo_diffworld.conversion.phone_encoder import MFCC, PhoneEncoder, scaled_mfcc
 from zoo_rtsvc_filter.networks import packed
 from zoo_rtsvc_filter.networks.packed import Layers, dense, lstm_step

@@ -11,9 +11,9 @@ from numpy import float32 as f32
 from torch import Tensor
 
 from zoo import Call, Encoder, FrameStream, Option
+from zoo.authoring import run_streamed
 from zoo.dsp import MIN_VOICED_HZ
-from zoo.jit import compiled
-from zoo.offline import run_streamed
+from zoo.kernels.jit import compiled
 from zoo_diffworld.conversion.morph import MIX
 from zoo_diffworld.shift import AUTO_PITCH_SHIFT
 from zoo_rtsvc_filter.networks.octave import choose_octave, new_chooser

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Encoder, FollowsRate, FrameStream, dsp
-from zoo.jit import compiled
-from zoo.offline import needs_plain_path, run_streamed
+from zoo.authoring import needs_plain_path, run_streamed
+from zoo.kernels.jit import compiled
 from zoo_diffworld.chains import TRAINED_RATE
 from zoo_diffworld.compression import MEL_BANDS, MEL_EPSILON
 from zoo_diffworld.power import POWER_FLOOR

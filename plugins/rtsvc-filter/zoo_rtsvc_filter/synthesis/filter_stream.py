@@ -7,11 +7,11 @@ import numpy as np
 from numpy import float32 as f32
 
 from zoo import FrameStream
+from zoo.authoring import SAMPLES, Component
 from zoo.dsp import MIN_VOICED_HZ
-from zoo.elementary import bounded_exp, cos_cycles, log
-from zoo.fft import Plan, irfft, plan_fft, rfft
-from zoo.jit import borrowed, compiled, inlined, summing
-from zoo.roles import SAMPLES, Component
+from zoo.kernels.fft import Plan, irfft, plan_fft, rfft
+from zoo.kernels.jit import borrowed, compiled, inlined, summing
+from zoo.kernels.math import bounded_exp, cos_cycles, log
 from zoo_diffworld.power import POWER_FLOOR
 from zoo_diffworld.specs import fft_size
 from zoo_rtsvc_filter.analysis.cheaptrick import log_envelope, reach_samples

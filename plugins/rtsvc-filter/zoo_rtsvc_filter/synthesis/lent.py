@@ -13,9 +13,9 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo.dsp import MIN_VOICED_HZ
-from zoo.elementary import cos_cycles
-from zoo.jit import compiled
-from zoo.vector_code import Code, Memory, vector_code
+from zoo.kernels.jit import compiled
+from zoo.kernels.math import cos_cycles
+from zoo.kernels.simd import Code, Memory, vector_code
 from zoo_rtsvc_filter.specs import FRAME_RATE, MIN_F0_HZ
 
 Array = np.ndarray

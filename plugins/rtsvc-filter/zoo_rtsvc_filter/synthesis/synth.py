@@ -7,10 +7,9 @@ import torch
 from torch import Tensor
 
 from zoo import Call, FollowsRate, FrameStream, Option, Synth, ZooError
-from zoo.analyzers import waveform_spec
+from zoo.authoring import SAMPLES, needs_plain_path, run_streamed
 from zoo.dsp import MIN_VOICED_HZ
-from zoo.offline import needs_plain_path, run_streamed
-from zoo.roles import SAMPLES
+from zoo.parts.analyzers import waveform_spec
 from zoo_rtsvc_filter import specs
 from zoo_rtsvc_filter.lockstep import LastStream
 from zoo_rtsvc_filter.synthesis import filtering

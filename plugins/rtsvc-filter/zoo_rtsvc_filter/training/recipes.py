@@ -10,8 +10,7 @@ import torch
 from torch import nn
 
 from zoo import Audio, Model, ZooError, load
-from zoo.errors import unknown_name
-from zoo.roles import Component
+from zoo.authoring import Component, unknown_name
 from zoo.training import Adversary, Batch, Recipe, Recording, Stage, muon_and_adam
 from zoo_diffworld.conversion.phone_encoder import PhoneEncoder
 from zoo_diffworld.shift import register_hz

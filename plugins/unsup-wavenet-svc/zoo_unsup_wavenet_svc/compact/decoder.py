@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Decoder, dsp
-from zoo.layers import FrameNet
+from zoo.parts.layers import ConvNeXt
 from zoo_diffworld.compression import MEL_BANDS, decompress_envelope, mel_centres_hz
 from zoo_diffworld.conversion import timbre
 from zoo_diffworld.power import frame_power
@@ -55,7 +55,7 @@ class EnvelopeDecoder(Decoder):
             specs.TARGET_F0,
             specs.LEVEL,
         )
-        self.trunk = FrameNet(channels + 3, width, self.config.blocks)
+        self.trunk = ConvNeXt(channels + 3, width, self.config.blocks)
         self.condition = nn.Sequential(
             nn.Linear(specs.SINGER_CHANNELS, 2 * width), nn.SiLU(), nn.Linear(2 * width, width)
         )

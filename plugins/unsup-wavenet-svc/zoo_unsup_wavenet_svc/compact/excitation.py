@@ -8,8 +8,8 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Decoder, dsp
-from zoo.long_signals import joined
-from zoo.progress import progress
+from zoo.authoring import progress
+from zoo.base.scratch import joined
 from zoo_diffworld.compression import MEL_BANDS
 from zoo_diffworld.conversion import timbre
 from zoo_unsup_wavenet_svc import specs

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from zoo import dsp
-from zoo.jit import compiled
+from zoo.kernels.jit import compiled
 from zoo_unsup_wavenet_svc.compact.guides import cycles_at_samples, running_cycles
 from zoo_unsup_wavenet_svc.specs import FRAME_RATE, SAMPLE_RATE
 

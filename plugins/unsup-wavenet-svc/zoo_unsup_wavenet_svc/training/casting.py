@@ -10,8 +10,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Model
-from zoo.errors import unknown_name
-from zoo.roles import Component
+from zoo.authoring import Component, unknown_name
 from zoo.training import Recording
 from zoo_diffworld.training.recordings import by_voice
 from zoo_unsup_wavenet_svc.singers import Singers

@@ -3,8 +3,7 @@
 import torch
 
 from zoo import Audio, Call, dsp
-from zoo.chunking import run_in_chunks
-from zoo.roles import SAMPLES
+from zoo.authoring import SAMPLES, run_in_chunks
 from zoo.training import Recording
 from zoo_diffworld.analysis.pitch_trackers import AutocorrelationTracker, TrackerConfig
 from zoo_unsup_wavenet_svc.compact.filter import whiten

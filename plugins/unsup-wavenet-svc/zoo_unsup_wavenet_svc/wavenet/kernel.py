@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.elementary import bounded_exp, log, sigmoid, tanh
-from zoo.jit import compiled, inlined, summing
+from zoo.kernels.jit import compiled, inlined, summing
+from zoo.kernels.math import bounded_exp, log, sigmoid, tanh
 from zoo_unsup_wavenet_svc.mu_law import CODES
 from zoo_unsup_wavenet_svc.wavenet.network import FREEDOM, MIN_SPREAD, TAP_GAIN, TILE
 from zoo_unsup_wavenet_svc.wavenet.product import add_product

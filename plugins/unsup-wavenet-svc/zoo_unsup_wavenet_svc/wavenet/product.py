@@ -5,8 +5,8 @@ Written as loops, the sums would go through memory at every input.
 
 import numpy as np
 
-from zoo.jit import inlined
-from zoo.vector_code import Code, Memory, Value, vector_code
+from zoo.kernels.jit import inlined
+from zoo.kernels.simd import Code, Memory, Value, vector_code
 from zoo_unsup_wavenet_svc.wavenet.network import TILE
 
 Array = np.ndarray

@@ -1,0 +1,40 @@
+"""What a plugin's author needs beside `zoo` itself. docs/plugins.md describes each name."""
+
+from typing import TYPE_CHECKING
+
+from zoo.base.lazy import lazy_attributes
+
+if TYPE_CHECKING:
+    from zoo.base.errors import first_line, unknown_name
+    from zoo.base.extras import require_extra
+    from zoo.base.progress import progress
+    from zoo.chain.chunking import run_in_chunks
+    from zoo.chain.offline import run_streamed
+    from zoo.chain.options import PITCH_SHIFT, resolve_options
+    from zoo.chain.roles import SAMPLES, Component
+    from zoo.io.audio_files import find_audio_files
+    from zoo.io.audio_writing import encoding_for
+    from zoo.io.figure_files import picture_format, write_figure
+    from zoo.io.files import cache_folder, read_text, replacing, require_file
+    from zoo.io.tensor_files import read_versioned, write_tensors
+    from zoo.kernels.dispatch import needs_plain_path
+    from zoo.store.hub import HubReference, fetch
+
+_NAMES_BY_MODULE = {
+    "base.errors": ("first_line", "unknown_name"),
+    "base.extras": ("require_extra",),
+    "base.progress": ("progress",),
+    "chain.chunking": ("run_in_chunks",),
+    "chain.offline": ("run_streamed",),
+    "chain.options": ("PITCH_SHIFT", "resolve_options"),
+    "chain.roles": ("SAMPLES", "Component"),
+    "io.audio_files": ("find_audio_files",),
+    "io.audio_writing": ("encoding_for",),
+    "io.figure_files": ("picture_format", "write_figure"),
+    "io.files": ("cache_folder", "read_text", "replacing", "require_file"),
+    "io.tensor_files": ("read_versioned", "write_tensors"),
+    "kernels.dispatch": ("needs_plain_path",),
+    "store.hub": ("HubReference", "fetch"),
+}
+__all__ = [name for names in _NAMES_BY_MODULE.values() for name in names]
+__getattr__ = lazy_attributes(__name__, _NAMES_BY_MODULE)

@@ -1,0 +1,1 @@
+"""What everything needs: errors, limits, progress and scratch space."""

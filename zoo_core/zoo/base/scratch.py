@@ -1,0 +1,154 @@
+"""Signals too long to hold. They lie in a scratch file, and are tensors like any other.
+
+Work through them with `blocks` and gather results with `joined`, and only a block is ever in
+memory. Time is axis 1 throughout.
+"""
+
+import itertools
+import math
+import mmap
+import os
+import tempfile
+import weakref
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import IO
+
+import torch
+from torch import Tensor
+
+from zoo.base.errors import ZooError, first_line
+from zoo.base.heap import trim_heap
+
+__all__ = ["blocks", "frame_by_frame", "in_sections", "joined", "joined_by_name"]
+
+_HELD_BYTES = 2**25
+_BLOCK_VALUES = 2**21
+_BLOCK_FRAMES = 4096
+_maps: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
+
+
+def scratch_folder() -> str:
+    """/tmp is often memory in disguise, and /var/tmp is not."""
+    is_default = "TMPDIR" not in os.environ and os.access("/var/tmp", os.W_OK)
+    return "/var/tmp" if is_default else tempfile.gettempdir()
+
+
+def _release() -> None:
+    """Hand back the pages that were read. They stay in the file."""
+    if _maps and hasattr(mmap, "MADV_DONTNEED"):
+        for mapped in list(_maps):
+            mapped.madvise(mmap.MADV_DONTNEED)
+        trim_heap()
+
+
+class _Joiner:
+    def __init__(self) -> None:
+        self._held: list[Tensor] = []
+        self._held_bytes, self._can_spill = 0, True
+        self._file: IO[bytes] | None = None
+
+    def append(self, piece: Tensor) -> None:
+        self._can_spill &= piece.is_cpu and len(piece) == 1 and not piece.requires_grad
+        # A thin view would keep all that it was cut from alive.
+        if self._can_spill and self._held and piece.untyped_storage().nbytes() > 2 * piece.nbytes:
+            piece = piece.clone()
+        self._held.append(piece)
+        self._held_bytes += piece.nbytes
+        # A lone piece is in memory already, so writing it out would gain nothing.
+        is_large = self._held_bytes > _HELD_BYTES and len(self._held) > 1
+        if self._can_spill and (self._file or is_large):
+            self._spill()
+
+    def _spill(self) -> None:
+        try:
+            # It has no name, so nothing is left behind, however the process ends.
+            self._file = self._file or tempfile.TemporaryFile(dir=scratch_folder())  # noqa: SIM115
+            for piece in self._held:
+                self._file.write(piece.contiguous().view(-1).view(torch.uint8).numpy().data)
+            self._file.flush()
+        except OSError as error:
+            raise ZooError(
+                f"a long signal needs scratch space in {scratch_folder()}: "
+                f"{error.strerror or first_line(error)}. Free some, or set TMPDIR."
+            ) from error
+        self._dtype, self._channels = self._held[0].dtype, self._held[0].shape[2:]
+        self._held.clear()
+
+    def result(self) -> Tensor:
+        if self._file:
+            with self._file:
+                mapped = mmap.mmap(self._file.fileno(), 0)
+            _maps.add(mapped)
+            values = torch.frombuffer(mapped, dtype=self._dtype)
+            self._held.insert(0, values.view(1, -1, *self._channels))
+        return self._held[0] if len(self._held) == 1 else torch.cat(self._held, dim=1)
+
+
+def joined_by_name(pieces: Iterable[Mapping[str, Tensor]]) -> dict[str, Tensor]:
+    joiners: dict[str, _Joiner] = defaultdict(_Joiner)
+    for piece in pieces:
+        for name, values in piece.items():
+            joiners[name].append(values)
+        _release()
+    return {name: joiner.result() for name, joiner in joiners.items()}
+
+
+def joined(pieces: Iterable[Tensor]) -> Tensor:
+    """`torch.cat` along time. A batch, a graph and another device's tensors stay where they are."""
+    return joined_by_name({"": piece} for piece in pieces)[""]
+
+
+def blocks(signal: Tensor, frames: int | None = None) -> Iterator[Tensor]:
+    """`signal.split(frames, dim=1)`, by default into a few megabytes each."""
+    frames = frames or max(1, _BLOCK_VALUES * signal.shape[1] // max(1, signal.numel()))
+    if signal.shape[1] <= frames:
+        yield signal
+        return
+    for block in signal.split(frames, dim=1):
+        yield block
+        _release()
+
+
+def frame_by_frame(function: Callable[..., Tensor], *signals: Tensor) -> Tensor:
+    """`function(*signals)`, for one that takes each frame by itself."""
+    cut = zip(*(blocks(signal, _BLOCK_FRAMES) for signal in signals), strict=True)
+    return joined(function(*parts) for parts in cut)
+
+
+def in_sections(function: Callable[[slice], Tensor], total: int, frames: int, fade: int) -> Tensor:
+    """For a function that makes (batch, frames, channels) from the statistics of a stretch.
+
+    Of `total` frames it sees even sections of at most `frames`, each fading into the next.
+    """
+    count = -(-total // frames)
+
+    def pieces() -> Iterator[Tensor]:
+        tail = None
+        for start, end in itertools.pairwise(total * cut // count for cut in range(count + 1)):
+            made = function(slice(start, min(total, end + fade)))
+            if tail is not None:
+                ramp = torch.linspace(0, 1, fade).to(made)[:, None]
+                made = torch.cat([tail.lerp(made[:, :fade], ramp), made[:, fade:]], dim=1)
+            tail = made[:, end - start :]
+            yield made[:, : end - start]
+
+    return joined(pieces())
+
+
+def _any_blocks(values: Tensor) -> Iterator[Tensor]:
+    values = values.detach()
+    return blocks(values.reshape(1, -1) if values.is_contiguous() else values[None])
+
+
+def peak(values: Tensor) -> float:
+    """The largest magnitude in a tensor of any shape, or NaN if it holds one."""
+    extremes = [extreme for block in _any_blocks(values) for extreme in torch.aminmax(block)]
+    return torch.stack(extremes).abs().max().item()
+
+
+def is_finite(values: Tensor) -> bool:
+    # A sum is the quickest pass, and only its overflow can mislead.
+    parts = _any_blocks(values) if _maps or values.numel() > _BLOCK_VALUES else [values.detach()]
+    total = sum(part.sum().item() for part in parts)
+    return math.isfinite(total) or math.isfinite(peak(values))

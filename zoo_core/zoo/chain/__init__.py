@@ -1,0 +1,1 @@
+"""The four roles, and what runs a chain of them."""

@@ -1,0 +1,50 @@
+"""Choosing a component's fastest path for a whole signal, which may be its stream."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import torch
+from torch import Tensor
+
+from zoo.base.progress import progress
+from zoo.base.scratch import blocks, joined_by_name
+from zoo.chain.chunking import CHUNK_SECONDS, signal_rates
+from zoo.chain.roles import NOMINAL_RATE, Call, Component
+from zoo.kernels.dispatch import needs_plain_path
+
+__all__ = ["needs_plain_path", "run_streamed"]
+
+
+def _streamed_blocks(
+    component: Component, inputs: Mapping[str, Tensor], call: Call
+) -> Iterator[dict[str, Tensor]]:
+    # One that reads no audio works the same at every rate.
+    stream = component.stream(getattr(component, "sample_rate", NOMINAL_RATE), call)
+    rates = signal_rates(component)
+    cut = [
+        blocks(values, math.ceil(CHUNK_SECONDS * rates[name])) for name, values in inputs.items()
+    ]
+    count = max(
+        math.ceil(values.shape[1] / rates[name] / CHUNK_SECONDS) for name, values in inputs.items()
+    )
+    for index in progress(range(max(1, count)), type(component).__name__, unit="chunk"):
+        block = {
+            name: next(own, inputs[name][:, :0]) for name, own in zip(inputs, cut, strict=True)
+        }
+        yield stream.process(block) if index < count - 1 else stream.finish(block)
+
+
+def run_streamed(
+    component: Component, inputs: Mapping[str, Tensor], call: Call
+) -> dict[str, Tensor]:
+    rows = [
+        joined_by_name(
+            _streamed_blocks(
+                component, {name: inputs[name][row : row + 1] for name in component.inputs}, call
+            )
+        )
+        for row in range(len(inputs[component.inputs[0]]))
+    ]
+    if len(rows) == 1:
+        return rows[0]
+    return {name: torch.cat([row[name] for row in rows]) for name in rows[0]}

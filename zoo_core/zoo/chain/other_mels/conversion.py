@@ -1,0 +1,63 @@
+"""From another tool's mel to a model's own."""
+
+import functools
+import math
+from fractions import Fraction
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from zoo import dsp
+from zoo.chain.features import Features, FeatureSpec
+from zoo.chain.other_mels.presets import MelPreset
+
+_RIDGE = 0.02
+_SHARPENING_RANGE = (0.3, 2.0)
+_LOG_FLOOR = -40.0
+
+
+@functools.lru_cache(maxsize=8)
+def _band_maps(theirs: MelPreset, ours: MelPreset) -> tuple[Tensor, Tensor]:
+    """Two matrices from their bands to ours: a blurred one that is never negative, and the best."""
+    with torch.inference_mode(False):
+        hz = [torch.fft.rfftfreq(mel.fft_size, 1 / mel.sample_rate) for mel in (theirs, ours)]
+        heard = theirs.filterbank().double()
+        wanted = (dsp.interpolation_matrix(*hz) @ ours.filterbank()).double()
+        areas, gram = heard.sum(dim=0), heard.T @ heard
+        sharp = torch.linalg.solve(gram + _RIDGE * gram.diag().diag(), heard.T @ wanted)
+        # A band of ours beyond theirs takes the nearest.
+        centres = [F.normalize(filters, 1, dim=0).T @ hz[0].double() for filters in (heard, wanted)]
+        blurred = heard.T @ wanted + 1e-9 * dsp.interpolation_matrix(*centres)
+        # A flat spectrum stays flat. A harmonic's area grows with the rate, whatever the window.
+        flat = wanted.sum(dim=0) * ours.sample_rate / theirs.sample_rate
+        blurred = blurred / (areas @ blurred)
+        sharp = torch.where(
+            areas @ sharp > 0.5 * wanted.sum(dim=0), sharp / (areas @ sharp), blurred
+        )
+        return (flat * blurred).float(), (flat * sharp).float()
+
+
+def _at_frames(mel: Tensor, positions: Tensor) -> Tensor:
+    """(..., frames, bands) between its frames, by Catmull and Rom's cubic. The ends are held."""
+    whole = positions.floor().long().to(mel.device)
+    x = (positions - positions.floor()).to(mel)[:, None]
+    a, b, c, d = (mel[..., (whole + n).clamp(0, mel.shape[-2] - 1), :] for n in (-1, 0, 1, 2))
+    return b + 0.5 * x * (c - a + x * (2 * a - 5 * b + 4 * c - d + x * (3 * (b - c) + d - a)))
+
+
+def converted(mel: Tensor, theirs: MelPreset, spec: FeatureSpec) -> Features:
+    """(..., frames, bands) as the mel `spec`, for audio at their rate with a hop for each frame."""
+    shared = {key: spec.settings[key] for key in vars(theirs) if key != "padding"}
+    ours = MelPreset(**shared, padding=0)
+    magnitudes = mel.clamp(min=_LOG_FLOOR).exp()
+    blurred, sharp = (magnitudes @ matrix.to(mel) for matrix in _band_maps(theirs, ours))
+    bands = sharp.clamp(*(bound * blurred for bound in _SHARPENING_RANGE)).log()
+
+    length = mel.shape[-2] * theirs.hop_length
+    frames = 1 + math.floor(Fraction(length, theirs.sample_rate) * spec.frame_rate)
+    centres = torch.arange(frames).double() * float(theirs.sample_rate / spec.frame_rate)
+    positions = (centres - theirs.first_centre) / theirs.hop_length
+    return Features(
+        {"mel": _at_frames(bands, positions)}, {"mel": spec}, theirs.sample_rate, length
+    )

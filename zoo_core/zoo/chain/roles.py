@@ -1,0 +1,182 @@
+"""The four roles that a model's components play."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from types import MappingProxyType
+from typing import Any, ClassVar, Self
+
+import torch
+from torch import Tensor, nn
+
+from zoo.base.errors import ZooError
+from zoo.chain.features import FeatureSpec
+from zoo.chain.options import Option
+from zoo.dsp import white_noise
+
+SAMPLES = "samples"
+"""Audio's name among a component's inputs or outputs."""
+NOMINAL_RATE = 24_000
+_FOLLOWED_RATES = (8_000, 192_000)
+
+
+@dataclass(frozen=True)
+class Call:
+    """What a component knows about the call that it is part of."""
+
+    options: Mapping[str, Any] = field(default_factory=dict)
+    start_seconds: Fraction = Fraction(0)
+    """Where this chunk starts in the whole signal."""
+    bfloat16: bool = False
+    features: Mapping[str, Tensor] = field(default_factory=dict)
+    """For an Analyzer: what it `requires` of the Analyzers before it."""
+
+    def noise(self, length: int, sample_rate: int, like: Tensor, stream: int = 0) -> Tensor:
+        """Seeded unit white noise (1, length), the same however the signal is batched or cut."""
+        start = round(self.start_seconds * sample_rate)
+        return white_noise(start, length, self.options.get("seed", 0), stream).to(like)[None]
+
+    def autocast(self, like: Tensor) -> torch.autocast:
+        """Wrap networks in this, and no signal processing: training may run them in bfloat16."""
+        kind = like.device.type if torch.amp.is_autocast_available(like.device.type) else "cpu"
+        return torch.autocast(kind, torch.bfloat16, enabled=self.bfloat16)
+
+
+@dataclass(frozen=True)
+class NoSettings:
+    """The config of a component that has none."""
+
+
+class ComponentStream:
+    """The state of one component in one stream."""
+
+    latency_samples: int = 0
+    """The most by which its output lags its input, in samples at the stream's rate."""
+
+    def process(self, inputs: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        """The next frames (1, frames, ...) of each input, to those of each output that are ready.
+
+        There may be none of either. Joined, the outputs are what the component's `forward` gives.
+        """
+        raise NotImplementedError
+
+    def finish(self, inputs: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        """Like `process`, for the last input: it also gives all that was held back.
+
+        Unless every component of a chain has this, its stream is flushed with silence.
+        """
+        raise NotImplementedError
+
+    def delay_samples(self, input_delays: Mapping[str, int]) -> int:
+        """How far the output lags the stream's input, given how far each of its inputs does."""
+        return max(input_delays.values(), default=0) + self.latency_samples
+
+
+class Component(nn.Module):
+    """A link of a model's chain. Subclass one of the four roles, not this."""
+
+    Config: ClassVar[type] = NoSettings
+    """A dataclass of JSON values, each with a default."""
+    requires: tuple[FeatureSpec, ...] = ()
+    provides: tuple[FeatureSpec, ...] = ()
+    options: tuple[Option, ...] = ()
+    not_differentiable: Mapping[str, str] = MappingProxyType({})
+    """The inputs, parameters and submodules that get no gradient, each with the reason."""
+    max_real_time_factor: float = 1.0
+    """Seconds of work for a second of audio on one thread, with room for slower machines."""
+
+    def __init__(self, config: Any = None) -> None:
+        super().__init__()
+        self.config = self.Config() if config is None else config
+
+    def context_seconds(self, options: Mapping[str, Any]) -> float | None:
+        """How far to each side the input affects the output, so that long input can be cut up.
+
+        None means that the component must see the whole signal at once.
+        """
+        return None
+
+    def at_rate(self, sample_rate: int) -> Self:
+        """What stands in for this component when the model's input has that rate."""
+        return self
+
+    def stream(self, sample_rate: int, call: Call) -> ComponentStream:
+        """Override this to stream. Raise ZooError for a rate that the component cannot work at."""
+        raise ZooError(f"{type(self).__name__} does not stream.")
+
+    @property
+    def can_stream(self) -> bool:
+        return type(self).stream is not Component.stream
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The names of the signals that it reads."""
+        required = tuple(spec.name for spec in self.requires)
+        return (SAMPLES, *required) if isinstance(self, Analyzer) else required
+
+
+class FollowsRate(Component):
+    """Mix into a role whose config has `sample_rate`, where 0 means the input's own rate."""
+
+    sample_rate: int
+
+    def __init__(self, config: Any = None) -> None:
+        super().__init__(config)
+        self.sample_rate = self.config.sample_rate or NOMINAL_RATE
+        if not _FOLLOWED_RATES[0] <= self.sample_rate <= _FOLLOWED_RATES[1]:
+            raise ValueError("sample_rate must be 0, or from {} to {}".format(*_FOLLOWED_RATES))
+        self.declare()
+
+    def declare(self) -> None:
+        """Set `requires` and `provides` for `self.sample_rate`.
+
+        All rates share one set of weights, buffers and submodules, so assign none here.
+        """
+        raise NotImplementedError
+
+    def at_rate(self, sample_rate: int) -> Self:
+        sample_rate = min(max(sample_rate, _FOLLOWED_RATES[0]), _FOLLOWED_RATES[1])
+        if self.config.sample_rate or sample_rate == self.sample_rate:
+            return self
+        twin = copy.copy(self)
+        twin.sample_rate = sample_rate
+        twin.declare()
+        return twin
+
+
+class Analyzer(Component):
+    """Audio (batch, time) at `sample_rate` to measured features of `1 + time // hop` frames."""
+
+    sample_rate: int
+
+    def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
+        raise NotImplementedError
+
+
+class Encoder(Component):
+    """Features to a learned representation."""
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        raise NotImplementedError
+
+
+class Decoder(Component):
+    """A representation to synthesis controls."""
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        raise NotImplementedError
+
+
+class Synth(Component):
+    """Controls to audio (batch, time) at `sample_rate`, a hop of it for every frame."""
+
+    sample_rate: int
+    keeps_pitch_hz: tuple[float, float] | None = None
+    """The range in which a held vowel comes out of the model at its own pitch, if there is one."""
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        raise NotImplementedError
+
+
+ROLES = (Analyzer, Encoder, Decoder, Synth)

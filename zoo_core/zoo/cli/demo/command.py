@@ -1,0 +1,39 @@
+"""`zoo demo`."""
+
+import argparse
+import os
+import tempfile
+import threading
+
+from zoo.base.errors import ZooError
+from zoo.base.extras import require_extra
+from zoo.cli.model_arguments import MODEL_HELP
+from zoo.cli.output import print_text
+from zoo.store.hooks import Command
+
+
+def _add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "models",
+        metavar="MODEL",
+        nargs="*",
+        help=f"to offer before the installed ones: {MODEL_HELP}",
+    )
+    parser.add_argument("--port", type=int, help="default: the first free one from 7860")
+
+
+def _demo(arguments: argparse.Namespace) -> None:
+    require_extra("demo", "gradio", "matplotlib")
+    if arguments.port is not None and not 0 < arguments.port < 2**16:
+        raise ZooError(f"--port must be from 1 to 65535, not {arguments.port}.")
+    with tempfile.TemporaryDirectory(prefix="zoo-demo-") as folder:
+        # Gradio reads these on import. Takes then go when the page does.
+        os.environ |= {"GRADIO_ANALYTICS_ENABLED": "False", "GRADIO_TEMP_DIR": folder}
+        from zoo.cli.demo.server import serving
+
+        with serving(arguments.models, arguments.port, folder) as address:
+            print_text(f"Open {address}. Ctrl-C ends it.", flush=True)
+            threading.Event().wait()
+
+
+COMMAND = Command("demo", "Try the models in a page on this computer.", _add_arguments, _demo)

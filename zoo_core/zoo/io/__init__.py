@@ -1,0 +1,1 @@
+"""Audio, arrays and tensors, in memory and on disk."""

@@ -1,0 +1,74 @@
+"""Audio in memory."""
+
+import numbers
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from zoo.base.errors import ZooError
+from zoo.base.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, check_duration
+from zoo.base.scratch import is_finite
+
+
+def as_tensor(values: Tensor | np.ndarray, label: str) -> Tensor:
+    """A tensor as it is, or a copy of an array of any layout and byte order."""
+    if isinstance(values, Tensor):
+        return values
+    if not isinstance(values, np.ndarray) or values.dtype.kind not in "fiu":
+        found = values.dtype if isinstance(values, np.ndarray) else type(values).__name__
+        raise ZooError(f"{label} must be a tensor or a NumPy array of numbers, not {found}.")
+    return torch.from_numpy(np.array(values, values.dtype.newbyteorder("="), order="C"))
+
+
+def require_finite(values: Tensor, label: str) -> None:
+    if not values.is_meta and not is_finite(values):
+        raise ZooError(f"{label} holds NaN or infinite values.")
+
+
+def checked_rate(sample_rate: int) -> int:
+    if (
+        not isinstance(sample_rate, numbers.Real)
+        or not MIN_SAMPLE_RATE <= sample_rate <= MAX_SAMPLE_RATE
+        or sample_rate % 1
+    ):
+        raise ZooError(
+            f"the sample rate must be a whole number from {MIN_SAMPLE_RATE} to "
+            f"{MAX_SAMPLE_RATE} Hz, not {sample_rate!r}."
+        )
+    return int(sample_rate)
+
+
+class Audio:
+    """Mono float32 `samples`, (time,) or (batch, time), at `sample_rate` Hz. Full scale is 1."""
+
+    bit_depth: int | None = None
+    """Of the file that it was read from, if that held whole numbers."""
+
+    def __init__(self, samples: Tensor | np.ndarray, sample_rate: int) -> None:
+        samples = as_tensor(samples, "samples")
+        if not samples.is_floating_point():
+            raise ZooError(
+                f"samples must be floating point, not {samples.dtype}. "
+                "Divide integer PCM by its full scale."
+            )
+        if samples.ndim not in (1, 2):
+            raise ZooError(f"samples must be (time,) or (batch, time), not {tuple(samples.shape)}.")
+        if samples.numel() == 0:
+            raise ZooError("the audio holds no samples.")
+        if samples.ndim == 2 and samples.shape[1] <= 2 and samples.shape[0] > 256:
+            raise ZooError(
+                f"samples of shape {tuple(samples.shape)} look like (time, channels). "
+                "Mix them to mono, or transpose them to (batch, time)."
+            )
+        self.sample_rate: int = checked_rate(sample_rate)
+        check_duration(samples.shape[-1] / self.sample_rate, "the audio")
+        self.samples: Tensor = samples.float()
+        require_finite(self.samples, "the audio")
+
+    @property
+    def seconds(self) -> float:
+        return self.samples.shape[-1] / self.sample_rate
+
+    def __repr__(self) -> str:
+        return f"Audio(shape={tuple(self.samples.shape)}, sample_rate={self.sample_rate})"

@@ -1,0 +1,108 @@
+"""Writing audio files."""
+
+import logging
+import os
+from pathlib import Path
+
+import soundfile
+
+from zoo.base.errors import ZooError
+from zoo.base.scratch import blocks, peak
+from zoo.dsp import resample
+from zoo.io.audio import Audio, require_finite
+from zoo.io.files import StrPath, replacing
+
+# Each extension's container, and its encoding when no bit depth is asked for.
+_ENCODINGS = {
+    ".wav": ("WAV", "FLOAT"),
+    ".w64": ("W64", "FLOAT"),
+    ".caf": ("CAF", "FLOAT"),
+    ".flac": ("FLAC", "PCM_24"),
+    ".aif": ("AIFF", "PCM_24"),
+    ".aiff": ("AIFF", "PCM_24"),
+    ".ogg": ("OGG", "VORBIS"),
+    ".opus": ("OGG", "OPUS"),
+    ".mp3": ("MP3", "MPEG_LAYER_III"),
+}
+WRITTEN_SUFFIXES = tuple(_ENCODINGS)
+_PCM = {8: ("PCM_S8", "PCM_U8"), 16: ("PCM_16",), 24: ("PCM_24",), 32: ("PCM_32",), None: ()}
+_LOSSY_RATES = {
+    "OPUS": (8000, 12_000, 16_000, 24_000, 48_000),
+    "MPEG_LAYER_III": (8000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000),
+}
+_MAX_VORBIS_RATE = 192_000
+_MAX_WAV_SAMPLES = 2**30 - 1024
+# The Vorbis encoder overflows its stack on one long write.
+_BLOCK_FRAMES = 2**16
+_log = logging.getLogger(__name__)
+
+
+def encoding_for(path: StrPath) -> tuple[str, str]:
+    suffix = Path(path).suffix.lower()
+    if suffix not in _ENCODINGS:
+        raise ZooError(f"cannot write {path}: end its name in one of {', '.join(_ENCODINGS)}.")
+    return _ENCODINGS[suffix]
+
+
+def _fitting_encoding(path: StrPath, audio: Audio, bit_depth: int | None) -> tuple[str, str]:
+    container, usual = encoding_for(path)
+    held = (name for name in _PCM[bit_depth] if soundfile.check_format(container, name))
+    encoding = next(held, usual)
+    if encoding != "FLOAT" and (most := peak(audio.samples)) > 1:
+        if usual == "FLOAT":
+            encoding, outcome = usual, f"so it is float, as {bit_depth} bits would clip"
+        elif encoding.startswith("PCM"):
+            outcome = "and was clipped. A .wav file would keep the peaks"
+        else:
+            outcome = "so players will clip it"
+        _log.warning("%s peaks at %.3g times full scale, %s.", path, most, outcome)
+    is_huge = container == "WAV" and audio.samples.numel() > _MAX_WAV_SAMPLES
+    return "RF64" if is_huge else container, encoding
+
+
+def _fitting_rate(path: StrPath, encoding: str, sample_rate: int) -> int:
+    if encoding == "VORBIS":
+        rate = min(max(sample_rate, 8000), _MAX_VORBIS_RATE)
+    else:
+        rates = _LOSSY_RATES.get(encoding, (sample_rate,))
+        rate = next((rate for rate in rates if rate >= sample_rate), rates[-1])
+    if rate != sample_rate:
+        _log.warning("%s is at %d Hz, as its format has no %d Hz.", path, rate, sample_rate)
+    return rate
+
+
+def _require_room(descriptor: int) -> None:
+    """On a full disk, libsndfile says "System error", and its lossy encoders say nothing."""
+    size = os.lseek(descriptor, 0, os.SEEK_END)
+    # The first write may be cut short without an error.
+    for length in (_BLOCK_FRAMES, 1):
+        os.write(descriptor, bytes(length))
+    os.ftruncate(descriptor, size)
+
+
+def write_audio(path: StrPath, audio: Audio, bit_depth: int | None = None) -> None:
+    """Write one signal, in the format that the extension names. WAV never clips.
+
+    `bit_depth` (8, 16, 24 or 32) is used where the format has it. By default, WAV is float.
+    """
+    if not isinstance(audio, Audio):
+        raise ZooError(f"write_audio takes a path and a zoo.Audio, not {type(audio).__name__}.")
+    if audio.samples.ndim == 2 and len(audio.samples) > 1:
+        raise ZooError(f"cannot write a batch of {len(audio.samples)} signals to one file.")
+    if bit_depth not in tuple(_PCM):
+        raise ZooError(f"bit_depth must be 8, 16, 24, 32 or None, not {bit_depth!r}.")
+    require_finite(audio.samples, "the audio")
+    container, encoding = _fitting_encoding(path, audio, bit_depth)
+    rate = _fitting_rate(path, encoding, audio.sample_rate)
+    samples = resample(audio.samples.detach().cpu().reshape(1, -1), audio.sample_rate, rate)
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        try:
+            with soundfile.SoundFile(
+                file.fileno(), "w", rate, 1, encoding, format=container, closefd=False
+            ) as sound:
+                for block in blocks(samples, _BLOCK_FRAMES):
+                    sound.write(block[0].numpy())
+        except soundfile.LibsndfileError as error:
+            _require_room(file.fileno())
+            raise ZooError(f"cannot write {path}: {error.error_string}") from error
+        _require_room(file.fileno())

@@ -1,0 +1,1 @@
+"""Analyzers and networks that plugins share."""

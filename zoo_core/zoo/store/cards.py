@@ -1,0 +1,36 @@
+"""Model cards in the Hub's format: YAML metadata between two rules, then Markdown."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import yaml
+
+from zoo.base.errors import ZooError
+
+_FRONT_MATTER = re.compile(
+    r"\A\s*---[ \t]*\r?\n(.*?)^---[ \t]*(?:\r?\n|\Z)", re.DOTALL | re.MULTILINE
+)
+
+
+def card_text(card: str) -> str:
+    return _FRONT_MATTER.sub("", card)
+
+
+def card_metadata(card: str) -> dict[str, Any]:
+    found = _FRONT_MATTER.match(card)
+    try:
+        metadata = (yaml.safe_load(found[1]) if found else None) or {}
+    except (yaml.YAMLError, ValueError) as error:
+        cause = " ".join(str(error).split())
+        raise ZooError(f"the metadata at the top of the card is not valid YAML: {cause}") from error
+    if not isinstance(metadata, dict):
+        raise ZooError("the metadata at the top of the card must be lines of `name: value`.")
+    return metadata
+
+
+def with_metadata(card: str, additions: Mapping[str, Any]) -> str:
+    metadata = yaml.safe_dump(
+        card_metadata(card) | dict(additions), sort_keys=False, allow_unicode=True
+    )
+    return f"---\n{metadata}---\n{card_text(card)}"

@@ -1,0 +1,61 @@
+"""The processes of one run: one, or as many as torchrun started."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import torch
+from torch import Tensor, distributed
+
+from zoo.base.errors import ZooError, first_line
+
+if TYPE_CHECKING:
+    from lightning_fabric import Fabric
+
+
+def launch(accelerator: str, logs: Path) -> "Fabric":
+    from lightning_fabric import Fabric
+    from lightning_fabric.loggers import TensorBoardLogger
+    from lightning_fabric.plugins.environments import LightningEnvironment, TorchElasticEnvironment
+
+    if accelerator == "auto":
+        # Fabric would also pick Apple's GPU, which lacks the float64 that phase needs.
+        accelerator = "cuda" if torch.cuda.is_available() else "cpu"
+    logger = TensorBoardLogger(logs, name="", version="", default_hp_metric=False)
+    # Named, or Fabric would guess at a cluster from SLURM's variables, or by starting MPI.
+    layout: dict[str, Any] = {"devices": 1, "plugins": LightningEnvironment()}
+    try:
+        if (size := int(os.environ.get("WORLD_SIZE", 1))) > 1:
+            local = int(os.environ.get("LOCAL_WORLD_SIZE", size))
+            layout = {"strategy": "ddp", "devices": local, "num_nodes": size // local}
+            layout["plugins"] = TorchElasticEnvironment()
+        fabric = Fabric(accelerator=accelerator, loggers=logger, **layout)
+        if size > 1:
+            fabric.launch()
+    except (KeyError, RuntimeError, ValueError) as error:
+        raise ZooError(f"cannot train on {accelerator!r}: {first_line(error)}.") from error
+    return fabric
+
+
+def gathered(fabric: "Fabric", own: Any) -> list[Any]:
+    """What each process passed, in order of rank. It also makes them wait for each other."""
+    if fabric.world_size == 1:
+        return [own]
+    everyones = [None] * fabric.world_size
+    distributed.all_gather_object(everyones, own)
+    return everyones
+
+
+def average_gradients(fabric: "Fabric", parameters: Sequence[Tensor]) -> None:
+    """DDP's all-reduce. Its wrapper would do nothing, as objectives call no model's `forward`."""
+    if fabric.world_size == 1:
+        return
+    gradients = [torch.zeros_like(item) if item.grad is None else item.grad for item in parameters]
+    # A weight that no process used keeps no gradient, so that its optimizer leaves it alone.
+    used = gradients[0].new_tensor([item.grad is not None for item in parameters])
+    flat = torch.cat([*(values.flatten() for values in gradients), used]) / fabric.world_size
+    distributed.all_reduce(flat)
+    *means, used = flat.split([*(item.numel() for item in parameters), len(used)])
+    for item, mean, is_used in zip(parameters, means, used.tolist(), strict=True):
+        item.grad = torch.empty_like(item).copy_(mean.view(item.shape)) if is_used else None
