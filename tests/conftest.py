@@ -1,10 +1,10 @@
 import os
-from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 import soundfile
 import torch
+from command_result import Result
 from hypothesis import settings
 from signals import vowel
 from zoo_toy.parts import toy_model
@@ -54,23 +54,8 @@ def take(tmp_path):
 @pytest.fixture
 def child_environment():
     """Lets a subprocess find the toy plugin."""
-    return {**os.environ, "PYTHONPATH": str(Path(__file__).parent / "site")}
-
-
-@dataclass
-class Result:
-    status: int
-    out: str
-    err: str
-
-    @property
-    def error(self):
-        """The message, once it is shown to be one line, a failure and no result."""
-        assert self.status != 0
-        assert self.out == ""
-        (line,) = self.err.splitlines()
-        assert line.startswith("error: ")
-        return line
+    paths = [str(Path(__file__).parent / "site"), os.environ.get("PYTHONPATH")]
+    return {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, paths))}
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import soundfile
 import yaml
-from conftest import Result
+from command_result import Result
 from loopback_hub import TOKEN, LoopbackHub, Repository
 from zoo_toy.faults import save_faulty
 from zoo_toy.parts import toy_model
