@@ -2,17 +2,28 @@
 
 from zoo.dsp.cepstrum import causal_cepstrum, log_response
 from zoo.dsp.framing import centred_frames
-from zoo.dsp.interpolation import interpolation_matrix, sample_bins, upsample_frames
+from zoo.dsp.interpolation import catmull_rom, interpolation_matrix, sample_bins, upsample_frames
 from zoo.dsp.mel import mel_edges_hz, mel_filterbank
 from zoo.dsp.noise import white_noise
-from zoo.dsp.oscillator import MIN_VOICED_HZ, fill_rests, phase_cycles, pulse_train, upsample_phase
+from zoo.dsp.oscillator import (
+    IDLE_HZ,
+    MIN_VOICED_HZ,
+    fill_rests,
+    phase_cycles,
+    pulse_train,
+    running_cycles,
+    upsample_phase,
+)
 from zoo.dsp.pitch import track_pitch
+from zoo.dsp.refinement import refine_to_mel
 from zoo.dsp.resampling import resample
 from zoo.dsp.stft import Stft, from_log_polar, magnitude, overlap_add
 
 __all__ = [
+    "IDLE_HZ",
     "MIN_VOICED_HZ",
     "Stft",
+    "catmull_rom",
     "causal_cepstrum",
     "centred_frames",
     "fill_rests",
@@ -25,7 +36,9 @@ __all__ = [
     "overlap_add",
     "phase_cycles",
     "pulse_train",
+    "refine_to_mel",
     "resample",
+    "running_cycles",
     "sample_bins",
     "track_pitch",
     "upsample_frames",

@@ -1,4 +1,4 @@
-"""Linear interpolation over time and over frequency."""
+"""Interpolation over time and over frequency."""
 
 import numpy as np
 import torch
@@ -20,9 +20,18 @@ def interpolation_matrix(known: Tensor, wanted: Tensor) -> Tensor:
 
 
 def sample_bins(spectra: Tensor, positions: Tensor) -> Tensor:
-    """Interpolate (..., bins) at positions (..., points), in bins. The last bin is held."""
+    """Read (..., bins) linearly at fractional positions (..., points), in bins. The ends are held.
+
+    The positions may be float64, which a long signal needs.
+    """
     positions = positions.clamp(0, spectra.shape[-1] - 1)
     # A NaN must reach the output, where it is reported, and not become a wild index.
     below = positions.detach().nan_to_num().floor().clamp(max=spectra.shape[-1] - 2)
     index = below.long().expand(*spectra.shape[:-1], -1)
-    return torch.lerp(spectra.gather(-1, index), spectra.gather(-1, index + 1), positions - below)
+    fractions = (positions - below).to(spectra.dtype)
+    return torch.lerp(spectra.gather(-1, index), spectra.gather(-1, index + 1), fractions)
+
+
+def catmull_rom(a: Tensor, b: Tensor, c: Tensor, d: Tensor, x: Tensor) -> Tensor:
+    """The Catmull-Rom cubic through four evenly spaced values, from `b` at `x` = 0 to `c` at 1."""
+    return b + 0.5 * x * (c - a + x * (2 * a - 5 * b + 4 * c - d + x * (3 * (b - c) + d - a)))

@@ -13,12 +13,17 @@ IDLE_HZ = 200.0
 _PEAK_RADIANS = 0.05
 
 
-def phase_cycles(f0_hz: Tensor, frame_rate: float) -> Tensor:
-    """Integrate frequency (batch, frames), linear between frames, into phase in [0, 1]."""
+def running_cycles(f0_hz: Tensor, frame_rate: float) -> Tensor:
+    """Integrate frequency (batch, frames), linear between frames, into cycles in float64."""
     # In float32 the sum goes audibly out of tune within a minute.
     precise_hz = f0_hz.double()
     steps = (precise_hz[:, :-1] + precise_hz[:, 1:]) / (2 * frame_rate)
-    return F.pad(steps.cumsum(dim=1), (1, 0)).remainder(1.0).to(f0_hz.dtype)
+    return F.pad(steps.cumsum(dim=1), (1, 0))
+
+
+def phase_cycles(f0_hz: Tensor, frame_rate: float) -> Tensor:
+    """The phase accumulator: `running_cycles` wrapped into [0, 1], with the type of `f0_hz`."""
+    return running_cycles(f0_hz, frame_rate).remainder(1.0).to(f0_hz.dtype)
 
 
 def upsample_phase(phase: Tensor, f0_hz: Tensor, frame_rate: float, factor: int) -> Tensor:

@@ -11,27 +11,15 @@ import torch
 from torch import Tensor
 
 from zoo.kernels.dispatch import needs_plain_path
+from zoo.kernels.float_matmul import tiled_product
 from zoo.kernels.jit import aligned, exact
-from zoo.kernels.simd import Code, Memory, Value, vector_code
 
 Array = np.ndarray
 Layout = tuple[Array, Array]
 """A matrix's tiles end to end, and each one's first column, first row, rows and start."""
 # The sums then fill 12 of AVX2's 16 registers.
 _ROWS, _COLUMNS = 6, 16
-
-
-@vector_code
-def _tile(code: Code, left: Memory, right: Memory, out: Memory, places: list[Value]) -> None:
-    first, step, first_weight, count, first_out, out_step = places
-    totals = [code.total(_COLUMNS) for _ in range(_ROWS)]
-    with code.loop(count) as index:
-        weights = (right + first_weight + index * _COLUMNS).load(_COLUMNS)
-        for row, total in enumerate(totals):
-            value = (left + first + step * row + index).load().spread(_COLUMNS)
-            total.store(weights.times_plus(value, total.load(_COLUMNS)))
-    for row, total in enumerate(totals):
-        (out + first_out + out_step * row).store(total.load(_COLUMNS))
+_tile = tiled_product(_ROWS, _COLUMNS, False)
 
 
 @exact
@@ -46,8 +34,8 @@ def multiply(values: Array, layout: Layout, out: Array) -> None:
             low = tiles[tile, 1]
             count = tiles[tile, 2]
             first = tiles[tile, 3]
-            places = (row * inputs + low, inputs, first, count, row * outputs + column, outputs)
-            _tile(values, weights, out, places)
+            starts = (row * inputs + low, first, row * outputs + column)
+            _tile((values, weights, out), starts, (inputs, outputs), (count, 1))
 
 
 def _laid_out(matrix: Array) -> Layout:

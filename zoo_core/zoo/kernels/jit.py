@@ -34,7 +34,9 @@ def _stamp(package: str) -> int:
     own = b"" if package == "zoo" else _package_source(package)
     imported = {name.decode() for name in re.findall(rb"\n(?:from|import) (zoo_\w+)", own)}
     others = map(_package_source, sorted(imported - {package}))
-    return zlib.crc32(b"".join([_source(Path(__file__).parent), own, *others]))
+    # Loops take constants and a formula from `zoo.dsp` too.
+    core = (_source(Path(__file__).parents[1] / name) for name in ("dsp", "kernels"))
+    return zlib.crc32(b"".join([*core, own, *others]))
 
 
 def _jit(function: Kernel, fastmath: set[str], inline: str = "never") -> Kernel:

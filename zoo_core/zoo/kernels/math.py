@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy import float32 as f32
 
+from zoo.dsp import interpolation
 from zoo.kernels.jit import inlined
 
 _LOG_2, _ROOT_HALF_BITS = f32(math.log(2)), int(f32(0.5**0.5).view(np.int32))
@@ -17,6 +18,9 @@ _S1, _S3, _S5, _S7, _S9, _S11 = (
 _C2, _C4, _C6, _C8, _C10 = (
     f32(2 * (-1) ** k * (2 * np.pi) ** (2 * k) / math.factorial(2 * k)) for k in range(1, 6)
 )
+
+catmull_rom = inlined(interpolation.catmull_rom)
+"""`zoo.dsp.catmull_rom`, of numbers."""
 
 
 @inlined
