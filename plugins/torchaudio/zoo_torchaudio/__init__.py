@@ -7,7 +7,7 @@ from pathlib import Path
 
 import zoo
 
-ZOO_API_VERSION = 1
+ZOO_API_VERSION = 5
 
 
 @zoo.hookimpl
