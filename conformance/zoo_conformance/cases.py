@@ -17,6 +17,7 @@ from zoo_conformance.subject import Subject
 
 
 def list_cases(folder: Path) -> list[str]:
+    """The names of the cases that apply to the model in `folder`."""
     model, cases = zoo.load(folder), []
     labels_by_scope = {
         "chain": [None],
@@ -41,7 +42,7 @@ def list_cases(folder: Path) -> list[str]:
 
 
 def expected_failures(folder: Path) -> dict[str, object]:
-    """From the card's metadata, so that the reasons travel with the weights."""
+    """The cases that the card's metadata expects to fail, each with its reason."""
     try:
         listed = card_metadata(read_text(folder / CARD_FILE)).get("zoo_expected_failures") or {}
     except (OSError, zoo.ZooError):
@@ -52,7 +53,7 @@ def expected_failures(folder: Path) -> dict[str, object]:
 
 
 def run_case(folder: Path, case: str) -> Result:
-    """On a model loaded for this case alone, so that none can spoil another."""
+    """Run one case, on a model that is loaded for it alone so that no case can spoil another."""
     name, _, label = case.removesuffix("]").partition("[")
     threads = torch.get_num_threads()
     try:

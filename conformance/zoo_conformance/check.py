@@ -9,12 +9,12 @@ if TYPE_CHECKING:
 
 
 class CheckFailed(AssertionError):
-    """Says what is wrong, and what the author should do about it."""
+    """What a check raises. Its message says what is wrong, and what the author should do."""
 
 
 @dataclass(frozen=True)
 class Check:
-    """`run` returns its figure as text, or raises CheckFailed.
+    """A conformance check. `run` returns its figure as text, or raises CheckFailed.
 
     A check of the `scope` "component" runs once for each, and "both" for the chain as well.
     """

@@ -12,6 +12,7 @@ from zoo_conformance.runner import DEFAULT_TIMEOUT_SECONDS, check_model
 
 
 def add_timeout_argument(parser: argparse.ArgumentParser) -> None:
+    """Add --timeout, the seconds that one check may take."""
     parser.add_argument(
         "--timeout",
         type=float,
@@ -22,6 +23,7 @@ def add_timeout_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def print_report(report: Report) -> None:
+    """Print a report's summary, then a row for each check."""
     print_text(f"{report.model}: {report.summary}")
     shown = {"failed": "FAILED"}
     rows = [

@@ -30,6 +30,7 @@ _CHECKS_BY_FILE = {
 
 @hookimpl
 def zoo_checks() -> dict[str, str]:
+    """The built-in checks, each named GROUP.CHECK."""
     return {
         f"{file}.{name}": f"zoo_conformance.checks.{file}:{name}"
         for file, names in _CHECKS_BY_FILE.items()
@@ -39,4 +40,5 @@ def zoo_checks() -> dict[str, str]:
 
 @hookimpl
 def zoo_commands() -> list[Command]:
+    """`zoo check` and `zoo push`."""
     return [check_command.COMMAND, push_command.COMMAND]

@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 @dataclass(frozen=True)
 class Result:
+    """How one check ended, on the chain or on one of its components."""
+
     name: str
     status: Literal["passed", "failed", "expected failure"]
     detail: str
@@ -15,6 +17,8 @@ class Result:
 
 @dataclass(frozen=True)
 class Report:
+    """The results of all the checks on one model."""
+
     model: str
     results: tuple[Result, ...]
 
@@ -24,13 +28,16 @@ class Report:
 
     @property
     def passed(self) -> bool:
+        """Whether no check failed, other than those that the card expects to."""
         return not self.failures
 
     @property
     def summary(self) -> str:
+        """A count for each status, such as "41 passed, 1 failed"."""
         counts = Counter(result.status for result in self.results)
         return ", ".join(f"{count} {status}" for status, count in counts.items())
 
     def as_dict(self) -> dict[str, Any]:
+        """The report as `zoo check --json` prints it."""
         checks = [asdict(result) for result in self.results]
         return {"model": self.model, "passed": self.passed, "checks": checks}

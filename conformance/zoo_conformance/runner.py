@@ -18,7 +18,10 @@ _EXPECTATIONS = "packaging.expected_failures"
 
 
 class Runner:
-    """Raises ZooError if `model` cannot be found. One that does not load has one failing case."""
+    """Lists a model's cases, and runs them in a worker process.
+
+    A model that cannot be found is a ZooError. One that does not load has one failing case.
+    """
 
     def __init__(
         self,
@@ -44,6 +47,7 @@ class Runner:
         ]
 
     def run(self, case: str) -> Result:
+        """Run one of `cases`. A crash or a hang is a failure like any other."""
         if case == _LOADS:
             return Result(case, "failed" if self._load_error else "passed", self._load_error or "")
         if case == _EXPECTATIONS:

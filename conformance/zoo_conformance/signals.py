@@ -51,7 +51,7 @@ def reference_file() -> Path:
 
 
 def awkward_signals(sample_rate: int) -> dict[str, Tensor]:
-    """Input on which other tools have given NaN."""
+    """Signals (1, time) on which other tools have given NaN, by name."""
     note = vowel(sample_rate, 0.3)
     seconds = torch.arange(note.shape[1])[None] / sample_rate
     narrow = dsp.resample(vowel(8000, 0.3), 8000, sample_rate)
@@ -67,6 +67,7 @@ def awkward_signals(sample_rate: int) -> dict[str, Tensor]:
 
 
 def level_db(values: Tensor) -> float:
+    """The RMS level of a tensor, in dB relative to full scale."""
     return 10 * math.log10(values.detach().double().square().mean().item() + 1e-30)
 
 
@@ -85,6 +86,7 @@ def difference_db(made: Mapping[str, Tensor], wanted: Mapping[str, Tensor]) -> t
 
 
 def show_difference(level: float) -> str:
+    """Put a level from `difference_db` into words for a report."""
     if math.isinf(level):
         return "identical" if level < 0 else "different in shape, or not finite"
     return f"difference {level:.0f} dB"

@@ -20,6 +20,8 @@ Signals = Mapping[str, Tensor]
 
 @dataclass
 class Subject:
+    """What a check tests: one component of a freshly loaded model, or its whole chain."""
+
     model: Model
     folder: Path
     label: str | None = None
@@ -27,6 +29,7 @@ class Subject:
 
     @cached_property
     def chain(self) -> dict[str, Component]:
+        """All the model's components, by label."""
         return cast(dict[str, Component], dict(self.model.components.items()))
 
     @property
@@ -36,11 +39,13 @@ class Subject:
 
     @property
     def component(self) -> Component:
+        """The one component under test."""
         (component,) = self.parts.values()
         return component
 
     @property
     def rate(self) -> int:
+        """The model's sample rate, in Hz."""
         return self.model.sample_rate
 
     @property
@@ -51,12 +56,13 @@ class Subject:
 
     @property
     def call(self) -> Call:
+        """The call that the checks hand to a component."""
         return Call(resolve_options(self.model.options, self.required_options))
 
     def convert(
         self, samples: Tensor | np.ndarray, rate: int | None = None, **options: Any
     ) -> Tensor:
-        """Through the whole model, as a user would call it."""
+        """Pass audio, (time,) or (batch, time), through the whole model as a user would."""
         options = self.required_options | options
         return self.model(Audio(samples, rate or self.rate), **options).samples
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 
 def main() -> None:
+    """Answer requests until the input ends."""
     # What a model prints goes to standard error, and it finds no input to read.
     answers, requests = os.fdopen(os.dup(1), "w", buffering=1), os.fdopen(os.dup(0))
     os.dup2(2, 1)

@@ -13,6 +13,8 @@ from typing import IO, Any
 
 
 class WorkerLost(Exception):
+    """The worker crashed, or gave no answer in time."""
+
     pass
 
 
@@ -24,7 +26,7 @@ def _forward_lines(lines: IO[str], answers: "queue.Queue[str | None]") -> None:
 
 
 class WorkerProcess:
-    """It starts at the first question, and again at the first after it was closed or lost."""
+    """A process that runs checks. It starts when it is asked, also after it was closed or lost."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[str] | None = None
@@ -52,6 +54,7 @@ class WorkerProcess:
         )
 
     def close(self) -> None:
+        """Kill the process if it runs, and remove its temporary files."""
         if self._process:
             process, self._process = self._process, None
             process.kill()

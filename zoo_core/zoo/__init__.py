@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from zoo.base import aliases as _aliases
 from zoo.base import lazy as _lazy
-
-__version__ = "0.1.0"
+from zoo.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from zoo.base.errors import ZooError

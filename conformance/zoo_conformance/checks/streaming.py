@@ -16,6 +16,7 @@ _BLOCK_LENGTHS = ((512,), (1, 37, 128, 1000))
 
 
 def can_stream(subject: Subject) -> bool:
+    """Whether every component of the model streams."""
     return all(part.can_stream for part in subject.chain.values())
 
 

@@ -12,6 +12,7 @@ ZOO_API_VERSION = 5
 
 @zoo.hookimpl
 def zoo_components() -> dict[str, str]:
+    """The two wrappers."""
     return {
         "torchaudio.mel": "zoo_torchaudio.components:MelSpectrogram",
         "torchaudio.griffinlim": "zoo_torchaudio.components:GriffinLim",
@@ -20,5 +21,6 @@ def zoo_components() -> dict[str, str]:
 
 @zoo.hookimpl
 def zoo_models() -> list[zoo.ModelRecord]:
+    """The model that chains them."""
     summary = "Griffin-Lim from a mel, with no weights"
     return [zoo.ModelRecord("torchaudio-griffinlim", summary, Path(__file__).parent / "weights")]

@@ -38,7 +38,7 @@ def _without_stored_buffers(transform: nn.Module) -> nn.Module:
 
 
 class MelSpectrogram(zoo.Analyzer):
-    """Gives the same feature as the core's `mel`, so either can drive any mel vocoder."""
+    """torchaudio's mel spectrogram. It gives the core's `mel`, so it can drive any mel vocoder."""
 
     Config = MelConfig
     max_real_time_factor = 0.05
@@ -60,12 +60,16 @@ class MelSpectrogram(zoo.Analyzer):
         return self.config.fft_size / self.sample_rate
 
     def forward(self, samples: Tensor, call: zoo.Call) -> dict[str, Tensor]:
+        """Measure the log-mel (batch, frames, bands) of `samples` (batch, time)."""
         bands = self.spectrogram(samples).transpose(1, 2) @ self.filterbank
         return {"mel": bands.clamp(min=self.config.floor).log()}
 
 
 class GriffinLim(zoo.Synth):
-    """It declares no `context_seconds`, so the core gives it a file whole."""
+    """The fast Griffin-Lim algorithm, on magnitudes from the pseudo-inverse of the mel filters.
+
+    It declares no `context_seconds`, so the core gives it a file whole.
+    """
 
     Config = MelConfig
     options = (zoo.Option("iterations", int, 32, "rounds of Griffin-Lim", 0, 10_000),)
@@ -84,6 +88,7 @@ class GriffinLim(zoo.Synth):
         self.register_buffer("bands_to_bins", inverse, persistent=False)
 
     def forward(self, features: Mapping[str, Tensor], call: zoo.Call) -> Tensor:
+        """Turn a log-mel (batch, frames, bands) into audio (batch, frames * hop_length)."""
         config, mel = self.config, features["mel"].detach()
         magnitudes = (mel.exp() @ self.bands_to_bins).clamp(min=0).transpose(1, 2)
         # Silent frames make up for the hop that it drops, and give it half an FFT to reflect.

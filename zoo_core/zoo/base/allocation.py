@@ -21,7 +21,7 @@ def _values_asked(function: Callable[..., Any], arguments: Sequence[Any]) -> int
 
 
 class AllocationLimit(TorchFunctionMode):
-    """Within it, torch's constructors share one allowance."""
+    """A context in which torch's constructors raise MemoryError once they pass a model's limits."""
 
     def __init__(self) -> None:
         super().__init__()

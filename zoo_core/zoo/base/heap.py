@@ -16,7 +16,10 @@ def _held_bytes() -> int:
 
 
 def trim_heap() -> None:
-    """Only once it has grown, as pages that were handed back are slow to get again."""
+    """Hand the heap's free pages back to the system, if it has grown since the last time.
+
+    Pages that were handed back are slow to get again, which is why it waits for growth.
+    """
     global _least_bytes
     if sys.platform == "linux":
         with suppress(AttributeError, OSError):  # another C library, or no /proc

@@ -24,6 +24,7 @@ MAX_SETTINGS = {
 
 
 def check_duration(seconds: float, label: object) -> None:
+    """Refuse a signal that lasts longer than `MAX_HOURS`. `label` names it in the error."""
     if seconds > 3600 * MAX_HOURS:
         raise ZooError(
             f"{label} lasts {seconds / 3600:.4g} hours, and the limit is {MAX_HOURS}. Split it."

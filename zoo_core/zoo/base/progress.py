@@ -13,6 +13,7 @@ _DELAY_SECONDS = 1.0
 
 @contextmanager
 def showing_progress(is_shown: bool = True) -> Iterator[None]:
+    """A context in which `progress` draws its bars. Outside one, it draws nothing."""
     token = _shown.set(is_shown)
     try:
         yield
@@ -21,7 +22,10 @@ def showing_progress(is_shown: bool = True) -> Iterator[None]:
 
 
 def progress(items: Iterable[Any] | None, label: str, **style: Any) -> tqdm:
-    """A bar over `items`, or one to update by hand when they are None."""
+    """A progress bar over `items`, or one to update by hand when they are None.
+
+    It shows only under the command line, and only once the work has taken a second.
+    """
     return tqdm(
         items,
         label,

@@ -29,7 +29,7 @@ _maps: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
 
 
 def scratch_folder() -> str:
-    """/tmp is often memory in disguise, and /var/tmp is not."""
+    """The folder for scratch files: TMPDIR, or else /var/tmp, because /tmp is often memory."""
     is_default = "TMPDIR" not in os.environ and os.access("/var/tmp", os.W_OK)
     return "/var/tmp" if is_default else tempfile.gettempdir()
 
@@ -86,6 +86,7 @@ class _Joiner:
 
 
 def joined_by_name(pieces: Iterable[Mapping[str, Tensor]]) -> dict[str, Tensor]:
+    """Join each name's pieces (batch, frames, ...) along time, as `joined` does for one signal."""
     joiners: dict[str, _Joiner] = defaultdict(_Joiner)
     for piece in pieces:
         for name, values in piece.items():
@@ -95,12 +96,15 @@ def joined_by_name(pieces: Iterable[Mapping[str, Tensor]]) -> dict[str, Tensor]:
 
 
 def joined(pieces: Iterable[Tensor]) -> Tensor:
-    """`torch.cat` along time. A batch, a graph and another device's tensors stay where they are."""
+    """Concatenate pieces (batch, frames, ...) along time, in a scratch file if they are large.
+
+    A batch of more than one, a piece with a graph and another device's tensors stay in memory.
+    """
     return joined_by_name({"": piece} for piece in pieces)[""]
 
 
 def blocks(signal: Tensor, frames: int | None = None) -> Iterator[Tensor]:
-    """`signal.split(frames, dim=1)`, by default into a few megabytes each."""
+    """Split `signal` (batch, frames, ...) along time, by default into a few megabytes each."""
     frames = frames or max(1, _BLOCK_VALUES * signal.shape[1] // max(1, signal.numel()))
     if signal.shape[1] <= frames:
         yield signal
@@ -111,15 +115,19 @@ def blocks(signal: Tensor, frames: int | None = None) -> Iterator[Tensor]:
 
 
 def frame_by_frame(function: Callable[..., Tensor], *signals: Tensor) -> Tensor:
-    """`function(*signals)`, for one that takes each frame by itself."""
+    """Compute `function(*signals)` block by block, for one that takes each frame by itself.
+
+    The signals are (batch, frames, ...), all with the same number of frames.
+    """
     cut = zip(*(blocks(signal, _BLOCK_FRAMES) for signal in signals), strict=True)
     return joined(function(*parts) for parts in cut)
 
 
 def in_sections(function: Callable[[slice], Tensor], total: int, frames: int, fade: int) -> Tensor:
-    """For a function that makes (batch, frames, channels) from the statistics of a stretch.
+    """Make (batch, total, channels) in sections, for a function that needs a stretch's statistics.
 
-    Of `total` frames it sees even sections of at most `frames`, each fading into the next.
+    `function` is given even slices of at most `frames` frames, and `fade` more, over which each
+    section is crossfaded into the next.
     """
     count = -(-total // frames)
 
@@ -148,6 +156,7 @@ def peak(values: Tensor) -> float:
 
 
 def is_finite(values: Tensor) -> bool:
+    """Whether a tensor of any shape is free of NaN and infinity."""
     # A sum is the quickest pass, and only its overflow can mislead.
     parts = _any_blocks(values) if _maps or values.numel() > _BLOCK_VALUES else [values.detach()]
     total = sum(part.sum().item() for part in parts)

@@ -15,7 +15,7 @@ CHUNK_SECONDS = 12
 
 
 def signal_rates(component: Component) -> dict[str, Fraction]:
-    """The frames a second of all that it reads and gives."""
+    """The frame rate, in Hz, of each signal that a component reads or gives."""
     rates = {spec.name: spec.frame_rate for spec in (*component.requires, *component.provides)}
     if isinstance(component, Analyzer | Synth):
         rates[SAMPLES] = Fraction(component.sample_rate)
@@ -23,6 +23,7 @@ def signal_rates(component: Component) -> dict[str, Fraction]:
 
 
 def run_once(component: Component, inputs: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+    """Run a component of any role in one pass. Inputs and outputs are (batch, frames, ...)."""
     if isinstance(component, Analyzer):
         earlier = {spec.name: inputs[spec.name] for spec in component.requires}
         return component(inputs[SAMPLES], replace(call, features=earlier))
@@ -37,7 +38,10 @@ def run_in_chunks(
     call: Call,
     chunk_seconds: Fraction | None = None,
 ) -> dict[str, Tensor]:
-    """What one pass would give, provided that the component's declared context is enough."""
+    """Run a component over named tensors (batch, frames, ...) in overlapping chunks.
+
+    The result is what one pass would give, provided that its `context_seconds` is enough.
+    """
     if (context_seconds := component.context_seconds(call.options)) is None:
         return run_once(component, inputs, call)
     rates, chunk_seconds = signal_rates(component), chunk_seconds or Fraction(CHUNK_SECONDS)

@@ -120,6 +120,7 @@ class Features(MutableMapping[str, Tensor]):
 
     @classmethod
     def load(cls, path: StrPath) -> "Features":
+        """Read a file that `save` or `zoo analyze` wrote."""
         tensors, header = read_versioned(path, "features", FORMAT_VERSION)
         try:
             specs = {

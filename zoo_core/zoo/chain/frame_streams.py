@@ -26,6 +26,8 @@ def _joined(pieces: list[Arrays]) -> Arrays:
 
 
 class ArrayStream(ComponentStream):
+    """A component's stream that works on NumPy arrays. A subclass writes `push`."""
+
     def __init__(self, component: Component) -> None:
         self.channels = {spec.name: spec.channels for spec in component.provides}
         if isinstance(component, Synth):
@@ -67,11 +69,12 @@ class ArrayStream(ComponentStream):
 
 
 class FrameStream(ArrayStream):
-    """Subclass this, and write `compute`. It is called once all that a frame reads has come.
+    """A stream that computes each frame as soon as all that the frame reads has come.
 
-    A frame reads `behind` and `ahead` samples of audio around its centre, and `ahead_frames`
-    beyond its own of each feature. Outside the signal, audio is zero and features hold their last
-    frame. A Synth's frame gives the samples from the centre of the frame before it up to its own.
+    Subclass it, and write `compute`. A frame reads `behind` and `ahead` samples of audio around its
+    centre, and `ahead_frames` beyond its own of each feature. Outside the signal, audio is zero and
+    features hold their last frame. A Synth's frame gives the samples from the centre of the frame
+    before it up to its own.
     """
 
     def __init__(
@@ -114,7 +117,7 @@ class FrameStream(ArrayStream):
         raise NotImplementedError
 
     def centre(self, frame: int) -> int:
-        """In samples from the start of the signal."""
+        """The sample on which a frame is centred, counted from the start of the signal."""
         return frame * self.sample_rate // self.frame_rate
 
     def delay_samples(self, input_delays: Mapping[str, int]) -> int:
@@ -126,6 +129,7 @@ class FrameStream(ArrayStream):
         return longest + (math.ceil(hop) if self._is_synth else 0)
 
     def push(self, signals: Arrays, is_last: bool) -> Arrays:
+        """Queue the new input, and compute every frame that it completes."""
         # In one piece, as each call of Python's costs a live stream a hundredth of its speed.
         features, rate, count = self._features, self.sample_rate, _UNKNOWN
         if audio_name := self._audio_name:

@@ -88,7 +88,7 @@ def _rate_advice(spec: FeatureSpec, sample_rate: int) -> str:
 
 
 class Model(nn.Module):
-    """Analyzers, then any Encoders and Decoders, then a Synth, each under a label."""
+    """A chain of labelled components: Analyzers, then any Encoders and Decoders, then a Synth."""
 
     def __init__(self, components: Mapping[str, Component], name: str = "the model") -> None:
         super().__init__()
@@ -108,6 +108,7 @@ class Model(nn.Module):
 
     @property
     def options(self) -> dict[str, Option]:
+        """The options that the components declare, and `seed`, by name."""
         declared = itertools.chain(*(component.options for component in self._chain()), [SEED])
         return {option.name: option for option in declared}
 
@@ -136,13 +137,13 @@ class Model(nn.Module):
         return twin
 
     def forward(self, audio: Audio, **options: Any) -> Audio:
-        """Analyze, then synthesize. The result has the input's rate and length."""
+        """Analyze, then synthesize. The result has the input's rate and its shape, ([batch,] time)."""
         resolve_options(self.options, options)
         self._require_options(options)  # before the long part
         return self.synthesize(self.analyze(audio, **options), **options)
 
     def analyze(self, audio: Audio, **options: Any) -> Features:
-        """Run the Analyzers."""
+        """Run the Analyzers. Each feature is ([batch,] frames[, channels]), as its spec says."""
         if not isinstance(audio, Audio):
             raise ZooError(
                 f"{self.name} takes zoo.Audio(samples, sample_rate), not {type(audio).__name__}."

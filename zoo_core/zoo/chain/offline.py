@@ -37,6 +37,11 @@ def _streamed_blocks(
 def run_streamed(
     component: Component, inputs: Mapping[str, Tensor], call: Call
 ) -> dict[str, Tensor]:
+    """Run whole signals (batch, frames, ...) through the component's stream, a row at a time.
+
+    It gives what `forward` would, but no gradient. Use it where the stream is the faster of the
+    two.
+    """
     rows = [
         joined_by_name(
             _streamed_blocks(

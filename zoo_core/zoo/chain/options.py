@@ -45,6 +45,7 @@ class Option:
             return self.check(text)
 
     def check(self, value: Any) -> Any:
+        """The value in this option's type. One of another type, or out of range, is an error."""
         if isinstance(value, str) and value in self.words:
             return value
         if isinstance(value, bool) or not isinstance(value, _ACCEPTED_TYPES[self.kind]):

@@ -107,6 +107,7 @@ class Component(nn.Module):
 
     @property
     def can_stream(self) -> bool:
+        """Whether it overrides `stream`."""
         return type(self).stream is not Component.stream
 
     @property
@@ -117,7 +118,7 @@ class Component(nn.Module):
 
 
 class FollowsRate(Component):
-    """Mix into a role whose config has `sample_rate`, where 0 means the input's own rate."""
+    """A mixin for a role whose config has `sample_rate`, where 0 means the input's own rate."""
 
     sample_rate: int
 
@@ -136,6 +137,7 @@ class FollowsRate(Component):
         raise NotImplementedError
 
     def at_rate(self, sample_rate: int) -> Self:
+        """A twin that shares the weights and works at that rate, unless the config fixes one."""
         sample_rate = min(max(sample_rate, _FOLLOWED_RATES[0]), _FOLLOWED_RATES[1])
         if self.config.sample_rate or sample_rate == self.sample_rate:
             return self
@@ -146,36 +148,43 @@ class FollowsRate(Component):
 
 
 class Analyzer(Component):
-    """Audio (batch, time) at `sample_rate` to measured features of `1 + time // hop` frames."""
+    """The role that measures features of audio, such as its mel spectrogram or its pitch."""
 
     sample_rate: int
 
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
+        """Measure `samples` (batch, time), which are at `sample_rate`.
+
+        Each feature that it `provides` is (batch, 1 + time // hop[, channels]).
+        """
         raise NotImplementedError
 
 
 class Encoder(Component):
-    """Features to a learned representation."""
+    """The role that turns features into a learned representation, such as phone posteriors."""
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """Encode what it `requires` as what it `provides`, each (batch, frames[, channels])."""
         raise NotImplementedError
 
 
 class Decoder(Component):
-    """A representation to synthesis controls."""
+    """The role that turns a representation into synthesis controls, such as a spectral envelope."""
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """Decode what it `requires` into what it `provides`, each (batch, frames[, channels])."""
         raise NotImplementedError
 
 
 class Synth(Component):
-    """Controls to audio (batch, time) at `sample_rate`, a hop of it for every frame."""
+    """The role that turns controls into audio. It ends every chain."""
 
     sample_rate: int
     keeps_pitch_hz: tuple[float, float] | None = None
     """The range in which a held vowel comes out of the model at its own pitch, if there is one."""
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        """Turn controls (batch, frames[, channels]) into audio (batch, frames * hop)."""
         raise NotImplementedError
 
 

@@ -52,6 +52,7 @@ class Stream:
 
     @property
     def options(self) -> dict[str, Any]:
+        """A copy of the options' present values."""
         return dict(self._options)
 
     def set_options(self, **options: Any) -> None:
@@ -81,7 +82,7 @@ class Stream:
         self._ready = np.zeros(delay, np.float64 if is_double else np.float32)
 
     def process(self, block: Tensor | np.ndarray) -> Tensor:
-        """A block (time,) of any size, to as many samples."""
+        """Take the next block (time,), of any size, and give as many samples of output."""
         samples = self._checked(block)
         return self._hand_out(self._run(samples) if len(samples) else samples, len(samples))
 

@@ -1,8 +1,6 @@
 """The core's commands, in the order of `zoo --help`."""
 
-from zoo.cli import evaluate, export, inspect, install, new, process, train
-from zoo.cli.demo import command as demo
-from zoo.cli.live import command as live
+from zoo.cli import demo, evaluate, export, inspect, install, live, new, process, train
 
 COMMANDS = [
     *inspect.COMMANDS,

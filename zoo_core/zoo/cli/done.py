@@ -12,11 +12,12 @@ from zoo.io.files import cache_folder
 
 
 def digest(facts: object) -> str:
+    """A hash of plain values, which is the same in every process."""
     return hashlib.sha256(ascii(facts).encode()).hexdigest()[:32]
 
 
 def file_state(path: Path) -> object:
-    """It changes with a file, or with any file under a folder."""
+    """A value that changes when a file does, or any file under a folder."""
     if path.is_dir():
         return [file_state(inner) for inner in sorted(path.rglob("*")) if inner.is_file()]
     status = path.stat() if path.exists() else None
@@ -24,6 +25,8 @@ def file_state(path: Path) -> object:
 
 
 class DoneRecord:
+    """The record of which outputs in one folder were made from which inputs, and how."""
+
     def __init__(self, folder: Path, method: object) -> None:
         """`method` holds all that decides an output, besides its input."""
         self._path = cache_folder("done-1") / digest(str(folder.resolve()))
@@ -35,9 +38,11 @@ class DoneRecord:
         return digest((self._method, file_state(source), file_state(target)))
 
     def holds(self, source: Path, target: Path) -> bool:
+        """Whether `target` was made from `source` by this method, and neither has changed since."""
         return self._line(source, target) in self._lines
 
     def add(self, source: Path, target: Path) -> None:
+        """Record that `target` has just been made from `source`."""
         with suppress(OSError):
             self._path.parent.mkdir(parents=True, exist_ok=True)
             with self._path.open("a") as file:

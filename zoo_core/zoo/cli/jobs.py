@@ -36,7 +36,7 @@ def plan_jobs(
     find: Callable[[Path, Path], list[Path]],
     output_name: Callable[[Path], Path],
 ) -> list[Job]:
-    """Outputs that go into a folder are named after their input."""
+    """Pair each input file with its output. Outputs in a folder are named after their input."""
     source_path, target_path = Path(source).expanduser(), Path(target).expanduser()
 
     def inside_target(name: Path) -> Path:
@@ -60,6 +60,7 @@ def plan_jobs(
 
 
 def refuse_to_overwrite_inputs(jobs: Sequence[Job]) -> None:
+    """Raise if any output is one of the inputs, under whatever name."""
     inputs = {_identity(source) for source, _ in jobs} - {None}
     for _, target in jobs:
         if _identity(target) in inputs:
@@ -75,7 +76,10 @@ def run_jobs(
     record: DoneRecord,
     redo: bool,
 ) -> None:
-    """Print each output's path. A file that fails does not stop the others, and is listed last."""
+    """Do the jobs that are not done yet, and print each output's path.
+
+    A file that fails does not stop the others, and is listed last.
+    """
     waiting, failures = [], []
     for job in jobs:
         if not redo and record.holds(*job):

@@ -60,6 +60,7 @@ def _dispatch(words: list[str]) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the `zoo` command, and return its exit status."""
     warnings = logging.StreamHandler()
     warnings.setFormatter(logging.Formatter("warning: %(message)s"))
     logging.getLogger("zoo").addHandler(warnings)

@@ -13,10 +13,12 @@ def print_text(text: object, flush: bool = False) -> None:
 
 
 def print_json(content: Any) -> None:
+    """Print strict JSON, which has no NaN."""
     print(json.dumps(content, indent=2, allow_nan=False))
 
 
 def print_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
+    """Print rows of text in aligned columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = (cell.ljust(width) for cell, width in zip(row, widths, strict=True))

@@ -45,7 +45,7 @@ def _pitch_hz(audio: Audio) -> np.ndarray:
 
 
 def comparison(take: Audio, made: Audio) -> "Figure":
-    """Both share one scale of level, and a logarithmic axis of frequency."""
+    """Draw both spectrograms with their pitch, on one scale of level and of log frequency."""
     from matplotlib.figure import Figure
 
     top_hz = min(take.sample_rate / 2, _TICKS_HZ[-1])

@@ -17,6 +17,7 @@ from zoo.cli.jobs import plan_jobs, refuse_to_overwrite_inputs, run_jobs
 from zoo.cli.model_arguments import add_model_arguments, load_with_options
 from zoo.cli.output import print_text
 from zoo.cli.standard_streams import through_scratch
+from zoo.cli.workers import default_workers
 from zoo.io.files import find_files, require_file
 from zoo.store.hooks import Command
 from zoo.store.registry import registry
@@ -194,8 +195,6 @@ def _without_collection() -> Iterator[None]:
 
 
 def _process(kind: type[_Task], arguments: argparse.Namespace) -> None:
-    from zoo.cli.workers import default_workers
-
     if arguments.jobs is not None and arguments.jobs < 1:
         raise ZooError(f"--jobs must be at least 1, not {arguments.jobs}.")
     task = kind(arguments)

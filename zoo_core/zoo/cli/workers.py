@@ -20,6 +20,7 @@ _work: Work
 
 
 def default_workers() -> int:
+    """One worker for each core that this process may use, up to a limit that spares memory."""
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     return min(cores, _MAX_DEFAULT_WORKERS)
 

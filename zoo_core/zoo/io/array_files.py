@@ -21,12 +21,14 @@ _DAMAGE = (
 
 
 def is_array_file(path: Path) -> bool:
+    """Whether the file starts as a `.npy` file does, whatever its name."""
     require_file(path)
     with path.open("rb") as file:
         return file.read(len(np.lib.format.MAGIC_PREFIX)) == np.lib.format.MAGIC_PREFIX
 
 
 def read_array(path: Path) -> np.ndarray:
+    """Map a `.npy` file into memory, read-only. One that would need unpickling is refused."""
     try:
         # Mapped, so that a header's shape is held against the file's size before any allocation.
         with warnings.catch_warnings(action="ignore"):

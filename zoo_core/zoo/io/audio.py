@@ -22,11 +22,13 @@ def as_tensor(values: Tensor | np.ndarray, label: str) -> Tensor:
 
 
 def require_finite(values: Tensor, label: str) -> None:
+    """Refuse a tensor that holds NaN or infinity. `label` names it in the error."""
     if not values.is_meta and not is_finite(values):
         raise ZooError(f"{label} holds NaN or infinite values.")
 
 
 def checked_rate(sample_rate: int) -> int:
+    """The sample rate as an int, once it is shown to be a whole number of Hz within the limits."""
     if (
         not isinstance(sample_rate, numbers.Real)
         or not MIN_SAMPLE_RATE <= sample_rate <= MAX_SAMPLE_RATE

@@ -100,4 +100,5 @@ def read_audio(path: StrPath) -> Audio:
 
 
 def find_audio_files(folder: Path, skip: Path | None = None) -> list[Path]:
+    """The audio files under `folder` but not under `skip`, sorted. It raises if there are none."""
     return find_files(AUDIO_SUFFIXES, "audio", folder, skip)

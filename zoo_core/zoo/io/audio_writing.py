@@ -38,6 +38,7 @@ _log = logging.getLogger(__name__)
 
 
 def encoding_for(path: StrPath) -> tuple[str, str]:
+    """libsndfile's container and default encoding for a file name. An unknown one is an error."""
     suffix = Path(path).suffix.lower()
     if suffix not in _ENCODINGS:
         raise ZooError(f"cannot write {path}: end its name in one of {', '.join(_ENCODINGS)}.")

@@ -24,7 +24,7 @@ _CUT_OFF = re.compile("partial file|ended prematurely|moov atom not found")
 
 
 def kind_of(path: Path) -> str | None:
-    """By its first bytes, if it is a file for FFmpeg."""
+    """ "M4A", "WebM" or "AAC" by the file's first bytes, or None if it is not a file for FFmpeg."""
     with path.open("rb") as file:
         head = file.read(8)
     return next((kind for kind, (start, _) in _KINDS.items() if re.match(start, head, re.S)), None)
@@ -32,7 +32,7 @@ def kind_of(path: Path) -> str | None:
 
 @contextmanager
 def decoded(path: Path, kind: str) -> Iterator[IO[bytes]]:
-    """The first audio track, as a float AU file."""
+    """Yield the file's first audio track, decoded into a temporary AU file of floats."""
     if not (program := shutil.which("ffmpeg")):
         raise ZooError(
             f"{path} is {kind}, which zoo reads through FFmpeg, and ffmpeg is not on the PATH. "

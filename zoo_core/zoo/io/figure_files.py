@@ -14,7 +14,7 @@ _FORMATS = ("png", "svg", "pdf")
 
 
 def picture_format(path: Path) -> str:
-    """Raises unless a picture can be drawn under that name."""
+    """The format that a picture's name asks for. It raises if that cannot be drawn here."""
     if (kind := path.suffix.lower().lstrip(".")) not in _FORMATS:
         raise ZooError(f"{path} would hold a picture. End it in .png, .svg or .pdf.")
     require_extra("demo", "matplotlib")
@@ -22,5 +22,6 @@ def picture_format(path: Path) -> str:
 
 
 def write_figure(path: Path, figure: "Figure") -> None:
+    """Write a matplotlib figure as PNG, SVG or PDF, whichever the name ends in."""
     with replacing(path) as temporary:
         figure.savefig(temporary, format=picture_format(path))

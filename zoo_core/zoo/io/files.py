@@ -61,16 +61,18 @@ def remove_unfinished_writes(folder: Path) -> None:
 
 
 def cache_folder(name: str) -> Path:
-    """For what can be made again. It may not exist yet."""
+    """zoo's folder of that name in the user's cache. It may not exist yet."""
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "zoo", name)
 
 
 def write_text(path: StrPath, text: str) -> None:
+    """Write UTF-8 text, and keep any old file until the new one is whole."""
     with replacing(path) as temporary:
         temporary.write_text(text, encoding="utf-8")
 
 
 def require_file(path: Path) -> None:
+    """Raise an error that names the cause, unless `path` is a readable file that is not empty."""
     if not path.exists():
         raise ZooError(f"{path} does not exist.")
     if not path.is_file():
@@ -99,6 +101,7 @@ def walk_files(folder: Path, skip: Path | None) -> list[Path]:
 
 
 def find_files(suffixes: Sequence[str], kind: str, folder: Path, skip: Path | None) -> list[Path]:
+    """The files under `folder` with one of `suffixes`. If there are none, the error names `kind`."""
     found = [path for path in walk_files(folder, skip) if path.suffix.lower() in suffixes]
     if not found:
         raise ZooError(f"{folder} holds no {kind} files ({', '.join(suffixes)}).")
@@ -106,7 +109,7 @@ def find_files(suffixes: Sequence[str], kind: str, folder: Path, skip: Path | No
 
 
 def read_text(path: Path) -> str:
-    """Text as editors save it: UTF-8 or UTF-16, with or without a byte-order mark."""
+    """Read text as editors save it: UTF-8 or UTF-16, with or without a byte-order mark."""
     content = path.read_bytes()
     try:
         return content.decode(json.detect_encoding(content))
@@ -117,6 +120,7 @@ def read_text(path: Path) -> str:
 
 
 def read_json_object(path: Path) -> dict[str, Any]:
+    """Read a JSON file that must hold an object, and must not pass the limit on size."""
     require_file(path)
     if path.stat().st_size > MAX_JSON_BYTES:
         raise ZooError(f"{path} is larger than the limit of {MAX_JSON_BYTES >> 20} MB.")
@@ -130,6 +134,7 @@ def read_json_object(path: Path) -> dict[str, Any]:
 
 
 def check_version(header: dict[str, Any], newest: int, path: StrPath) -> None:
+    """Refuse a file whose header has no `format_version`, or one past `newest`."""
     version = header.get("format_version")
     if type(version) is not int or version < 1:
         raise ZooError(f"{path} has no valid format_version, so zoo did not write it.")

@@ -16,6 +16,7 @@ from zoo.io.files import StrPath, check_version, replacing, require_file
 
 
 def checksum(tensors: Mapping[str, Tensor]) -> str:
+    """The CRC-32 of the tensors' bytes in the order of their names, as eight hex digits."""
     crc = 0
     for name in sorted(tensors):
         crc = zlib.crc32(tensors[name].reshape(-1).view(torch.uint8).numpy().data, crc)
@@ -25,6 +26,7 @@ def checksum(tensors: Mapping[str, Tensor]) -> str:
 def write_tensors(
     path: StrPath, tensors: Mapping[str, Tensor], header: Mapping[str, Any] | None = None
 ) -> None:
+    """Write a safetensors file, with a checksum and the JSON `header` in its metadata."""
     stored = {
         name: tensor.detach().cpu().clone(memory_format=torch.contiguous_format)
         for name, tensor in tensors.items()

@@ -7,6 +7,7 @@ from zoo.store.hooks import Command, hookimpl
 
 @hookimpl
 def zoo_components() -> dict[str, str]:
+    """The Analyzers that any model may use."""
     return {
         "loudness": "zoo.parts.analyzers.loudness:LoudnessAnalyzer",
         "mel": "zoo.parts.analyzers.mel:MelAnalyzer",
@@ -17,5 +18,6 @@ def zoo_components() -> dict[str, str]:
 
 @hookimpl
 def zoo_commands() -> list[Command]:
+    """The core's subcommands of `zoo`."""
     # By name, as the registry finds any plugin: `cli` is built on this package.
     return pkgutil.resolve_name("zoo.cli.commands:COMMANDS")

@@ -14,10 +14,12 @@ _FRONT_MATTER = re.compile(
 
 
 def card_text(card: str) -> str:
+    """A card's Markdown, without the metadata at its top."""
     return _FRONT_MATTER.sub("", card)
 
 
 def card_metadata(card: str) -> dict[str, Any]:
+    """The YAML metadata at the top of a card. It is empty if there is none."""
     found = _FRONT_MATTER.match(card)
     try:
         metadata = (yaml.safe_load(found[1]) if found else None) or {}
@@ -30,6 +32,7 @@ def card_metadata(card: str) -> dict[str, Any]:
 
 
 def with_metadata(card: str, additions: Mapping[str, Any]) -> str:
+    """The card with `additions` in its metadata, in place of any entries of the same names."""
     metadata = yaml.safe_dump(
         card_metadata(card) | dict(additions), sort_keys=False, allow_unicode=True
     )

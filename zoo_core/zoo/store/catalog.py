@@ -6,7 +6,7 @@ OUR_PLUGINS = (*DEFAULT_PLUGINS, "torchaudio")
 
 
 def plugin_offering(name: str) -> str | None:
-    """Our plugins' models, components and recipes all have names that start with the plugin's."""
+    """Which of our plugins would offer a model, component or recipe, by how its name starts."""
     for plugin in OUR_PLUGINS:
         if name == plugin or name.startswith((f"{plugin}-", f"{plugin}.")):
             return plugin

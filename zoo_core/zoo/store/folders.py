@@ -69,7 +69,10 @@ def _download(source: str) -> Path:
 
 
 def find_folder(source: StrPath) -> Path:
-    """A registered name wins over a folder of that name, which `./name` reaches."""
+    """The model folder for a registered name, a path or a Hub reference, which it downloads.
+
+    A registered name wins over a folder of that name, which `./name` reaches.
+    """
     if isinstance(source, str) and source in registry().names("model"):
         source = registry().find("model", source).source
     if isinstance(source, str) and source.startswith(HUB_PREFIX):

@@ -17,11 +17,14 @@ _LOG_IN = "Run `hf auth login`, or set HF_TOKEN."
 
 @dataclass(frozen=True)
 class HubReference:
+    """A repository on the Hub, as OWNER/REPO, and perhaps a branch, a tag or a commit of it."""
+
     repository: str
     revision: str | None = None
 
     @classmethod
     def parse(cls, text: str) -> "HubReference":
+        """Read `[hf://]OWNER/REPO[@REVISION]`."""
         repository, at, revision = text.removeprefix(HUB_PREFIX).partition("@")
         repository = repository.removesuffix("/")
         if repository.count("/") != 1 or not all(repository.split("/")) or (at and not revision):
@@ -69,7 +72,7 @@ def _download_failure(reference: HubReference, name: str, error: Exception) -> s
 
 
 def fetch(reference: HubReference, name: str, commit: str | None = None) -> Path | None:
-    """One file, in the cache's folder for its commit, or None if the repository lacks it."""
+    """Download one file into the Hub's cache. Gives its path, or None if there is no such file."""
     try:
         with _quiet_client():
             revision = commit or reference.revision
@@ -83,6 +86,7 @@ def fetch(reference: HubReference, name: str, commit: str | None = None) -> Path
 
 
 def require_token() -> None:
+    """Raise an error that says how to log in, unless the user has a Hub token."""
     if not get_token():
         raise ZooError(f"pushing needs a Hub token with write access. {_LOG_IN}")
 

@@ -98,6 +98,7 @@ def build_chain(entries: Any, name: str) -> Model:
 
 
 def set_weights(model: torch.nn.Module, weights: Mapping[str, Tensor], source: StrPath) -> None:
+    """Load `weights`, once their names, shapes and values are checked. Errors name `source`."""
     expected = model.state_dict()
     if odd := sorted(expected.keys() ^ weights.keys()):
         fault = "lacks" if odd[0] in expected else "has an unknown tensor,"

@@ -9,8 +9,8 @@ from typing import Any
 
 import pluggy
 
-from zoo import __version__
 from zoo.base.errors import ZooError, first_line, unknown_name
+from zoo.base.version import __version__
 from zoo.store import hooks
 from zoo.store.catalog import plugin_offering
 
@@ -21,6 +21,8 @@ _BUILTINS = metadata.EntryPoint("core", "zoo.store.builtins", "zoo")
 
 @dataclass
 class Plugin:
+    """An installed plugin, with what it offers or the `error` that kept it from loading."""
+
     name: str
     version: str
     offers: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -77,6 +79,8 @@ def _load_plugin(entry_point: metadata.EntryPoint) -> Plugin:
 
 
 class Registry:
+    """What the core and the plugins offer, by kind (one of `KINDS`) and name."""
+
     def __init__(self, entry_points: Iterable[metadata.EntryPoint]) -> None:
         ordered = sorted(entry_points, key=lambda entry_point: entry_point.name)
         self.plugins = [_load_plugin(entry_point) for entry_point in (_BUILTINS, *ordered)]
@@ -87,9 +91,11 @@ class Registry:
         return {name: item for offer in offers for name, item in offer.items()}
 
     def names(self, kind: str) -> list[str]:
+        """The sorted names of everything of a kind."""
         return sorted(self.offered(kind))
 
     def owners(self, kind: str, name: str) -> list[Plugin]:
+        """The plugins that claim a name. More than one is a clash."""
         return [plugin for plugin in self.plugins if name in plugin.offers.get(kind, {})]
 
     def find(self, kind: str, name: str) -> Any:

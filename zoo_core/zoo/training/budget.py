@@ -14,6 +14,8 @@ _MIN_RATE_SCALE = 0.01
 
 @dataclass
 class Position:
+    """How far a run has come: its steps, its seconds of training, and the index of its stage."""
+
     step: int = 0
     seconds: float = 0.0
     stage: int = 0
@@ -22,7 +24,7 @@ class Position:
 
 @dataclass(frozen=True)
 class Budget:
-    """A run ends at whichever limit comes first. Both count from its very first step."""
+    """The limits of a run, which ends at whichever comes first. Both count from its first step."""
 
     steps: int | None
     minutes: float | None
@@ -33,7 +35,7 @@ class Budget:
                 raise ZooError(f"{name} must be more than 0, not {limit}.")
 
     def spent(self, position: Position) -> float:
-        """From 0 to 1."""
+        """The share of the budget that is spent, from 0 to 1."""
         by_steps = position.step / self.steps if self.steps else 0.0
         by_time = position.seconds / (60 * self.minutes) if self.minutes else 0.0
         return min(1.0, max(by_steps, by_time))
@@ -46,6 +48,6 @@ def stage_spans(shares: Sequence[float]) -> list[tuple[float, float]]:
 
 
 def learning_rate_scale(stage_spent: float) -> float:
-    """A short warm-up, a plateau, then a straight line down."""
+    """The factor on the learning rate over a stage: a warm-up, a plateau, then a linear decay."""
     ramps = min(stage_spent / _WARM_UP_SHARE, 1.0, (1 - stage_spent) / _DECAY_SHARE)
     return max(ramps, _MIN_RATE_SCALE)

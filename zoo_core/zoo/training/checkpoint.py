@@ -44,6 +44,7 @@ def _under(prefix: str, tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
 def write_checkpoint(
     path: Path, plan: Plan, position: Position, model: Model, stage: Stage
 ) -> None:
+    """Write the model, the plan, the position, and the stage's optimizers and discriminator."""
     tensors = model.state_dict(prefix="model/")
     if stage.adversary:
         tensors |= stage.adversary.discriminator.state_dict(prefix="discriminator/")

@@ -31,6 +31,8 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Split:
+    """The files of the training or the validation set, and what the recipe prepared of each."""
+
     paths: list[Path]
     recordings: list[Recording]
     seconds: float
@@ -38,7 +40,11 @@ class Split:
     """Why each of the other files was skipped."""
 
     def shard(self, index: int, count: int) -> list[Recording]:
-        """A folder's files are dealt in turn. Every shard gets one, as it may be a voice."""
+        """One process's recordings, out of `count` shards.
+
+        Each folder's files are dealt in turn. Every shard gets at least one, as a folder may be a
+        voice.
+        """
         folders = defaultdict(list)
         for number, path in enumerate(self.paths):
             folders[path.parent].append(number)
@@ -136,7 +142,7 @@ def load_split(paths: list[Path], recipe: Recipe, cache: Path, fabric: "Fabric")
 def load_splits(
     files: tuple[list[Path], list[Path]], recipe: Recipe, cache: Path, fabric: "Fabric"
 ) -> tuple[Split, Split]:
-    """If all the files of one split are skipped, the other serves for both."""
+    """Prepare the training and the validation set. If one has no usable file, the other serves."""
     train = load_split(files[0], recipe, cache, fabric)
     valid = train if files[0] == files[1] else load_split(files[1], recipe, cache, fabric)
     is_held_out = not any("valid" in path.parts for path in valid.paths)

@@ -23,6 +23,7 @@ class _ScaleDiscriminator(nn.Module):
         self.score = weight_norm(nn.Conv1d(width, 1, 3, padding=1))
 
     def forward(self, signal: Tensor) -> list[Tensor]:
+        """Audio (batch, 1, time) to each layer's (batch, channels, frames), the scores last."""
         activations = []
         for layer in self.hidden:
             signal = F.leaky_relu(layer(signal), 0.2)
@@ -47,7 +48,10 @@ class MultiScaleDiscriminator(nn.Module):
         )
 
     def forward(self, samples: Tensor) -> list[list[Tensor]]:
-        """Audio (batch, time) to each scale's activations, with the scores last."""
+        """Judge audio (batch, time) at each scale.
+
+        A scale gives its layers' activations (batch, channels, frames), with the scores last.
+        """
         return [
             scale(F.avg_pool1d(samples[:, None], factor))
             for factor, scale in zip(self.pooling, self.scales, strict=True)

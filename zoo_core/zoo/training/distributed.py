@@ -1,4 +1,4 @@
-"""The processes of one run: one, or as many as torchrun started."""
+"""Distributed data-parallel training: one process, or as many as torchrun started."""
 
 import os
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 
 def launch(accelerator: str, logs: Path) -> "Fabric":
+    """Set up Lightning Fabric, with a TensorBoard log, and join torchrun's process group if any."""
     from lightning_fabric import Fabric
     from lightning_fabric.loggers import TensorBoardLogger
     from lightning_fabric.plugins.environments import LightningEnvironment, TorchElasticEnvironment
@@ -42,13 +43,16 @@ def gathered(fabric: "Fabric", own: Any) -> list[Any]:
     """What each process passed, in order of rank. It also makes them wait for each other."""
     if fabric.world_size == 1:
         return [own]
-    everyones = [None] * fabric.world_size
-    distributed.all_gather_object(everyones, own)
-    return everyones
+    objects = [None] * fabric.world_size
+    distributed.all_gather_object(objects, own)
+    return objects
 
 
 def average_gradients(fabric: "Fabric", parameters: Sequence[Tensor]) -> None:
-    """DDP's all-reduce. Its wrapper would do nothing, as objectives call no model's `forward`."""
+    """Average the gradients over all processes, as DistributedDataParallel's all-reduce does.
+
+    That wrapper would do nothing here, because objectives call no model's `forward`.
+    """
     if fabric.world_size == 1:
         return
     gradients = [torch.zeros_like(item) if item.grad is None else item.grad for item in parameters]

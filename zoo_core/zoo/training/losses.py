@@ -26,6 +26,7 @@ class MultiResolutionSpectralLoss(nn.Module):
         self.floors = [floor_rms * (3 / 8 * window) ** 0.5 for window, _ in resolutions]
 
     def forward(self, generated: Tensor, target: Tensor) -> Tensor:
+        """The loss, a scalar, between two batches of audio (batch, time)."""
         terms = []
         for stft, floor in zip(self.stfts, self.floors, strict=True):
             made, wanted = (dsp.magnitude(stft(signal)) + floor for signal in (generated, target))
@@ -35,7 +36,7 @@ class MultiResolutionSpectralLoss(nn.Module):
 
 
 def hinge_discriminator_loss(real: Activations, generated: Activations) -> Tensor:
-    """Zero once real audio scores above 1 and generated audio below -1."""
+    """The discriminator's hinge loss: zero once real audio scores over 1 and generated under -1."""
     terms = [
         F.relu(1 - real_layers[-1]).mean() + F.relu(1 + generated_layers[-1]).mean()
         for real_layers, generated_layers in zip(real, generated, strict=True)
@@ -44,11 +45,12 @@ def hinge_discriminator_loss(real: Activations, generated: Activations) -> Tenso
 
 
 def hinge_generator_loss(generated: Activations) -> Tensor:
+    """The generator's side of the hinge loss: minus the mean score of the generated audio."""
     return -torch.stack([layers[-1].mean() for layers in generated]).mean()
 
 
 def feature_matching_loss(real: Activations, generated: Activations) -> Tensor:
-    """The mean absolute difference of the hidden layers."""
+    """The L1 distance between the discriminator's hidden layers on real and on generated audio."""
     terms = [
         F.l1_loss(made, wanted.detach())
         for real_layers, generated_layers in zip(real, generated, strict=True)

@@ -30,10 +30,11 @@ def _orthogonalized(matrix: Tensor) -> Tensor:
 
 
 class Muon(torch.optim.Optimizer):
-    """For hidden matrices. Its steps have the size of AdamW's, so one learning rate serves both.
+    """Momentum, orthogonalized by Newton-Schulz iteration, for a network's hidden matrices.
 
-    It keeps the state of `torch.optim.Muon`, which always computes in bfloat16 and so is 60 times
-    slower on a processor that must emulate it.
+    Its steps have the size of AdamW's, so one learning rate serves both. It keeps the state of
+    `torch.optim.Muon`, which always computes in bfloat16 and so is 60 times slower on a processor
+    that must emulate it.
     """
 
     def __init__(
@@ -58,7 +59,10 @@ class Muon(torch.optim.Optimizer):
 def muon_and_adam(
     parts: Iterable[nn.Module], rate: float, hidden: str = "trunk."
 ) -> list[torch.optim.Optimizer]:
-    """Muon, which needs far fewer steps, for the matrices named `hidden`..., and AdamW."""
+    """Muon for the matrices whose names start with `hidden`, and AdamW for all other weights.
+
+    Muon needs far fewer steps. Both start at the learning rate `rate`.
+    """
     matrices: list[nn.Parameter] = []
     others: list[nn.Parameter] = []
     for part in parts:

@@ -91,4 +91,5 @@ class Recipe:
         return model
 
     def stages(self, model: Model) -> Sequence[Stage]:
+        """The stages of a run in their order, with optimizers over this model's weights."""
         raise NotImplementedError

@@ -37,6 +37,8 @@ _MAX_SKIPPED_STEPS = 20
 
 
 class Run:
+    """One process's part in a training run. Only the first process writes to `out`."""
+
     def __init__(
         self,
         fabric: "Fabric",
@@ -71,6 +73,7 @@ class Run:
         self._unlogged: dict[str, list[float]] = defaultdict(list)
 
     def resume(self, checkpoint: Checkpoint) -> None:
+        """Go on from a checkpoint's position, with its optimizers' state."""
         self.position = checkpoint.position
         checkpoint.restore(self.stages[self.position.stage])
 

@@ -26,7 +26,7 @@ Draw = Callable[[], tuple[Batch, int]]
 
 
 def has_fast_bfloat16(device: torch.device) -> bool:
-    """Without the instructions for it, bfloat16 is emulated and many times slower."""
+    """Whether the device has instructions for bfloat16. Emulated, it is many times slower."""
     if device.type == "cuda":
         return torch.cuda.is_bf16_supported(including_emulation=False)
     return device.type == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
@@ -38,6 +38,8 @@ def _parameters(optimizers: Sequence[Optimizer]) -> list[Tensor]:
 
 
 class Stepper:
+    """Takes the optimization steps of one stage, and freezes the weights that it does not train."""
+
     def __init__(self, fabric: "Fabric", model: Model, stage: Stage) -> None:
         self.fabric = fabric
         self.stage = stage
@@ -54,6 +56,7 @@ class Stepper:
             parameter.requires_grad_(True)
 
     def outcome(self, batch: Batch, seed: int) -> Outcome:
+        """The stage's objective on one batch, on the training device."""
         call = Call({"seed": seed}, bfloat16=self._bfloat16)
         return self.stage.objective(self.fabric.to_device(batch), call)
 
@@ -95,12 +98,14 @@ class Stepper:
     def _discriminator_loss(self, adversary: Adversary, outcome: Outcome) -> Tensor:
         if outcome.generated is None or outcome.target is None:
             raise ValueError("a stage with an adversary must return its generated and target audio")
-        judge = adversary.discriminator.requires_grad_(True)
-        return hinge_discriminator_loss(judge(outcome.target), judge(outcome.generated.detach()))
+        discriminator = adversary.discriminator.requires_grad_(True)
+        return hinge_discriminator_loss(
+            discriminator(outcome.target), discriminator(outcome.generated.detach())
+        )
 
     def _adversarial_losses(self, adversary: Adversary, outcome: Outcome) -> Mapping[str, Tensor]:
-        judge = adversary.discriminator.requires_grad_(False)
-        real, generated = judge(outcome.target), judge(outcome.generated)
+        discriminator = adversary.discriminator.requires_grad_(False)
+        real, generated = discriminator(outcome.target), discriminator(outcome.generated)
         matching = feature_matching_loss(real, generated)
         return {
             "adversarial": adversary.adversarial_weight * hinge_generator_loss(generated),

@@ -47,7 +47,10 @@ def _at_frames(mel: Tensor, positions: Tensor) -> Tensor:
 
 
 def converted(mel: Tensor, theirs: MelPreset, spec: FeatureSpec) -> Features:
-    """(..., frames, bands) as the mel `spec`, for audio at their rate with a hop for each frame."""
+    """Convert their log-mel (..., frames, bands) to the bands and frame rate of the mel `spec`.
+
+    The features describe audio at their sample rate, with a hop for each of their frames.
+    """
     shared = {key: spec.settings[key] for key in vars(theirs) if key != "padding"}
     ours = MelPreset(**shared, padding=0)
     magnitudes = mel.clamp(min=_LOG_FLOOR).exp()

@@ -36,9 +36,11 @@ class MelPreset:
         return self.fft_size // 2 - self.padding
 
     def edges_hz(self) -> Tensor:
+        """The corners of the triangular filters, (bands + 2,)."""
         return dsp.mel_edges_hz(self.bands, self.min_hz, self.max_hz, self.scale)
 
     def filterbank(self) -> Tensor:
+        """The matrix (bins, bands) from STFT magnitudes to the mel."""
         return dsp.mel_filterbank(self.edges_hz(), self.sample_rate, self.fft_size, self.norm)
 
 
@@ -57,7 +59,7 @@ def takes_presets(specs: dict[str, FeatureSpec]) -> bool:
 
 
 def presets_that_fit(shape: tuple[int, ...]) -> str:
-    """As a sentence for an error."""
+    """A sentence for an error, which names the presets whose number of bands fits `shape`."""
     names = [name for name, preset in PRESETS.items() if preset.bands in shape[-2:]]
     if names and len(shape) in (2, 3):
         return f"Presets that fit its shape {shape}: {', '.join(names)}."
@@ -66,7 +68,11 @@ def presets_that_fit(shape: tuple[int, ...]) -> str:
 
 
 def checked_mel(values: Tensor | np.ndarray, name: str) -> Tensor:
-    """As (..., frames, bands). Those tools put the bands first, so a square array is read so."""
+    """Check a log-mel against the preset `name`, and give it as (..., frames, bands).
+
+    The bands may be on either of the last two axes. The other tools put them first, so a square
+    array is read that way.
+    """
     if not isinstance(name, str) or name not in PRESETS:
         raise unknown_name("mel preset", name, PRESETS)
     mel, preset = as_tensor(values, "the mel"), PRESETS[name]

@@ -1,1 +1,5 @@
 """The listening page."""
+
+from zoo.cli.demo.command import COMMAND
+
+__all__ = ["COMMAND"]

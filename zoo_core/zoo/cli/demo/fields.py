@@ -17,6 +17,7 @@ def _as_text(text: str) -> str:
 
 
 def field_for(option: Option) -> gr.components.Component:
+    """The input field that suits an option's kind and range."""
     shown: dict[str, Any] = {
         "label": option.name,
         "info": _as_text(option.help),
@@ -37,5 +38,5 @@ def field_for(option: Option) -> gr.components.Component:
 
 
 def value_of(option: Option, entered: Any) -> Any:
-    """None stands for the default."""
+    """The option's value for what was entered in its field. None stands for the default."""
     return None if entered is None or entered == "" else option.parse(str(entered))

@@ -47,6 +47,7 @@ def _card(name: str) -> str:
 
 
 def build_page(models: Sequence[str], folder: Path) -> gr.Blocks:
+    """The page that offers `models`. It writes their results under `folder`."""
     with gr.Blocks(title="zoo", analytics_enabled=False) as page:
         gr.Markdown("# zoo\nYour takes stay on this computer.")
         with gr.Row():

@@ -22,6 +22,8 @@ _LISTING = "`zoo live --list-devices` shows them."
 
 @dataclass(frozen=True)
 class Device:
+    """A sound device: PortAudio's number for it, its counts of channels, and its default rate."""
+
     index: int
     name: str
     inputs: int
@@ -42,6 +44,7 @@ def _portaudio() -> ModuleType:
 
 
 def list_devices() -> list[Device]:
+    """Every sound device that PortAudio finds."""
     return [
         Device(
             found["index"],
@@ -55,12 +58,12 @@ def list_devices() -> list[Device]:
 
 
 def default_indices() -> tuple[int, int]:
-    """Of the input and the output. -1 where there is none."""
+    """The numbers of the default input and output device, or -1 where there is none."""
     return tuple(_portaudio().default.device)
 
 
 def find_device(wanted: str | None, is_input: bool) -> Device:
-    """By its number, its name or a part of that. None is the system's default."""
+    """Find a device by its number, its name or a part of that. None is the system's default."""
     kind = "input" if is_input else "output"
     usable = [item for item in list_devices() if (item.inputs if is_input else item.outputs)]
     if not usable:
@@ -83,7 +86,7 @@ def find_device(wanted: str | None, is_input: bool) -> Device:
 def playing(
     meter: Meter, source: Device, channel: int, sink: Device, block_samples: int
 ) -> Iterator[threading.Event]:
-    """It gives an event that is set if the devices stop of themselves.
+    """Run the stream from `source` to `sink`, and yield an event that is set if a device stops.
 
     Each block is converted inside the device's callback. There is no queue, so the delay cannot
     grow: a late block is dropped by the device, and counted.

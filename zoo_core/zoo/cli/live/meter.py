@@ -22,6 +22,7 @@ class Meter:
         self._clipped_samples = 0
 
     def process(self, block: np.ndarray) -> np.ndarray:
+        """Pass a block (time,) through the stream, and count its time towards the load."""
         began = perf_counter()
         made = self.stream.process(block).numpy()
         seconds = len(block) / self.stream.sample_rate
@@ -32,6 +33,7 @@ class Meter:
         return made
 
     def clipped(self, samples: np.ndarray) -> np.ndarray:
+        """Clip samples to full scale, and count those that were beyond it."""
         self._clipped_samples += int(np.count_nonzero(np.abs(samples) > 1))
         return samples.clip(-1, 1)
 

@@ -13,7 +13,7 @@ _log = logging.getLogger(__name__)
 
 
 def filter_pipe(meter: Meter, source: BufferedIOBase, sink: BufferedIOBase, encoding: str) -> None:
-    """Mono samples in, and as many out. The stream's leading delay is left out of them."""
+    """Filter raw mono PCM to as many samples. The stream's leading delay is left out of them."""
     kind, stream = _TYPES[encoding], meter.stream
     full_scale = 2**15 if kind.kind == "i" else 1
     to_skip, partial = stream.latency_samples, b""
