@@ -1,5 +1,6 @@
-"""One training loop for every plugin's recipes, and the losses that they share."""
+"""One training loop for every plugin's recipes, and the data and losses that they share."""
 
+from zoo.training.augmentation import equalize, normal, uniform
 from zoo.training.discriminator import MultiScaleDiscriminator
 from zoo.training.loop import train
 from zoo.training.losses import (
@@ -10,6 +11,15 @@ from zoo.training.losses import (
 )
 from zoo.training.muon import muon_and_adam
 from zoo.training.recipe import Adversary, Batch, Outcome, Recipe, Recording, Stage
+from zoo.training.recordings import by_voice, choose_voices, resampled_recording, voice_label
+from zoo.training.segments import (
+    cut_segment,
+    draw_frames,
+    draw_recordings,
+    draw_voices,
+    samples_of_frames,
+    stack_segments,
+)
 from zoo.training.stepper import has_fast_bfloat16
 
 __all__ = [
@@ -21,10 +31,23 @@ __all__ = [
     "Recipe",
     "Recording",
     "Stage",
+    "by_voice",
+    "choose_voices",
+    "cut_segment",
+    "draw_frames",
+    "draw_recordings",
+    "draw_voices",
+    "equalize",
     "feature_matching_loss",
     "has_fast_bfloat16",
     "hinge_discriminator_loss",
     "hinge_generator_loss",
     "muon_and_adam",
+    "normal",
+    "resampled_recording",
+    "samples_of_frames",
+    "stack_segments",
     "train",
+    "uniform",
+    "voice_label",
 ]

@@ -3,16 +3,26 @@
 from zoo.parts.analyzers.loudness import LoudnessAnalyzer, LoudnessConfig
 from zoo.parts.analyzers.mel import MelAnalyzer, MelConfig
 from zoo.parts.analyzers.mfcc import MfccAnalyzer, MfccConfig
-from zoo.parts.analyzers.pitch import f0_spec
+from zoo.parts.analyzers.pitch import (
+    AUTO_PITCH_SHIFT,
+    PitchAnalyzer,
+    f0_spec,
+    register_hz,
+    shift_pitch,
+)
 from zoo.parts.analyzers.waveform import waveform_spec
 
 __all__ = [
+    "AUTO_PITCH_SHIFT",
     "LoudnessAnalyzer",
     "LoudnessConfig",
     "MelAnalyzer",
     "MelConfig",
     "MfccAnalyzer",
     "MfccConfig",
+    "PitchAnalyzer",
     "f0_spec",
+    "register_hz",
+    "shift_pitch",
     "waveform_spec",
 ]
