@@ -7,8 +7,8 @@ from scipy import signal
 from signals import error_db, level_db, noise, share_in_tune, vowel
 
 import zoo
-from zoo_diffworld.conversion.phone_encoder import PHONES
-from zoo_diffworld.conversion.reference_cache import KEPT_FILES, cached
+from zoo_diffworld.analysis.reference_cache import KEPT_FILES, cached
+from zoo_diffworld.networks.phone_encoder import PHONES
 from zoo_diffworld.training.phone_labels import UNKNOWN, read_phone_labels
 
 CONVERTERS = ["diffworld-svc", "diffworld-zeroshot"]
@@ -135,8 +135,8 @@ def test_a_known_reference_is_not_analyzed_again_and_gives_the_same_samples(tmp_
     for name in ("first.wav", "copy.wav"):
         soundfile.write(tmp_path / name, dull(vowel(300, 3.1)), 24_000)
         made.append(model(take, reference=tmp_path / name).samples)
-        monkeypatch.setattr("zoo_diffworld.conversion.matcher.content_of", None)
-        monkeypatch.setattr("zoo_diffworld.conversion.reference._world_features", None)
+        monkeypatch.setattr("zoo_diffworld.networks.knn_decoder.content_of", None)
+        monkeypatch.setattr("zoo_diffworld.analysis.reference._world_features", None)
     assert torch.equal(*made)
 
 

@@ -13,8 +13,8 @@ import zoo
 from zoo.chain import chunking
 from zoo_diffworld.analysis import d4c
 from zoo_diffworld.analysis.stonemask import refine_pitch
-from zoo_diffworld.compression import compress_envelope, decompress_envelope, regrid
-from zoo_diffworld.synthesis.compiled import oscillator
+from zoo_diffworld.fast.autograd import oscillator
+from zoo_diffworld.networks.compression import compress_envelope, decompress_envelope, regrid
 from zoo_diffworld.synthesis.pulses import plain_oscillator
 
 RATES = [8000, 11_025, 16_000, 22_050, 44_100, 96_000]

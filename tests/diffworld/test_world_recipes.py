@@ -7,7 +7,7 @@ from signals import error_db, noise, share_in_tune, vowel
 import zoo
 from zoo.chain import chunking
 from zoo.training import train
-from zoo_diffworld.conversion.phone_encoder import PHONES
+from zoo_diffworld.networks.phone_encoder import PHONES
 
 SMALL = {"batch_size": 2, "taught_size": 0}
 

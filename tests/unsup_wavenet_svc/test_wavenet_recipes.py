@@ -5,8 +5,7 @@ import torch
 from signals import vowel
 
 import zoo
-from zoo.training import train
-from zoo_diffworld.training.recordings import voice_label
+from zoo.training import train, voice_label
 from zoo_unsup_wavenet_svc.singers import Singers
 from zoo_unsup_wavenet_svc.training.paper_recipe import PaperRecipe, PaperRecipeConfig
 

@@ -4,9 +4,7 @@ import functools
 
 from zoo import Model, component
 from zoo.authoring import Component
-
-TRAINED_RATE = 24_000
-CONVERSION_FRAME_RATE = 100
+from zoo_diffworld.specs import TRAINED_RATE
 
 
 def analysis(sample_rate: int, frame_rate: int) -> dict[str, Component]:

@@ -10,6 +10,9 @@ from zoo.parts.analyzers import f0_spec
 
 FRAME_RATE = 200
 """pyworld's default period of 5 ms."""
+CONVERSION_FRAME_RATE = 100
+TRAINED_RATE = 24_000
+"""The sample rate of every trained model."""
 WORLD_FLOOR_HZ = 71.0
 
 

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from zoo import Analyzer, Audio, Call, Model, Synth, ZooError, dsp
 from zoo.authoring import replacing, require_extra
-from zoo_diffworld.conversion.phone_encoder import PhoneEncoder, scaled_mfcc
+from zoo_diffworld.networks.phone_encoder import PhoneEncoder, scaled_mfcc
 from zoo_rtsvc_filter.networks.cues import SUMS
 from zoo_rtsvc_filter.networks.decoder import FilterDecoder
 from zoo_rtsvc_filter.networks.target import Target

@@ -5,9 +5,7 @@ from fractions import Fraction
 
 from zoo import FeatureSpec
 from zoo.parts.analyzers import f0_spec
-from zoo_diffworld.chains import CONVERSION_FRAME_RATE
-from zoo_diffworld.shift import target_f0_spec
-from zoo_diffworld.specs import fft_size
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, fft_size
 
 FRAME_RATE = CONVERSION_FRAME_RATE
 BANDS = 75
@@ -21,7 +19,7 @@ def _spec(name: str, unit: str, channels: int | None = None, **settings: object)
 
 
 F0 = f0_spec(FRAME_RATE)
-TARGET_F0 = target_f0_spec(FRAME_RATE)
+TARGET_F0 = f0_spec(FRAME_RATE, "target_f0")
 PULSE_PHASE = _spec("pulse_phase", "cycles")
 LOUDNESS = _spec("loudness", "dB", weighting="none")
 WORLD_MEL = _spec("world_mel", "log10 magnitude", BANDS, scale="slaney", norm="sum")

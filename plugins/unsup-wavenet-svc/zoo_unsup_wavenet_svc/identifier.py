@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 import zoo
 from zoo import dsp
-from zoo_diffworld.compression import compress_envelope, regrid
+from zoo_diffworld.networks.compression import compress_envelope, regrid
 from zoo_unsup_wavenet_svc.specs import SAMPLE_RATE
 
 _CHANNELS, _LAYERS, _POOLING = 32, 5, 2

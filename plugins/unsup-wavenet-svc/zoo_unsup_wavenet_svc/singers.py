@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Encoder, Option, ZooError
-from zoo_diffworld.shift import AUTO_PITCH_SHIFT, shift_pitch
+from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
 from zoo_unsup_wavenet_svc.confusion import ConfusionNetwork
 from zoo_unsup_wavenet_svc.specs import (
     F0,

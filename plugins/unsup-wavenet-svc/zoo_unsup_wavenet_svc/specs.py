@@ -5,8 +5,7 @@ from fractions import Fraction
 
 from zoo import FeatureSpec
 from zoo.parts.analyzers import f0_spec, waveform_spec
-from zoo_diffworld.compression import CompressionConfig, Compressor
-from zoo_diffworld.shift import target_f0_spec
+from zoo_diffworld.networks.compression import CompressionConfig, Compressor
 
 SAMPLE_RATE = 16_000
 FRAME_RATE = 100
@@ -14,7 +13,7 @@ HOP = SAMPLE_RATE // FRAME_RATE
 SINGER_CHANNELS = 64
 
 F0 = f0_spec(FRAME_RATE)
-TARGET_F0 = target_f0_spec(FRAME_RATE)
+TARGET_F0 = f0_spec(FRAME_RATE, "target_f0")
 WORLD_MEL = Compressor(CompressionConfig(SAMPLE_RATE, FRAME_RATE)).world_mel_spec
 CONVERTED_MEL = replace(WORLD_MEL, name="converted_mel")
 CONTRAST = replace(WORLD_MEL, name="contrast")

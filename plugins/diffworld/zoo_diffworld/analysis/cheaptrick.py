@@ -9,7 +9,7 @@ from zoo.kernels.fft import Plan, cosine_transform, planned_size, rfft
 from zoo.kernels.jit import borrowed, compiled
 from zoo.kernels.math import log, sin_cycles
 from zoo_diffworld.analysis.short_spectra import cut, fold_under_pitch, smooth
-from zoo_diffworld.power import POWER_FLOOR
+from zoo_diffworld.synthesis.power import POWER_FLOOR
 
 Array = np.ndarray
 # WORLD assumes 500 Hz in unvoiced frames, which smears their low band.

@@ -1,16 +1,15 @@
 """Three ways to `f0`. None has a gradient."""
 
 from dataclasses import dataclass
-from types import MappingProxyType
 
 import numpy as np
 import pyworld
 import torch
 from torch import Tensor
 
-from zoo import Analyzer, Call, dsp
+from zoo import dsp
 from zoo.base.scratch import joined
-from zoo.parts.analyzers import f0_spec
+from zoo.parts.analyzers import PitchAnalyzer, f0_spec
 from zoo_diffworld.analysis.stonemask import refine_pitch
 from zoo_diffworld.specs import FRAME_RATE
 
@@ -25,9 +24,8 @@ class TrackerConfig:
     max_hz: float = 1600.0
 
 
-class _Tracker(Analyzer):
+class _Tracker(PitchAnalyzer):
     Config = TrackerConfig
-    not_differentiable = MappingProxyType({"samples": "the pitch is found by a search"})
     # StoneMask gives up above a twelfth of the rate.
     sample_rate = 24_000
 
@@ -40,8 +38,8 @@ class _Tracker(Analyzer):
             raise ValueError(f"frame_rate must divide {_SEARCH_RATE}")
         self.provides = (f0_spec(config.frame_rate),)
 
-    def track(self, signal: Tensor) -> np.ndarray:
-        """Of one signal, (1, time)."""
+    def search(self, signal: Tensor) -> np.ndarray:
+        """The pitch (frames,) in Hz of one padded signal (1, time)."""
         raise NotImplementedError
 
     def refined(self, signal: Tensor, f0_hz: np.ndarray) -> np.ndarray:
@@ -57,13 +55,13 @@ class _Tracker(Analyzer):
 
         return joined(map(block, range(0, len(f0_hz), _BLOCK_FRAMES)))[0].numpy()
 
-    def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
-        frames = 1 + samples.shape[1] * self.config.frame_rate // self.sample_rate
+    def track(self, signal: Tensor) -> Tensor:
+        """The pitch (frames,) in Hz of `signal` (time,)."""
+        rate = self.sample_rate
+        frames = 1 + len(signal) * self.config.frame_rate // rate
         # WORLD's trackers read out of bounds on a few milliseconds, and round their frame count.
-        rate, length = self.sample_rate, samples.shape[1] + self.sample_rate // 10
-        padded = dsp.resample(samples.detach().cpu(), rate, rate, length)
-        tracks = [self.track(row)[:frames] for row in padded.split(1)]
-        return {"f0": torch.from_numpy(np.stack(tracks)).to(samples)}
+        padded = dsp.resample(signal[None], rate, rate, len(signal) + rate // 10)
+        return torch.from_numpy(self.search(padded)[:frames])
 
 
 class AutocorrelationTracker(_Tracker):
@@ -71,7 +69,7 @@ class AutocorrelationTracker(_Tracker):
 
     max_real_time_factor = 0.1
 
-    def track(self, signal: Tensor) -> np.ndarray:
+    def search(self, signal: Tensor) -> np.ndarray:
         rate, config = _SEARCH_RATE, self.config
         coarse_hz = dsp.track_pitch(
             dsp.resample(signal.float(), self.sample_rate, rate)[0],
@@ -92,7 +90,7 @@ class Dio(_Tracker):
 
     max_real_time_factor = 0.2
 
-    def track(self, signal: Tensor) -> np.ndarray:
+    def search(self, signal: Tensor) -> np.ndarray:
         config = self.config
         f0_hz, _ = pyworld.dio(
             signal[0].double().numpy(),
@@ -109,7 +107,7 @@ class Harvest(_Tracker):
 
     max_real_time_factor = 2.0
 
-    def track(self, signal: Tensor) -> np.ndarray:
+    def search(self, signal: Tensor) -> np.ndarray:
         config = self.config
         period_ms = 1000 / config.frame_rate
         return pyworld.harvest(

@@ -9,11 +9,11 @@ from torch import Tensor
 
 from zoo import Audio, Option, ZooError, dsp, read_audio
 from zoo.authoring import find_audio_files
+from zoo.parts.analyzers import register_hz
 from zoo_diffworld import chains
-from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
-from zoo_diffworld.compression import compress_envelope
-from zoo_diffworld.conversion.reference_cache import cached
-from zoo_diffworld.shift import register_hz
+from zoo_diffworld.analysis.reference_cache import cached
+from zoo_diffworld.networks.compression import compress_envelope
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
 
 REFERENCE = Option("reference", Path, None, "about 30 s of the target voice: a file or a folder")
 MIN_SECONDS = 3

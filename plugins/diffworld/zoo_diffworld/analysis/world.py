@@ -13,8 +13,8 @@ from zoo.dsp import MIN_VOICED_HZ, fill_rests
 from zoo.kernels.fft import plan_fft
 from zoo_diffworld.analysis.cheaptrick import UNVOICED_HZ, log_envelopes
 from zoo_diffworld.analysis.d4c import aperiodicity
-from zoo_diffworld.power import POWER_FLOOR, frame_power
 from zoo_diffworld.specs import WORLD_FLOOR_HZ, WorldComponent, fft_size
+from zoo_diffworld.synthesis.power import POWER_FLOOR, frame_power
 
 _D4C_MIN_RATE = 16_000
 # D4C is the slowest step, and what it measures changes slowly.

@@ -12,15 +12,15 @@ from numpy import float32 as f32
 from torch import Tensor
 
 from zoo.kernels.fft import fits_fft
-from zoo_diffworld.synthesis.filter_kernels import filter_backward, filter_forward, new_work
-from zoo_diffworld.synthesis.filter_plan import FilterPlan
-from zoo_diffworld.synthesis.filtering import PHASE_BIN_STEP, plain_render
-from zoo_diffworld.synthesis.pulse_kernels import (
+from zoo_diffworld.fast.filtering import filter_backward, filter_forward, new_work
+from zoo_diffworld.fast.pulses import (
     oscillator_backward,
     oscillator_forward,
     pulses_backward,
     pulses_forward,
 )
+from zoo_diffworld.synthesis.filter_plan import FilterPlan
+from zoo_diffworld.synthesis.filtering import PHASE_BIN_STEP, plain_render
 from zoo_diffworld.synthesis.pulses import plain_oscillator
 
 

@@ -9,13 +9,13 @@ from numpy import float32 as f32
 from zoo.kernels.fft import Plan, cosine_transform, irfft, plan_fft, rfft
 from zoo.kernels.jit import aligned, borrowed, compiled, inlined
 from zoo.kernels.math import cos_sin_cycles, log
-from zoo_diffworld.power import POWER_FLOOR
 from zoo_diffworld.synthesis.filter_plan import FilterPlan
 from zoo_diffworld.synthesis.filtering import (
     FFT_SIZE_PER_COEFFICIENT,
     MIN_HARMONIC_SHARE,
     PHASE_BIN_STEP,
 )
+from zoo_diffworld.synthesis.power import POWER_FLOOR
 
 Array = np.ndarray
 _TWO_PI, _FLOOR = f32(2 * np.pi), f32(POWER_FLOOR)

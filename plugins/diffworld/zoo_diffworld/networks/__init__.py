@@ -1,1 +1,1 @@
-"""From one timbre to another."""
+"""The Encoders and Decoders: compression, shifts, conversion and the postnets."""

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Decoder, Encoder, FeatureSpec, dsp
-from zoo_diffworld.power import POWER_FLOOR
 from zoo_diffworld.specs import WorldComponent, WorldConfig, fft_size
+from zoo_diffworld.synthesis.power import POWER_FLOOR
 
 MEL_BANDS = 80
 APERIODICITY_BANDS = 16

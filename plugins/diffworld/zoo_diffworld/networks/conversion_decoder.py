@@ -9,12 +9,12 @@ from torch import Tensor, nn
 
 from zoo import Call, Decoder
 from zoo.parts.layers import ConvNeXt
-from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
-from zoo_diffworld.compression import MEL_BANDS
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.conversion.phone_encoder import PHONES, PHONES_SPEC
-from zoo_diffworld.conversion.speaker_encoder import SPEAKER, SPEAKER_CHANNELS
-from zoo_diffworld.warping import warp_world_mel
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.compression import MEL_BANDS
+from zoo_diffworld.networks.phone_encoder import PHONES, PHONES_SPEC
+from zoo_diffworld.networks.speaker_encoder import SPEAKER, SPEAKER_CHANNELS
+from zoo_diffworld.networks.warping import warp_world_mel
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
 
 _SURROUNDINGS_FRAMES = 200
 _SUMMARY_CHANNELS = 48

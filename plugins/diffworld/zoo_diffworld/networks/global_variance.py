@@ -9,32 +9,32 @@ from torch import Tensor
 
 from zoo import Call, Decoder
 from zoo.authoring import unknown_name
-from zoo_diffworld.compression import MEL_BANDS
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.conversion.reference import read_reference
-from zoo_diffworld.conversion.statistics import Frames, by_sections, spread_change, variety
+from zoo_diffworld.analysis.reference import read_reference
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.compression import MEL_BANDS
+from zoo_diffworld.networks.voice_statistics import Frames, by_sections, spread_change, variety
 
 
 @dataclass(frozen=True)
-class RestorerConfig:
+class GlobalVarianceConfig:
     voices: tuple[str, ...] = ("voice",)
     """Those of the speaker encoder before it, whose options it follows."""
     mean_share: float = 0.4
     spread_share: float = 0.6
 
 
-def restoring_change(
-    take: Frames, mean: Tensor, covariance: Tensor, config: RestorerConfig
+def global_variance_change(
+    take: Frames, mean: Tensor, covariance: Tensor, config: GlobalVarianceConfig
 ) -> Tensor:
     change = config.mean_share * (mean - take.mean)
     change = change + config.spread_share * spread_change(take, covariance)
     return timbre.shape(take.shapes + variety(take, covariance) * change) - take.shapes
 
 
-class Restorer(Decoder):
+class GlobalVariancePostfilter(Decoder):
     """A squared loss teaches averages, which vary less than any real voice does."""
 
-    Config = RestorerConfig
+    Config = GlobalVarianceConfig
     requires = (timbre.F0, timbre.CONVERTED_MEL)
     provides = (timbre.CONVERTED_MEL,)
     not_differentiable = MappingProxyType(
@@ -47,7 +47,7 @@ class Restorer(Decoder):
     means: Tensor
     covariances: Tensor
 
-    def __init__(self, config: RestorerConfig | None = None) -> None:
+    def __init__(self, config: GlobalVarianceConfig | None = None) -> None:
         super().__init__(config)
         if not (count := len(self.config.voices)):
             raise ValueError("voices must name at least one voice")
@@ -68,7 +68,7 @@ class Restorer(Decoder):
                 raise unknown_name("voice of the restorer named", voice, voices)
             index = voices.index(voice)
             mean, covariance = self.means[index], self.covariances[index]
-        return restoring_change(take, mean, covariance, self.config)
+        return global_variance_change(take, mean, covariance, self.config)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         def restored(frames: slice) -> Tensor:

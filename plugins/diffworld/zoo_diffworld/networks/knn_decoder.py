@@ -9,14 +9,14 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Decoder, ZooError, dsp
-from zoo_diffworld.chains import TRAINED_RATE
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.conversion.matching import Take, convert_by_matching
-from zoo_diffworld.conversion.reference import REFERENCE, Reference, read_reference
-from zoo_diffworld.conversion.reference_cache import cached
-from zoo_diffworld.conversion.statistics import by_sections
-from zoo_diffworld.conversion.wav2vec2 import SAMPLE_RATE, Wav2Vec2, Wav2Vec2Config
-from zoo_diffworld.shift import AUTO_PITCH_SHIFT, shift_pitch
+from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
+from zoo_diffworld.analysis.reference import REFERENCE, Reference, read_reference
+from zoo_diffworld.analysis.reference_cache import cached
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.knn_matching import Take, convert_by_matching
+from zoo_diffworld.networks.voice_statistics import by_sections
+from zoo_diffworld.networks.wav2vec2 import SAMPLE_RATE, Wav2Vec2, Wav2Vec2Config
+from zoo_diffworld.specs import TRAINED_RATE
 
 
 @torch.no_grad()
@@ -37,7 +37,7 @@ def _target(reference: Reference, config: Wav2Vec2Config, device: torch.device) 
         return Take(reference.world_mel[0].to(device), reference.f0_hz[0].to(device), content)
 
 
-class Matcher(Decoder):
+class KnnDecoder(Decoder):
     Config = Wav2Vec2Config
     provides = (timbre.TARGET_F0, timbre.CONVERTED_MEL)
     options = (replace(REFERENCE, required=True), AUTO_PITCH_SHIFT)

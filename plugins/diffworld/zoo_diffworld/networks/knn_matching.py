@@ -11,11 +11,11 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import dsp
-from zoo_diffworld.chains import TRAINED_RATE
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.conversion.statistics import Frames, band_weights, spread_change, variety
-from zoo_diffworld.power import smoothed
-from zoo_diffworld.warping import warp_world_mel
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.voice_statistics import Frames, band_weights, spread_change, variety
+from zoo_diffworld.networks.warping import warp_world_mel
+from zoo_diffworld.specs import TRAINED_RATE
+from zoo_diffworld.synthesis.power import smoothed
 
 # These trade likeness against words, and were chosen on voices that no model trained on.
 _NEIGHBOURS = 8

@@ -8,11 +8,17 @@ from torch import Tensor
 
 from zoo import Call, Decoder, Option
 from zoo.dsp import MIN_VOICED_HZ
-from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
-from zoo_diffworld.compression import decompress_envelope
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.power import LEVELLING_SECONDS, POWER_FLOOR, frame_power, smoothed, with_power
-from zoo_diffworld.shift import FORMANT_SHIFT, Shift, ShiftConfig, shift_formants
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.compression import decompress_envelope
+from zoo_diffworld.networks.shift import FORMANT_SHIFT, Shift, ShiftConfig, shift_formants
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
+from zoo_diffworld.synthesis.power import (
+    LEVELLING_SECONDS,
+    POWER_FLOOR,
+    frame_power,
+    smoothed,
+    with_power,
+)
 
 MIX = Option("mix", float, 1.0, "from the source's timbre (0) to the target's (1)", 0, 1)
 _ENVELOPE = Shift(ShiftConfig(TRAINED_RATE, CONVERSION_FRAME_RATE)).envelope_spec

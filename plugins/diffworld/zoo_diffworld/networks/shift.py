@@ -1,46 +1,19 @@
 """Moving the pitch and the formants."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-import torch
 from torch import Tensor
 
-from zoo import Call, Decoder, Encoder, FeatureSpec, Option
+from zoo import Call, Decoder, Encoder, Option
 from zoo.authoring import PITCH_SHIFT
-from zoo.dsp import MIN_VOICED_HZ
-from zoo.parts.analyzers import f0_spec
-from zoo_diffworld.power import LEVELLING_SECONDS, POWER_FLOOR, frame_power, with_power
+from zoo.parts.analyzers import AUTO_PITCH_SHIFT, f0_spec, shift_pitch
+from zoo_diffworld.networks.warping import warp_envelope
 from zoo_diffworld.specs import FRAME_RATE, WorldComponent, WorldConfig
-from zoo_diffworld.warping import warp_envelope
+from zoo_diffworld.synthesis.power import LEVELLING_SECONDS, POWER_FLOOR, frame_power, with_power
 
-AUTO_PITCH_SHIFT = replace(
-    PITCH_SHIFT,
-    default="auto",
-    help="in semitones, or auto: the nearest octave to the target's register",
-    words=("auto",),
-)
 FORMANT_SHIFT = Option("formant_shift", float, 0.0, "in semitones", -24, 24)
-
-
-def target_f0_spec(frame_rate: int) -> FeatureSpec:
-    """The pitch of a conversion's output, while `f0` is still the source's."""
-    return replace(f0_spec(frame_rate), name="target_f0")
-
-
-def register_hz(f0_hz: Tensor) -> Tensor:
-    """The median of the voiced frames along the last axis. NaN where there are none."""
-    return f0_hz.detach().masked_fill(f0_hz <= MIN_VOICED_HZ, torch.nan).nanmedian(dim=-1).values
-
-
-def shift_pitch(f0_hz: Tensor, semitones: float | str, target_hz: float = 0.0) -> Tensor:
-    """Shift (batch, frames). `auto` moves each row to the octave nearest `target_hz`."""
-    voiced_hz = f0_hz * (f0_hz > MIN_VOICED_HZ)
-    if not isinstance(semitones, str):
-        return voiced_hz * 2 ** (semitones / 12)
-    octaves = (target_hz / register_hz(f0_hz)).log2().round().nan_to_num(0.0, 0.0, 0.0)
-    return voiced_hz * 2 ** octaves[:, None]
 
 
 def shift_formants(envelope: Tensor, semitones: float) -> Tensor:

@@ -9,12 +9,12 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Encoder, FeatureSpec, Option
+from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
 from zoo.parts.layers import ConvNeXt
-from zoo_diffworld.chains import CONVERSION_FRAME_RATE
-from zoo_diffworld.compression import MEL_BANDS
-from zoo_diffworld.conversion.reference import REFERENCE, read_reference
-from zoo_diffworld.conversion.timbre import F0, TARGET_F0, level, pitch_inputs, scaled_shape
-from zoo_diffworld.shift import AUTO_PITCH_SHIFT, shift_pitch
+from zoo_diffworld.analysis.reference import REFERENCE, read_reference
+from zoo_diffworld.networks.compression import MEL_BANDS
+from zoo_diffworld.networks.timbre import F0, TARGET_F0, level, pitch_inputs, scaled_shape
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE
 
 SPEAKER_CHANNELS = 48
 SPEAKER = FeatureSpec("speaker", "embedding", Fraction(CONVERSION_FRAME_RATE), SPEAKER_CHANNELS)

@@ -10,8 +10,8 @@ from torch import Tensor, nn
 from zoo import Call, Decoder, Option, dsp
 from zoo.parts.analyzers import waveform_spec
 from zoo.parts.layers import ConvNeXt
-from zoo_diffworld.chains import TRAINED_RATE
-from zoo_diffworld.compression import (
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.compression import (
     APERIODICITY_BANDS,
     MEL_BANDS,
     MEL_EPSILON,
@@ -19,8 +19,7 @@ from zoo_diffworld.compression import (
     Compressor,
     mel_centres_hz,
 )
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.specs import FRAME_RATE
+from zoo_diffworld.specs import FRAME_RATE, TRAINED_RATE
 
 POSTNET_GAIN = Option("postnet_gain", float, 1.0, "scales what the postnet adds", 0, 2)
 DRAFT = waveform_spec(TRAINED_RATE, "draft")

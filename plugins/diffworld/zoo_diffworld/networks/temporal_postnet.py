@@ -9,8 +9,8 @@ from torch.nn import functional as F
 
 from zoo import Call, Decoder, dsp
 from zoo.parts.analyzers import MelAnalyzer, MelConfig
-from zoo_diffworld.chains import TRAINED_RATE
-from zoo_diffworld.synthesis.spectral_postnet import DRAFT, POSTNET_GAIN
+from zoo_diffworld.networks.spectral_postnet import DRAFT, POSTNET_GAIN
+from zoo_diffworld.specs import TRAINED_RATE
 
 _MEL = MelConfig(TRAINED_RATE, 960, 960, 240, max_hz=TRAINED_RATE / 2)
 _MIN_MAGNITUDE = 1e-6

@@ -9,13 +9,12 @@ from torch.nn import functional as F
 
 from zoo.dsp import MIN_VOICED_HZ
 from zoo.parts.analyzers import f0_spec
-from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
-from zoo_diffworld.compression import CompressionConfig, Compressor
-from zoo_diffworld.shift import target_f0_spec
+from zoo_diffworld.networks.compression import CompressionConfig, Compressor
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
 
 _COMPRESSOR = Compressor(CompressionConfig(TRAINED_RATE, CONVERSION_FRAME_RATE))
 F0 = f0_spec(CONVERSION_FRAME_RATE)
-TARGET_F0 = target_f0_spec(CONVERSION_FRAME_RATE)
+TARGET_F0 = f0_spec(CONVERSION_FRAME_RATE, "target_f0")
 WORLD_MEL = _COMPRESSOR.world_mel_spec
 BAND_APERIODICITY = _COMPRESSOR.band_aperiodicity_spec
 CONVERTED_MEL = replace(WORLD_MEL, name="converted_mel")

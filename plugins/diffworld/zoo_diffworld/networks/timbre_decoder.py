@@ -11,10 +11,10 @@ from zoo import Call, Decoder
 from zoo.base.scratch import frame_by_frame
 from zoo.parts.analyzers import LoudnessConfig
 from zoo.parts.layers import run_lstm
-from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
-from zoo_diffworld.compression import APERIODICITY_BANDS, MEL_BANDS, decompress_envelope
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.power import frame_power
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.compression import APERIODICITY_BANDS, MEL_BANDS, decompress_envelope
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
+from zoo_diffworld.synthesis.power import frame_power
 
 LOUDNESS = LoudnessConfig(TRAINED_RATE, CONVERSION_FRAME_RATE)
 _PITCH_WAVES = 3

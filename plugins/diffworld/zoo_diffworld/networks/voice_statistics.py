@@ -10,9 +10,9 @@ from torch.nn import functional as F
 
 from zoo.base.scratch import in_sections
 from zoo.dsp import MIN_VOICED_HZ
-from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
-from zoo_diffworld.compression import mel_centres_hz
-from zoo_diffworld.conversion import timbre
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.compression import mel_centres_hz
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
 
 _SPEECH_BAND_HZ, _FORMANT_BAND_HZ = 8000, 3500
 _RIDGE = 0.01

@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 
 from zoo.dsp import sample_bins
-from zoo_diffworld.compression import mel_centres_hz
-from zoo_diffworld.power import POWER_FLOOR
+from zoo_diffworld.networks.compression import mel_centres_hz
+from zoo_diffworld.synthesis.power import POWER_FLOOR
 
 
 def warp_envelope(envelope: Tensor, ratio: float) -> Tensor:

@@ -10,8 +10,8 @@ from torch.nn import functional as F
 
 from zoo import Analyzer, Call, Synth, dsp
 from zoo.parts.analyzers import waveform_spec
-from zoo_diffworld.power import POWER_FLOOR
 from zoo_diffworld.specs import WorldComponent, fft_size
+from zoo_diffworld.synthesis.power import POWER_FLOOR
 
 _WINDOW_HOPS = 4
 _FILTER_RATE = 125

@@ -10,7 +10,7 @@ from torch.nn import functional as F
 
 from zoo import Call, Option, Synth
 from zoo.parts.analyzers import waveform_spec
-from zoo_diffworld.chains import TRAINED_RATE
+from zoo_diffworld.specs import TRAINED_RATE
 
 # Every tap moves at every step, so a long response must move in small ones.
 _TAP_SCALE = 0.01

@@ -8,8 +8,8 @@ from torch import Tensor
 
 from zoo import Call, Decoder, FeatureSpec
 from zoo.parts.analyzers import f0_spec
+from zoo_diffworld.fast.autograd import oscillator
 from zoo_diffworld.specs import FRAME_RATE
-from zoo_diffworld.synthesis.compiled import oscillator
 
 
 def oscillator_specs(frame_rate: int) -> tuple[FeatureSpec, FeatureSpec]:

@@ -8,23 +8,23 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Model, ZooError, component, load
-from zoo.authoring import Component, unknown_name
-from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
+from zoo.authoring import Component
+from zoo.parts.analyzers import register_hz
+from zoo.training import Batch, Outcome, Recording, Stage, by_voice, choose_voices, muon_and_adam
 from zoo_diffworld import chains
-from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
-from zoo_diffworld.compression import decompress_envelope, mel_centres_hz
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.conversion.conversion_decoder import ConversionDecoder
-from zoo_diffworld.conversion.phone_encoder import PhoneEncoder
-from zoo_diffworld.conversion.restorer import Restorer
-from zoo_diffworld.conversion.speaker_encoder import SpeakerEncoder
-from zoo_diffworld.conversion.statistics import Frames
-from zoo_diffworld.shift import register_hz
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.compression import decompress_envelope, mel_centres_hz
+from zoo_diffworld.networks.conversion_decoder import ConversionDecoder
+from zoo_diffworld.networks.global_variance import GlobalVariancePostfilter
+from zoo_diffworld.networks.phone_encoder import PhoneEncoder
+from zoo_diffworld.networks.speaker_encoder import SpeakerEncoder
+from zoo_diffworld.networks.voice_statistics import Frames
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.training.audio_losses import new_adversary, spectrogram_loss
-from zoo_diffworld.training.disguise import render
-from zoo_diffworld.training.recordings import WorldRecipe, by_voice, controls, frame_count, run_from
-from zoo_diffworld.training.teacher import Teacher
-from zoo_diffworld.training.voices import VoiceSampler
+from zoo_diffworld.training.conversion_batches import VoiceSampler
+from zoo_diffworld.training.distillation import KnnDistillation
+from zoo_diffworld.training.recordings import WorldRecipe, controls, run_from
+from zoo_diffworld.training.speaker_perturbation import render
 
 _MAX_FOUND_VOICES = 16
 _EMBEDDED_FRAMES = 6000
@@ -78,8 +78,8 @@ class _Objectives:
         heard = nn.functional.pad(heard, (0, 0, 0, len(voice) - len(heard)))
         speaker = torch.where(voice[:, None] >= 0, encoder.embeddings[voice], heard)
         inputs = {
-            "world_mel": batch["disguised_mel"],
-            "f0": batch["disguised_f0"],
+            "world_mel": batch["perturbed_mel"],
+            "f0": batch["perturbed_f0"],
             "target_f0": batch["target_f0"],
             "phones": batch["phones"],
             "speaker": speaker[:, None].expand(*batch["f0"].shape, -1),
@@ -146,17 +146,16 @@ class ConversionRecipe(WorldRecipe):
     @torch.no_grad()
     def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
         groups = by_voice(recordings)
-        longest = sorted(groups, key=lambda name: -frame_count(groups[name]))[:_MAX_FOUND_VOICES]
-        voices = tuple(dict.fromkeys(self.config.voices or longest))
+        voices = choose_voices(groups, self.config.voices, _MAX_FOUND_VOICES)
         old = cast(SpeakerEncoder, model.components["speaker"])
         new = SpeakerEncoder(replace(old.config, voices=voices))
         new.trunk, new.project = old.trunk, old.project
-        restorer = Restorer(
-            replace(cast(Restorer, model.components["restorer"]).config, voices=voices)
+        restorer = GlobalVariancePostfilter(
+            replace(
+                cast(GlobalVariancePostfilter, model.components["restorer"]).config, voices=voices
+            )
         )
         for index, name in enumerate(voices):
-            if name not in groups:
-                raise unknown_name("folder of recordings named", name, groups)
             mel, f0_hz = (torch.cat([r[key] for r in groups[name]]) for key in ("world_mel", "f0"))
             if register_hz(f0_hz).isnan():
                 raise ZooError(f"the recordings of {name!r} hold no voiced sound.")
@@ -181,7 +180,7 @@ class ConversionRecipe(WorldRecipe):
             voices,
             config.batch_size,
             config.taught_size,
-            Teacher(next(model.parameters()).device),
+            KnnDistillation(next(model.parameters()).device),
         )
         audio = replace(frames, needs_audio=True)
         converter: list[nn.Module] = [parts["speaker"], parts["decoder"]]

@@ -8,12 +8,20 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Model
-from zoo.training import Batch, Recording
-from zoo_diffworld.chains import CONVERSION_FRAME_RATE
-from zoo_diffworld.shift import shift_pitch
-from zoo_diffworld.training.disguise import disguise, uniform
-from zoo_diffworld.training.recordings import by_voice, pick, pick_voices, segment, stacked, widest
-from zoo_diffworld.training.teacher import Teacher, excerpt
+from zoo.parts.analyzers import shift_pitch
+from zoo.training import (
+    Batch,
+    Recording,
+    by_voice,
+    draw_recordings,
+    draw_voices,
+    stack_segments,
+    uniform,
+)
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE
+from zoo_diffworld.training.distillation import KnnDistillation, excerpt
+from zoo_diffworld.training.recordings import segment, widest
+from zoo_diffworld.training.speaker_perturbation import perturb_speaker
 
 _FRAMES = 224
 _EXCERPTS_PER_VOICE = 10
@@ -32,7 +40,7 @@ class VoiceSampler:
     voices: Sequence[str]
     own: int
     taught: int
-    teacher: Teacher
+    teacher: KnnDistillation
     needs_audio: bool = False
     _phones: dict[int, Tensor] = field(default_factory=dict)
 
@@ -45,7 +53,7 @@ class VoiceSampler:
         return self._phones[id(recording)]
 
     def _own(self, name: str, group: Sequence[Recording], random: np.random.Generator) -> Batch:
-        recording, other = pick(group, 2, random)
+        recording, other = draw_recordings(group, 2, random)
         piece = segment(recording, _FRAMES, CONVERSION_FRAME_RATE, random, self.needs_audio)
         example = segment(other, _FRAMES, CONVERSION_FRAME_RATE, random, False)
         return piece | {
@@ -64,7 +72,7 @@ class VoiceSampler:
         random: np.random.Generator,
     ) -> Batch:
         # Teaching is slow, so a voice lends only a few of its recordings.
-        (recording,) = pick(group[:: -(-len(group) // _EXCERPTS_PER_VOICE)], 1, random)
+        (recording,) = draw_recordings(group[:: -(-len(group) // _EXCERPTS_PER_VOICE)], 1, random)
         (cut, start), choice = excerpt(recording), int(random.integers(len(targets)))
         piece = segment(cut, _FRAMES, CONVERSION_FRAME_RATE, random, False)
         phones, voice = self._phones_of(recording), self.voices.index(list(targets)[choice])
@@ -86,15 +94,15 @@ class VoiceSampler:
         known = [name for name in groups if name in self.voices] or list(groups)
         names = [
             *random.choice(known, self.own // 2),
-            *pick_voices(groups, -(-self.own // 2), random),
+            *draw_voices(groups, -(-self.own // 2), random),
         ]
         own = [self._own(name, groups[name], random) for name in names]
         targets = {name: group for name, group in everyone.items() if name in self.voices}
-        sources = pick_voices(everyone, self.taught if targets else 0, random)
+        sources = draw_voices(everyone, self.taught if targets else 0, random)
         items = own + [self._taught(everyone[name], targets, random) for name in sources]
         batch = {
-            **stacked(own),
-            **stacked([{name: item[name] for name in items[-1]} for item in items]),
+            **stack_segments(own),
+            **stack_segments([{name: item[name] for name in items[-1]} for item in items]),
         }
         strength = torch.cat(
             [
@@ -102,4 +110,4 @@ class VoiceSampler:
                 uniform(random, *_TAUGHT_STRENGTH, len(sources)),
             ]
         )
-        return batch | disguise(batch, strength[:, None, None], random)
+        return batch | perturb_speaker(batch, strength[:, None, None], random)

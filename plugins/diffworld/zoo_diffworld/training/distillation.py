@@ -12,10 +12,10 @@ from torch import Tensor
 
 from zoo import Call
 from zoo.training import Recording, has_fast_bfloat16
-from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
-from zoo_diffworld.conversion.matcher import content_of
-from zoo_diffworld.conversion.matching import Take, convert_by_matching
-from zoo_diffworld.conversion.wav2vec2 import Wav2Vec2Config
+from zoo_diffworld.networks.knn_decoder import content_of
+from zoo_diffworld.networks.knn_matching import Take, convert_by_matching
+from zoo_diffworld.networks.wav2vec2 import Wav2Vec2Config
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.training.recordings import FRAME_FEATURES
 
 _HOP = TRAINED_RATE // CONVERSION_FRAME_RATE
@@ -35,7 +35,7 @@ def excerpt(recording: Recording) -> tuple[Recording, int]:
 
 
 @dataclass
-class Teacher:
+class KnnDistillation:
     device: torch.device
     _targets: dict[tuple[int, ...], Take] = field(default_factory=dict)
     _examples: dict[tuple[int, ...], list[Tensor]] = field(default_factory=dict)

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from zoo import ZooError
 from zoo.authoring import read_text
-from zoo_diffworld.conversion.phone_encoder import MFCC, PHONES
+from zoo_diffworld.networks.phone_encoder import MFCC, PHONES
 
 UNKNOWN = -100
 """What torch's cross-entropy leaves out."""

@@ -12,14 +12,24 @@ from torch.nn import functional as F
 
 from zoo import Call, Model, ZooError, component, dsp
 from zoo.parts.analyzers import MfccAnalyzer
-from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
+from zoo.training import (
+    Batch,
+    Outcome,
+    Recording,
+    Stage,
+    draw_recordings,
+    muon_and_adam,
+    normal,
+    stack_segments,
+    uniform,
+)
 from zoo_diffworld import chains
-from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
-from zoo_diffworld.conversion.phone_encoder import VOWEL_COUNT, PhoneEncoder
-from zoo_diffworld.training.disguise import normal, render, smooth_curves, uniform
+from zoo_diffworld.networks.phone_encoder import VOWEL_COUNT, PhoneEncoder
+from zoo_diffworld.networks.warping import warp_world_mel
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.training.phone_labels import UNKNOWN, read_phone_labels
-from zoo_diffworld.training.recordings import WorldRecipe, pick, segment, stacked
-from zoo_diffworld.warping import warp_world_mel
+from zoo_diffworld.training.recordings import WorldRecipe, segment
+from zoo_diffworld.training.speaker_perturbation import render, smooth_curves
 
 _FRAMES = 128
 _HOP = TRAINED_RATE // CONVERSION_FRAME_RATE
@@ -63,8 +73,12 @@ def _draw_batch(size: int, recordings: Sequence[Recording], random: np.random.Ge
     if not labelled:
         raise ZooError("the training and the validation files each need some NAME.phones.tsv.")
     half = -(-size // 2)
-    spoken = stacked([_spoken(item, random) for item in pick(labelled, half, random)])
-    sung = stacked([_drawn_out(item, random) for item in pick(labelled, half, random)])
+    spoken = stack_segments(
+        [_spoken(item, random) for item in draw_recordings(labelled, half, random)]
+    )
+    sung = stack_segments(
+        [_drawn_out(item, random) for item in draw_recordings(labelled, half, random)]
+    )
     bands = sung["world_mel"].shape[-1]
     ratios = (0.08 * normal(random, half, 1) + 0.04 * smooth_curves(random, half, 5, bands)).exp()
     world_mel = warp_world_mel(sung["world_mel"], ratios, TRAINED_RATE)

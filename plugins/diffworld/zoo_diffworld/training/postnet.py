@@ -10,21 +10,21 @@ from torch import Tensor
 
 from zoo import Call, Model, component
 from zoo.parts.analyzers import MelAnalyzer, MelConfig
-from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
-from zoo_diffworld import chains
-from zoo_diffworld.chains import TRAINED_RATE
-from zoo_diffworld.specs import FRAME_RATE
-from zoo_diffworld.training.audio_losses import new_adversary, spectrogram_loss
-from zoo_diffworld.training.recordings import (
-    WorldRecipe,
+from zoo.training import (
+    Batch,
+    Outcome,
+    Recording,
+    Stage,
     by_voice,
-    pick,
-    pick_voices,
-    run_from,
-    segment,
-    stacked,
-    widest,
+    draw_recordings,
+    draw_voices,
+    muon_and_adam,
+    stack_segments,
 )
+from zoo_diffworld import chains
+from zoo_diffworld.specs import FRAME_RATE, TRAINED_RATE
+from zoo_diffworld.training.audio_losses import new_adversary, spectrogram_loss
+from zoo_diffworld.training.recordings import WorldRecipe, run_from, segment, widest
 
 _FRAMES = 160
 _EDGE_SAMPLES = 480
@@ -43,8 +43,10 @@ class PostnetRecipeConfig:
 
 def _draw_batch(size: int, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
     groups = by_voice(widest(recordings))
-    chosen = [pick(groups[name], 1, random)[0] for name in pick_voices(groups, size, random)]
-    return stacked([segment(item, _FRAMES, FRAME_RATE, random) for item in chosen])
+    chosen = [
+        draw_recordings(groups[name], 1, random)[0] for name in draw_voices(groups, size, random)
+    ]
+    return stack_segments([segment(item, _FRAMES, FRAME_RATE, random) for item in chosen])
 
 
 def _band_loudness_loss(bands: MelAnalyzer, generated: Tensor, target: Tensor) -> Tensor:

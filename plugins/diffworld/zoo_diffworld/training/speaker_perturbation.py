@@ -6,27 +6,18 @@ from torch import Tensor
 
 from zoo import Call
 from zoo.dsp import sample_bins
-from zoo.training import Batch
-from zoo_diffworld.chains import TRAINED_RATE
-from zoo_diffworld.compression import mel_centres_hz, regrid
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.specs import WorldConfig
+from zoo.training import Batch, normal, uniform
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.compression import mel_centres_hz, regrid
+from zoo_diffworld.networks.warping import band_positions, warp_world_mel
+from zoo_diffworld.specs import TRAINED_RATE, WorldConfig
 from zoo_diffworld.synthesis.oscillator import Oscillator, OscillatorConfig
 from zoo_diffworld.synthesis.synth import WorldSynth
 from zoo_diffworld.training.recordings import controls
-from zoo_diffworld.warping import band_positions, warp_world_mel
 
 # Knots over the bands, and their spread in log10 magnitude.
 _COLOURS = ((4, 0.22), (12, 0.18), (30, 0.14))
 _CLASSES = 6
-
-
-def normal(random: np.random.Generator, *shape: int) -> Tensor:
-    return torch.from_numpy(random.standard_normal(shape, np.float32))
-
-
-def uniform(random: np.random.Generator, low: float, high: float, *shape: int) -> Tensor:
-    return torch.from_numpy(random.uniform(low, high, shape)).float()
 
 
 def smooth_curves(random: np.random.Generator, count: int, knots: int, points: int) -> Tensor:
@@ -56,7 +47,7 @@ def _as_sung_at(world_mel: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:
     return torch.lerp(below, above, harmonics.frac())
 
 
-def disguise(
+def perturb_speaker(
     batch: Batch, strength: Tensor, random: np.random.Generator, sample_rate: int = TRAINED_RATE
 ) -> dict[str, Tensor]:
     """The `world_mel` and `f0` that another voice might make. `strength` is (batch, 1, 1).
@@ -104,6 +95,6 @@ def disguise(
     # No network can know the gain, so the disguise keeps it.
     change = change - (change * (2.3 * old_level).softmax(dim=1)).sum(dim=1, keepdim=True)
     return {
-        "disguised_mel": timbre.shape(mel) + old_level + change,
-        "disguised_f0": torch.where(is_raised, raised_hz, f0_hz),
+        "perturbed_mel": timbre.shape(mel) + old_level + change,
+        "perturbed_f0": torch.where(is_raised, raised_hz, f0_hz),
     }

@@ -11,13 +11,22 @@ from torch.nn import functional as F
 
 from zoo import Call, Model, ZooError, component
 from zoo.authoring import Component
-from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
+from zoo.parts.analyzers import register_hz
+from zoo.training import (
+    Batch,
+    Outcome,
+    Recording,
+    Stage,
+    draw_recordings,
+    muon_and_adam,
+    normal,
+    stack_segments,
+)
 from zoo_diffworld import chains
-from zoo_diffworld.chains import CONVERSION_FRAME_RATE, TRAINED_RATE
-from zoo_diffworld.shift import Register, register_hz
+from zoo_diffworld.networks.shift import Register
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.training.audio_losses import new_adversary, spectrogram_loss
-from zoo_diffworld.training.disguise import normal
-from zoo_diffworld.training.recordings import WorldRecipe, pick, run_from, segment, stacked
+from zoo_diffworld.training.recordings import WorldRecipe, run_from, segment
 
 _FRAMES = 200
 _DETUNING_OCTAVES = 0.12
@@ -35,8 +44,10 @@ class TimbreTransferConfig:
 
 
 def _draw_batch(size: int, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
-    chosen = pick(recordings, size, random)
-    batch = stacked([segment(item, _FRAMES, CONVERSION_FRAME_RATE, random) for item in chosen])
+    chosen = draw_recordings(recordings, size, random)
+    batch = stack_segments(
+        [segment(item, _FRAMES, CONVERSION_FRAME_RATE, random) for item in chosen]
+    )
     # The decoder is told a slightly wrong pitch, or it would learn each recorded note by heart.
     return {**batch, "told_f0": batch["f0"] * 2 ** (_DETUNING_OCTAVES * normal(random, size, 1))}
 

@@ -18,8 +18,8 @@ from zoo.kernels.fft import Plan, plan_fft, planned_size
 from zoo.kernels.jit import compiled
 from zoo.kernels.math import exp
 from zoo_diffworld.analysis.cheaptrick import RECOVERY, UNVOICED_HZ, cheaptrick
-from zoo_diffworld.power import POWER_FLOOR
 from zoo_diffworld.specs import fft_size
+from zoo_diffworld.synthesis.power import POWER_FLOOR
 from zoo_rtsvc_filter.specs import F0, FRAME_RATE, RateConfig, envelope_spec
 
 Array = np.ndarray

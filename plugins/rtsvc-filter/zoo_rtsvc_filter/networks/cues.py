@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.conversion.phone_encoder import PHONES
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.phone_encoder import PHONES
 from zoo_rtsvc_filter.one_pole import one_pole
 from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE
 

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from zoo import Call, Decoder, FrameStream
 from zoo.authoring import needs_plain_path, run_streamed
-from zoo_diffworld.conversion.phone_encoder import PHONES_SPEC
+from zoo_diffworld.networks.phone_encoder import PHONES_SPEC
 from zoo_rtsvc_filter import specs
 from zoo_rtsvc_filter.networks.cues import CUE_SIZES, HEARD_FEATURES, cues
 from zoo_rtsvc_filter.networks.decoder_stream import DecoderStream

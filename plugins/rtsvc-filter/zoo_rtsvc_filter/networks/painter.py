@@ -6,10 +6,10 @@ from torch.nn import functional as F
 
 from zoo import Call
 from zoo.dsp import sample_bins
-from zoo_diffworld.chains import TRAINED_RATE
-from zoo_diffworld.compression import mel_centres_hz
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.warping import band_positions
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.compression import mel_centres_hz
+from zoo_diffworld.networks.warping import band_positions
+from zoo_diffworld.specs import TRAINED_RATE
 from zoo_rtsvc_filter.specs import BANDS
 
 STRETCH_WIDTH = 32

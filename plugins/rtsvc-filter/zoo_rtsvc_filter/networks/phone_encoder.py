@@ -11,7 +11,7 @@ from zoo import Call, FrameStream, ZooError
 from zoo.authoring import needs_plain_path, run_streamed
 from zoo.kernels.jit import borrowed, compiled
 from zoo.kernels.math import exp
-from zoo_diffworld.conversion.phone_encoder import MFCC, PhoneEncoder, scaled_mfcc
+from zoo_diffworld.networks.phone_encoder import MFCC, PhoneEncoder, scaled_mfcc
 from zoo_rtsvc_filter.networks import packed
 from zoo_rtsvc_filter.networks.packed import Layers, dense, lstm_step
 from zoo_rtsvc_filter.specs import FRAME_RATE

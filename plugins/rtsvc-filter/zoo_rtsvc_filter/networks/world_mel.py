@@ -12,10 +12,9 @@ from torch import Tensor
 from zoo import Call, Encoder, FollowsRate, FrameStream, dsp
 from zoo.authoring import needs_plain_path, run_streamed
 from zoo.kernels.jit import compiled
-from zoo_diffworld.chains import TRAINED_RATE
-from zoo_diffworld.compression import MEL_BANDS, MEL_EPSILON
-from zoo_diffworld.power import POWER_FLOOR
-from zoo_diffworld.specs import fft_size
+from zoo_diffworld.networks.compression import MEL_BANDS, MEL_EPSILON
+from zoo_diffworld.specs import TRAINED_RATE, fft_size
+from zoo_diffworld.synthesis.power import POWER_FLOOR
 from zoo_rtsvc_filter.bands import log_bands, sparse_bank
 from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE, WORLD_MEL, RateConfig, envelope_spec
 

@@ -12,8 +12,8 @@ from zoo.dsp import MIN_VOICED_HZ
 from zoo.kernels.fft import Plan, irfft, plan_fft, rfft
 from zoo.kernels.jit import borrowed, compiled, inlined, summing
 from zoo.kernels.math import bounded_exp, cos_cycles, log
-from zoo_diffworld.power import POWER_FLOOR
 from zoo_diffworld.specs import fft_size
+from zoo_diffworld.synthesis.power import POWER_FLOOR
 from zoo_rtsvc_filter.analysis.cheaptrick import log_envelope, reach_samples
 from zoo_rtsvc_filter.networks.decoder_stream import mel_level
 from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE, MIN_F0_HZ

@@ -9,12 +9,11 @@ from torch.nn import functional as F
 
 from zoo import dsp
 from zoo.dsp import MIN_VOICED_HZ
-from zoo_diffworld.chains import TRAINED_RATE
-from zoo_diffworld.compression import mel_centres_hz
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.power import POWER_FLOOR
-from zoo_diffworld.specs import fft_size
-from zoo_diffworld.warping import band_positions
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.compression import mel_centres_hz
+from zoo_diffworld.networks.warping import band_positions
+from zoo_diffworld.specs import TRAINED_RATE, fft_size
+from zoo_diffworld.synthesis.power import POWER_FLOOR
 from zoo_rtsvc_filter.analysis.cheaptrick import plain_log_envelope, reach_samples
 from zoo_rtsvc_filter.one_pole import one_pole
 from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE, MIN_F0_HZ

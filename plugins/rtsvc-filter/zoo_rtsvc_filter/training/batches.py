@@ -8,20 +8,29 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Model, ZooError
-from zoo.training import Batch, Recording
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.conversion.morph import guarded_level_change
-from zoo_diffworld.conversion.phone_encoder import PhoneEncoder
-from zoo_diffworld.conversion.restorer import RestorerConfig, restoring_change
-from zoo_diffworld.conversion.statistics import Frames
-from zoo_diffworld.shift import shift_pitch
-from zoo_diffworld.training.disguise import disguise, uniform
-from zoo_diffworld.training.recordings import by_voice, pick, pick_voices, stacked
-from zoo_diffworld.training.teacher import Teacher
+from zoo.parts.analyzers import shift_pitch
+from zoo.training import (
+    Batch,
+    Recording,
+    by_voice,
+    draw_frames,
+    draw_recordings,
+    draw_voices,
+    samples_of_frames,
+    stack_segments,
+    uniform,
+)
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.global_variance import GlobalVarianceConfig, global_variance_change
+from zoo_diffworld.networks.morph import guarded_level_change
+from zoo_diffworld.networks.phone_encoder import PhoneEncoder
+from zoo_diffworld.networks.voice_statistics import Frames
+from zoo_diffworld.training.distillation import KnnDistillation
+from zoo_diffworld.training.speaker_perturbation import perturb_speaker
 from zoo_rtsvc_filter.networks.decoder import FilterDecoder
 from zoo_rtsvc_filter.networks.target import Target
 from zoo_rtsvc_filter.specs import BANDS
-from zoo_rtsvc_filter.training.recordings import pieces_of, samples_at, stretch
+from zoo_rtsvc_filter.training.recordings import HOP, pieces_of
 
 _FRAMES = 256
 # Teaching is slow, so a voice lends only so many pieces of 8 s.
@@ -72,10 +81,12 @@ class _Sampler:
         pitches: Tensor,
         random: np.random.Generator,
     ) -> Batch:
-        index, mel = stretch(piece, _FRAMES, random), piece["world_mel"]
+        # A take's start, where the decoder knows least, is drawn more often than any other place.
+        index = draw_frames(len(piece["f0"]), _FRAMES, random, earliest=-_FRAMES // 6)
+        mel = piece["world_mel"]
         return {
             **{name: piece[name][index] for name in ("f0", "loudness", "phones", "world_mel")},
-            "samples": samples_at(piece, index),
+            "samples": samples_of_frames(piece["samples"], index, HOP),
             "bandwidth_hz": piece["bandwidth_hz"],
             "target_mel": torch.stack(
                 [targets.get(name, mel)[index].float() for name in self._voices]
@@ -87,20 +98,20 @@ class _Sampler:
     def __call__(self, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
         groups, items = self.groups(recordings), []
         for name in random.choice([name for name in self._voices if name in groups], self.own):
-            (piece,) = pick(groups[name], 1, random)
+            (piece,) = draw_recordings(groups[name], 1, random)
             items.append(self._item(piece, {name: piece["world_mel"]}, piece["f0"], random))
-        batch = stacked(items + self._foreign(groups, random))
+        batch = stack_segments(items + self._foreign(groups, random))
         strengths = [
             uniform(random, *_OWN_STRENGTH, self.own),
             uniform(random, *self.foreign_strength, self.foreign),
         ]
-        disguised = disguise(batch, torch.cat(strengths)[:, None, None], random)
-        mel = disguised["disguised_mel"]
+        disguised = perturb_speaker(batch, torch.cat(strengths)[:, None, None], random)
+        mel = disguised["perturbed_mel"]
         gain_db = 20 * (timbre.level(mel) - timbre.level(batch["world_mel"]))[..., 0]
         return {
             **batch,
             "world_mel": mel[..., :BANDS],
-            "f0": disguised["disguised_f0"],
+            "f0": disguised["perturbed_f0"],
             "loudness": batch["loudness"] + gain_db,
             "target_mel": batch["target_mel"][..., :BANDS],
         }
@@ -113,7 +124,7 @@ class TaughtSampler(_Sampler):
 
     def __init__(self, model: Model, own: int, foreign: int) -> None:
         super().__init__(model, own, foreign)
-        self._teacher = Teacher(next(model.parameters()).device)
+        self._teacher = KnnDistillation(next(model.parameters()).device)
 
     def _grouped(self, pieces: list[Recording]) -> Groups:
         return by_voice(pieces)
@@ -126,8 +137,8 @@ class TaughtSampler(_Sampler):
             known, self._teacher.convert(piece, [groups[name] for name in known]), strict=True
         ):
             voice, take = self._teacher.target(groups[name]), Frames(mel, f0_hz)
-            shapes = take.shapes + restoring_change(
-                take, voice.mean, voice.covariance, RestorerConfig()
+            shapes = take.shapes + global_variance_change(
+                take, voice.mean, voice.covariance, GlobalVarianceConfig()
             )
             change = guarded_level_change(source[None], mel[None], f0_hz[None])[0, :, None]
             lesson[name] = (shapes + timbre.level(source) + change).half()
@@ -135,8 +146,10 @@ class TaughtSampler(_Sampler):
 
     def _foreign(self, groups: Groups, random: np.random.Generator) -> list[Batch]:
         items = []
-        for name in pick_voices(groups, self.foreign, random):
-            (piece,) = pick(groups[name][:: -(-len(groups[name]) // _TAUGHT_PIECES)], 1, random)
+        for name in draw_voices(groups, self.foreign, random):
+            (piece,) = draw_recordings(
+                groups[name][:: -(-len(groups[name]) // _TAUGHT_PIECES)], 1, random
+            )
             if id(piece) not in self._conversions:
                 self._conversions[id(piece)] = self._lesson(piece, groups)
             targets = {**self._conversions[id(piece)], name: piece["world_mel"]}
@@ -180,7 +193,7 @@ class BacktranslationSampler(_Sampler):
 
     def _foreign(self, groups: Groups, random: np.random.Generator) -> list[Batch]:
         items = []
-        for piece in pick(groups[self._voices[0]], self.foreign, random):
+        for piece in draw_recordings(groups[self._voices[0]], self.foreign, random):
             if id(piece) not in self._conversions:
                 self._conversions[id(piece)] = self._converted(piece)
             mel = self._conversions[id(piece)][random.choice(self._other.config.voices)]

@@ -5,9 +5,9 @@ from torch import Tensor
 
 from zoo import Call
 from zoo.training import Batch, Outcome
-from zoo_diffworld.chains import TRAINED_RATE
-from zoo_diffworld.compression import mel_centres_hz
-from zoo_diffworld.conversion import timbre
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.compression import mel_centres_hz
+from zoo_diffworld.specs import TRAINED_RATE
 from zoo_diffworld.training.audio_losses import spectrogram_loss
 from zoo_rtsvc_filter.networks.decoder import FilterDecoder
 from zoo_rtsvc_filter.specs import BANDS

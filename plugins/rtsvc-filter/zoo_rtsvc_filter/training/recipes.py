@@ -10,11 +10,20 @@ import torch
 from torch import nn
 
 from zoo import Audio, Model, ZooError, load
-from zoo.authoring import Component, unknown_name
-from zoo.training import Adversary, Batch, Recipe, Recording, Stage, muon_and_adam
-from zoo_diffworld.conversion.phone_encoder import PhoneEncoder
-from zoo_diffworld.shift import register_hz
-from zoo_diffworld.training.recordings import by_voice, frame_count, voice_label
+from zoo.authoring import Component
+from zoo.parts.analyzers import register_hz
+from zoo.training import (
+    Adversary,
+    Batch,
+    Recipe,
+    Recording,
+    Stage,
+    by_voice,
+    choose_voices,
+    muon_and_adam,
+    voice_label,
+)
+from zoo_diffworld.networks.phone_encoder import PhoneEncoder
 from zoo_rtsvc_filter import chain
 from zoo_rtsvc_filter.networks.decoder import FilterDecoder
 from zoo_rtsvc_filter.networks.phone_encoder import StreamingPhoneEncoder
@@ -79,10 +88,6 @@ def _with_voices(model: Model, groups: dict[str, list[Recording]]) -> Model:
     decoder.load_state_dict(old.state_dict() | {"painter.embeddings": embeddings})
     parts = cast(dict[str, Component], dict(model.components))
     return Model(parts | {"target": target, "decoder": decoder})
-
-
-def _longest_first(groups: dict[str, list[Recording]]) -> list[str]:
-    return sorted(groups, key=lambda name: -frame_count(groups[name]))
 
 
 class _FilterRecipe(Recipe):
@@ -151,10 +156,7 @@ class BaseRecipe(_FilterRecipe):
 
     def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
         groups = by_voice(recordings)
-        voices = self.config.voices or _longest_first(groups)[:_MAX_FOUND_VOICES]
-        for name in voices:
-            if name not in groups:
-                raise unknown_name("folder of recordings named", name, groups)
+        voices = choose_voices(groups, self.config.voices, _MAX_FOUND_VOICES)
         return _with_voices(model, {name: groups[name] for name in voices})
 
     def stages(self, model: Model) -> list[Stage]:
@@ -174,7 +176,7 @@ class OwnVoiceRecipe(_FilterRecipe):
         return Model(chain.analysis() | chain.conversion(["voice"]))
 
     def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
-        name = self.config.voice or _longest_first(by_voice(recordings))[0] or "voice"
+        name = self.config.voice or choose_voices(by_voice(recordings), (), 1)[0] or "voice"
         model = _with_voices(model, {name: list(recordings)})
         decoder = model.part(FilterDecoder)
         decoder.config = replace(decoder.config, change_gain=_LONE_CHANGE_GAIN)

@@ -3,15 +3,14 @@
 import functools
 from collections.abc import Sequence
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from zoo import Audio, Call, Model, dsp
-from zoo.training import Recording
-from zoo_diffworld.chains import TRAINED_RATE
-from zoo_diffworld.compression import compress_envelope
-from zoo_diffworld.conversion.phone_encoder import PhoneEncoder
+from zoo import Audio, Call, Model
+from zoo.training import Recording, resampled_recording
+from zoo_diffworld.networks.compression import compress_envelope
+from zoo_diffworld.networks.phone_encoder import PhoneEncoder
+from zoo_diffworld.specs import TRAINED_RATE
 from zoo_rtsvc_filter import chain
 from zoo_rtsvc_filter.specs import FRAME_RATE
 
@@ -28,14 +27,10 @@ def _analyzer() -> Model:
 
 def measure(audio: Audio) -> Recording:
     """Its `world_mel` has all of diffworld's bands, which the teacher and the disguise read."""
-    samples = dsp.resample(audio.samples[None], audio.sample_rate, TRAINED_RATE)[0]
-    features = _analyzer().analyze(Audio(samples, TRAINED_RATE))
-    return {
-        **{name: features[name] for name in ("f0", "loudness", "mfcc")},
-        "world_mel": compress_envelope(features["envelope"], TRAINED_RATE),
-        "samples": samples,
-        "bandwidth_hz": torch.tensor(min(audio.sample_rate, TRAINED_RATE) / 2),
-    }
+    recording = resampled_recording(audio, TRAINED_RATE)
+    features = _analyzer().analyze(Audio(recording["samples"], TRAINED_RATE))
+    recording |= {name: features[name] for name in ("f0", "loudness", "mfcc")}
+    return recording | {"world_mel": compress_envelope(features["envelope"], TRAINED_RATE)}
 
 
 @torch.no_grad()
@@ -51,19 +46,6 @@ def pieces_of(recording: Recording, phone_encoder: PhoneEncoder) -> list[Recordi
             phones = phone_encoder.logits(piece["mfcc"][None].to(like), Call()).softmax(dim=-1)
             pieces.append({**recording, **piece, "phones": phones[0].cpu()})
     return pieces
-
-
-def stretch(piece: Recording, frames: int, random: np.random.Generator) -> Tensor:
-    """The indices of a random run of frames. A short piece is repeated."""
-    total = len(piece["f0"])
-    # A take's start, where the decoder knows least, is drawn more often than any other place.
-    start = max(0, int(random.integers(-frames // 6, max(1, total - frames))))
-    return (start + torch.arange(frames)) % total
-
-
-def samples_at(piece: Recording, index: Tensor) -> Tensor:
-    missing = len(piece["f0"]) * HOP - len(piece["samples"])
-    return torch.nn.functional.pad(piece["samples"], (0, missing)).view(-1, HOP)[index].flatten()
 
 
 def joined(recordings: Sequence[Recording], name: str) -> Tensor:

@@ -2,7 +2,7 @@
 
 from torch import Tensor
 
-from zoo_diffworld.conversion import timbre
+from zoo_diffworld.networks import timbre
 
 SURROUNDINGS_FRAMES = 100
 

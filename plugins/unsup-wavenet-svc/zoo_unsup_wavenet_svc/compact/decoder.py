@@ -9,9 +9,9 @@ from torch import Tensor, nn
 
 from zoo import Call, Decoder, dsp
 from zoo.parts.layers import ConvNeXt
-from zoo_diffworld.compression import MEL_BANDS, decompress_envelope, mel_centres_hz
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.power import frame_power
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.compression import MEL_BANDS, decompress_envelope, mel_centres_hz
+from zoo_diffworld.synthesis.power import frame_power
 from zoo_unsup_wavenet_svc import specs
 from zoo_unsup_wavenet_svc.compact import cues
 from zoo_unsup_wavenet_svc.compact.encoder import LATENT_RATE, POOLING

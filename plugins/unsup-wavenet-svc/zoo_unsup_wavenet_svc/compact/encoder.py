@@ -11,8 +11,8 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Call, Encoder
-from zoo_diffworld.compression import MEL_BANDS
-from zoo_diffworld.conversion import timbre
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.compression import MEL_BANDS
 from zoo_unsup_wavenet_svc.compact import cues
 from zoo_unsup_wavenet_svc.compact.rows import row_by_row
 from zoo_unsup_wavenet_svc.dilated_stack import DilatedStack

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Decoder
-from zoo_diffworld.compression import MEL_BANDS
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.conversion.statistics import Frames, by_sections, spread_change, variety
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.compression import MEL_BANDS
+from zoo_diffworld.networks.voice_statistics import Frames, by_sections, spread_change, variety
 from zoo_unsup_wavenet_svc import specs
 from zoo_unsup_wavenet_svc.compact import cues
 from zoo_unsup_wavenet_svc.compact.decoder import levelled

@@ -10,8 +10,8 @@ from torch import Tensor, nn
 from zoo import Call, Decoder, dsp
 from zoo.authoring import progress
 from zoo.base.scratch import joined
-from zoo_diffworld.compression import MEL_BANDS
-from zoo_diffworld.conversion import timbre
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.compression import MEL_BANDS
 from zoo_unsup_wavenet_svc import specs
 from zoo_unsup_wavenet_svc.compact.encoder import LATENT_RATE, POOLING
 from zoo_unsup_wavenet_svc.compact.guides import (

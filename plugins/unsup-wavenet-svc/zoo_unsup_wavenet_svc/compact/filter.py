@@ -9,9 +9,9 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Call, Synth, dsp
-from zoo_diffworld.compression import decompress_envelope
-from zoo_diffworld.power import POWER_FLOOR, smoothed
+from zoo_diffworld.networks.compression import decompress_envelope
 from zoo_diffworld.specs import fft_size
+from zoo_diffworld.synthesis.power import POWER_FLOOR, smoothed
 from zoo_unsup_wavenet_svc.compact.comb import combed, log_low_cut
 from zoo_unsup_wavenet_svc.specs import CONVERTED_MEL, EXCITATION, HOP, SAMPLE_RATE, TARGET_F0
 

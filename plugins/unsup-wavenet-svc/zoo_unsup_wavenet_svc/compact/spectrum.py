@@ -9,9 +9,9 @@ from torch import Tensor
 
 from zoo import Analyzer, Call, dsp
 from zoo_diffworld.analysis.world import EnvelopeAnalyzer
-from zoo_diffworld.compression import compress_envelope
-from zoo_diffworld.power import frame_power
+from zoo_diffworld.networks.compression import compress_envelope
 from zoo_diffworld.specs import WorldConfig
+from zoo_diffworld.synthesis.power import frame_power
 from zoo_unsup_wavenet_svc.specs import F0, FRAME_RATE, LEVEL, PERIODICITY, SAMPLE_RATE, WORLD_MEL
 
 _COMPARED_SAMPLES = 320

@@ -9,10 +9,9 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import dsp
-from zoo.training import Batch, Recording
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.training.disguise import disguise, normal, uniform
-from zoo_diffworld.training.recordings import stacked
+from zoo.training import Batch, Recording, normal, stack_segments, uniform
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.training.speaker_perturbation import perturb_speaker
 from zoo_unsup_wavenet_svc.compact.guides import MARGIN_FRAMES
 from zoo_unsup_wavenet_svc.specs import HOP, SAMPLE_RATE
 from zoo_unsup_wavenet_svc.training.casting import Casting
@@ -85,7 +84,7 @@ def _disguised(batch: Batch, random: np.random.Generator) -> Batch:
     directions = normal(random, len(shape), shape.shape[-1], _SOUND_CLASSES)
     classes = (0.6 * (shape - shape.mean(dim=1, keepdim=True)) @ directions).softmax(dim=-1)
     strength = uniform(random, *_DISGUISE_STRENGTH, len(shape), 1, 1)
-    return disguise({**batch, "phones": classes}, strength, random, SAMPLE_RATE)
+    return perturb_speaker({**batch, "phones": classes}, strength, random, SAMPLE_RATE)
 
 
 @dataclass(frozen=True)
@@ -114,7 +113,9 @@ class BatchSampler:
 
     def __call__(self, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
         drawn = self.casting.draw(recordings, self.segments, random)
-        batch = dict(stacked([_segment(item, self.is_augmented, random) for _, item in drawn]))
+        batch = dict(
+            stack_segments([_segment(item, self.is_augmented, random) for _, item in drawn])
+        )
         batch["singer"] = torch.tensor([singer for singer, _ in drawn])
         batch["mixup"] = self.casting.mixups(batch["singer"], random)
         if self.is_disguised:
@@ -124,7 +125,7 @@ class BatchSampler:
         # Recordings at 16 kHz are mostly compressed, which blurs their pulses.
         chances = np.array([1.0 if item["sample_rate"] > SAMPLE_RATE else 0.2 for _, item in drawn])
         rows = random.choice(len(drawn), self.crops, p=chances / chances.sum())
-        crops = stacked(
+        crops = stack_segments(
             [self._crop_of(row, drawn[row][1], batch["positions"][row], random) for row in rows]
         )
         noise, dither = normal(random, 2, *crops["excitation"].shape)

@@ -10,18 +10,17 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Model
-from zoo.authoring import Component, unknown_name
-from zoo.training import Recording
-from zoo_diffworld.training.recordings import by_voice
+from zoo.authoring import Component
+from zoo.training import Recording, by_voice, choose_voices, draw_recordings
 from zoo_unsup_wavenet_svc.singers import Singers
 
 _MAX_FOUND_VOICES = 16
 _NAMED_SHARE = 0.5
 
 
-def _lengths(recordings: Sequence[Recording]) -> np.ndarray:
+def _length(recording: Recording) -> int:
     """In samples, which are the largest tensor that either recipe keeps."""
-    return np.array([max(map(torch.numel, recording.values())) for recording in recordings])
+    return max(map(torch.numel, recording.values()))
 
 
 def singer_names(voices: Sequence[str], recordings: Sequence[Recording]) -> list[str]:
@@ -32,11 +31,7 @@ def singer_names(voices: Sequence[str], recordings: Sequence[Recording]) -> list
 def recast(model: Model, voices: Sequence[str], recordings: Sequence[Recording]) -> Model:
     """The model with a table for these recordings. A voice that it knew keeps its embedding."""
     old, groups = model.part(Singers), by_voice(recordings)
-    longest = sorted(groups, key=lambda name: -_lengths(groups[name]).sum())[:_MAX_FOUND_VOICES]
-    voices = tuple(dict.fromkeys(voices or longest))
-    for name in voices:
-        if name not in groups:
-            raise unknown_name("folder of recordings named", name, groups)
+    voices = choose_voices(groups, voices, _MAX_FOUND_VOICES, _length)
     new = Singers(replace(old.config, voices=voices, unnamed=len(groups) - len(voices)))
     if new.config == old.config:
         return model
@@ -63,13 +58,12 @@ class Casting:
         rows = [row for row, name in enumerate(names) if name in groups]
         named = np.array(rows) < len(voices)
         # The root keeps one long-winded singer from crowding out the rest.
-        others = np.sqrt([_lengths(groups[names[row]]).sum() for row in rows]) * ~named
+        others = np.sqrt([sum(map(_length, groups[names[row]])) for row in rows]) * ~named
         chances = _NAMED_SHARE * named / max(1, named.sum())
         chances = chances + (1 - _NAMED_SHARE) * others / max(1, others.sum())
         drawn = []
         for row in random.choice(rows, count, p=chances / chances.sum()):
-            group = groups[names[row]]
-            recording = group[random.choice(len(group), p=_lengths(group) / _lengths(group).sum())]
+            (recording,) = draw_recordings(groups[names[row]], 1, random, _length)
             # Only validation can hold a folder that the table lacks.
             drawn.append((min(int(row), len(self.singers.table) - 1), recording))
         return drawn

@@ -8,11 +8,11 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Audio, Call, Model, dsp
+from zoo.parts.analyzers import register_hz
 from zoo.training import Batch, Outcome
-from zoo_diffworld.compression import mel_centres_hz
-from zoo_diffworld.conversion import timbre
-from zoo_diffworld.shift import register_hz
-from zoo_diffworld.warping import band_positions
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.compression import mel_centres_hz
+from zoo_diffworld.networks.warping import band_positions
 from zoo_unsup_wavenet_svc.compact.decoder import EnvelopeDecoder, at_frame_rate, levelled
 from zoo_unsup_wavenet_svc.compact.encoder import MelEncoder
 from zoo_unsup_wavenet_svc.compact.excitation import ExcitationWaveNet
@@ -106,8 +106,8 @@ class CompactObjective:
     def autoencoder(self, batch: Batch, call: Call) -> Outcome:
         singers = self.model.part(Singers)
         singers.keep_in_unit_ball()
-        mel = batch.get("disguised_mel", batch["world_mel"])
-        f0_hz = batch.get("disguised_f0", batch["f0"])
+        mel = batch.get("perturbed_mel", batch["world_mel"])
+        f0_hz = batch.get("perturbed_f0", batch["f0"])
         if count := self.backtranslated:
             converted = self._converted(batch, call)
             mel, f0_hz = (

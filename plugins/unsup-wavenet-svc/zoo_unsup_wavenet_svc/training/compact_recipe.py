@@ -9,10 +9,9 @@ import torch
 from torch import nn
 
 from zoo import Audio, Model, component
-from zoo.training import Recipe, Recording, Stage, muon_and_adam
-from zoo_diffworld.conversion.statistics import Frames
-from zoo_diffworld.shift import register_hz
-from zoo_diffworld.training.recordings import by_voice, voice_label
+from zoo.parts.analyzers import register_hz
+from zoo.training import Recipe, Recording, Stage, by_voice, muon_and_adam, voice_label
+from zoo_diffworld.networks.voice_statistics import Frames
 from zoo_unsup_wavenet_svc.compact.decoder import EnvelopeDecoder
 from zoo_unsup_wavenet_svc.compact.encoder import MelEncoder
 from zoo_unsup_wavenet_svc.compact.exaggeration import Exaggeration

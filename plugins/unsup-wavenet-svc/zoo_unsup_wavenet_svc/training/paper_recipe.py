@@ -11,8 +11,7 @@ import torch
 from torch.nn import functional as F
 
 from zoo import Audio, Call, Model, component, dsp
-from zoo.training import Batch, Outcome, Recipe, Recording, Stage
-from zoo_diffworld.training.recordings import voice_label
+from zoo.training import Batch, Outcome, Recipe, Recording, Stage, cut_segment, voice_label
 from zoo_unsup_wavenet_svc import mu_law
 from zoo_unsup_wavenet_svc.paper.encoder import LATENT_CHANNELS, LATENT_RATE, POOLING, WaveEncoder
 from zoo_unsup_wavenet_svc.paper.synth import WaveNetSynth
@@ -89,8 +88,7 @@ class PaperRecipe(Recipe):
         drawn = casting.draw(recordings, self.config.batch_size, random)
         for _, recording in drawn:
             start = int(random.integers(max(1, len(recording["codes"]) - length)))
-            codes = recording["codes"][start : start + length].long()
-            codes = F.pad(codes, (0, length - len(codes)), value=mu_law.SILENT_CODE)
+            codes = cut_segment(recording["codes"], start, length, mu_law.SILENT_CODE).long()
             is_reversed, is_negated = random.random(2) < 0.5 * self.config.augmentation
             codes = codes.flip(0) if is_reversed else codes
             rows.append(mu_law.CODES - 1 - codes if is_negated else codes)

@@ -1,0 +1,1 @@
+"""Compiled twins of the synthesizer, with hand-written gradients."""
