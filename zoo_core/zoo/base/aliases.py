@@ -22,6 +22,7 @@ CORE_ALIASES = {
         for package, names in _MOVED_INTO.items()
         for name in names.split()
     },
+    "zoo.chain.other_mels.matching": "zoo.chain.other_mels.refinement",
     "zoo.elementary": "zoo.kernels.math",
     "zoo.long_signals": "zoo.base.scratch",
     "zoo.matrices": "zoo.kernels.banded_matmul",

@@ -16,8 +16,8 @@ from zoo.chain.chunking import run_in_chunks
 from zoo.chain.features import Features, FeatureSpec
 from zoo.chain.options import SEED, Option, resolve_options
 from zoo.chain.other_mels.conversion import converted
-from zoo.chain.other_mels.matching import matched
 from zoo.chain.other_mels.presets import PRESETS, checked_mel, presets_that_fit, takes_presets
+from zoo.chain.other_mels.refinement import matched
 from zoo.chain.roles import ROLES, SAMPLES, Analyzer, Call, Component, Synth
 from zoo.chain.streams import Stream
 from zoo.dsp import resample
@@ -137,7 +137,7 @@ class Model(nn.Module):
         return twin
 
     def forward(self, audio: Audio, **options: Any) -> Audio:
-        """Analyze, then synthesize. The result has the input's rate and its shape, ([batch,] time)."""
+        """Analyze, then synthesize. The result has the input's rate and shape, ([batch,] time)."""
         resolve_options(self.options, options)
         self._require_options(options)  # before the long part
         return self.synthesize(self.analyze(audio, **options), **options)

@@ -58,7 +58,7 @@ def _new(arguments: argparse.Namespace) -> None:
 
         for template in _TEMPLATE.rglob(f"*{_TEMPLATE_SUFFIX}"):
             relative = template.relative_to(_TEMPLATE).with_suffix("")
-            path = folder / str(relative).replace("package", package).replace("dot_", ".")
+            path = folder / str(relative).replace("dot_", ".").replace("package", package)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(Template(template.read_text("utf-8")).substitute(values), "utf-8")
         flat = {"components.equalizer.log_gains": torch.zeros(_TEMPLATE_BANDS)}

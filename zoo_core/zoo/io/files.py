@@ -101,7 +101,7 @@ def walk_files(folder: Path, skip: Path | None) -> list[Path]:
 
 
 def find_files(suffixes: Sequence[str], kind: str, folder: Path, skip: Path | None) -> list[Path]:
-    """The files under `folder` with one of `suffixes`. If there are none, the error names `kind`."""
+    """The files under `folder` with one of `suffixes`. If there are none, it raises."""
     found = [path for path in walk_files(folder, skip) if path.suffix.lower() in suffixes]
     if not found:
         raise ZooError(f"{folder} holds no {kind} files ({', '.join(suffixes)}).")

@@ -1,1 +1,1 @@
-"""Other tools' mels."""
+"""Synthesis from other tools' mels: their presets, conversion to ours, and refinement."""

@@ -39,11 +39,11 @@ def _band_maps(theirs: MelPreset, ours: MelPreset) -> tuple[Tensor, Tensor]:
 
 
 def _at_frames(mel: Tensor, positions: Tensor) -> Tensor:
-    """(..., frames, bands) between its frames, by Catmull and Rom's cubic. The ends are held."""
+    """Read (..., frames, bands) at fractional frames, by Catmull-Rom. The ends are held."""
     whole = positions.floor().long().to(mel.device)
     x = (positions - positions.floor()).to(mel)[:, None]
     a, b, c, d = (mel[..., (whole + n).clamp(0, mel.shape[-2] - 1), :] for n in (-1, 0, 1, 2))
-    return b + 0.5 * x * (c - a + x * (2 * a - 5 * b + 4 * c - d + x * (3 * (b - c) + d - a)))
+    return dsp.catmull_rom(a, b, c, d, x)
 
 
 def converted(mel: Tensor, theirs: MelPreset, spec: FeatureSpec) -> Features:

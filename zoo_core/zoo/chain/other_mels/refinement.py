@@ -1,4 +1,4 @@
-"""Rounds of scaling an STFT towards another tool's mel. They restore what conversion blurred."""
+"""Mel refinement towards another tool's mel, which restores what conversion blurred."""
 
 from collections.abc import Mapping
 from fractions import Fraction
@@ -21,7 +21,9 @@ _FLOOR = 1e-7
 _RESAMPLER_PASSBAND = 0.92
 
 
-class _Matcher(Synth):
+class _MelRefinement(Synth):
+    """A Synth, so that long audio is refined in chunks."""
+
     filters: Tensor
     to_bins: Tensor
 
@@ -43,28 +45,35 @@ class _Matcher(Synth):
         return 0.3
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
-        samples, mel = features["draft"], features["mel"][..., : len(self.to_bins)]
+        """Refine `draft` (batch, time) towards the log-magnitude `mel` (batch, frames, bands)."""
+        mel = features["mel"]
         # The end frames are left alone: theirs saw a reflection where ours see silence.
         frames = torch.arange(mel.shape[1]).to(mel)
         reach = self.stft.fft_size / self.stft.hop_length / 2
         is_inside = ((frames >= reach) & (frames < len(frames) - reach))[:, None]
-        previous = samples
-        for _ in range(_ROUNDS):
-            spectrum = self.stft(previous.lerp(samples, 1 + _MOMENTUM), mel.shape[1])
-            error = mel - (dsp.magnitude(spectrum) @ self.filters).clamp(min=_FLOOR).log()
-            gains = (is_inside * error.clamp(-_MAX_ERROR_NEPERS, _MAX_ERROR_NEPERS)) @ self.to_bins
-            previous = samples
-            samples = self.stft.inverse(spectrum * gains.exp())[:, : samples.shape[1]]
-        return samples
+        return dsp.refine_to_mel(
+            features["draft"],
+            mel,
+            self.stft,
+            self.filters,
+            lambda error: ((is_inside * error) @ self.to_bins).exp(),
+            rounds=_ROUNDS,
+            momentum=_MOMENTUM,
+            floor=_FLOOR,
+            max_error=_MAX_ERROR_NEPERS,
+        )
 
 
 def matched(audio: Audio, mel: Tensor, preset: MelPreset, top_hz: float) -> Audio:
-    """`audio` has the preset's rate, a hop for each frame, and nothing above `top_hz`."""
+    """Refine `audio` until its log-mel matches `mel` (..., frames, bands), in the preset's terms.
+
+    `audio` has the preset's rate, a hop for each frame, and nothing above `top_hz`.
+    """
     first, samples = preset.first_centre, torch.atleast_2d(audio.samples)
     inputs = {
         "draft": F.pad(samples, (-first, first)),
         "mel": mel.reshape(-1, *mel.shape[-2:]).to(samples),
     }
-    made = run_in_chunks(_Matcher(preset, top_hz).to(samples), inputs, Call())[SAMPLES]
+    made = run_in_chunks(_MelRefinement(preset, top_hz).to(samples), inputs, Call())[SAMPLES]
     whole = torch.cat([samples[:, :first], made[:, : samples.shape[1] - first]], dim=1)
     return Audio(whole.view(audio.samples.shape), audio.sample_rate)
