@@ -74,6 +74,15 @@ def uses_of(package, module):
     return {path for path in uses if re.match(rf"(?!{package.name}\b)zoo(\b|_)", path)}
 
 
+def is_on_surface(path):
+    """Whether it is a module for authors, one of its public names, or an attribute of one."""
+    return any(
+        path == module or path.removeprefix(f"{module}.").split(".")[0] in public_names(module)
+        for module in (*author_surface.MODULES, DIFFWORLD_API)
+        if f"{path}.".startswith(f"{module}.")
+    )
+
+
 def test_core_packages_import_in_the_order_of_the_contract():
     command = Path(sys.executable).with_name("lint-imports")
     result = run(command, "--no-cache", "--config", ROOT / "pyproject.toml", cwd=ROOT / "zoo_core")
@@ -104,13 +113,11 @@ def test_core_imports_no_plugin(package):
 
 @over(PLUGINS, "template")
 def test_plugin_imports_only_the_surface_for_authors(package):
-    modules = {*author_surface.MODULES, DIFFWORLD_API}
-    names = tuple(f"{module}.{name}." for module in modules for name in public_names(module))
     strays = [
         f"{module} uses {path}"
         for module in modules_of(package)
         for path in sorted(uses_of(package, module))
-        if path not in modules and not f"{path}.".startswith(names)
+        if not is_on_surface(path)
     ]
     assert not strays, "\n".join(strays)
 
