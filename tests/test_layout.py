@@ -69,14 +69,14 @@ def uses_of(package, module):
         path + chain.removeprefix(local)
         for local, path in imports
         for chain in chains
-        if chain.startswith(f"{local}.")
+        if re.fullmatch(rf"{re.escape(local)}(\.\w+)+", chain)
     }
     return {path for path in uses if re.match(rf"(?!{package.name}\b)zoo(\b|_)", path)}
 
 
 def is_on_surface(path):
     """Whether it is a module for authors, one of its public names, or an attribute of one."""
-    return any(
+    return path == "zoo.__version__" or any(
         path == module or path.removeprefix(f"{module}.").split(".")[0] in public_names(module)
         for module in (*author_surface.MODULES, DIFFWORLD_API)
         if f"{path}.".startswith(f"{module}.")
