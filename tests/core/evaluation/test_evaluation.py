@@ -8,7 +8,10 @@ from scipy import signal
 from signals import noise, vowel
 
 import zoo
+from zoo.cli import install
 from zoo.evaluation import signal_measures as measures
+from zoo.evaluation.naturalness import NaturalnessJudge
+from zoo.evaluation.pairs import read_pairs
 from zoo.evaluation.voices import VoiceJudge
 from zoo.evaluation.words import WordJudge, word_errors
 
@@ -48,6 +51,7 @@ def test_high_band_measure_sees_a_low_pass_at_8_khz():
         (300, 3, 1),
         (-1200, "auto", 1),
         (700, "auto", 0),
+        (700, "match", 1),
     ],
 )
 def test_pitch_is_kept_within_50_cents_of_the_wanted_one(cents, semitones, share):
@@ -106,3 +110,74 @@ def test_word_judge_loses_reversed_words_and_keeps_resynthesized_ones(corpus, vo
     assert word_errors(
         said, judge.words(audio(speech.samples.flip(0), speech.sample_rate))
     ) > 0.7 * len(said)
+
+
+def test_distance_hears_the_top_band_and_not_the_gain_of_the_pair():
+    clean = noise(48_000)
+    dull = signal.sosfiltfilt(signal.butter(12, 10_000, fs=48_000, output="sos"), clean)
+    found = measures.distance(audio(clean, 48_000), audio(dull, 48_000))
+    assert measures.distance(audio(clean, 48_000), audio(clean, 48_000)) < 0.01
+    assert found > 1
+    quiet = measures.distance(audio(clean / 50, 48_000), audio(dull / 50, 48_000))
+    assert quiet == pytest.approx(found, rel=1e-3)
+    assert measures.distance(audio(0 * clean), audio(clean)) is None
+
+
+def test_naturalness_falls_when_speech_is_chopped(corpus, capsys):
+    judge = NaturalnessJudge()
+    speech = zoo.read_audio(min((corpus / "speech/valid/lj").glob("*.flac")))
+    gate = np.arange(len(speech.samples)) % 1200 < 900
+    assert judge.score(speech) > 3.8
+    assert judge.score(audio(speech.samples.numpy() * gate)) < judge.score(speech) - 1
+    assert capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("a, b.wav\tc.wav\n", "utf-8"),
+        ('Source,Reference\r\n"a, b.wav",c.wav\r\n,\r\n', "utf-8-sig"),
+        ("sep=;\r\na, b.wav;c.wav;\r\n", "utf-16"),
+    ],
+)
+def test_pairs_are_read_as_spreadsheets_save_them(tmp_path, text, encoding):
+    pair = (tmp_path / "a, b.wav", tmp_path / "c.wav")
+    for path in pair:
+        path.touch()
+    (tmp_path / "pairs.csv").write_bytes(text.encode(encoding))
+    assert read_pairs(tmp_path / "pairs.csv") == [pair]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("take.wav", "line 1, is not"), ("\ntake.wav,gone.wav", "line 2: "), ("# x", "no pairs")],
+)
+def test_a_bad_list_of_pairs_names_its_line(cli, toy_folder, take, text, cause):
+    take.with_name("pairs.csv").write_text(text)
+    assert cause in cli("eval", toy_folder, take.with_name("pairs.csv")).error
+
+
+def test_similarity_of_a_pair_is_to_its_own_reference(cli, corpus, toy_folder, tmp_path):
+    lj, guy = (corpus / "speech/valid" / name for name in ("lj", "flemishguy"))
+    source = min((corpus / "speech/train/lj").glob("*.flac"))
+    (tmp_path / "pairs.tsv").write_text(f"{source}\t{lj}\n{source}\t{min(guy.glob('*.flac'))}\n")
+    result = cli(
+        "eval", toy_folder, tmp_path / "pairs.tsv", "--json", "--measures=voice_similarity"
+    )
+    same, other = (row["voice_similarity"] for row in json.loads(result.out)["files"])
+    assert same > other + 0.1
+
+
+def test_eval_extra_installs_without_what_needs_a_compiler(cli, monkeypatch):
+    installed = []
+
+    def without_compiler(arguments):
+        if any(word.startswith("pesq") for word in arguments):
+            raise zoo.ZooError("the installer failed.")
+        installed.extend(arguments)
+
+    monkeypatch.setattr(install, "_pip_install", without_compiler)
+    result = cli("install", "--extra", "eval")
+    assert result.status == 0
+    assert "leaves out pesq" in result.err
+    assert any(word.startswith("zimtohrli") for word in installed)

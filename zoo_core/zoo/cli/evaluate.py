@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from zoo.base.errors import ZooError
 from zoo.cli.model_arguments import add_model_arguments, load_with_options
 from zoo.cli.output import print_json, print_table, print_text
 from zoo.store.hooks import Command
@@ -10,7 +11,12 @@ from zoo.store.hooks import Command
 
 def _add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser)
-    parser.add_argument("data", metavar="DATA", type=Path, help="a folder of recordings, or one")
+    parser.add_argument(
+        "data",
+        metavar="DATA",
+        type=Path,
+        help="a folder of recordings, one, or a .tsv or .csv list of source and reference pairs",
+    )
     parser.add_argument("--json", action="store_true", help="print JSON, with each file's figures")
     parser.add_argument("--measures", help="only these, such as pesq,mel_error_db,pitch_kept")
     parser.add_argument(
@@ -25,15 +31,22 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _evaluate(arguments: argparse.Namespace) -> None:
     from zoo.evaluation.measures import MEASURES
+    from zoo.evaluation.pairs import PAIR_SUFFIXES, read_pairs
     from zoo.evaluation.report import evaluate
     from zoo.io.audio_files import find_audio_files
 
     model, options = load_with_options(arguments)
-    paths = [arguments.data] if arguments.data.is_file() else find_audio_files(arguments.data)
+    data, references = arguments.data, []
+    if data.suffix.lower() in PAIR_SUFFIXES and not data.is_dir():
+        if "reference" in options:
+            raise ZooError(f"{data} names each reference, so leave out --reference.")
+        paths, references = map(list, zip(*read_pairs(data), strict=True))
+    else:
+        paths = [data] if data.is_file() else find_audio_files(data)
     for folder in arguments.voices:
         find_audio_files(folder)  # a wrong folder is an error, not a measure left out
     names = arguments.measures.replace(",", " ").split() if arguments.measures else list(MEASURES)
-    report = evaluate(model, paths, options, names, arguments.voices)
+    report = evaluate(model, paths, options, names, arguments.voices, references)
     if arguments.json:
         print_json(report)
         return

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib.util
+import logging
 import shutil
 import subprocess
 import sys
@@ -12,9 +13,12 @@ from zoo.store.catalog import DEFAULT_PLUGINS, OUR_PLUGINS, plugin_offering
 from zoo.store.hooks import Command
 
 _EXTRAS = ("train", "eval", "live", "export", "demo")
-# Resemblyzer asks for a webrtcvad that must be compiled. The eval extra brings wheels of it, and
-# the rest of what Resemblyzer needs.
-_WITHOUT_DEPENDENCIES = {"eval": "resemblyzer==0.1.4"}
+# Resemblyzer asks for a webrtcvad that must be compiled, and Distill-MOS for a torchaudio that it
+# does not need. The eval extra brings what they do need.
+_WITHOUT_DEPENDENCIES = {"eval": ["resemblyzer==0.1.4", "distillmos==0.9.1", "xls-r-sqa==0.1.0"]}
+# These lack wheels for some or all systems. Each serves one measure.
+_MAY_NEED_COMPILER = {"eval": {"pesq>=0.0.4": "pesq", "zimtohrli>=0.2.1": "distance"}}
+_log = logging.getLogger(__name__)
 
 
 def _add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,7 +75,16 @@ def _install(arguments: argparse.Namespace) -> None:
     for extra in arguments.extras:
         _pip_install(_requirements_of(extra))
         if extra in _WITHOUT_DEPENDENCIES:
-            _pip_install(["--no-deps", _WITHOUT_DEPENDENCIES[extra]])
+            _pip_install(["--no-deps", *_WITHOUT_DEPENDENCIES[extra]])
+        for requirement, measure in _MAY_NEED_COMPILER.get(extra, {}).items():
+            try:
+                _pip_install([requirement])
+            except ZooError:
+                _log.warning(
+                    "%s did not install, and may need a C compiler. `zoo eval` leaves out %s.",
+                    requirement,
+                    measure,
+                )
         print(f"installed the {extra} extra")
 
 

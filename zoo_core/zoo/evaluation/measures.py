@@ -11,9 +11,11 @@ import numpy as np
 from zoo.base.errors import ZooError, unknown_name
 from zoo.base.extras import require_extra
 from zoo.evaluation import signal_measures
+from zoo.evaluation.naturalness import NaturalnessJudge
 from zoo.evaluation.voices import VoiceJudge
 from zoo.evaluation.words import WordJudge, word_errors
 from zoo.io.audio import Audio
+from zoo.io.audio_files import find_audio_files
 
 Score = tuple[float, float] | None
 """A total and its weight. A folder's figure is the sum of totals over the sum of weights."""
@@ -28,10 +30,19 @@ class Trial:
     output: Audio
     options: Mapping[str, Any]
     compute_seconds: float
+    reference: Path | None = None
+    """The file or folder that the source was paired with."""
 
 
 def _once(value: float | None) -> Score:
     return None if value is None else (value, 1)
+
+
+def _require_compiled(module: str) -> None:
+    try:
+        require_extra("eval", module)
+    except ZooError as error:
+        raise ZooError(f"{error} Where it has no wheel, it needs a C compiler.") from error
 
 
 class Scorer:
@@ -39,6 +50,7 @@ class Scorer:
 
     def __init__(self, voice_folders: Sequence[Path] = ()) -> None:
         self._voice_folders = voice_folders
+        self._references: dict[Path, np.ndarray | None] = {}
 
     @cached_property
     def _voice_judge(self) -> VoiceJudge:
@@ -47,6 +59,21 @@ class Scorer:
     @cached_property
     def _word_judge(self) -> WordJudge:
         return WordJudge()
+
+    @cached_property
+    def _naturalness_judge(self) -> NaturalnessJudge:
+        return NaturalnessJudge()
+
+    def _target_embedding(self, trial: Trial) -> np.ndarray | None:
+        judge = self._voice_judge
+        if judge.voices and not trial.reference:
+            return judge.voices[self._target_voice(trial)]
+        if not (reference := trial.reference or trial.options.get("reference")):
+            return judge.embed(trial.source)
+        if (place := Path(reference).expanduser()) not in self._references:
+            paths = find_audio_files(place) if place.is_dir() else [place]
+            self._references[place] = judge.voice_in(paths)
+        return self._references[place]
 
     def _target_voice(self, trial: Trial) -> str:
         name = trial.options.get("voice") or trial.path.absolute().parent.name
@@ -57,8 +84,19 @@ class Scorer:
             raise unknown_name("recordings under --voices of", name, self._voice_judge.voices)
         return name
 
+    def naturalness(self, trial: Trial) -> Score:
+        return _once(self._naturalness_judge.score(trial.output))
+
+    def naturalness_lost(self, trial: Trial) -> Score:
+        judge = self._naturalness_judge
+        return _once(judge.score(trial.source) - judge.score(trial.output))
+
+    def distance(self, trial: Trial) -> Score:
+        _require_compiled("zimtohrli")
+        return _once(signal_measures.distance(trial.source, trial.output))
+
     def pesq(self, trial: Trial) -> Score:
-        require_extra("eval", "pesq")
+        _require_compiled("pesq")
         return _once(signal_measures.pesq_score(trial.source, trial.output))
 
     def mel_error_db(self, trial: Trial) -> Score:
@@ -82,13 +120,9 @@ class Scorer:
         return _once(signal_measures.high_band_change_db(trial.source, trial.output))
 
     def voice_similarity(self, trial: Trial) -> Score:
-        judge = self._voice_judge
-        target: np.ndarray | None = (
-            judge.voices[self._target_voice(trial)] if judge.voices else judge.embed(trial.source)
-        )
-        if target is None:
+        if (target := self._target_embedding(trial)) is None:
             return None
-        embedding = judge.embed(trial.output)
+        embedding = self._voice_judge.embed(trial.output)
         return _once(0.0 if embedding is None else float(embedding @ target))
 
     def identified(self, trial: Trial) -> Score:
@@ -109,6 +143,8 @@ class Scorer:
 
 @dataclass(frozen=True)
 class Measure:
+    """How a figure is taken, and how the table shows it."""
+
     label: str
     template: str
     score: Callable[[Scorer, Trial], Score]
@@ -117,6 +153,9 @@ class Measure:
 MEASURES = {
     measure.score.__name__: measure
     for measure in (
+        Measure("naturalness", "{:.2f}", Scorer.naturalness),
+        Measure("naturalness lost", "{:.2f}", Scorer.naturalness_lost),
+        Measure("distance", "{:.2f}", Scorer.distance),
         Measure("PESQ", "{:.2f}", Scorer.pesq),
         Measure("mel error", "{:.2f} dB", Scorer.mel_error_db),
         Measure("log-mel error", "{:.4f}", Scorer.log_mel_error),

@@ -17,8 +17,10 @@ from zoo.io.audio_files import read_audio
 
 
 def _run_on_one_thread(
-    model: Model, path: Path, options: Mapping[str, Any], warm_up: bool
+    model: Model, path: Path, reference: Path | None, options: Mapping[str, Any], warm_up: bool
 ) -> Trial:
+    if reference and "reference" in model.options:
+        options = {**options, "reference": str(reference)}
     source, threads = read_audio(path), torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -26,7 +28,7 @@ def _run_on_one_thread(
             model(Audio(source.samples[: source.sample_rate], source.sample_rate), **options)
         began = time.perf_counter()
         output = model(source, **options)
-        return Trial(path, source, output, options, time.perf_counter() - began)
+        return Trial(path, source, output, options, time.perf_counter() - began, reference)
     finally:
         torch.set_num_threads(threads)
 
@@ -43,8 +45,12 @@ def evaluate(
     options: Mapping[str, Any],
     names: Sequence[str] = tuple(MEASURES),
     voice_folders: Sequence[Path] = (),
+    references: Sequence[Path] = (),
 ) -> dict[str, Any]:
-    """What `zoo eval --json` prints. A measure that cannot be taken is None, with its reason."""
+    """What `zoo eval --json` prints. A measure that cannot be taken is None, with its reason.
+
+    `references`, if given, holds the target of each path. A model that takes a `reference` gets it.
+    """
     for name in names:
         if name not in MEASURES:
             raise unknown_name("measure", name, MEASURES)
@@ -52,9 +58,12 @@ def evaluate(
     scores: dict[str, list[Score]] = {name: [] for name in names}
     reasons: dict[str, str] = {}
     files: list[dict[str, Any]] = []
-    for path in progress(paths, "measuring", unit="file"):
-        trial = _run_on_one_thread(model, path, options, warm_up=not files)
+    pairs = list(zip(paths, references or [None] * len(paths), strict=True))
+    for path, reference in progress(pairs, "measuring", unit="file"):
+        # The first call also analyzes a new reference, which is no part of the speed.
+        trial = _run_on_one_thread(model, path, reference, options, not files or bool(reference))
         row = {"path": str(path), "seconds": trial.source.seconds}
+        row |= {"reference": str(reference)} if reference else {}
         for name in list(scores):
             try:
                 scores[name].append(MEASURES[name].score(scorer, trial))

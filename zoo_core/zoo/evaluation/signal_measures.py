@@ -19,9 +19,13 @@ _PITCH_TOLERANCE_CENTS = 50
 _LOUDNESS_RANGE_DB = 60
 _HIGH_BAND_HZ = (8000, 12_000)
 _HIGH_BAND_MIN_RATE = 22_050
+_DISTANCE_RATE, _DISTANCE_PEAK = 48_000, 0.5
+# Zimtohrli aligns the signals, at a cost of the square of their length.
+_DISTANCE_MAX_SECONDS, _DISTANCE_MIN_SECONDS = 30, 0.1
 
 
 def samples_at(audio: Audio, sample_rate: int) -> np.ndarray:
+    """One signal, (time,), at a judge's rate."""
     return dsp.resample(audio.samples.cpu()[None], audio.sample_rate, sample_rate)[0].numpy()
 
 
@@ -40,6 +44,19 @@ def pesq_score(source: Audio, output: Audio) -> float | None:
     # Failures come back as negative codes.
     valid = [score for score in scores if score > 0]
     return float(np.mean(valid)) if valid else None
+
+
+def distance(source: Audio, output: Audio) -> float | None:
+    """Zimtohrli's perceptual distance over the whole band, in thousandths."""
+    import zimtohrli
+
+    if source.seconds < _DISTANCE_MIN_SECONDS or not source.samples.any():
+        return None
+    wanted, made = (samples_at(audio, _DISTANCE_RATE) for audio in (source, output))
+    gain = _DISTANCE_PEAK / np.abs(wanted).max()
+    count = math.ceil(source.seconds / _DISTANCE_MAX_SECONDS)
+    pieces = (np.array_split(gain * samples, count) for samples in (wanted, made))
+    return 1000 * float(np.mean(list(map(zimtohrli.Pyohrli().distance, *pieces))))
 
 
 def mel_error_db(source: Audio, output: Audio) -> float:
@@ -86,7 +103,8 @@ def _praat_pitch_hz(audio: Audio) -> Any:
 def pitch_kept_frames(source: Audio, output: Audio, semitones: float | str = 0) -> tuple[int, int]:
     """How many of the source's voiced frames kept their wanted pitch, and how many there are.
 
-    With `auto`, the wanted shift is the whole number of octaves nearest to the output's.
+    With `auto`, the wanted shift is the whole number of octaves nearest to the output's. With
+    `match`, it is the output's median shift.
     """
     if source.seconds <= 3 / _PITCH_SEARCH_HZ[0]:  # shorter than Praat's window
         return 0, 0
@@ -94,7 +112,8 @@ def pitch_kept_frames(source: Audio, output: Audio, semitones: float | str = 0) 
     if isinstance(semitones, str):
         both = (source_hz > 0) & (made_hz > 0)
         octaves = np.log2(made_hz[both] / source_hz[both])
-        semitones = 12 * round(np.median(octaves)) if both.any() else 0
+        median = float(np.median(octaves)) if both.any() else 0.0
+        semitones = 12 * (median if semitones == "match" else round(median))
     wanted_hz = source_hz * 2 ** (float(semitones) / 12)
     counted = (wanted_hz >= _PITCH_RANGE_HZ[0]) & (wanted_hz <= _PITCH_RANGE_HZ[1])
     cents = 1200 * np.log2(np.maximum(made_hz[counted], 1) / wanted_hz[counted])
@@ -106,6 +125,7 @@ def _ratio_db(made_power: float, wanted_power: float) -> float | None:
 
 
 def level_change_db(source: Audio, output: Audio) -> float | None:
+    """The output's power over the source's."""
     made, wanted = (audio.samples.double().square().sum().item() for audio in (output, source))
     return _ratio_db(made, wanted)
 

@@ -25,12 +25,16 @@ class VoiceJudge:
         self._encoder = resemblyzer.VoiceEncoder("cpu", verbose=False)
         takes = defaultdict(list)
         for path in (path for folder in folders for path in find_audio_files(folder)):
-            if (embedding := self.embed(read_audio(path))) is not None:
-                takes[path.absolute().parent.name].append(embedding)
-        if folders and not takes:
+            takes[path.absolute().parent.name].append(path)
+        means = {name: self.voice_in(paths) for name, paths in takes.items()}
+        self.voices = {name: mean for name, mean in means.items() if mean is not None}
+        if folders and not self.voices:
             raise ZooError(f"no voice was found in {', '.join(map(str, folders))}.")
-        means = {name: np.mean(embeddings, axis=0) for name, embeddings in takes.items()}
-        self.voices = {name: mean / np.linalg.norm(mean) for name, mean in means.items()}
+
+    def voice_in(self, paths: Sequence[Path]) -> np.ndarray | None:
+        """The direction of the files' mean embedding, or None if none holds a voice."""
+        found = [item for path in paths if (item := self.embed(read_audio(path))) is not None]
+        return (total := np.sum(found, axis=0)) / np.linalg.norm(total) if found else None
 
     def embed(self, audio: Audio) -> np.ndarray | None:
         """A unit vector, or None for audio with no voice in it."""
@@ -40,4 +44,5 @@ class VoiceJudge:
         return self._encoder.embed_utterance(samples) if len(samples) else None
 
     def nearest(self, embedding: np.ndarray) -> str:
+        """The name of the known voice with the highest cosine."""
         return max(self.voices, key=lambda name: embedding @ self.voices[name])

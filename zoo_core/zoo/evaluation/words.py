@@ -26,6 +26,8 @@ def word_errors(reference: Sequence[str], heard: Sequence[str]) -> int:
 
 
 class WordJudge:
+    """Transcribes with whisper-base, which downloads once."""
+
     def __init__(self) -> None:
         require_extra("eval", "transformers")
         import transformers
@@ -39,6 +41,7 @@ class WordJudge:
             raise ZooError(f"cannot download {_WHISPER}: {first_line(error)}.") from error
 
     def words(self, audio: Audio) -> list[str]:
+        """What is said, in lower case and with no punctuation."""
         samples, text = samples_at(audio, _WHISPER_RATE), ""
         for start in range(0, len(samples), _WINDOW_SAMPLES):
             window = samples[start : start + _WINDOW_SAMPLES]
