@@ -147,7 +147,7 @@ def test_public_classes_functions_and_forwards_have_docstrings(package):
     assert not missing, "\n".join(missing)
 
 
-@pytest.mark.parametrize("module", ["zoo.authoring"])
+@pytest.mark.parametrize("module", author_surface.MODULES)
 def test_manual_names_all_of_the_surface_for_authors(module):
     code = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs/plugins.md").read_text("utf-8")))
     assert module in code
