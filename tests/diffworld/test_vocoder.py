@@ -13,8 +13,9 @@ import zoo
 from zoo.chain import chunking
 from zoo_diffworld.analysis import d4c
 from zoo_diffworld.analysis.stonemask import refine_pitch
+from zoo_diffworld.analysis.world_mel import WorldMel
 from zoo_diffworld.fast.autograd import oscillator
-from zoo_diffworld.networks.compression import compress_envelope, decompress_envelope, regrid
+from zoo_diffworld.networks.compression import regrid
 from zoo_diffworld.synthesis.pulses import plain_oscillator
 
 RATES = [8000, 11_025, 16_000, 22_050, 44_100, 96_000]
@@ -285,7 +286,7 @@ def test_an_edited_envelope_filters_the_recording_itself(excite):
 def test_compression_returns_a_smooth_envelope_at_its_own_level(method):
     hz = torch.linspace(0, 12_000, 513)
     envelope = 1e-3 * 10 ** (torch.cos(hz / 900) / 2 - hz / 6000)
-    restored = decompress_envelope(compress_envelope(envelope, 24_000), 24_000, method)
+    restored = WorldMel(24_000).decompress(WorldMel(24_000).compress(envelope), method)
     assert (10 * (restored / envelope).log10())[2:480].abs().max() < 1
 
 

@@ -10,6 +10,7 @@ from signals import noise, share_in_tune, vowel
 
 import zoo
 from zoo.training import train
+from zoo_rtsvc_filter.export import _Step
 
 SMALL = {"batch_size": 1, "foreign_size": 1}
 
@@ -89,7 +90,8 @@ def test_exported_graph_steps_to_what_the_stream_computes(cli, tmp_path):
 
 
 def test_export_that_differs_from_torch_is_not_written(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("zoo_rtsvc_filter.export.scaled_mfcc", lambda mfcc: mfcc)
+    step = _Step.forward
+    monkeypatch.setattr(_Step, "forward", lambda *given: [1.1 * made for made in step(*given)])
     assert "off torch's result" in cli("export", "rtsvc-filter", tmp_path / "out").error
     assert not list(tmp_path.iterdir())
 

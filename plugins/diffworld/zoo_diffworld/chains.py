@@ -8,6 +8,7 @@ from zoo_diffworld.specs import TRAINED_RATE
 
 
 def analysis(sample_rate: int, frame_rate: int) -> dict[str, Component]:
+    """WORLD's three Analyzers, by their labels in a chain."""
     rates = {"sample_rate": sample_rate, "frame_rate": frame_rate}
     return {
         "pitch": component("diffworld.pitch", frame_rate=frame_rate),
@@ -17,6 +18,7 @@ def analysis(sample_rate: int, frame_rate: int) -> dict[str, Component]:
 
 
 def synthesis(sample_rate: int, frame_rate: int, is_draft: bool = False) -> dict[str, Component]:
+    """The oscillator and the synthesizer. With `is_draft`, a postnet or a reverb may follow."""
     name = "diffworld.draft_synth" if is_draft else "diffworld.synth"
     return {
         "oscillator": component("diffworld.oscillator", frame_rate=frame_rate),

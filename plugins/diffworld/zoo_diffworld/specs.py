@@ -1,7 +1,7 @@
 """The features that the components pass to each other."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import ClassVar
 
@@ -14,18 +14,48 @@ CONVERSION_FRAME_RATE = 100
 TRAINED_RATE = 24_000
 """The sample rate of every trained model."""
 WORLD_FLOOR_HZ = 71.0
+MEL_BANDS = 80
+APERIODICITY_BANDS = 16
+POWER_FLOOR = 1e-20
+"""Keeps roots and logarithms of an envelope, and their gradients, finite."""
 
 
 def fft_size(sample_rate: int) -> int:
-    """pyworld's default: three periods at its floor fit."""
+    """pyworld's default FFT size, in which three periods of its lowest pitch fit."""
     return 2 ** (1 + int(math.log2(3 * sample_rate / WORLD_FLOOR_HZ + 1)))
 
 
 @dataclass(frozen=True)
 class WorldConfig:
+    """The rates in Hz at which WORLD's features are taken."""
+
     sample_rate: int = 0
     """0 is the input's own."""
     frame_rate: int = FRAME_RATE
+
+
+def _spectrum_spec(name: str, unit: str, channels: int, rates: WorldConfig) -> FeatureSpec:
+    """A feature whose channels span 0 Hz to half the sample rate."""
+    if rates.frame_rate < 1:
+        raise ValueError("frame_rate must be at least 1")
+    settings = {"sample_rate": rates.sample_rate}
+    return FeatureSpec(name, unit, Fraction(rates.frame_rate), channels, settings)
+
+
+def envelope_spec(rates: WorldConfig) -> FeatureSpec:
+    """The spectral envelope (batch, frames, bins), as power."""
+    return _spectrum_spec("envelope", "power", fft_size(rates.sample_rate) // 2 + 1, rates)
+
+
+def world_mel_spec(rates: WorldConfig, bands: int = MEL_BANDS) -> FeatureSpec:
+    """The WORLD log mel (batch, frames, bands)."""
+    spec = _spectrum_spec("world_mel", "log10 magnitude", bands, rates)
+    return replace(spec, settings={**spec.settings, "scale": "slaney", "norm": "sum"})
+
+
+def band_aperiodicity_spec(rates: WorldConfig, bands: int = APERIODICITY_BANDS) -> FeatureSpec:
+    """The aperiodicity (batch, frames, bands) on a coarse grid, from 0 to 1."""
+    return _spectrum_spec("band_aperiodicity", "amplitude ratio", bands, rates)
 
 
 class WorldComponent(FollowsRate):
@@ -34,24 +64,36 @@ class WorldComponent(FollowsRate):
     Config: ClassVar[type] = WorldConfig
 
     @property
-    def bins(self) -> int:
-        return fft_size(self.sample_rate) // 2 + 1
+    def rates(self) -> WorldConfig:
+        """Its rates, with the one at which it now runs in place of a `sample_rate` of 0."""
+        return WorldConfig(self.sample_rate, self.config.frame_rate)
 
-    def spec(self, name: str, unit: str, channels: int | None = None) -> FeatureSpec:
-        """A feature at this component's frame rate. Channels span 0 Hz to half the sample rate."""
-        if self.config.frame_rate < 1:
-            raise ValueError("frame_rate must be at least 1")
-        settings = {} if channels is None else {"sample_rate": self.sample_rate}
-        return FeatureSpec(name, unit, Fraction(self.config.frame_rate), channels, settings)
+    @property
+    def bins(self) -> int:
+        """The channels of the envelope and of the aperiodicity."""
+        return fft_size(self.sample_rate) // 2 + 1
 
     @property
     def f0_spec(self) -> FeatureSpec:
+        """The pitch (batch, frames) in Hz, 0 where unvoiced."""
         return f0_spec(self.config.frame_rate)
 
     @property
     def envelope_spec(self) -> FeatureSpec:
-        return self.spec("envelope", "power", self.bins)
+        """The spectral envelope (batch, frames, bins), as power."""
+        return envelope_spec(self.rates)
 
     @property
     def aperiodicity_spec(self) -> FeatureSpec:
-        return self.spec("aperiodicity", "amplitude ratio", self.bins)
+        """The aperiodicity (batch, frames, bins), from 0 for harmonics alone to 1 for noise."""
+        return _spectrum_spec("aperiodicity", "amplitude ratio", self.bins, self.rates)
+
+
+_CONVERSION = WorldConfig(TRAINED_RATE, CONVERSION_FRAME_RATE)
+F0 = f0_spec(CONVERSION_FRAME_RATE)
+TARGET_F0 = f0_spec(CONVERSION_FRAME_RATE, "target_f0")
+"""The pitch of a conversion's output, while `f0` is still the source's."""
+ENVELOPE = envelope_spec(_CONVERSION)
+WORLD_MEL = world_mel_spec(_CONVERSION)
+CONVERTED_MEL = replace(WORLD_MEL, name="converted_mel")
+BAND_APERIODICITY = band_aperiodicity_spec(_CONVERSION)

@@ -12,7 +12,7 @@ _COMPONENTS = {
     "cheaptrick": "analysis.cheaptrick:CheapTrick",
     "loudness": "analysis.loudness:OnePoleLoudness",
     "mfcc": "analysis.mfcc:StreamingMfcc",
-    "world_mel": "networks.world_mel:WorldMel",
+    "world_mel": "networks.world_mel:WorldMelEncoder",
     "phones": "networks.phone_encoder:StreamingPhoneEncoder",
     "target": "networks.target:Target",
     "decoder": "networks.decoder:FilterDecoder",

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from zoo import Analyzer, Audio, Call, Model, Synth, ZooError, dsp
 from zoo.authoring import replacing, require_extra
-from zoo_diffworld.networks.phone_encoder import PhoneEncoder, scaled_mfcc
+from zoo_diffworld.api import PhoneEncoder
 from zoo_rtsvc_filter.networks.cues import SUMS
 from zoo_rtsvc_filter.networks.decoder import FilterDecoder
 from zoo_rtsvc_filter.networks.target import Target
@@ -52,7 +52,7 @@ class _Step(nn.Module):
         frame = {name: values[:, None] for name, values in zip(_FEATURES, inputs, strict=False)}
         phone_output, phone_cell, sums, output, cell, started, *last = inputs[len(_FEATURES) :]
         hidden, phone_state = self.encoder.trunk(
-            scaled_mfcc(frame["mfcc"]), (phone_output, phone_cell)
+            self.encoder.scaled(frame["mfcc"]), (phone_output, phone_cell)
         )
         frame["phones"] = self.encoder.classify(hidden).softmax(dim=-1)
         heard, state = self.decoder.listener(frame, Call(), (sums, output, cell))

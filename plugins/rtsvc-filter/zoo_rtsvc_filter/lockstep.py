@@ -15,8 +15,7 @@ from numpy import float32 as f32
 from zoo import ComponentStream, FrameStream, Synth
 from zoo.authoring import SAMPLES
 from zoo.kernels.jit import borrowed, exact
-from zoo.parts.analyzers import waveform_spec
-from zoo.parts.analyzers.waveform import WaveformStream
+from zoo.parts.analyzers import WaveformStream, waveform_spec
 from zoo_rtsvc_filter.analysis import cheaptrick, loudness, mfcc, pitch, pitch_marks
 from zoo_rtsvc_filter.bundle import Bundle, bundled
 from zoo_rtsvc_filter.linking import addresses_of, linked

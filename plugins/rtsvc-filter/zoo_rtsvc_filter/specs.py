@@ -5,13 +5,17 @@ from fractions import Fraction
 
 from zoo import FeatureSpec
 from zoo.parts.analyzers import f0_spec
-from zoo_diffworld.specs import CONVERSION_FRAME_RATE, fft_size
+from zoo_diffworld.api import PhoneEncoder, WorldMel, fft_size
 
-FRAME_RATE = CONVERSION_FRAME_RATE
+(PHONES,) = PhoneEncoder.provides
+FRAME_RATE = int(PHONES.frame_rate)
+TRAINED_RATE = 24_000
+MEL = WorldMel(TRAINED_RATE)
 BANDS = 75
-"""diffworld's mel bands below 10 kHz."""
+"""Those of `MEL` below 10 kHz, which are all that the networks model."""
 MIN_F0_HZ, MAX_F0_HZ = 50.0, 1600.0
 PITCH_AHEAD_SECONDS = 0.015
+POWER_FLOOR = 1e-20
 
 
 def _spec(name: str, unit: str, channels: int | None = None, **settings: object) -> FeatureSpec:

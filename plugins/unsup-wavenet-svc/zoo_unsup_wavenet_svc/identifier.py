@@ -8,8 +8,7 @@ from torch.nn import functional as F
 
 import zoo
 from zoo import dsp
-from zoo_diffworld.networks.compression import compress_envelope, regrid
-from zoo_unsup_wavenet_svc.specs import SAMPLE_RATE
+from zoo_unsup_wavenet_svc.specs import MEL, SAMPLE_RATE
 
 _CHANNELS, _LAYERS, _POOLING = 32, 5, 2
 _FRAME_STEP = 4
@@ -19,6 +18,10 @@ _CROP_FRAMES, _BATCH_SIZE = 32, 12
 _PAUSE_BELS = 1.5
 
 
+def _regridded(frames: Tensor, rows: int) -> Tensor:
+    return F.interpolate(frames[None], rows, mode="linear", align_corners=True)[0]
+
+
 def world_image(audio: zoo.Audio) -> Tensor:
     """WORLD's features every 20 ms, (frames, rows), without the pauses and the gain."""
     samples = dsp.resample(audio.samples[None], audio.sample_rate, SAMPLE_RATE)[0]
@@ -26,9 +29,13 @@ def world_image(audio: zoo.Audio) -> Tensor:
     f0_hz, envelope, aperiodicity = (
         features[name][::_FRAME_STEP] for name in ("f0", "envelope", "aperiodicity")
     )
-    mel = regrid(compress_envelope(envelope, SAMPLE_RATE), _ENVELOPE_BANDS)
+    mel = _regridded(MEL.compress(envelope), _ENVELOPE_BANDS)
     peaks = mel.amax(dim=1)
-    rows = [mel - peaks.max(), regrid(aperiodicity, _APERIODICITY_BANDS), f0_hz[:, None].log1p()]
+    rows = [
+        mel - peaks.max(),
+        _regridded(aperiodicity, _APERIODICITY_BANDS),
+        f0_hz[:, None].log1p(),
+    ]
     return torch.cat(rows, dim=1)[peaks > peaks.max() - _PAUSE_BELS]
 
 

@@ -5,16 +5,17 @@ from fractions import Fraction
 
 from zoo import FeatureSpec
 from zoo.parts.analyzers import f0_spec, waveform_spec
-from zoo_diffworld.networks.compression import CompressionConfig, Compressor
+from zoo_diffworld.api import WorldMel
 
 SAMPLE_RATE = 16_000
 FRAME_RATE = 100
 HOP = SAMPLE_RATE // FRAME_RATE
 SINGER_CHANNELS = 64
+MEL = WorldMel(SAMPLE_RATE)
 
 F0 = f0_spec(FRAME_RATE)
 TARGET_F0 = f0_spec(FRAME_RATE, "target_f0")
-WORLD_MEL = Compressor(CompressionConfig(SAMPLE_RATE, FRAME_RATE)).world_mel_spec
+WORLD_MEL = MEL.spec(FRAME_RATE)
 CONVERTED_MEL = replace(WORLD_MEL, name="converted_mel")
 CONTRAST = replace(WORLD_MEL, name="contrast")
 """What parts a voice's mel from that of the mean voice."""

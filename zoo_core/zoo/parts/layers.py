@@ -1,4 +1,4 @@
-"""Networks that several plugins share."""
+"""Networks and layers that several plugins share."""
 
 from collections.abc import Iterator
 
@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo.base import scratch
+from zoo.dsp import MIN_VOICED_HZ
 
 _KERNEL_FRAMES = 5
 _EXPANSION = 3
@@ -24,6 +25,7 @@ class _Block(nn.Module):
         self.contract = nn.Linear(_EXPANSION * width, width)
 
     def forward(self, hidden: Tensor) -> Tensor:
+        """Mix the frames of `hidden` (batch, frames, width), then its channels."""
         # Seen as a channels-last image, (batch, frames, width) needs no copy.
         mixed = self.mix_frames(hidden[:, None].permute(0, 3, 1, 2)).permute(0, 2, 3, 1)[:, 0]
         return hidden + self.contract(F.silu(self.expand(self.norm(mixed + hidden))))
@@ -46,7 +48,7 @@ class ConvNeXt(nn.Module):
         return torch.cat([inputs, 2 * (padded[:, :-2] - inputs), 2 * (padded[:, 2:] - inputs)], -1)
 
     def forward(self, inputs: Tensor, condition: Tensor | None = None) -> Tensor:
-        """`condition`, (batch, frames or 1, width), is added before every block."""
+        """Encode `inputs`. `condition` (batch, frames or 1, width) is added before each block."""
         hidden = self.embed(self._stacked(inputs)).to(inputs.dtype)
         for block in self.blocks:
             hidden = block(hidden if condition is None else hidden + condition)
@@ -58,7 +60,10 @@ FrameNet = ConvNeXt
 
 
 def run_lstm(lstm: nn.LSTM, inputs: Tensor) -> Tensor:
-    """A batch-first LSTM's outputs. A causal one goes block by block, which bounds its memory."""
+    """Run a batch-first LSTM on (batch, frames, inputs), and give its outputs.
+
+    A causal one goes block by block, which bounds its memory.
+    """
     if lstm.bidirectional:
         return lstm(inputs)[0]
 
@@ -69,3 +74,28 @@ def run_lstm(lstm: nn.LSTM, inputs: Tensor) -> Tensor:
             yield output
 
     return scratch.joined(outputs())
+
+
+def smoothed(values: Tensor, frames: int) -> Tensor:
+    """A Hann-weighted mean of (batch, frames, channels) over an odd number of frames."""
+    window = torch.hann_window(frames + 1).to(values)[1:]
+    padded = F.pad(values.mT, (frames // 2, frames // 2), mode="replicate")
+    return (padded.unfold(-1, frames, 1) @ (window / window.sum())).mT
+
+
+def moving_mean(values: Tensor, weights: Tensor, reach: int) -> Tensor:
+    """The mean of (batch, frames, channels) within `reach` frames of each frame.
+
+    `weights` (batch, frames, 1) are positive, and say how much each frame counts.
+    """
+    # In float32, a loud passage would swamp the sums of a quiet one after it.
+    weighted = torch.cat([values * weights, weights], dim=-1).double()
+    totals = F.pad(weighted, (0, 0, reach + 1, reach)).cumsum(dim=1)
+    sums = totals[:, 2 * reach + 1 :] - totals[:, : -2 * reach - 1]
+    return (sums[..., :-1] / sums[..., -1:]).to(values)
+
+
+def pitch_inputs(f0_hz: Tensor) -> Tensor:
+    """A network's inputs (..., 2) for a pitch in Hz: octaves from 220 Hz, and the voicing."""
+    voiced = f0_hz > MIN_VOICED_HZ
+    return torch.stack([torch.where(voiced, f0_hz / 220, 1.0).log2(), voiced.to(f0_hz)], dim=-1)

@@ -1,20 +1,24 @@
-"""CheapTrick (Morise, 2015) as a compiled loop in float32, several times as fast as pyworld's."""
+"""CheapTrick (Morise, 2015): a float32 loop, several times as fast as pyworld's, and its twin."""
 
 import math
 
 import numpy as np
+import torch
 from numpy import float32 as f32
+from torch import Tensor
+from torch.nn import functional as F
 
+from zoo.dsp import magnitude, sample_bins
 from zoo.kernels.fft import Plan, cosine_transform, planned_size, rfft
 from zoo.kernels.jit import borrowed, compiled
 from zoo.kernels.math import log, sin_cycles
 from zoo_diffworld.analysis.short_spectra import cut, fold_under_pitch, smooth
-from zoo_diffworld.synthesis.power import POWER_FLOOR
+from zoo_diffworld.specs import POWER_FLOOR
 
 Array = np.ndarray
 # WORLD assumes 500 Hz in unvoiced frames, which smears their low band.
 UNVOICED_HZ = 120.0
-RECOVERY = -0.15
+_RECOVERY = -0.15
 # Of a frame's total power. What lies under it is rounding.
 _RELATIVE_FLOOR = 1e-15
 
@@ -23,7 +27,11 @@ _RELATIVE_FLOOR = 1e-15
 def cheaptrick(
     plan: Plan, stretch: Array, f0_cycles: f32, relative_floor: float, out: Array
 ) -> None:
-    """The natural log of the power, (bins,), of three periods. The pitch is in cycles a sample."""
+    """Fill `out` (bins,) with the natural log of the power envelope of one frame.
+
+    `stretch` holds three periods around its centre, and `f0_cycles` is the pitch in cycles a
+    sample. `relative_floor` is the share of the frame's total power that is added to each bin.
+    """
     size = 2 * len(out) - 2
     room, (plan, stretch, out) = np.empty(2 * size, f32), borrowed((plan, stretch, out))
     signal, window, power = room[:size], room[size:], room[size : size + len(out)]
@@ -42,14 +50,14 @@ def cheaptrick(
         periods = f32(np.int32(n)) * f0_cycles
         sine = sin_cycles(f32(0.5) * periods)
         smoothing = sine / (f32(math.pi * size) * max(periods, f0_cycles))
-        out[n] *= smoothing * (f32(1) - f32(4 * RECOVERY) * sine * sine)
+        out[n] *= smoothing * (f32(1) - f32(4 * _RECOVERY) * sine * sine)
     out[0] = mean
     cosine_transform(plan, out, signal, power)
 
 
 @compiled
 def log_envelopes(plan: Plan, audio: Array, centres: Array, f0_cycles: Array) -> Array:
-    """(frames, bins). The audio must reach one and a half periods past each centre."""
+    """`cheaptrick` (frames, bins) at each of `centres`. `audio` reaches 1.5 periods past them."""
     logs = np.empty((len(centres), planned_size(plan) // 2 + 1), f32)
     for frame, centre in enumerate(centres):
         half = int(1.5 / f0_cycles[frame] + 0.5)
@@ -61,3 +69,29 @@ def log_envelopes(plan: Plan, audio: Array, centres: Array, f0_cycles: Array) ->
             logs[frame],
         )
     return logs
+
+
+def plain_cheaptrick(frames: Tensor, f0_cycles: Tensor, size: int, relative_floor: float) -> Tensor:
+    """`cheaptrick` in torch, with a gradient to `frames` (..., width), whose width is odd.
+
+    `f0_cycles` is (..., 1), and `size` that of the FFT. The result is (..., bins).
+    """
+    reach, bins = frames.shape[-1] // 2, torch.arange(size // 2 + 1).to(frames)
+    turns = torch.arange(-reach, reach + 1).to(frames) * f0_cycles / 3
+    window = F.normalize(1 + (2 * math.pi * turns.clamp(-0.5, 0.5)).cos(), dim=-1)
+    mean = (frames * window).sum(-1, True) / window.sum(-1, True)
+    power = magnitude(torch.fft.rfft((frames - mean) * window, size)).square()
+
+    f0_bins, margin = f0_cycles * size, size // 12 + 2
+    power = power + sample_bins(power, f0_bins - bins) * (bins <= f0_bins)
+    mirrored = [power[..., 1 : margin + 1].flip(-1), power, power[..., -margin - 1 : -1].flip(-1)]
+    totals = torch.cat(mirrored, dim=-1).double().cumsum(dim=-1)
+    high, low = (
+        sample_bins(totals, (bins + margin - 0.5).double() + side * f0_bins / 3) for side in (1, -1)
+    )
+    floor = relative_floor * totals[..., -1:] + POWER_FLOOR
+    smoothed = (((high - low) * 1.5 / f0_bins).clamp(min=0) + floor).log().to(frames)
+
+    periods = bins * f0_cycles
+    lifter = periods.sinc() * (1 - 4 * _RECOVERY * (math.pi * periods).sin().square())
+    return torch.fft.hfft(torch.fft.irfft(smoothed)[..., : len(bins)] * lifter)[..., : len(bins)]

@@ -107,7 +107,10 @@ def _band_shares(
 
 
 def aperiodicity(signal: Array, f0_hz: Array, seconds: Array, rate: int, bins: int) -> Array:
-    """(frames, bins), and 1 where `f0_hz` is 0. The rate must be 12 kHz or more."""
+    """The aperiodicity (frames, bins) of `signal` (time,) at the times `seconds` (frames,).
+
+    It is 1 where `f0_hz` (frames,) is 0. The `rate` must be 12 kHz or more.
+    """
     size = 2 ** (1 + int(math.log2(_PERIODS * rate / _FLOOR_HZ + 1)))
     bands_hz = np.arange(_BAND_HZ, min(_TOP_HZ, rate / 2 - _BAND_HZ) + 1, _BAND_HZ)
     reach = _BAND_HZ * size // rate

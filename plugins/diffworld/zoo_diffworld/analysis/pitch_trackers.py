@@ -1,4 +1,4 @@
-"""Three ways to `f0`. None has a gradient."""
+"""Three pitch trackers. None has a gradient."""
 
 from dataclasses import dataclass
 
@@ -19,6 +19,8 @@ _BLOCK_FRAMES = 4000
 
 @dataclass(frozen=True)
 class TrackerConfig:
+    """The frame rate, and the range that is searched."""
+
     frame_rate: int = FRAME_RATE
     min_hz: float = 50.0
     max_hz: float = 1600.0
@@ -43,7 +45,7 @@ class _Tracker(PitchAnalyzer):
         raise NotImplementedError
 
     def refined(self, signal: Tensor, f0_hz: np.ndarray) -> np.ndarray:
-        """By StoneMask, from the instantaneous frequency of the harmonics."""
+        """Refine `f0_hz` (frames,) by StoneMask, from the harmonics of `signal` (1, time)."""
         rate, hop = self.sample_rate, self.sample_rate // self.config.frame_rate
 
         def block(first: int) -> Tensor:
@@ -70,6 +72,7 @@ class AutocorrelationTracker(_Tracker):
     max_real_time_factor = 0.1
 
     def search(self, signal: Tensor) -> np.ndarray:
+        """The pitch (frames,) in Hz of `signal` (1, time), searched at half its rate."""
         rate, config = _SEARCH_RATE, self.config
         coarse_hz = dsp.track_pitch(
             dsp.resample(signal.float(), self.sample_rate, rate)[0],
@@ -91,6 +94,7 @@ class Dio(_Tracker):
     max_real_time_factor = 0.2
 
     def search(self, signal: Tensor) -> np.ndarray:
+        """The pitch (frames,) in Hz of `signal` (1, time), by pyworld."""
         config = self.config
         f0_hz, _ = pyworld.dio(
             signal[0].double().numpy(),
@@ -108,6 +112,7 @@ class Harvest(_Tracker):
     max_real_time_factor = 2.0
 
     def search(self, signal: Tensor) -> np.ndarray:
+        """The pitch (frames,) in Hz of `signal` (1, time), by pyworld."""
         config = self.config
         period_ms = 1000 / config.frame_rate
         return pyworld.harvest(

@@ -12,7 +12,7 @@ from zoo.authoring import find_audio_files
 from zoo.parts.analyzers import register_hz
 from zoo_diffworld import chains
 from zoo_diffworld.analysis.reference_cache import cached
-from zoo_diffworld.networks.compression import compress_envelope
+from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
 
 REFERENCE = Option("reference", Path, None, "about 30 s of the target voice: a file or a folder")
@@ -25,7 +25,7 @@ _SILENT_PEAK = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """All the takes, end to end, with a batch axis."""
+    """A voice's recordings end to end: (1, time), (1, frames) and (1, frames, bands)."""
 
     samples: Tensor
     f0_hz: Tensor
@@ -33,6 +33,7 @@ class Reference:
 
     @property
     def register_hz(self) -> float:
+        """The median pitch of the voiced frames."""
         return register_hz(self.f0_hz).item()
 
 
@@ -56,7 +57,7 @@ def _takes(paths: list[Path]) -> list[Tensor]:
 
 def _world_features(samples: Tensor) -> dict[str, Tensor]:
     found = chains.analyzer(CONVERSION_FRAME_RATE).analyze(Audio(samples, TRAINED_RATE))
-    return {"f0": found["f0"], "world_mel": compress_envelope(found["envelope"], TRAINED_RATE)}
+    return {"f0": found["f0"], "world_mel": TRAINED_MEL.compress(found["envelope"])}
 
 
 @functools.lru_cache(maxsize=4)
@@ -79,7 +80,7 @@ def _analyzed(place: Path, stamps: tuple[tuple[Path, int, int], ...]) -> Referen
 
 
 def read_reference(source: str) -> Reference:
-    """Analyzed once, for as long as the files stay as they are."""
+    """Analyze a file or a folder of one voice, once for as long as the files stay the same."""
     place = Path(source).expanduser()
     if not place.exists():
         raise ZooError(f"the reference {place} does not exist.")

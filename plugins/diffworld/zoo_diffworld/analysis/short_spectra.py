@@ -11,7 +11,10 @@ Array = np.ndarray
 
 @summing
 def cut(stretch: Array, step_cycles: f32, narrowing: f32, window: Array, signal: Array) -> None:
-    """Less the mean, under a window of unit energy: Hann's, or with a `narrowing` Blackman's."""
+    """Fill `signal` with `stretch`, less its mean, under a window of unit energy, then zeros.
+
+    The window is Hann's, or with a `narrowing` Blackman's. `window` is room to hold it.
+    """
     half = len(stretch) // 2
     energy, area, offset = f32(0), f32(0), f32(0)
     for n in range(len(stretch)):

@@ -13,8 +13,8 @@ from zoo.dsp import MIN_VOICED_HZ, fill_rests
 from zoo.kernels.fft import plan_fft
 from zoo_diffworld.analysis.cheaptrick import UNVOICED_HZ, log_envelopes
 from zoo_diffworld.analysis.d4c import aperiodicity
-from zoo_diffworld.specs import WORLD_FLOOR_HZ, WorldComponent, fft_size
-from zoo_diffworld.synthesis.power import POWER_FLOOR, frame_power
+from zoo_diffworld.specs import POWER_FLOOR, WORLD_FLOOR_HZ, WorldComponent, fft_size
+from zoo_diffworld.synthesis.power import frame_power
 
 _D4C_MIN_RATE = 16_000
 # D4C is the slowest step, and what it measures changes slowly.
@@ -48,6 +48,7 @@ class EnvelopeAnalyzer(WorldComponent, Analyzer):
         return 0.1
 
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
+        """`envelope` (batch, frames, bins), as power, of `samples` (batch, time)."""
         f0_hz = call.features["f0"].detach().cpu().double()
         rows = zip(samples.detach().cpu().double().numpy(), f0_hz, strict=True)
         return {"envelope": torch.stack([self._envelope(*row) for row in rows]).to(samples)}
@@ -82,6 +83,7 @@ class AperiodicityAnalyzer(WorldComponent, Analyzer):
         return 0.2
 
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
+        """`aperiodicity` (batch, frames, bins), from 0 to 1, of `samples` (batch, time)."""
         f0_hz, frame_rate = call.features["f0"].detach().cpu().double(), self.config.frame_rate
         voiced, frames = f0_hz > MIN_VOICED_HZ, f0_hz.shape[1]
         step = max(1, frame_rate // _D4C_FRAME_RATE)

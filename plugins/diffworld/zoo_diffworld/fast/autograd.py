@@ -3,7 +3,7 @@
 These serve float32 on a CPU. The plain code serves all else, second derivatives included.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy import float32 as f32
 from torch import Tensor
 
 from zoo.kernels.fft import fits_fft
+from zoo.kernels.rows import array_rows
 from zoo_diffworld.fast.filtering import filter_backward, filter_forward, new_work
 from zoo_diffworld.fast.pulses import (
     oscillator_backward,
@@ -22,10 +23,6 @@ from zoo_diffworld.fast.pulses import (
 from zoo_diffworld.synthesis.filter_plan import FilterPlan
 from zoo_diffworld.synthesis.filtering import PHASE_BIN_STEP, plain_render
 from zoo_diffworld.synthesis.pulses import plain_oscillator
-
-
-def _rows(*tensors: Tensor) -> Iterator[tuple[np.ndarray, ...]]:
-    return zip(*(np.ascontiguousarray(item.numpy(force=True)) for item in tensors), strict=True)
 
 
 def _plain_gradients(
@@ -43,19 +40,21 @@ def _plain_gradients(
 class _Oscillator(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, f0_hz: Tensor, frame_rate: int) -> tuple[Tensor, ...]:
+        """The pulses' rate in Hz and their phase in cycles, both (batch, frames)."""
         ctx.save_for_backward(f0_hz)
         ctx.frame_rate, out = frame_rate, np.empty((2, *f0_hz.shape), f32)
-        for row, (pitches,) in enumerate(_rows(f0_hz)):
+        for row, (pitches,) in enumerate(array_rows(f0_hz)):
             oscillator_forward(pitches, frame_rate, *out[:, row])
         return tuple(map(torch.from_numpy, out))
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        """The gradient (batch, frames) of the pitch."""
         (f0_hz,) = ctx.saved_tensors
         if torch.is_grad_enabled():
             return _plain_gradients(plain_oscillator, (f0_hz, ctx.frame_rate), *gradients)
         found = np.zeros(f0_hz.shape, f32)
-        for row, (pitches, *given) in enumerate(_rows(f0_hz, *gradients)):
+        for row, (pitches, *given) in enumerate(array_rows(f0_hz, *gradients)):
             oscillator_backward(pitches, ctx.frame_rate, *given, found[row])
         return torch.from_numpy(found), None
 
@@ -63,13 +62,14 @@ class _Oscillator(torch.autograd.Function):
 class _Render(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, *inputs: Any) -> Tensor:
+        """The audio (batch, time) of `plain_render`'s arguments."""
         *tensors, plan = inputs
         ctx.save_for_backward(*tensors)
         ctx.plan, work, kept = plan, new_work(plan), slice(plan.before, plan.before + plan.length)
         ctx.pulses, out = (np.zeros((len(tensors[0]), plan.padded_length), f32) for _ in range(2))
         kept_filters = len(plan.frames) if any(ctx.needs_input_grad) else 1
         ctx.cycles = np.empty((len(out), kept_filters, len(plan.window) // 2 + 1), f32)
-        for row, (rate_hz, phase, *spectra, voiced) in enumerate(_rows(*tensors)):
+        for row, (rate_hz, phase, *spectra, voiced) in enumerate(array_rows(*tensors)):
             pulses_forward((rate_hz, phase, voiced), plan.rates, ctx.pulses[row, kept])
             filter_forward(
                 work, plan, (ctx.pulses[row], *spectra, voiced), ctx.cycles[row], out[row]
@@ -78,12 +78,15 @@ class _Render(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+        """The gradients of the rate, the phase, the envelope and the aperiodicity."""
         tensors, plan = ctx.saved_tensors, ctx.plan
         if torch.is_grad_enabled():
             return _plain_gradients(plain_render, (*tensors, plan), gradient)
         found = [values.new_empty(values.shape) for values in tensors[:4]]
         work, kept = new_work(plan), slice(plan.before, plan.before + plan.length)
-        rows = zip(ctx.pulses, ctx.cycles, _rows(*tensors, gradient), _rows(*found), strict=True)
+        rows = zip(
+            ctx.pulses, ctx.cycles, array_rows(*tensors, gradient), array_rows(*found), strict=True
+        )
         for pulses, cycles, given, wanted in rows:
             rate_hz, phase, *spectra, voiced, d_kept = given
             d_rate, d_phase, *d_spectra = wanted
@@ -102,7 +105,7 @@ def _is_compiled_for(*tensors: Tensor) -> bool:
 
 
 def oscillator(f0_hz: Tensor, frame_rate: int) -> tuple[Tensor, Tensor]:
-    """`plain_oscillator`."""
+    """`plain_oscillator`, through the compiled loops where they serve."""
     return (_Oscillator.apply if _is_compiled_for(f0_hz) else plain_oscillator)(f0_hz, frame_rate)
 
 
@@ -114,7 +117,7 @@ def render(
     voiced: Tensor,
     plan: FilterPlan,
 ) -> Tensor:
-    """`plain_render`."""
+    """`plain_render`, through the compiled loops where they serve."""
     inputs, size = (rate_hz, phase, envelope, aperiodicity, voiced, plan), len(plan.window)
     # The loops check no bounds, so other shapes go to torch, which broadcasts or refuses them.
     fits = rate_hz.shape == phase.shape == voiced.shape and fits_fft(size // PHASE_BIN_STEP)

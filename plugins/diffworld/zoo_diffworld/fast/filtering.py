@@ -9,13 +9,13 @@ from numpy import float32 as f32
 from zoo.kernels.fft import Plan, cosine_transform, irfft, plan_fft, rfft
 from zoo.kernels.jit import aligned, borrowed, compiled, inlined
 from zoo.kernels.math import cos_sin_cycles, log
+from zoo_diffworld.specs import POWER_FLOOR
 from zoo_diffworld.synthesis.filter_plan import FilterPlan
 from zoo_diffworld.synthesis.filtering import (
     FFT_SIZE_PER_COEFFICIENT,
     MIN_HARMONIC_SHARE,
     PHASE_BIN_STEP,
 )
-from zoo_diffworld.synthesis.power import POWER_FLOOR
 
 Array = np.ndarray
 _TWO_PI, _FLOOR = f32(2 * np.pi), f32(POWER_FLOOR)
@@ -31,6 +31,7 @@ Work = tuple[Plan, Plan, Array]
 
 
 def new_work(filters: FilterPlan) -> Work:
+    """Allocate the `Work` that the loops need for these filters."""
     size = len(filters.window)
     # The excess keeps the rows apart in the cache.
     return (
@@ -127,7 +128,10 @@ def _mix(room: Array, cycles: Array, noise: Array, noise_gain: f32) -> None:
 def filter_forward(
     work: Work, filters: FilterPlan, inputs: Inputs, cycles: Array, out: Array
 ) -> None:
-    """It adds to `out`, and leaves the last filters' phases in `cycles`, as many as that holds."""
+    """Add the filtered pulses and noise to `out` (padded time,).
+
+    The last filters' phases are left in `cycles` (filters, bins), as many as that holds.
+    """
     work, filters, inputs, cycles, out = borrowed((work, filters, inputs, cycles, out))
     (plan, _, room), signal = work, work[2][_SIGNAL]
     for index in range(len(filters.frames)):
@@ -193,7 +197,10 @@ def filter_backward(
     d_out: Array,
     gradients: tuple[Array, Array, Array],
 ) -> None:
-    """It adds to the pulses' gradient, unless their gain is zero, and sets the other two."""
+    """From `d_out`, find the `gradients` of the pulses, the envelope and the aperiodicity.
+
+    It adds to the first, unless the pulses' gain is zero, and sets the other two.
+    """
     work, filters, inputs, d_out, gradients = borrowed((work, filters, inputs, d_out, gradients))
     (plan, _, room), size, signal = work, len(filters.window), work[2][_SIGNAL]
     (d_pulses, d_envelope, d_aperiodicity), cleared = gradients, 0

@@ -1,11 +1,12 @@
-"""`pulses.py` and its gradients, for one row, as compiled loops."""
+"""`synthesis/pulses.py` and its gradients, for one row, as compiled loops."""
 
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.dsp.oscillator import IDLE_HZ, MIN_VOICED_HZ
+from zoo.dsp import IDLE_HZ, MIN_VOICED_HZ
 from zoo.kernels.jit import compiled, inlined, summing
-from zoo.kernels.math import cos_sin_cycles, pulse, pulse_terms
+from zoo.kernels.math import cos_sin_cycles, pulse_terms
+from zoo.kernels.oscillator import frame_span, pulse_train
 
 Array = np.ndarray
 Controls = tuple[Array, Array, Array]
@@ -29,6 +30,7 @@ def _nearest_voiced(f0_hz: Array) -> Array:
 
 @compiled
 def oscillator_forward(f0_hz: Array, frame_rate: int, rate_hz: Array, phase: Array) -> None:
+    """Fill `rate_hz` and `phase` (frames,) as `plain_oscillator` does."""
     cycles = 0.0
     for frame, source in enumerate(_nearest_voiced(f0_hz)):
         rate_hz[frame] = f0_hz[source] if source >= 0 else IDLE_HZ
@@ -41,7 +43,7 @@ def oscillator_forward(f0_hz: Array, frame_rate: int, rate_hz: Array, phase: Arr
 def oscillator_backward(
     f0_hz: Array, frame_rate: int, d_rate: Array, d_phase: Array, d_f0: Array
 ) -> None:
-    """It adds to the last."""
+    """Add to `d_f0` (frames,) what it gets from the gradients of the rate and the phase."""
     nearest, later = _nearest_voiced(f0_hz), 0.0
     for frame in range(len(f0_hz) - 1, -1, -1):
         from_here = later + d_phase[frame] if frame else 0.0
@@ -51,36 +53,15 @@ def oscillator_backward(
 
 
 @inlined
-def _span(frame: int, rates: Rates) -> tuple[int, int, f32, f32]:
-    """A frame's first sample and its end, and how far through it the first and each next one is."""
-    frame_rate, sample_rate = rates
-    start, end = -(-frame * sample_rate // frame_rate), -(-(frame + 1) * sample_rate // frame_rate)
-    return start, end, f32(start * frame_rate % sample_rate), f32(frame_rate)
-
-
-@inlined
 def _gain(controls: Controls, frame: int, sample_rate: int) -> f32:
     return f32(controls[2][frame]) * np.sqrt(f32(sample_rate) / controls[0][frame])
 
 
 @compiled
 def pulses_forward(controls: Controls, rates: Rates, out: Array) -> None:
+    """Fill `out` (time,) as `plain_pulses` does."""
     rate_hz, phase, voiced = controls
-    per_sample, half_frame, nyquist_hz = f32(1 / rates[1]), f32(0.5 / rates[0]), f32(rates[1] / 2)
-    for frame in range(len(phase)):
-        start, end, first_tick, tick = _span(frame, rates)
-        later, piece = min(frame + 1, len(phase) - 1), out[start:end]
-        if not (voiced[frame] or voiced[later]):
-            piece[:] = 0
-            continue
-        first_hz, rise_hz, first = rate_hz[frame], rate_hz[later] - rate_hz[frame], phase[frame]
-        gain = _gain(controls, frame, rates[1]) * per_sample
-        swell = _gain(controls, later, rates[1]) * per_sample - gain
-        for n in range(len(piece)):
-            ramp = (first_tick + f32(np.int32(n)) * tick) * per_sample
-            hz = first_hz + rise_hz * ramp
-            cycles = first + (first_hz + hz) * ramp * half_frame
-            piece[n] = pulse(cycles, hz, nyquist_hz) * (gain + swell * ramp)
+    pulse_train(phase, rate_hz, voiced * np.sqrt(f32(rates[1]) / rate_hz), rates, out)
 
 
 @inlined
@@ -106,14 +87,14 @@ def _pulse_slopes(cycles: f32, hz: f32, nyquist_hz: f32) -> tuple[f32, f32, f32]
 def pulses_backward(
     controls: Controls, rates: Rates, d_out: Array, d_rate: Array, d_phase: Array
 ) -> None:
-    """It adds to the last two."""
+    """Add to `d_rate` and `d_phase` (frames,) what they get from `d_out` (time,)."""
     rate_hz, phase, voiced = controls
     per_sample, half_frame, nyquist_hz = f32(1 / rates[1]), f32(0.5 / rates[0]), f32(rates[1] / 2)
     for frame in range(len(phase)):
         later = min(frame + 1, len(phase) - 1)
         if not (voiced[frame] or voiced[later]):
             continue
-        start, end, first_tick, tick = _span(frame, rates)
+        start, end, first_tick, tick = frame_span(frame, rates)
         first_hz, rise_hz, first = rate_hz[frame], rate_hz[later] - rate_hz[frame], phase[frame]
         gain, later_gain = _gain(controls, frame, rates[1]), _gain(controls, later, rates[1])
         piece = d_out[start:end]
@@ -121,9 +102,8 @@ def pulses_backward(
         for n in range(len(piece)):
             ramp = (first_tick + f32(np.int32(n)) * tick) * per_sample
             hz, advance = first_hz + rise_hz * ramp, ramp * half_frame
-            sample, by_phase, by_hz = _pulse_slopes(
-                first + (first_hz + hz) * advance, hz, nyquist_hz
-            )
+            cycles = first + (first_hz + hz) * advance
+            sample, by_phase, by_hz = _pulse_slopes(cycles, hz, nyquist_hz)
             d_pulse = piece[n] * (gain + (later_gain - gain) * ramp)
             d_first += d_pulse * by_phase
             d_hz = d_pulse * (by_hz + by_phase * advance)

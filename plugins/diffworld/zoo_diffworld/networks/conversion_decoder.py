@@ -8,13 +8,19 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Decoder
-from zoo.parts.layers import ConvNeXt
+from zoo.parts.layers import ConvNeXt, moving_mean, pitch_inputs
+from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.compression import MEL_BANDS
 from zoo_diffworld.networks.phone_encoder import PHONES, PHONES_SPEC
 from zoo_diffworld.networks.speaker_encoder import SPEAKER, SPEAKER_CHANNELS
-from zoo_diffworld.networks.warping import warp_world_mel
-from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
+from zoo_diffworld.specs import (
+    CONVERSION_FRAME_RATE,
+    CONVERTED_MEL,
+    F0,
+    MEL_BANDS,
+    TARGET_F0,
+    WORLD_MEL,
+)
 
 _SURROUNDINGS_FRAMES = 200
 _SUMMARY_CHANNELS = 48
@@ -24,6 +30,8 @@ _MAX_LOG_STRETCH = 0.3
 
 @dataclass(frozen=True)
 class ConversionConfig:
+    """The size of the decoder's ConvNeXt."""
+
     width: int = 192
     blocks: int = 5
 
@@ -33,11 +41,14 @@ def _two_layers(inputs: int, hidden: int, outputs: int) -> nn.Module:
 
 
 class ConversionDecoder(Decoder):
-    """It sums up the source's voice from the seconds around each frame, so as to remove it."""
+    """The decoder of section 3.1, which here also reads the source's mel and corrects it.
+
+    It sums up the source's voice from the seconds around each frame, so as to remove it.
+    """
 
     Config = ConversionConfig
-    requires = (timbre.WORLD_MEL, timbre.F0, timbre.TARGET_F0, PHONES_SPEC, SPEAKER)
-    provides = (timbre.CONVERTED_MEL,)
+    requires = (WORLD_MEL, F0, TARGET_F0, PHONES_SPEC, SPEAKER)
+    provides = (CONVERTED_MEL,)
     max_real_time_factor = 0.1
 
     def __init__(self, config: ConversionConfig | None = None) -> None:
@@ -57,13 +68,14 @@ class ConversionDecoder(Decoder):
         return (_SURROUNDINGS_FRAMES + self.trunk.context_frames + 1) / CONVERSION_FRAME_RATE
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """`converted_mel` (batch, frames, bands), from features of as many frames."""
         mel, phones = features["world_mel"], 2 * (features["phones"] + 1e-4).sqrt()
         level, shape = timbre.level(mel), timbre.scaled_shape(mel)
-        source_pitch, pitch = (timbre.pitch_inputs(features[name]) for name in ("f0", "target_f0"))
+        source_pitch, pitch = (pitch_inputs(features[name]) for name in ("f0", "target_f0"))
         with call.autocast(mel):
             heard = self.listen(torch.cat([shape, phones, source_pitch], dim=-1)).to(mel.dtype)
         # The source's voice and gain show in the loud frames.
-        around = timbre.moving_mean(
+        around = moving_mean(
             torch.cat([3 * heard, shape, level], -1), 10**level, _SURROUNDINGS_FRAMES
         )
         loudness = 3 * ((level - around[..., -1:]) / 2).tanh() + 0.7
@@ -72,9 +84,7 @@ class ConversionDecoder(Decoder):
         # The source's formants are moved and corrected, not drawn anew, which would blur them.
         ratios = (_MAX_LOG_STRETCH * self.stretch(setting).tanh()).exp()
         warped = timbre.shape(
-            warp_world_mel(mel.flatten(0, 1)[:, None], ratios.flatten(0, 1), TRAINED_RATE).view_as(
-                mel
-            )
+            TRAINED_MEL.warp(mel.flatten(0, 1)[:, None], ratios.flatten(0, 1)).view_as(mel)
         )
         inputs = torch.cat([timbre.scaled_shape(warped), phones, loudness, pitch], dim=-1)
         with call.autocast(mel):

@@ -1,4 +1,4 @@
-"""Giving a decoder's output the spread of the voice that it imitates."""
+"""The global-variance post-filter, which gives a decoder's output the spread of a real voice."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,32 +11,40 @@ from zoo import Call, Decoder
 from zoo.authoring import unknown_name
 from zoo_diffworld.analysis.reference import read_reference
 from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.compression import MEL_BANDS
-from zoo_diffworld.networks.voice_statistics import Frames, by_sections, spread_change, variety
+from zoo_diffworld.networks.voice_statistics import (
+    VoiceStatistics,
+)
+from zoo_diffworld.specs import CONVERTED_MEL, F0, MEL_BANDS
 
 
 @dataclass(frozen=True)
 class GlobalVarianceConfig:
+    """The voices, and how far the mean and the covariance are moved towards theirs."""
+
     voices: tuple[str, ...] = ("voice",)
     """Those of the speaker encoder before it, whose options it follows."""
     mean_share: float = 0.4
     spread_share: float = 0.6
 
 
-def global_variance_change(
-    take: Frames, mean: Tensor, covariance: Tensor, config: GlobalVarianceConfig
+def postfilter_change(
+    take: VoiceStatistics, mean: Tensor, covariance: Tensor, config: GlobalVarianceConfig
 ) -> Tensor:
-    change = config.mean_share * (mean - take.mean)
-    change = change + config.spread_share * spread_change(take, covariance)
-    return timbre.shape(take.shapes + variety(take, covariance) * change) - take.shapes
+    """What to add to a take's mel (frames, bands) to move it towards a voice's statistics."""
+    offset = config.mean_share * (mean - take.mean)
+    change = take.global_variance_change(covariance, config.spread_share, offset)
+    return timbre.shape(take.shapes + change) - take.shapes
 
 
 class GlobalVariancePostfilter(Decoder):
-    """A squared loss teaches averages, which vary less than any real voice does."""
+    """Moves a take's mean and covariance towards the voice's. It is not in the paper.
+
+    A squared loss teaches averages, which vary less than any real voice does.
+    """
 
     Config = GlobalVarianceConfig
-    requires = (timbre.F0, timbre.CONVERTED_MEL)
-    provides = (timbre.CONVERTED_MEL,)
+    requires = (F0, CONVERTED_MEL)
+    provides = (CONVERTED_MEL,)
     not_differentiable = MappingProxyType(
         {
             "f0": "it only says which frames are voiced",
@@ -55,10 +63,10 @@ class GlobalVariancePostfilter(Decoder):
         self.register_buffer("covariances", torch.zeros(count, MEL_BANDS, MEL_BANDS))
 
     @torch.no_grad()
-    def _change(self, take: Frames, call: Call) -> Tensor:
+    def _change(self, take: VoiceStatistics, call: Call) -> Tensor:
         if source := call.options.get("reference"):
             reference = read_reference(source)
-            target = Frames(
+            target = VoiceStatistics(
                 reference.world_mel[0].to(self.means), reference.f0_hz[0].to(self.means)
             )
             mean, covariance = target.mean, target.covariance
@@ -68,12 +76,16 @@ class GlobalVariancePostfilter(Decoder):
                 raise unknown_name("voice of the restorer named", voice, voices)
             index = voices.index(voice)
             mean, covariance = self.means[index], self.covariances[index]
-        return global_variance_change(take, mean, covariance, self.config)
+        return postfilter_change(take, mean, covariance, self.config)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """`converted_mel` (batch, frames, bands) with a wider spread, at the same levels."""
+
         def restored(frames: slice) -> Tensor:
             mel = features["converted_mel"][:, frames]
-            takes = (Frames(*row) for row in zip(mel, features["f0"][:, frames], strict=True))
+            takes = (
+                VoiceStatistics(*row) for row in zip(mel, features["f0"][:, frames], strict=True)
+            )
             return mel + torch.stack([self._change(take, call) for take in takes])
 
-        return {"converted_mel": by_sections(restored, features["f0"].shape[1])}
+        return {"converted_mel": VoiceStatistics.by_sections(restored, features["f0"].shape[1])}

@@ -1,4 +1,4 @@
-"""Conversion to the voice of a `reference`, by matching wav2vec2 frames."""
+"""Conversion to the voice of a `reference`, by nearest-neighbour matching of wav2vec2 frames."""
 
 import functools
 from collections.abc import Mapping
@@ -12,16 +12,15 @@ from zoo import Call, Decoder, ZooError, dsp
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
 from zoo_diffworld.analysis.reference import REFERENCE, Reference, read_reference
 from zoo_diffworld.analysis.reference_cache import cached
-from zoo_diffworld.networks import timbre
 from zoo_diffworld.networks.knn_matching import Take, convert_by_matching
-from zoo_diffworld.networks.voice_statistics import by_sections
+from zoo_diffworld.networks.voice_statistics import VoiceStatistics
 from zoo_diffworld.networks.wav2vec2 import SAMPLE_RATE, Wav2Vec2, Wav2Vec2Config
-from zoo_diffworld.specs import TRAINED_RATE
+from zoo_diffworld.specs import CONVERTED_MEL, F0, TARGET_F0, TRAINED_RATE, WORLD_MEL
 
 
 @torch.no_grad()
 def content_of(samples: Tensor, config: Wav2Vec2Config, call: Call) -> Tensor:
-    """The wav2vec2 frames of one signal (time,) at the models' rate."""
+    """The wav2vec2 frames (frames, channels) of one signal (time,) at the models' rate."""
     waveform = dsp.resample(samples[None], TRAINED_RATE, SAMPLE_RATE)
     with call.autocast(waveform):
         return Wav2Vec2(config)({"waveform": waveform}, call)["wav2vec2"][0].to(samples.dtype)
@@ -38,8 +37,10 @@ def _target(reference: Reference, config: Wav2Vec2Config, device: torch.device) 
 
 
 class KnnDecoder(Decoder):
+    """Converts by `convert_by_matching`, and so has no weights. It is not in the paper."""
+
     Config = Wav2Vec2Config
-    provides = (timbre.TARGET_F0, timbre.CONVERTED_MEL)
+    provides = (TARGET_F0, CONVERTED_MEL)
     options = (replace(REFERENCE, required=True), AUTO_PITCH_SHIFT)
     not_differentiable = MappingProxyType(
         {
@@ -51,9 +52,10 @@ class KnnDecoder(Decoder):
 
     def __init__(self, config: Wav2Vec2Config | None = None) -> None:
         super().__init__(config)
-        self.requires = (timbre.F0, timbre.WORLD_MEL, self.config.spec())
+        self.requires = (F0, WORLD_MEL, self.config.spec())
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """`converted_mel` (batch, frames, bands), and `target_f0` (batch, frames) in Hz."""
         if not (source := call.options.get("reference")):
             raise ZooError(f"it needs a reference: {REFERENCE.help}.")
         reference, mel, f0_hz = read_reference(source), features["world_mel"], features["f0"]
@@ -69,5 +71,5 @@ class KnnDecoder(Decoder):
         semitones = call.options.get("pitch_shift", "auto")
         return {
             "target_f0": shift_pitch(f0_hz, semitones, reference.register_hz),
-            "converted_mel": by_sections(converted, mel.shape[1]),
+            "converted_mel": VoiceStatistics.by_sections(converted, mel.shape[1]),
         }

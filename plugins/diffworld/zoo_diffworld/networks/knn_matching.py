@@ -1,4 +1,4 @@
-"""Conversion with no training, by comparing a take with frames of the target that sound alike.
+"""Nearest-neighbour (kNN) matching: conversion by the target's frames that sound alike.
 
 The matched frames themselves would lose most words, because a target makes only some of the
 source's sounds. So the source keeps its own mel, and the matches only say how to move it.
@@ -11,11 +11,13 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import dsp
+from zoo.parts.layers import moving_mean, smoothed
+from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.voice_statistics import Frames, band_weights, spread_change, variety
-from zoo_diffworld.networks.warping import warp_world_mel
-from zoo_diffworld.specs import TRAINED_RATE
-from zoo_diffworld.synthesis.power import smoothed
+from zoo_diffworld.networks.voice_statistics import (
+    VoiceStatistics,
+    band_weights,
+)
 
 # These trade likeness against words, and were chosen on voices that no model trained on.
 _NEIGHBOURS = 8
@@ -33,7 +35,9 @@ _FITTED_FRAMES = 1500
 
 
 @dataclass(frozen=True)
-class Take(Frames):
+class Take(VoiceStatistics):
+    """A stretch of one voice, with the wav2vec2 frames by which it is matched."""
+
     content: Tensor
     """What is said or sung, for every second frame."""
 
@@ -68,11 +72,11 @@ def _warped(shapes: Tensor, matches: Tensor, weights: Tensor) -> Tensor:
         slice(None, None, 1 + 4 * len(shapes) // _FITTED_FRAMES),
         _WARP_RATIOS.to(shapes)[:, None],
     )
-    trials = warp_world_mel(shapes[some].expand(len(ratios), -1, -1), ratios, TRAINED_RATE)
+    trials = TRAINED_MEL.warp(shapes[some].expand(len(ratios), -1, -1), ratios)
     misses, shares = matches[some] - timbre.shape(trials), weights[some] / weights[some].sum()
     misses = (misses - (misses * shares).sum(dim=1, keepdim=True)) * (band_weights(shapes) > 0)
     best = (misses.square() * shares).sum(dim=(1, 2)).argmin()
-    warped = timbre.shape(warp_world_mel(shapes[None], ratios[best, None], TRAINED_RATE)[0])
+    warped = timbre.shape(TRAINED_MEL.warp(shapes[None], ratios[best, None])[0])
     return timbre.shape(warped + ((matches - warped) * weights).sum(dim=0))
 
 
@@ -96,7 +100,7 @@ def _level_change(matched_loudness: Tensor, source: Take) -> Tensor:
     """The target's balance of vowels, consonants and pauses, under the source's own phrasing."""
     change = _LEVEL_SHARE * smoothed((matched_loudness - source.loudness)[None], _LEVEL_FRAMES)
     change = change.clamp(-2, 2)
-    change = change - timbre.moving_mean(
+    change = change - moving_mean(
         change, 100 ** source.loudness[None].clamp(min=-2.5), _PHRASING_FRAMES
     )
     return change[0].clamp(*_LEVEL_RANGE)
@@ -105,13 +109,13 @@ def _level_change(matched_loudness: Tensor, source: Take) -> Tensor:
 @torch.no_grad()
 def convert_by_matching(source: Take, target: Take) -> Tensor:
     """The source's WORLD log mel (frames, bands), in the target's voice."""
-    own_share = variety(source, target.covariance)
+    own_share = source.variety(target.covariance)
     matches, cosine = _matches(source, target, own_share)
     matches, matched_loudness = matches[:, :-1], matches[:, -1:]
     shapes = _warped(source.shapes, matches, source.weights)
-    warped = Frames(shapes + timbre.level(source.world_mel), source.f0_hz)
+    warped = VoiceStatistics(shapes + timbre.level(source.world_mel), source.f0_hz)
     shapes = timbre.shape(
-        shapes + _SPREAD_SHARE * own_share * spread_change(warped, target.covariance)
+        shapes + _SPREAD_SHARE * own_share * warped.spread_change(target.covariance)
     )
     # Poor matches are other sounds, not this sound in another voice.
     trust = (cosine / _TRUSTED_COSINE).clamp(0, 1).square()

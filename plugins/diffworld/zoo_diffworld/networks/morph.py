@@ -8,20 +8,23 @@ from torch import Tensor
 
 from zoo import Call, Decoder, Option
 from zoo.dsp import MIN_VOICED_HZ
+from zoo.parts.layers import smoothed
+from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.compression import decompress_envelope
-from zoo_diffworld.networks.shift import FORMANT_SHIFT, Shift, ShiftConfig, shift_formants
-from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
-from zoo_diffworld.synthesis.power import (
-    LEVELLING_SECONDS,
+from zoo_diffworld.networks.shift import FORMANT_SHIFT, shift_formants
+from zoo_diffworld.specs import (
+    CONVERSION_FRAME_RATE,
+    CONVERTED_MEL,
+    ENVELOPE,
+    F0,
     POWER_FLOOR,
-    frame_power,
-    smoothed,
-    with_power,
+    TARGET_F0,
+    TRAINED_RATE,
+    WORLD_MEL,
 )
+from zoo_diffworld.synthesis.power import LEVELLING_SECONDS, frame_power, with_power
 
 MIX = Option("mix", float, 1.0, "from the source's timbre (0) to the target's (1)", 0, 1)
-_ENVELOPE = Shift(ShiftConfig(TRAINED_RATE, CONVERSION_FRAME_RATE)).envelope_spec
 
 
 _SYLLABLE_FRAMES = 41
@@ -31,9 +34,11 @@ _QUIET = 0.6
 
 
 def guarded_level_change(source: Tensor, converted: Tensor, f0_hz: Tensor) -> Tensor:
-    """In voiced frames, no more than the source's own level moves there, and never into silence.
+    """The change of level (batch, frames), in log10 magnitude, between two mels, with limits.
 
-    A held note has no like in a speaker's recordings, and would otherwise pump or drop out.
+    In voiced frames it is no more than the source's own level moves there, and never leads into
+    silence. A held note has no like in a speaker's recordings, and would otherwise pump or drop
+    out.
     """
     level = timbre.level(source)
     change, power = timbre.level(converted) - level, 100**level
@@ -54,8 +59,8 @@ def guarded_level_change(source: Tensor, converted: Tensor, f0_hz: Tensor) -> Te
 class Morph(Decoder):
     """Applies the change of mel as a gain, so `mix=0` leaves the source's envelope whole."""
 
-    requires = (timbre.F0, timbre.TARGET_F0, _ENVELOPE, timbre.WORLD_MEL, timbre.CONVERTED_MEL)
-    provides = (timbre.F0, _ENVELOPE)
+    requires = (F0, TARGET_F0, ENVELOPE, WORLD_MEL, CONVERTED_MEL)
+    provides = (F0, ENVELOPE)
     options = (MIX, FORMANT_SHIFT)
     max_real_time_factor = 0.03
 
@@ -63,11 +68,12 @@ class Morph(Decoder):
         return LEVELLING_SECONDS + (2 * _SYLLABLE_FRAMES + 1) / CONVERSION_FRAME_RATE
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """The output's `f0` (batch, frames) in Hz, and its `envelope` (batch, frames, bins)."""
         mix, f0_hz = call.options.get("mix", 1.0), features["target_f0"]
         source, converted = features["world_mel"], features["converted_mel"]
         level_change = mix * guarded_level_change(source, converted, f0_hz)
         shape_change = mix * (timbre.shape(converted) - timbre.shape(source))
-        gains = decompress_envelope(shape_change + level_change[..., None], TRAINED_RATE)
+        gains = TRAINED_MEL.decompress(shape_change + level_change[..., None])
         envelope = shift_formants(
             features["envelope"] * gains, call.options.get("formant_shift", 0)
         )

@@ -26,14 +26,10 @@ PHONES_SPEC = FeatureSpec(
 _TYPICAL_LEVEL = -80.0
 
 
-def scaled_mfcc(mfcc: Tensor) -> Tensor:
-    """About unit spread: the coefficients shrink with their order."""
-    order = torch.arange(mfcc.shape[-1]).to(mfcc)
-    return (mfcc - _TYPICAL_LEVEL * (order == 0).to(mfcc)) * ((order + 1) / 12).clamp(max=1.5)
-
-
 @dataclass(frozen=True)
 class PhoneEncoderConfig:
+    """The size and the direction of the LSTM."""
+
     width: int = 256
     layers: int = 2
     causal: bool = True
@@ -41,6 +37,8 @@ class PhoneEncoderConfig:
 
 
 class PhoneEncoder(Encoder):
+    """The LSTM of section 3.1, which gives a phonetic posteriorgram."""
+
     Config = PhoneEncoderConfig
     requires = (MFCC.spec(),)
     provides = (PHONES_SPEC,)
@@ -58,10 +56,19 @@ class PhoneEncoder(Encoder):
         )
         self.classify = nn.Linear(config.width * (1 if config.causal else 2), len(PHONES))
 
+    @staticmethod
+    def scaled(mfcc: Tensor) -> Tensor:
+        """MFCCs (..., coefficients) at about unit spread, as the `trunk` reads them."""
+        order = torch.arange(mfcc.shape[-1]).to(mfcc)
+        centred = mfcc - _TYPICAL_LEVEL * (order == 0).to(mfcc)
+        return centred * ((order + 1) / 12).clamp(max=1.5)
+
     def logits(self, mfcc: Tensor, call: Call) -> Tensor:
+        """The logits (batch, frames, phones) of `mfcc` (batch, frames, coefficients)."""
         with call.autocast(mfcc):
-            hidden = run_lstm(self.trunk, frame_by_frame(scaled_mfcc, mfcc))
+            hidden = run_lstm(self.trunk, frame_by_frame(self.scaled, mfcc))
             return frame_by_frame(self.classify, hidden).to(mfcc.dtype)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """`phones` (batch, frames, phones), whose probabilities add up to 1 in each frame."""
         return {"phones": frame_by_frame(nn.Softmax(dim=-1), self.logits(features["mfcc"], call))}

@@ -4,23 +4,25 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from zoo import Call, Decoder, Encoder, Option
 from zoo.authoring import PITCH_SHIFT
+from zoo.dsp import sample_bins
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT, f0_spec, shift_pitch
-from zoo_diffworld.networks.warping import warp_envelope
-from zoo_diffworld.specs import FRAME_RATE, WorldComponent, WorldConfig
-from zoo_diffworld.synthesis.power import LEVELLING_SECONDS, POWER_FLOOR, frame_power, with_power
+from zoo_diffworld.specs import FRAME_RATE, POWER_FLOOR, WorldComponent, WorldConfig
+from zoo_diffworld.synthesis.power import LEVELLING_SECONDS, frame_power, with_power
 
 FORMANT_SHIFT = Option("formant_shift", float, 0.0, "in semitones", -24, 24)
 
 
 def shift_formants(envelope: Tensor, semitones: float) -> Tensor:
-    """Each frame keeps its total power."""
+    """Stretch an envelope of power (..., bins) along frequency. Each frame keeps its total."""
     if not semitones:
         return envelope
-    warped = warp_envelope(envelope, 2 ** (semitones / 12))
+    positions = torch.arange(envelope.shape[-1]).to(envelope) / 2 ** (semitones / 12)
+    warped = sample_bins(envelope.clamp(min=POWER_FLOOR).log(), positions).exp()
     before, after = (
         values.sum(-1, True).clamp(min=POWER_FLOOR).log() for values in (envelope, warped)
     )
@@ -29,12 +31,14 @@ def shift_formants(envelope: Tensor, semitones: float) -> Tensor:
 
 @dataclass(frozen=True)
 class ShiftConfig(WorldConfig):
+    """The rates, and which shifts are offered."""
+
     pitch: bool = True
     """Whether to offer `pitch_shift`. The source-excitation filter cannot follow one."""
 
 
 class Shift(WorldComponent, Decoder):
-    """The level stays as it was."""
+    """Applies `pitch_shift` and `formant_shift`, and keeps the level as it was."""
 
     Config = ShiftConfig
     max_real_time_factor = 0.03
@@ -49,6 +53,7 @@ class Shift(WorldComponent, Decoder):
         return LEVELLING_SECONDS + 1 / self.config.frame_rate if is_shifting else None
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """The shifted `f0` (batch, frames) in Hz, and `envelope` (batch, frames, bins)."""
         f0_hz, envelope = features["f0"], features["envelope"]
         pitch = call.options.get("pitch_shift", 0) if self.config.pitch else 0
         formants = call.options.get("formant_shift", 0)
@@ -64,6 +69,8 @@ class Shift(WorldComponent, Decoder):
 
 @dataclass(frozen=True)
 class RegisterConfig:
+    """The frame rate, and the instrument's median pitch."""
+
     frame_rate: int = FRAME_RATE
     register_hz: float = 440.0
 
@@ -80,5 +87,6 @@ class Register(Encoder):
         self.requires = self.provides = (f0_spec(self.config.frame_rate),)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """The shifted `f0` (batch, frames), in Hz."""
         semitones = call.options.get("pitch_shift", "auto")
         return {"f0": shift_pitch(features["f0"], semitones, self.config.register_hz)}

@@ -10,11 +10,10 @@ from torch import Tensor, nn
 
 from zoo import Call, Encoder, FeatureSpec, Option
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
-from zoo.parts.layers import ConvNeXt
+from zoo.parts.layers import ConvNeXt, pitch_inputs
 from zoo_diffworld.analysis.reference import REFERENCE, read_reference
-from zoo_diffworld.networks.compression import MEL_BANDS
-from zoo_diffworld.networks.timbre import F0, TARGET_F0, level, pitch_inputs, scaled_shape
-from zoo_diffworld.specs import CONVERSION_FRAME_RATE
+from zoo_diffworld.networks.timbre import level, scaled_shape
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, F0, MEL_BANDS, TARGET_F0
 
 SPEAKER_CHANNELS = 48
 SPEAKER = FeatureSpec("speaker", "embedding", Fraction(CONVERSION_FRAME_RATE), SPEAKER_CHANNELS)
@@ -22,6 +21,8 @@ SPEAKER = FeatureSpec("speaker", "embedding", Fraction(CONVERSION_FRAME_RATE), S
 
 @dataclass(frozen=True)
 class SpeakerConfig:
+    """The voices on offer, and the size of the network that embeds a reference."""
+
     voices: tuple[str, ...] = ("voice",)
     """The first is the default."""
     pitch: bool = True
@@ -33,7 +34,10 @@ class SpeakerConfig:
 
 
 class SpeakerEncoder(Encoder):
-    """A known `voice` has an embedding of its own. A network gives one to any `reference`."""
+    """The speaker embedding of section 3.1.
+
+    A known `voice` has an embedding of its own. A network gives one to any `reference`.
+    """
 
     Config = SpeakerConfig
     requires = (F0,)
@@ -57,13 +61,14 @@ class SpeakerEncoder(Encoder):
         self.project = nn.Linear(self.config.width, SPEAKER_CHANNELS)
 
     def embed(self, world_mel: Tensor, f0_hz: Tensor, call: Call) -> Tensor:
-        """(batch, channels): a mean over frames, in which the loud ones count most."""
+        """Embed a mel (batch, frames, bands) as (batch, channels). Loud frames count most."""
         inputs = torch.cat([scaled_shape(world_mel), pitch_inputs(f0_hz)], dim=-1)
         with call.autocast(inputs):
             hidden = self.trunk(inputs).to(inputs.dtype)
         return self.project((hidden * level(world_mel).softmax(dim=1)).sum(dim=1))
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """`speaker` (batch, frames, channels), and `target_f0` (batch, frames) in Hz."""
         f0_hz = features["f0"]
         if source := call.options.get("reference"):
             reference = read_reference(source)

@@ -8,18 +8,19 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Decoder, Option, dsp
-from zoo.parts.analyzers import waveform_spec
-from zoo.parts.layers import ConvNeXt
+from zoo.parts.analyzers import f0_spec, waveform_spec
+from zoo.parts.layers import ConvNeXt, moving_mean, pitch_inputs
+from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.compression import (
+from zoo_diffworld.specs import (
     APERIODICITY_BANDS,
+    FRAME_RATE,
     MEL_BANDS,
-    MEL_EPSILON,
-    CompressionConfig,
-    Compressor,
-    mel_centres_hz,
+    TRAINED_RATE,
+    WorldConfig,
+    band_aperiodicity_spec,
+    world_mel_spec,
 )
-from zoo_diffworld.specs import FRAME_RATE, TRAINED_RATE
 
 POSTNET_GAIN = Option("postnet_gain", float, 1.0, "scales what the postnet adds", 0, 2)
 DRAFT = waveform_spec(TRAINED_RATE, "draft")
@@ -31,6 +32,8 @@ _NOISE_START = -3.0
 
 @dataclass(frozen=True)
 class SpectralPostnetConfig:
+    """The size of the postnet's ConvNeXt."""
+
     width: int = 192
     blocks: int = 4
 
@@ -51,14 +54,14 @@ class SpectralPostnet(Decoder):
 
     def __init__(self, config: SpectralPostnetConfig | None = None) -> None:
         super().__init__(config)
-        compressor = Compressor(CompressionConfig(TRAINED_RATE, FRAME_RATE))
-        self.requires = (DRAFT, compressor.f0_spec, *compressor.provides)
+        rates = WorldConfig(TRAINED_RATE, FRAME_RATE)
+        compressed = (world_mel_spec(rates), band_aperiodicity_spec(rates))
+        self.requires = (DRAFT, f0_spec(FRAME_RATE), *compressed)
         hop = TRAINED_RATE // _STFT_RATE
         self.stft = dsp.Stft(_WINDOW_HOPS * hop, hop)
-        edges_hz = dsp.mel_edges_hz(MEL_BANDS, 0, TRAINED_RATE / 2)
-        to_bands = dsp.mel_filterbank(edges_hz, TRAINED_RATE, self.stft.fft_size)
+        to_bands = dsp.mel_filterbank(TRAINED_MEL.edges_hz, TRAINED_RATE, self.stft.fft_size)
         bins_hz = torch.fft.rfftfreq(self.stft.fft_size, 1 / TRAINED_RATE)
-        to_bins = dsp.interpolation_matrix(mel_centres_hz(TRAINED_RATE), bins_hz)
+        to_bins = dsp.interpolation_matrix(TRAINED_MEL.centres_hz, bins_hz)
         self.register_buffer("to_bands", to_bands, persistent=False)
         self.register_buffer("to_bins", to_bins, persistent=False)
         inputs = 3 * MEL_BANDS + APERIODICITY_BANDS + 7
@@ -71,6 +74,7 @@ class SpectralPostnet(Decoder):
         return (_SURROUNDINGS_FRAMES + self.trunk.context_frames + 2 * _WINDOW_HOPS) / _STFT_RATE
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """The `draft` (batch, time), plus the postnet's residual."""
         draft = features["draft"]
         spectrum = self.stft(draft)
         # Scaled like an envelope: white noise of unit power reads one.
@@ -82,9 +86,9 @@ class SpectralPostnet(Decoder):
             return features[name][:, (steps + offset).clamp(max=features[name].shape[1] - 1)]
 
         mel, level = at("world_mel"), timbre.level(at("world_mel"))
-        heard = (magnitude @ self.to_bands + MEL_EPSILON).log10()
-        around = timbre.moving_mean(level, 10**level, _SURROUNDINGS_FRAMES)
-        pitch, next_pitch = (timbre.pitch_inputs(at("f0", offset)) for offset in (0, 1))
+        heard = (magnitude @ self.to_bands + TRAINED_MEL.epsilon).log10()
+        around = moving_mean(level, 10**level, _SURROUNDINGS_FRAMES)
+        pitch, next_pitch = (pitch_inputs(at("f0", offset)) for offset in (0, 1))
         inputs = [
             timbre.scaled_shape(mel),
             2 * (heard - mel).tanh(),

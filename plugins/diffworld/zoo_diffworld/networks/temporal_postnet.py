@@ -18,12 +18,14 @@ _MIN_MAGNITUDE = 1e-6
 
 @dataclass(frozen=True)
 class TemporalPostnetConfig:
+    """The channels of the convolutions, and each one's dilation in samples."""
+
     width: int = 16
     dilations: tuple[int, ...] = (1, 3, 9, 27, 81, 243)
 
 
 class TemporalPostnet(Decoder):
-    """Every layer is conditioned on the draft's own mel."""
+    """The postnet of section 2.4. Every layer is conditioned on the draft's own mel."""
 
     Config = TemporalPostnetConfig
     requires = provides = (DRAFT,)
@@ -46,6 +48,7 @@ class TemporalPostnet(Decoder):
         return (sum(self.config.dilations) + 2 * _MEL.window_length) / TRAINED_RATE
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """The `draft` (batch, time), plus the postnet's residual."""
         draft = features["draft"]
         # Chunks are cut where every declared feature starts a frame, and this mel is not declared.
         hop = _MEL.hop_length

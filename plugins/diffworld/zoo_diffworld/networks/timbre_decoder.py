@@ -10,10 +10,18 @@ from torch.nn import functional as F
 from zoo import Call, Decoder
 from zoo.base.scratch import frame_by_frame
 from zoo.parts.analyzers import LoudnessConfig
-from zoo.parts.layers import run_lstm
+from zoo.parts.layers import moving_mean, pitch_inputs, run_lstm
+from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.compression import APERIODICITY_BANDS, MEL_BANDS, decompress_envelope
-from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
+from zoo_diffworld.specs import (
+    APERIODICITY_BANDS,
+    BAND_APERIODICITY,
+    CONVERSION_FRAME_RATE,
+    F0,
+    MEL_BANDS,
+    TRAINED_RATE,
+    WORLD_MEL,
+)
 from zoo_diffworld.synthesis.power import frame_power
 
 LOUDNESS = LoudnessConfig(TRAINED_RATE, CONVERSION_FRAME_RATE)
@@ -24,27 +32,29 @@ _NOISE_CEILING = (0.08, 2.0)  # at 0 Hz, and as the line would have it at the to
 
 @dataclass(frozen=True)
 class TimbreDecoderConfig:
+    """The width of the LSTM."""
+
     width: int = 256
 
 
 def _inputs(f0_hz: Tensor, loudness_db: Tensor) -> Tensor:
-    pitch = timbre.pitch_inputs(f0_hz)
+    pitch = pitch_inputs(f0_hz)
     # A body's resonances make neighbouring notes differ.
     angles = pitch[..., :1] * 2 ** torch.arange(_PITCH_WAVES).to(pitch)
     # Only the loudness within a phrase says anything, as the take's gain is unknown.
     level = loudness_db[..., None] / 20
-    level = level - timbre.moving_mean(level, 10**level, _SURROUNDINGS_FRAMES)
+    level = level - moving_mean(level, 10**level, _SURROUNDINGS_FRAMES)
     slope = torch.diff(loudness_db, dim=1, prepend=loudness_db[:, :1])[..., None]
     waves = torch.cat([angles.sin(), angles.cos()], dim=-1) * pitch[..., 1:]
     return torch.cat([pitch, waves, 3 * (level / 2).tanh(), 2 * (slope / 3).tanh()], dim=-1)
 
 
 class TimbreDecoder(Decoder):
-    """The network gives the envelope's shape. Its level follows the input's loudness."""
+    """The decoder of section 3.2. It gives the envelope's shape, and the input the level."""
 
     Config = TimbreDecoderConfig
-    requires = (timbre.F0, LOUDNESS.spec())
-    provides = (timbre.WORLD_MEL, timbre.BAND_APERIODICITY)
+    requires = (F0, LOUDNESS.spec())
+    provides = (WORLD_MEL, BAND_APERIODICITY)
     max_real_time_factor = 0.1
 
     def __init__(self, config: TimbreDecoderConfig | None = None) -> None:
@@ -55,6 +65,7 @@ class TimbreDecoder(Decoder):
         self.project = nn.Linear(width, MEL_BANDS + APERIODICITY_BANDS)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """`world_mel` and `band_aperiodicity` (batch, frames, bands), from Hz and dB."""
         frames = min(features[name].shape[1] for name in self.inputs)
         f0_hz, loudness_db = (features[name][:, :frames] for name in self.inputs)
         embedded = frame_by_frame(lambda own: F.silu(self.embed(own)), _inputs(f0_hz, loudness_db))
@@ -71,6 +82,6 @@ class TimbreDecoder(Decoder):
         shape = timbre.shape(mel)
         # Unbounded, the network passes a room's echo off as noise, which drowns the pitch.
         most = torch.linspace(*_NOISE_CEILING, APERIODICITY_BANDS).to(mel).clamp(max=1)
-        power = frame_power(decompress_envelope(shape, TRAINED_RATE), f0_hz, TRAINED_RATE)
+        power = frame_power(TRAINED_MEL.decompress(shape), f0_hz, TRAINED_RATE)
         level = loudness_db / 20 - power.log10() / 2
         return torch.cat([shape + level[..., None], most * aperiodicity.sigmoid()], dim=-1)

@@ -36,12 +36,15 @@ Weights = Mapping[str, Tensor]
 
 @dataclass(frozen=True)
 class Wav2Vec2Config:
+    """Which pretrained model is fetched, and which of its layers is read."""
+
     repository: str = "facebook/wav2vec2-base-960h"
     """Any Hub model of the base architecture with a `model.safetensors`."""
     revision: str = "22aad52d435eb6dbaf354bdad9b0da84ce7d6156"
     layer: int = 6
 
     def spec(self) -> FeatureSpec:
+        """The feature `wav2vec2` (batch, frames, 768), at 50 frames a second."""
         settings = {"repository": self.repository, "layer": self.layer}
         return FeatureSpec("wav2vec2", "activation", Fraction(FRAME_RATE), _WIDTH, settings)
 
@@ -112,7 +115,7 @@ def _encode(samples: Tensor, weights: Weights, layers: int) -> Tensor:
 
 
 class Wav2Vec2(Encoder):
-    """Its weights stay in the Hub's cache: they are not saved with a model, and do not train."""
+    """The pretrained encoder. Its weights stay in the Hub's cache, and do not train."""
 
     Config = Wav2Vec2Config
     requires = (waveform_spec(SAMPLE_RATE),)
@@ -124,6 +127,7 @@ class Wav2Vec2(Encoder):
         self.provides = (self.config.spec(),)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """`wav2vec2` (batch, 1 + time // 320, 768) of `waveform` (batch, time) at 16 kHz."""
         samples = features["waveform"]
         weights = _weights(self.config, samples.device, samples.dtype)
         frames = 1 + samples.shape[1] // _HOP

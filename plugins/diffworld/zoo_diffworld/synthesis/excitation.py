@@ -10,8 +10,7 @@ from torch.nn import functional as F
 
 from zoo import Analyzer, Call, Synth, dsp
 from zoo.parts.analyzers import waveform_spec
-from zoo_diffworld.specs import WorldComponent, fft_size
-from zoo_diffworld.synthesis.power import POWER_FLOOR
+from zoo_diffworld.specs import POWER_FLOOR, WorldComponent, fft_size
 
 _WINDOW_HOPS = 4
 _FILTER_RATE = 125
@@ -33,10 +32,13 @@ class SourceAnalyzer(WorldComponent, Analyzer):
         return 0.0
 
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
+        """`waveform` (batch, time), and `source_envelope` (batch, frames, bins)."""
         return {"waveform": samples.clone(), "source_envelope": call.features["envelope"].clone()}
 
 
 class ExcitationFilter(WorldComponent, Synth):
+    """Filters the recording by the ratio of the new envelope to its own (equation 11)."""
+
     max_real_time_factor = 0.05
     keeps_pitch_hz = (55.0, 1400.0)
 
@@ -48,6 +50,7 @@ class ExcitationFilter(WorldComponent, Synth):
         return 0.05 + 2 / self.config.frame_rate
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        """The filtered audio (batch, time), as long as `waveform`."""
         rate, frame_rate, samples = self.sample_rate, self.config.frame_rate, features["waveform"]
         frames = min(features[name].shape[1] for name in ("envelope", "source_envelope"))
         new, old = (

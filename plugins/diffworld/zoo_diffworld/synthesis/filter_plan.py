@@ -57,6 +57,7 @@ def _window(hop: int, lead: int, size: int) -> Array:
 
 
 def plan_filters(frames: int, frame_rate: int, sample_rate: int, call: Call) -> FilterPlan:
+    """Place the filters for so many frames, from the call's start, seed and gains."""
     size, hop = fft_size(sample_rate), sample_rate // _FILTER_RATE
     length, lead = -(-frames * sample_rate // frame_rate), size // _FFT_SIZE_PER_LEAD
     # Filters lie on a grid of the whole signal, so that chunks agree.

@@ -8,8 +8,8 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import dsp
+from zoo_diffworld.specs import POWER_FLOOR
 from zoo_diffworld.synthesis.filter_plan import FilterPlan
-from zoo_diffworld.synthesis.power import POWER_FLOOR
 from zoo_diffworld.synthesis.pulses import plain_pulses
 
 MIN_HARMONIC_SHARE = 1e-4

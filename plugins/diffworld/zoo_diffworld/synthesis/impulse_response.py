@@ -19,6 +19,8 @@ _DECAY_NEPERS = 4.0
 
 @dataclass(frozen=True)
 class ImpulseResponseConfig:
+    """The response's rate in Hz, and its length in samples."""
+
     sample_rate: int = TRAINED_RATE
     taps: int = 64
     """A few make an equalizer, and thousands a room."""
@@ -46,10 +48,12 @@ class ImpulseResponse(Synth):
         return self.config.taps / self.sample_rate
 
     def response(self) -> Tensor:
+        """The impulse response (taps,), under its decay."""
         decay = torch.linspace(0, -_DECAY_NEPERS, len(self.taps)).to(self.taps).exp()
         return F.pad(_TAP_SCALE * decay * self.taps, (1, 0))
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        """Equation 8: the audio (batch, time), as long as `draft`."""
         draft = features["draft"]
         size = -(-(draft.shape[1] + self.config.taps) // 4096) * 4096
         wet = torch.fft.irfft(torch.fft.rfft(draft, size) * torch.fft.rfft(self.response(), size))

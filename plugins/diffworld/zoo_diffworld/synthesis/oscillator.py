@@ -13,6 +13,7 @@ from zoo_diffworld.specs import FRAME_RATE
 
 
 def oscillator_specs(frame_rate: int) -> tuple[FeatureSpec, FeatureSpec]:
+    """The features `pulse_rate` in Hz and `phase` in cycles, both (batch, frames)."""
     return (
         FeatureSpec("pulse_rate", "Hz", Fraction(frame_rate)),
         FeatureSpec("phase", "cycles", Fraction(frame_rate)),
@@ -21,11 +22,13 @@ def oscillator_specs(frame_rate: int) -> tuple[FeatureSpec, FeatureSpec]:
 
 @dataclass(frozen=True)
 class OscillatorConfig:
+    """The frame rate of the pitch, in Hz."""
+
     frame_rate: int = FRAME_RATE
 
 
 class Oscillator(Decoder):
-    """The pulses' running phase. It needs the whole past, and so lets the Synth run in chunks."""
+    """The phase accumulator of equation 1. It reads the whole past, so the Synth need not."""
 
     Config = OscillatorConfig
     max_real_time_factor = 0.02
@@ -36,5 +39,6 @@ class Oscillator(Decoder):
         self.provides = oscillator_specs(self.config.frame_rate)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """`pulse_rate` in Hz and `phase` in cycles, both (batch, frames), from `f0`."""
         rate_hz, phase = oscillator(features["f0"], self.config.frame_rate)
         return {"pulse_rate": rate_hz, "phase": phase}

@@ -2,12 +2,11 @@
 
 import torch
 from torch import Tensor
-from torch.nn import functional as F
 
 from zoo.dsp import MIN_VOICED_HZ, sample_bins
+from zoo.parts.layers import smoothed
+from zoo_diffworld.specs import POWER_FLOOR
 
-POWER_FLOOR = 1e-20
-"""Keeps roots and logarithms of an envelope, and their gradients, finite."""
 LEVELLING_SECONDS = 0.25
 _COUNTED_HARMONICS = 24
 # A pitch shifted past the envelope's energy sounds almost none of it. Levelling would then raise
@@ -32,13 +31,6 @@ def frame_power(envelope: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:
     sounding = torch.maximum(harmonics + rest, _MIN_SOUNDING_SHARE * whole)
     has_harmonics = (f0_hz > MIN_VOICED_HZ) & (f0_hz < sample_rate / 2)
     return torch.where(has_harmonics, sounding, whole) / last_bin + POWER_FLOOR
-
-
-def smoothed(values: Tensor, frames: int) -> Tensor:
-    """A Hann-weighted mean of (batch, frames, channels) over an odd number of frames."""
-    window = torch.hann_window(frames + 1).to(values)[1:]
-    padded = F.pad(values.mT, (frames // 2, frames // 2), mode="replicate")
-    return (padded.unfold(-1, frames, 1) @ (window / window.sum())).mT
 
 
 def with_power(

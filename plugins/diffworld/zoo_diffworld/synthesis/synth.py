@@ -35,6 +35,7 @@ class _WorldFilter(WorldComponent):
         return 0.1 + 2 / self.config.frame_rate
 
     def render(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        """The audio (batch, time) of as many frames as all the features have."""
         inputs = [features[spec.name] for spec in self.requires]
         frames = min(values.shape[1] for values in inputs)
         inputs = [item[:, :frames] if item.shape[1] > frames else item for item in inputs]
@@ -44,11 +45,12 @@ class _WorldFilter(WorldComponent):
 
 
 class WorldSynth(_WorldFilter, Synth):
-    """The synthesizer as the end of a chain."""
+    """The synthesizer of section 2.1, as the end of a chain."""
 
     keeps_pitch_hz = (55.0, 1400.0)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        """Audio (batch, time), from `envelope` and `aperiodicity` (batch, frames, bins)."""
         return self.render(features, call)
 
 
@@ -60,4 +62,5 @@ class DraftSynth(_WorldFilter, Decoder):
         self.provides = (waveform_spec(self.sample_rate, "draft"),)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """`draft` (batch, time), from `envelope` and `aperiodicity` (batch, frames, bins)."""
         return {"draft": self.render(features, call)}

@@ -12,13 +12,13 @@ from zoo.authoring import Component
 from zoo.parts.analyzers import register_hz
 from zoo.training import Batch, Outcome, Recording, Stage, by_voice, choose_voices, muon_and_adam
 from zoo_diffworld import chains
+from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.compression import decompress_envelope, mel_centres_hz
 from zoo_diffworld.networks.conversion_decoder import ConversionDecoder
 from zoo_diffworld.networks.global_variance import GlobalVariancePostfilter
 from zoo_diffworld.networks.phone_encoder import PhoneEncoder
 from zoo_diffworld.networks.speaker_encoder import SpeakerEncoder
-from zoo_diffworld.networks.voice_statistics import Frames
+from zoo_diffworld.networks.voice_statistics import VoiceStatistics
 from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.training.audio_losses import new_adversary, spectrogram_loss
 from zoo_diffworld.training.conversion_batches import VoiceSampler
@@ -33,6 +33,8 @@ _FEATURE_WEIGHT = 10.0
 
 @dataclass(frozen=True)
 class ConversionRecipeConfig:
+    """The settings of the conversion recipes. A share is a stage's part of the budget."""
+
     voices: tuple[str, ...] = ()
     """The folders that the model offers as `voice`. By default, the 16 that hold the most."""
     phones_from: str = "diffworld-svc"
@@ -44,12 +46,12 @@ class ConversionRecipeConfig:
     batch_size: int = 4
     """Segments of 2.2 s that are to come back as they were."""
     taught_size: int = 12
-    """Segments of taught conversions, beside those. With 0, wav2vec2 is not downloaded."""
+    """Segments distilled from kNN matching, beside those. With 0, wav2vec2 is not downloaded."""
 
 
 def _feature_loss(made: Tensor, wanted: Tensor, bandwidth_hz: Tensor) -> Tensor:
     """Equation 12, on what was recorded, with less weight on pauses and on the deepest valleys."""
-    recorded = mel_centres_hz(TRAINED_RATE).to(made) < 0.92 * bandwidth_hz[:, None, None]
+    recorded = TRAINED_MEL.centres_hz.to(made) < 0.92 * bandwidth_hz[:, None, None]
     level = timbre.level(wanted)
     weights = recorded * (1 + 0.5 * (level - level.amax(dim=1, keepdim=True))).clamp(min=0.15)
     weights = weights * (1.2 + 0.3 * (wanted - level)).clamp(min=0.2)
@@ -57,9 +59,9 @@ def _feature_loss(made: Tensor, wanted: Tensor, bandwidth_hz: Tensor) -> Tensor:
 
 
 def _statistics(recordings: Sequence[Recording]) -> tuple[Tensor, Tensor]:
-    takes = [Frames(recording["world_mel"], recording["f0"]) for recording in recordings]
+    takes = [VoiceStatistics(recording["world_mel"], recording["f0"]) for recording in recordings]
     # At one gain, or a loud take would count for all.
-    whole = Frames(
+    whole = VoiceStatistics(
         torch.cat([take.shapes + take.loudness for take in takes]),
         torch.cat([take.f0_hz for take in takes]),
     )
@@ -88,9 +90,11 @@ class _Objectives:
         return mel, {"features": _feature_loss(mel, batch["target_mel"], batch["bandwidth_hz"])}
 
     def features(self, batch: Batch, call: Call) -> Outcome:
+        """The loss on the mel, equation 12."""
         return Outcome(self._converted(batch, call)[1])
 
     def audio(self, batch: Batch, call: Call) -> Outcome:
+        """Equation 15: the loss on the mel, and that on the spectrograms of its audio."""
         mel, losses = self._converted(batch, call)
         target = batch["samples"]
         # Only the segments that are to come back as they were have a recording to compare with.
@@ -99,7 +103,7 @@ class _Objectives:
             for values in (mel, batch["world_mel"], batch["f0"], batch["band_aperiodicity"])
         )
         features = controls(f0_hz, mel, aperiodicity) | {"waveform": target}
-        features["source_envelope"] = decompress_envelope(true_mel, TRAINED_RATE)
+        features["source_envelope"] = TRAINED_MEL.decompress(true_mel)
         labels = list(self.model.components)
         generated = run_from(self.model, labels[labels.index("morph") + 1], features, call)
         if self.has_oracle_targets:
@@ -109,7 +113,7 @@ class _Objectives:
 
 
 class ConversionRecipe(WorldRecipe):
-    """E2E+DiffWORLDSynth."""
+    """E2E+DiffWORLDSynth: conversion through the plain synthesizer."""
 
     Config: ClassVar[type] = ConversionRecipeConfig
     default_steps = 6000
@@ -145,6 +149,7 @@ class ConversionRecipe(WorldRecipe):
 
     @torch.no_grad()
     def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
+        """Give the model the folders' voices, with their registers and statistics."""
         groups = by_voice(recordings)
         voices = choose_voices(groups, self.config.voices, _MAX_FOUND_VOICES)
         old = cast(SpeakerEncoder, model.components["speaker"])
@@ -213,13 +218,15 @@ class ConversionRecipe(WorldRecipe):
 
 @dataclass(frozen=True)
 class AdversarialConfig(ConversionRecipeConfig):
+    """The conversion settings, with a share for the adversarial stage."""
+
     feature_share: float = 0.4
     audio_share: float = 0.2
     adversarial_share: float = 0.4
 
 
 class PostnetGanRecipe(ConversionRecipe):
-    """E2E+DiffWORLDSynth+Postnet+GAN."""
+    """E2E+DiffWORLDSynth+Postnet+GAN: with the temporal postnet and a discriminator."""
 
     Config = AdversarialConfig
     vocoder = "postnet"

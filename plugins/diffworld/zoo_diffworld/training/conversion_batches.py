@@ -25,29 +25,33 @@ from zoo_diffworld.training.speaker_perturbation import perturb_speaker
 
 _FRAMES = 224
 _EXCERPTS_PER_VOICE = 10
-# How strongly inputs are disguised. A taught one is another voice already.
-_OWN_STRENGTH, _TAUGHT_STRENGTH = (0.4, 1.1), (0.0, 0.25)
+# How strongly inputs are perturbed. A distilled one is another voice already.
+_OWN_STRENGTH, _DISTILLED_STRENGTH = (0.4, 1.1), (0.0, 0.25)
 
 
 @dataclass
 class VoiceSampler:
-    """A batch starts with `own` segments that are to come back as they were.
+    """Draws batches that start with `own` segments, which are to come back as they were.
 
-    Half of those are the model's voices. The rest of the batch is taught conversions to them.
+    Half of those are in the model's voices. The `distilled` segments after them are of any voice,
+    and their targets are conversions by kNN matching.
     """
 
     model: Model
     voices: Sequence[str]
     own: int
-    taught: int
-    teacher: KnnDistillation
+    distilled: int
+    distillation: KnnDistillation
     needs_audio: bool = False
     _phones: dict[int, Tensor] = field(default_factory=dict)
 
     @torch.no_grad()
     def _phones_of(self, recording: Recording) -> Tensor:
         if id(recording) not in self._phones:
-            parts, samples = self.model.components, recording["samples"].to(self.teacher.device)
+            parts, samples = (
+                self.model.components,
+                recording["samples"].to(self.distillation.device),
+            )
             phones = parts["phones"](parts["mfcc"](samples[None], Call()), Call())["phones"]
             self._phones[id(recording)] = phones[0].cpu()
         return self._phones[id(recording)]
@@ -65,13 +69,13 @@ class VoiceSampler:
             "example_f0": example["f0"],
         }
 
-    def _taught(
+    def _distilled(
         self,
         group: Sequence[Recording],
         targets: dict[str, list[Recording]],
         random: np.random.Generator,
     ) -> Batch:
-        # Teaching is slow, so a voice lends only a few of its recordings.
+        # kNN matching is slow, so a voice lends only a few of its recordings.
         (recording,) = draw_recordings(group[:: -(-len(group) // _EXCERPTS_PER_VOICE)], 1, random)
         (cut, start), choice = excerpt(recording), int(random.integers(len(targets)))
         piece = segment(cut, _FRAMES, CONVERSION_FRAME_RATE, random, False)
@@ -80,7 +84,7 @@ class VoiceSampler:
         # Users also choose other shifts.
         semitones = random.uniform(-12, 12) if random.random() < 0.2 else 0.0
         target_f0 = shift_pitch(cut["f0"][None], "auto", target_hz)[0] * 2 ** (semitones / 12)
-        converted = self.teacher.examples(recording, list(targets.values()))[choice]
+        converted = self.distillation.examples(recording, list(targets.values()))[choice]
         return piece | {
             "phones": phones[(start + piece["frame"]).clamp(max=len(phones) - 1)],
             "voice": torch.tensor(voice),
@@ -98,8 +102,8 @@ class VoiceSampler:
         ]
         own = [self._own(name, groups[name], random) for name in names]
         targets = {name: group for name, group in everyone.items() if name in self.voices}
-        sources = draw_voices(everyone, self.taught if targets else 0, random)
-        items = own + [self._taught(everyone[name], targets, random) for name in sources]
+        sources = draw_voices(everyone, self.distilled if targets else 0, random)
+        items = own + [self._distilled(everyone[name], targets, random) for name in sources]
         batch = {
             **stack_segments(own),
             **stack_segments([{name: item[name] for name in items[-1]} for item in items]),
@@ -107,7 +111,7 @@ class VoiceSampler:
         strength = torch.cat(
             [
                 uniform(random, *_OWN_STRENGTH, len(own)),
-                uniform(random, *_TAUGHT_STRENGTH, len(sources)),
+                uniform(random, *_DISTILLED_STRENGTH, len(sources)),
             ]
         )
         return batch | perturb_speaker(batch, strength[:, None, None], random)

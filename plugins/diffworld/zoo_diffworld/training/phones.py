@@ -24,8 +24,8 @@ from zoo.training import (
     uniform,
 )
 from zoo_diffworld import chains
+from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks.phone_encoder import VOWEL_COUNT, PhoneEncoder
-from zoo_diffworld.networks.warping import warp_world_mel
 from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.training.phone_labels import UNKNOWN, read_phone_labels
 from zoo_diffworld.training.recordings import WorldRecipe, segment
@@ -81,7 +81,7 @@ def _draw_batch(size: int, recordings: Sequence[Recording], random: np.random.Ge
     )
     bands = sung["world_mel"].shape[-1]
     ratios = (0.08 * normal(random, half, 1) + 0.04 * smooth_curves(random, half, 5, bands)).exp()
-    world_mel = warp_world_mel(sung["world_mel"], ratios, TRAINED_RATE)
+    world_mel = TRAINED_MEL.warp(sung["world_mel"], ratios)
     call = Call({"seed": int(random.integers(2**32))})
     made = render(sung["f0"], world_mel, sung["band_aperiodicity"], CONVERSION_FRAME_RATE, call)
     samples = torch.cat([spoken["samples"], made])
@@ -102,12 +102,16 @@ def _objective(encoder: PhoneEncoder, batch: Batch, call: Call) -> Outcome:
 
 @dataclass(frozen=True)
 class PhoneRecipeConfig:
+    """The settings of `diffworld-phones`."""
+
     causal: bool = True
     learning_rate: float = 2e-3
     batch_size: int = 24
 
 
 class PhoneRecipe(WorldRecipe):
+    """Trains the phone encoder by cross-entropy on each frame's label."""
+
     Config = PhoneRecipeConfig
     default_steps = 5000
     description = (

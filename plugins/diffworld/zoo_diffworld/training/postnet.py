@@ -33,6 +33,8 @@ _BANDS = MelConfig(TRAINED_RATE, 768, 768, 192, bands=96)
 
 @dataclass(frozen=True)
 class PostnetRecipeConfig:
+    """The settings of `diffworld-postnet`. A share is a stage's part of the budget."""
+
     postnet: Literal["spectral", "temporal"] = "spectral"
     audio_share: float = 1.0
     adversarial_share: float = 0.0
@@ -74,6 +76,8 @@ def _objective(model: Model, bands: MelAnalyzer, batch: Batch, call: Call) -> Ou
 
 
 class PostnetRecipe(WorldRecipe):
+    """Trains a postnet and an impulse response to invert true features (section 4.1)."""
+
     Config = PostnetRecipeConfig
     default_steps = 6000
     fine_tuning_settings: ClassVar = {"learning_rate": 5e-4}

@@ -18,13 +18,9 @@ from zoo.training import (
     voice_label,
 )
 from zoo_diffworld import chains
-from zoo_diffworld.networks.compression import (
-    APERIODICITY_BANDS,
-    compress_envelope,
-    decompress_envelope,
-    regrid,
-)
-from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
+from zoo_diffworld.analysis.world_mel import TRAINED_MEL
+from zoo_diffworld.networks.compression import regrid
+from zoo_diffworld.specs import APERIODICITY_BANDS, CONVERSION_FRAME_RATE, TRAINED_RATE
 
 FRAME_FEATURES = ("f0", "world_mel", "band_aperiodicity")
 
@@ -36,12 +32,13 @@ class WorldRecipe(Recipe):
     cache_key = "diffworld 1"
 
     def prepare(self, audio: Audio) -> Recording:
+        """A file's samples at 24 kHz, its bandwidth, its pitch and its compressed features."""
         recording = resampled_recording(audio, TRAINED_RATE)
         analyzer = chains.analyzer(self.frame_rate)
         features = analyzer.analyze(Audio(recording["samples"], TRAINED_RATE))
         return recording | {
             "f0": features["f0"],
-            "world_mel": compress_envelope(features["envelope"], TRAINED_RATE),
+            "world_mel": TRAINED_MEL.compress(features["envelope"]),
             "band_aperiodicity": regrid(features["aperiodicity"], APERIODICITY_BANDS),
         }
 
@@ -50,7 +47,7 @@ class WorldRecipe(Recipe):
 
 
 def widest(recordings: Sequence[Recording]) -> list[Recording]:
-    """Those that fill the band, or come nearest to it. A loss on audio would teach an empty top."""
+    """The recordings with the most bandwidth. On others, a loss on audio teaches an empty top."""
     most_hz = max(recording["bandwidth_hz"].item() for recording in recordings)
     return [item for item in recordings if item["bandwidth_hz"].item() >= 0.9 * most_hz]
 
@@ -72,7 +69,7 @@ def segment(
 
 def controls(f0_hz: Tensor, world_mel: Tensor, band_aperiodicity: Tensor) -> dict[str, Tensor]:
     """What the synthesizer reads, from compressed features."""
-    envelope = decompress_envelope(world_mel, TRAINED_RATE)
+    envelope = TRAINED_MEL.decompress(world_mel)
     aperiodicity = regrid(band_aperiodicity, envelope.shape[-1])
     return {"f0": f0_hz, "envelope": envelope, "aperiodicity": aperiodicity}
 

@@ -1,4 +1,4 @@
-"""Changes that make one voice stand for many."""
+"""Speaker perturbation: random changes that make one voice stand for many."""
 
 import numpy as np
 import torch
@@ -7,9 +7,9 @@ from torch import Tensor
 from zoo import Call
 from zoo.dsp import sample_bins
 from zoo.training import Batch, normal, uniform
+from zoo_diffworld.analysis.world_mel import TRAINED_MEL, WorldMel
 from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.compression import mel_centres_hz, regrid
-from zoo_diffworld.networks.warping import band_positions, warp_world_mel
+from zoo_diffworld.networks.compression import regrid
 from zoo_diffworld.specs import TRAINED_RATE, WorldConfig
 from zoo_diffworld.synthesis.oscillator import Oscillator, OscillatorConfig
 from zoo_diffworld.synthesis.synth import WorldSynth
@@ -21,36 +21,36 @@ _CLASSES = 6
 
 
 def smooth_curves(random: np.random.Generator, count: int, knots: int, points: int) -> Tensor:
-    """(count, points) of unit spread, through `knots` random values."""
+    """Curves (count, points) of about unit spread, each through `knots` random values."""
     return regrid(normal(random, count, knots), points)
 
 
 def render(
     f0_hz: Tensor, world_mel: Tensor, band_aperiodicity: Tensor, frame_rate: int, call: Call
 ) -> Tensor:
-    """The audio of compressed features."""
+    """The audio (batch, time) of compressed features."""
     synth = WorldSynth(WorldConfig(TRAINED_RATE, frame_rate))
     features = controls(f0_hz, world_mel, band_aperiodicity)
     return synth(features | Oscillator(OscillatorConfig(frame_rate))(features, call), call)
 
 
-def _as_sung_at(world_mel: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:
+def _as_sung_at(world_mel: Tensor, f0_hz: Tensor, scale: WorldMel) -> Tensor:
     """What analysis would find at another pitch: the harmonics, with straight lines between."""
-    centres_hz = mel_centres_hz(sample_rate)
-    harmonics = (centres_hz / f0_hz[..., None]).clamp(min=1)
+    harmonics = (scale.centres_hz / f0_hz[..., None]).clamp(min=1)
     below, above = (
-        sample_bins(
-            world_mel, band_positions((harmonics.floor() + n) * f0_hz[..., None], centres_hz)
-        )
+        sample_bins(world_mel, scale.positions((harmonics.floor() + n) * f0_hz[..., None]))
         for n in (0, 1)
     )
     return torch.lerp(below, above, harmonics.frac())
 
 
 def perturb_speaker(
-    batch: Batch, strength: Tensor, random: np.random.Generator, sample_rate: int = TRAINED_RATE
+    batch: Batch, strength: Tensor, random: np.random.Generator, scale: WorldMel = TRAINED_MEL
 ) -> dict[str, Tensor]:
-    """The `world_mel` and `f0` that another voice might make. `strength` is (batch, 1, 1).
+    """The `perturbed_mel` and `perturbed_f0` that another speaker might make of a batch.
+
+    It reads `world_mel` (batch, frames, bands) on `scale`, `f0` (batch, frames), and `phones`
+    (batch, frames, classes). `strength` is (batch, 1, 1), from 0 to about 1.
 
     Everything that tells voices apart is moved at random: the tract's length, the overall colour,
     each phone's colour and level, the contrast, and the detail that a higher pitch would hide.
@@ -60,10 +60,10 @@ def perturb_speaker(
     old_level, mel = timbre.level(mel), timbre.shape(mel)
 
     bends = 0.1 * normal(random, count, 1) + 0.045 * smooth_curves(random, count, 6, bands)
-    mel = warp_world_mel(mel, (strength[:, 0] * bends).exp(), sample_rate)
+    mel = scale.warp(mel, (strength[:, 0] * bends).exp())
     is_raised = (uniform(random, 0, 1, count, 1) < 0.3 * strength[:, 0]) & (f0_hz > 0)
     raised_hz = (f0_hz * 2 ** uniform(random, 0.2, 1.5, count, 1)).clamp(60, 800)
-    mel = torch.where(is_raised[..., None], _as_sung_at(mel, raised_hz, sample_rate), mel)
+    mel = torch.where(is_raised[..., None], _as_sung_at(mel, raised_hz, scale), mel)
 
     def curves(rows: int) -> Tensor:
         layers = (
@@ -85,14 +85,14 @@ def perturb_speaker(
         + 0.8 * strength * (0.7 * classes + 0.5 * drift) @ curves(_CLASSES)
     )
     is_narrow = uniform(random, 0, 1, count, 1, 1) < 0.15 * strength
-    cut_hz = uniform(random, 5000, 11_000, count, 1, 1) * (sample_rate / TRAINED_RATE)
-    mel = mel - is_narrow * ((mel_centres_hz(sample_rate) - cut_hz) / 200).clamp(0, 3)
+    cut_hz = uniform(random, 5000, 11_000, count, 1, 1) * (scale.sample_rate / TRAINED_RATE)
+    mel = mel - is_narrow * ((scale.centres_hz - cut_hz) / 200).clamp(0, 3)
 
     peak = old_level.amax(dim=1, keepdim=True)
     contrast = (0.25 * strength * normal(random, count, 1, 1)).exp()
     swing = (classes + 0.5 * drift) @ normal(random, count, _CLASSES, 1)
     change = (contrast - 1) * (old_level - peak).clamp(min=-2) + 0.25 * strength * swing
-    # No network can know the gain, so the disguise keeps it.
+    # No network can know the gain, so the perturbation keeps it.
     change = change - (change * (2.3 * old_level).softmax(dim=1)).sum(dim=1, keepdim=True)
     return {
         "perturbed_mel": timbre.shape(mel) + old_level + change,

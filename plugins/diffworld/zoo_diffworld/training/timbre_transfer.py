@@ -34,6 +34,8 @@ _DETUNING_OCTAVES = 0.12
 
 @dataclass(frozen=True)
 class TimbreTransferConfig:
+    """The settings of `diffworld-violin`. A share is a stage's part of the budget."""
+
     feature_share: float = 0.3
     audio_share: float = 0.7
     adversarial_share: float = 0.0
@@ -68,6 +70,8 @@ def _objective(model: Model, makes_audio: bool, batch: Batch, call: Call) -> Out
 
 
 class TimbreTransferRecipe(WorldRecipe):
+    """Trains the decoder of section 3.2 and an impulse response on one instrument."""
+
     Config = TimbreTransferConfig
     default_steps = 2500
     fine_tuning_settings: ClassVar = {"learning_rate": 5e-4}
@@ -92,6 +96,7 @@ class TimbreTransferRecipe(WorldRecipe):
         )
 
     def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
+        """Set the model's register to the recordings' median pitch."""
         found_hz = register_hz(torch.cat([recording["f0"] for recording in recordings]))
         if found_hz.isnan():
             raise ZooError("the recordings hold no pitched sound.")

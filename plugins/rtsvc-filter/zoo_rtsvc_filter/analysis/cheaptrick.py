@@ -1,25 +1,20 @@
 """CheapTrick (Morise, 2015): as a compiled loop for streams, and in torch for gradients."""
 
-import math
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-import torch
 from numpy import float32 as f32
 from torch import Tensor
-from torch.nn import functional as F
 
 from zoo import Analyzer, Call, FollowsRate, FrameStream, dsp
 from zoo.authoring import SAMPLES, needs_plain_path, run_streamed
-from zoo.dsp import MIN_VOICED_HZ, sample_bins
+from zoo.dsp import MIN_VOICED_HZ
 from zoo.kernels.fft import Plan, plan_fft, planned_size
 from zoo.kernels.jit import compiled
 from zoo.kernels.math import exp
-from zoo_diffworld.analysis.cheaptrick import RECOVERY, UNVOICED_HZ, cheaptrick
-from zoo_diffworld.specs import fft_size
-from zoo_diffworld.synthesis.power import POWER_FLOOR
+from zoo_diffworld.api import UNVOICED_HZ, cheaptrick, fft_size, plain_cheaptrick
 from zoo_rtsvc_filter.specs import F0, FRAME_RATE, RateConfig, envelope_spec
 
 Array = np.ndarray
@@ -56,26 +51,7 @@ def plain_log_envelope(samples: Tensor, f0_hz: Tensor, sample_rate: int) -> Tens
     frames = dsp.centred_frames(samples, sample_rate, FRAME_RATE, 2 * reach + 1)
     frames, f0_hz = frames[:, : f0_hz.shape[1]], f0_hz.detach()[:, : frames.shape[1], None]
     f0_hz = f0_hz.clamp(_FLOOR_HZ, sample_rate / 4).where(f0_hz > MIN_VOICED_HZ, UNVOICED_HZ)
-    f0_cycles, bins = f0_hz / sample_rate, torch.arange(size // 2 + 1).to(samples)
-
-    turns = torch.arange(-reach, reach + 1).to(samples) * f0_cycles / 3
-    window = F.normalize(1 + (2 * math.pi * turns.clamp(-0.5, 0.5)).cos(), dim=-1)
-    mean = (frames * window).sum(-1, True) / window.sum(-1, True)
-    power = dsp.magnitude(torch.fft.rfft((frames - mean) * window, size)).square()
-
-    f0_bins, margin = f0_cycles * size, size // 12 + 2
-    power = power + sample_bins(power, f0_bins - bins) * (bins <= f0_bins)
-    mirrored = [power[..., 1 : margin + 1].flip(-1), power, power[..., -margin - 1 : -1].flip(-1)]
-    totals = torch.cat(mirrored, dim=-1).double().cumsum(dim=-1)
-    high, low = (
-        sample_bins(totals, (bins + margin - 0.5).double() + side * f0_bins / 3) for side in (1, -1)
-    )
-    floor = _RELATIVE_FLOOR * totals[..., -1:] + POWER_FLOOR
-    smoothed = (((high - low) * 1.5 / f0_bins).clamp(min=0) + floor).log().to(samples)
-
-    periods = bins * f0_cycles
-    lifter = periods.sinc() * (1 - 4 * RECOVERY * (math.pi * periods).sin().square())
-    return torch.fft.hfft(torch.fft.irfft(smoothed)[..., : len(bins)] * lifter)[..., : len(bins)]
+    return plain_cheaptrick(frames, f0_hz / sample_rate, size, _RELATIVE_FLOOR)
 
 
 @compiled

@@ -1,17 +1,18 @@
 """What the decoder's heads read: the features, less what only tells of the source and its gain."""
 
 import math
+from typing import cast
 
 import torch
 from torch import Tensor
 
-from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.phone_encoder import PHONES
+from zoo.parts.layers import pitch_inputs
+from zoo_diffworld.api import timbre
 from zoo_rtsvc_filter.one_pole import one_pole
-from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE
+from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE, PHONES
 
 HEARD_FEATURES = ("world_mel", "f0", "loudness", "phones")
-CUE_SIZES = (3, 2, len(PHONES), 2 * BANDS)
+CUE_SIZES = (3, 2, cast(int, PHONES.channels), 2 * BANDS)
 """Of the pitch, the loudness, the phones and the envelope."""
 SUMS = BANDS + 4
 """The running sums of the shape, the level, the loudness, the pitch and their weights."""
@@ -26,7 +27,7 @@ def cues(
     """The cues, the source's mean shape of the last seconds, and the sums at the end."""
     level = timbre.level(world_mel)
     shape = timbre.scaled_shape(world_mel)
-    pitch = timbre.pitch_inputs(f0_hz)
+    pitch = pitch_inputs(f0_hz)
     octaves, voiced = pitch.split(1, dim=-1)
     levels = torch.cat([level, loudness_db[..., None] / 20], dim=-1)
     # The source's voice and gain show in the loud frames.

@@ -8,12 +8,11 @@ from torch import Tensor, nn
 
 from zoo import Call, Decoder, FrameStream
 from zoo.authoring import needs_plain_path, run_streamed
-from zoo_diffworld.networks.phone_encoder import PHONES_SPEC
 from zoo_rtsvc_filter import specs
 from zoo_rtsvc_filter.networks.cues import CUE_SIZES, HEARD_FEATURES, cues
 from zoo_rtsvc_filter.networks.decoder_stream import DecoderStream
 from zoo_rtsvc_filter.networks.painter import Painter
-from zoo_rtsvc_filter.specs import BANDS
+from zoo_rtsvc_filter.specs import BANDS, PHONES
 
 State = tuple[Tensor, Tensor, Tensor]
 """The running sums, and the LSTM's output and cell. Each is (batch, channels), and starts at 0."""
@@ -74,7 +73,7 @@ class FilterDecoder(Decoder):
         self.listener = Listener(config)
         self.painter = Painter(config.width + BANDS, config.painter_width, config.voices)
         self.requires = (
-            *(specs.WORLD_MEL, specs.F0, specs.LOUDNESS, PHONES_SPEC),
+            *(specs.WORLD_MEL, specs.F0, specs.LOUDNESS, PHONES),
             *(specs.TARGET_F0, specs.voice_spec(config.voices), specs.MIX_SHARE),
         )
 

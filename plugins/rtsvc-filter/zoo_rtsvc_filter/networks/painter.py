@@ -6,11 +6,9 @@ from torch.nn import functional as F
 
 from zoo import Call
 from zoo.dsp import sample_bins
-from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.compression import mel_centres_hz
-from zoo_diffworld.networks.warping import band_positions
-from zoo_diffworld.specs import TRAINED_RATE
-from zoo_rtsvc_filter.specs import BANDS
+from zoo.parts.layers import pitch_inputs
+from zoo_diffworld.api import timbre
+from zoo_rtsvc_filter.specs import BANDS, MEL
 
 STRETCH_WIDTH = 32
 MAX_LOG_STRETCH = 0.3
@@ -20,9 +18,9 @@ SHAPE_SCALE, LEVEL_SCALE = 0.5, 0.3
 
 def stretch_table() -> Tensor:
     """Where each band is read from, (steps, bands), for stretches from the least to the most."""
-    centres_hz = mel_centres_hz(TRAINED_RATE)[:BANDS]
+    centres_hz = MEL.centres_hz[:BANDS]
     ratios = torch.linspace(-MAX_LOG_STRETCH, MAX_LOG_STRETCH, STRETCH_STEPS).exp()
-    return band_positions(centres_hz / ratios[:, None], centres_hz)
+    return MEL.positions(centres_hz / ratios[:, None], BANDS)
 
 
 class Painter(nn.Module):
@@ -65,7 +63,7 @@ class Painter(nn.Module):
         positions = shares @ self.table
         warped = timbre.shape(sample_bins(world_mel.expand_as(positions), positions))
 
-        pitch = timbre.pitch_inputs(target_f0_hz).expand(*warped.shape[:-1], 2)
+        pitch = pitch_inputs(target_f0_hz).expand(*warped.shape[:-1], 2)
         with call.autocast(heard):
             hidden = self.trunk["frame"](torch.cat([timbre.scaled_shape(warped), pitch], dim=-1))
             hidden = F.silu(hidden + context + first_bias.to(hidden)) * (1 + gain).to(hidden)

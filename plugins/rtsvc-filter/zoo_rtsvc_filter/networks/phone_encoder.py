@@ -11,7 +11,7 @@ from zoo import Call, FrameStream, ZooError
 from zoo.authoring import needs_plain_path, run_streamed
 from zoo.kernels.jit import borrowed, compiled
 from zoo.kernels.math import exp
-from zoo_diffworld.networks.phone_encoder import MFCC, PhoneEncoder, scaled_mfcc
+from zoo_diffworld.api import PhoneEncoder
 from zoo_rtsvc_filter.networks import packed
 from zoo_rtsvc_filter.networks.packed import Layers, dense, lstm_step
 from zoo_rtsvc_filter.specs import FRAME_RATE
@@ -44,8 +44,8 @@ class PhoneStream(FrameStream):
         depth, width = encoder.config.layers, encoder.config.width
         trunk = [packed.lstm_weights(encoder.trunk, layer) for layer in range(depth)]
         layers = packed.pack([*trunk, packed.linear_weights(encoder.classify)])
-        at_zero, at_one = scaled_mfcc(
-            torch.arange(2.0).double()[:, None].expand(2, MFCC.coefficients)
+        at_zero, at_one = encoder.scaled(
+            torch.arange(2.0).double()[:, None].expand(2, encoder.trunk.input_size)
         )
         scaling = torch.stack([at_zero, at_one - at_zero]).float().numpy()
         self.arguments = layers, scaling, np.zeros((depth, 2, width), f32)

@@ -12,20 +12,28 @@ from torch import Tensor
 from zoo import Call, Encoder, FollowsRate, FrameStream, dsp
 from zoo.authoring import needs_plain_path, run_streamed
 from zoo.kernels.jit import compiled
-from zoo_diffworld.networks.compression import MEL_BANDS, MEL_EPSILON
-from zoo_diffworld.specs import TRAINED_RATE, fft_size
-from zoo_diffworld.synthesis.power import POWER_FLOOR
+from zoo_diffworld.api import fft_size
 from zoo_rtsvc_filter.bands import log_bands, sparse_bank
-from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE, WORLD_MEL, RateConfig, envelope_spec
+from zoo_rtsvc_filter.specs import (
+    BANDS,
+    FRAME_RATE,
+    MEL,
+    POWER_FLOOR,
+    TRAINED_RATE,
+    WORLD_MEL,
+    RateConfig,
+    envelope_spec,
+)
 
 Array = np.ndarray
+_EPSILON = MEL.epsilon
 
 
 @functools.lru_cache(maxsize=8)
 def _filters(sample_rate: int) -> Tensor:
     """(bins, bands), for the bins that some band covers. Bands above half the rate are empty."""
     with torch.inference_mode(False):
-        edges_hz = dsp.mel_edges_hz(MEL_BANDS, 0, TRAINED_RATE / 2)[: BANDS + 2]
+        edges_hz = MEL.edges_hz[: BANDS + 2]
         factor, size = math.ceil(TRAINED_RATE / sample_rate), fft_size(sample_rate)
         filters = dsp.mel_filterbank(edges_hz, factor * sample_rate, factor * size)
         bins = min(size // 2, math.ceil(edges_hz[-1] * size / sample_rate)) + 1
@@ -41,14 +49,14 @@ def compress(filters: Array, spans: Array, envelopes: Array, count: int) -> Arra
             np.sqrt(np.maximum(envelopes[frame, : filters.shape[1]], np.float32(POWER_FLOOR))),
             filters,
             spans,
-            MEL_EPSILON,
+            _EPSILON,
             out[frame],
         )
     return out
 
 
 class MelStream(FrameStream):
-    def __init__(self, encoder: "WorldMel") -> None:
+    def __init__(self, encoder: "WorldMelEncoder") -> None:
         super().__init__(encoder, encoder.sample_rate, FRAME_RATE)
         self.arguments = sparse_bank(_filters(encoder.sample_rate))
 
@@ -56,7 +64,7 @@ class MelStream(FrameStream):
         return {"world_mel": compress(*self.arguments, features["envelope"], len(centres))}
 
 
-class WorldMel(FollowsRate, Encoder):
+class WorldMelEncoder(FollowsRate, Encoder):
     Config = RateConfig
     max_real_time_factor = 0.02
 
@@ -74,4 +82,4 @@ class WorldMel(FollowsRate, Encoder):
             return run_streamed(self, features, call)
         filters = _filters(self.sample_rate).to(features["envelope"])
         magnitudes = features["envelope"][..., : len(filters)].clamp(min=POWER_FLOOR).sqrt()
-        return {"world_mel": (magnitudes @ filters + MEL_EPSILON).log10()}
+        return {"world_mel": (magnitudes @ filters + _EPSILON).log10()}

@@ -12,11 +12,10 @@ from zoo.dsp import MIN_VOICED_HZ
 from zoo.kernels.fft import Plan, irfft, plan_fft, rfft
 from zoo.kernels.jit import borrowed, compiled, inlined, summing
 from zoo.kernels.math import bounded_exp, cos_cycles, log
-from zoo_diffworld.specs import fft_size
-from zoo_diffworld.synthesis.power import POWER_FLOOR
+from zoo_diffworld.api import fft_size
 from zoo_rtsvc_filter.analysis.cheaptrick import log_envelope, reach_samples
 from zoo_rtsvc_filter.networks.decoder_stream import mel_level
-from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE, MIN_F0_HZ
+from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE, MIN_F0_HZ, POWER_FLOOR
 from zoo_rtsvc_filter.synthesis import lent
 from zoo_rtsvc_filter.synthesis.filtering import (
     COMB_CLEAR_HZ,

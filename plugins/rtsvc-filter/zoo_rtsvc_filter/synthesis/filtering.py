@@ -9,14 +9,10 @@ from torch.nn import functional as F
 
 from zoo import dsp
 from zoo.dsp import MIN_VOICED_HZ
-from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.compression import mel_centres_hz
-from zoo_diffworld.networks.warping import band_positions
-from zoo_diffworld.specs import TRAINED_RATE, fft_size
-from zoo_diffworld.synthesis.power import POWER_FLOOR
+from zoo_diffworld.api import fft_size, timbre
 from zoo_rtsvc_filter.analysis.cheaptrick import plain_log_envelope, reach_samples
 from zoo_rtsvc_filter.one_pole import one_pole
-from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE, MIN_F0_HZ
+from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE, MEL, MIN_F0_HZ, POWER_FLOOR
 
 # In nepers. Where an envelope is empty, the ratio of two of them means nothing.
 MAX_POST_GAIN, MAX_TIMBRE_GAIN = 3.0, 4.0
@@ -33,7 +29,7 @@ def constants(sample_rate: int) -> tuple[Tensor, Tensor]:
     with torch.inference_mode(False):
         window = torch.hann_window(2 * reach_samples(sample_rate) + 3, periodic=False)[1:-1]
         hz = torch.fft.rfftfreq(fft_size(sample_rate), 1 / sample_rate)
-        return window, band_positions(hz, mel_centres_hz(TRAINED_RATE)[:BANDS]).clamp(0, BANDS - 1)
+        return window, MEL.positions(hz, BANDS).clamp(0, BANDS - 1)
 
 
 def post_filter(shifted: Tensor, envelope: Tensor, target_hz: Tensor, sample_rate: int) -> Tensor:

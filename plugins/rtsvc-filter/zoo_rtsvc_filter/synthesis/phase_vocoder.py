@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo.dsp import MIN_VOICED_HZ, sample_bins
-from zoo_diffworld.specs import fft_size
+from zoo_diffworld.api import fft_size
 from zoo_rtsvc_filter.specs import FRAME_RATE, MIN_F0_HZ
 
 _PERIODS = 4

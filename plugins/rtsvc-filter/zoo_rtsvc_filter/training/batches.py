@@ -20,13 +20,12 @@ from zoo.training import (
     stack_segments,
     uniform,
 )
-from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.global_variance import GlobalVarianceConfig, global_variance_change
-from zoo_diffworld.networks.morph import guarded_level_change
-from zoo_diffworld.networks.phone_encoder import PhoneEncoder
-from zoo_diffworld.networks.voice_statistics import Frames
-from zoo_diffworld.training.distillation import KnnDistillation
-from zoo_diffworld.training.speaker_perturbation import perturb_speaker
+from zoo_diffworld.api import (
+    KnnDistillation,
+    PhoneEncoder,
+    perturb_speaker,
+    timbre,
+)
 from zoo_rtsvc_filter.networks.decoder import FilterDecoder
 from zoo_rtsvc_filter.networks.target import Target
 from zoo_rtsvc_filter.specs import BANDS
@@ -124,25 +123,15 @@ class TaughtSampler(_Sampler):
 
     def __init__(self, model: Model, own: int, foreign: int) -> None:
         super().__init__(model, own, foreign)
-        self._teacher = KnnDistillation(next(model.parameters()).device)
+        self._distillation = KnnDistillation(next(model.parameters()).device)
 
     def _grouped(self, pieces: list[Recording]) -> Groups:
         return by_voice(pieces)
 
-    def _lesson(self, piece: Recording, groups: Groups) -> dict[str, Tensor]:
-        """With the spread and the guarded level that diffworld's converters give their output."""
-        known, lesson = [name for name in self._voices if name in groups], {}
-        source, f0_hz = piece["world_mel"], piece["f0"]
-        for name, mel in zip(
-            known, self._teacher.convert(piece, [groups[name] for name in known]), strict=True
-        ):
-            voice, take = self._teacher.target(groups[name]), Frames(mel, f0_hz)
-            shapes = take.shapes + global_variance_change(
-                take, voice.mean, voice.covariance, GlobalVarianceConfig()
-            )
-            change = guarded_level_change(source[None], mel[None], f0_hz[None])[0, :, None]
-            lesson[name] = (shapes + timbre.level(source) + change).half()
-        return lesson
+    def _converted(self, piece: Recording, groups: Groups) -> dict[str, Tensor]:
+        known = [name for name in self._voices if name in groups]
+        mels = self._distillation.postfiltered(piece, [groups[name] for name in known])
+        return {name: mel.half() for name, mel in zip(known, mels, strict=True)}
 
     def _foreign(self, groups: Groups, random: np.random.Generator) -> list[Batch]:
         items = []
@@ -151,7 +140,7 @@ class TaughtSampler(_Sampler):
                 groups[name][:: -(-len(groups[name]) // _TAUGHT_PIECES)], 1, random
             )
             if id(piece) not in self._conversions:
-                self._conversions[id(piece)] = self._lesson(piece, groups)
+                self._conversions[id(piece)] = self._converted(piece, groups)
             targets = {**self._conversions[id(piece)], name: piece["world_mel"]}
             pitches = torch.cat(
                 [shift_pitch(piece["f0"][None], "auto", hz) for hz in self._registers_hz]

@@ -5,7 +5,7 @@ from torch.nn import functional as F
 from torch.nn.utils.parametrizations import weight_norm
 
 from zoo import dsp
-from zoo_diffworld.specs import TRAINED_RATE
+from zoo_rtsvc_filter.specs import TRAINED_RATE
 
 _BANDS, _WINDOW, _HOP = 128, 1024, 256
 _FLOOR = 1e-4

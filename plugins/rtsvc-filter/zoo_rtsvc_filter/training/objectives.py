@@ -5,12 +5,9 @@ from torch import Tensor
 
 from zoo import Call
 from zoo.training import Batch, Outcome
-from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.compression import mel_centres_hz
-from zoo_diffworld.specs import TRAINED_RATE
-from zoo_diffworld.training.audio_losses import spectrogram_loss
+from zoo_diffworld.api import spectrogram_loss, timbre
 from zoo_rtsvc_filter.networks.decoder import FilterDecoder
-from zoo_rtsvc_filter.specs import BANDS
+from zoo_rtsvc_filter.specs import BANDS, MEL, TRAINED_RATE
 from zoo_rtsvc_filter.synthesis import filtering
 
 _MSE_WEIGHT = 10.0
@@ -20,7 +17,7 @@ _UNRECORDED_WEIGHT = 0.02
 
 def _mel_loss(made: Tensor, batch: Batch) -> Tensor:
     """On (batch, voices, frames, bands), with less weight on pauses and on the deepest valleys."""
-    hz = mel_centres_hz(TRAINED_RATE)[:BANDS].to(made)
+    hz = MEL.centres_hz[:BANDS].to(made)
     recorded = hz < 0.92 * batch["bandwidth_hz"][:, None, None, None]
     wanted = batch["target_mel"].where(recorded, batch["world_mel"][:, None])
     level = timbre.level(wanted)

@@ -23,7 +23,7 @@ from zoo.training import (
     muon_and_adam,
     voice_label,
 )
-from zoo_diffworld.networks.phone_encoder import PhoneEncoder
+from zoo_diffworld.api import PhoneEncoder
 from zoo_rtsvc_filter import chain
 from zoo_rtsvc_filter.networks.decoder import FilterDecoder
 from zoo_rtsvc_filter.networks.phone_encoder import StreamingPhoneEncoder

@@ -8,11 +8,9 @@ from torch import Tensor
 
 from zoo import Audio, Call, Model
 from zoo.training import Recording, resampled_recording
-from zoo_diffworld.networks.compression import compress_envelope
-from zoo_diffworld.networks.phone_encoder import PhoneEncoder
-from zoo_diffworld.specs import TRAINED_RATE
+from zoo_diffworld.api import PhoneEncoder
 from zoo_rtsvc_filter import chain
-from zoo_rtsvc_filter.specs import FRAME_RATE
+from zoo_rtsvc_filter.specs import FRAME_RATE, MEL, TRAINED_RATE
 
 HOP = TRAINED_RATE // FRAME_RATE
 FRAME_FEATURES = ("f0", "loudness", "mfcc", "world_mel")
@@ -30,7 +28,7 @@ def measure(audio: Audio) -> Recording:
     recording = resampled_recording(audio, TRAINED_RATE)
     features = _analyzer().analyze(Audio(recording["samples"], TRAINED_RATE))
     recording |= {name: features[name] for name in ("f0", "loudness", "mfcc")}
-    return recording | {"world_mel": compress_envelope(features["envelope"], TRAINED_RATE)}
+    return recording | {"world_mel": MEL.compress(features["envelope"])}
 
 
 @torch.no_grad()

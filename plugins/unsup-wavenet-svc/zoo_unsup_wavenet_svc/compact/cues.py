@@ -2,14 +2,14 @@
 
 from torch import Tensor
 
-from zoo_diffworld.networks import timbre
+from zoo.parts.layers import moving_mean
 
 SURROUNDINGS_FRAMES = 100
 
 
 def surroundings(values: Tensor, level: Tensor) -> Tensor:
     """The mean of (batch, frames, channels) nearby, in which the loud frames count most."""
-    return timbre.moving_mean(values, 10 ** level[..., None].double(), SURROUNDINGS_FRAMES)
+    return moving_mean(values, 10 ** level[..., None].double(), SURROUNDINGS_FRAMES)
 
 
 def loudness(level: Tensor) -> Tensor:

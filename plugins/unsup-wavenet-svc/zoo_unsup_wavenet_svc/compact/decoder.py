@@ -8,15 +8,14 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Decoder, dsp
-from zoo.parts.layers import ConvNeXt
-from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.compression import MEL_BANDS, decompress_envelope, mel_centres_hz
-from zoo_diffworld.synthesis.power import frame_power
+from zoo.parts.layers import ConvNeXt, pitch_inputs
+from zoo_diffworld.api import frame_power, timbre
 from zoo_unsup_wavenet_svc import specs
 from zoo_unsup_wavenet_svc.compact import cues
 from zoo_unsup_wavenet_svc.compact.encoder import LATENT_RATE, POOLING
 from zoo_unsup_wavenet_svc.compact.guides import out_of_range
 from zoo_unsup_wavenet_svc.compact.rows import row_by_row
+from zoo_unsup_wavenet_svc.specs import MEL
 
 _HARMONICS = 6
 
@@ -28,7 +27,7 @@ def at_frame_rate(values: Tensor, frames: int) -> Tensor:
 
 def levelled(shape: Tensor, f0_hz: Tensor, level: Tensor) -> Tensor:
     """The mel of that shape which sounds at that level."""
-    power = frame_power(decompress_envelope(shape, specs.SAMPLE_RATE), f0_hz, specs.SAMPLE_RATE)
+    power = frame_power(MEL.decompress(shape), f0_hz, specs.SAMPLE_RATE)
     return shape + (level - power.log10() / 2)[..., None]
 
 
@@ -59,9 +58,9 @@ class EnvelopeDecoder(Decoder):
         self.condition = nn.Sequential(
             nn.Linear(specs.SINGER_CHANNELS, 2 * width), nn.SiLU(), nn.Linear(2 * width, width)
         )
-        self.project = nn.Linear(width, MEL_BANDS + _HARMONICS)
-        self.colour = nn.Linear(specs.SINGER_CHANNELS, MEL_BANDS)
-        self.register_buffer("centres_hz", mel_centres_hz(specs.SAMPLE_RATE), persistent=False)
+        self.project = nn.Linear(width, MEL.bands + _HARMONICS)
+        self.colour = nn.Linear(specs.SINGER_CHANNELS, MEL.bands)
+        self.register_buffer("centres_hz", MEL.centres_hz, persistent=False)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
         return (cues.SURROUNDINGS_FRAMES + self.trunk.context_frames + POOLING) / specs.FRAME_RATE
@@ -71,7 +70,7 @@ class EnvelopeDecoder(Decoder):
         f0_hz, frames = features["target_f0"], features["target_f0"].shape[1]
         singer = features["singer"]
         singer = at_frame_rate(singer, frames) if singer.shape[1] > 1 else singer
-        pitch = timbre.pitch_inputs(f0_hz)
+        pitch = pitch_inputs(f0_hz)
         inputs = [
             at_frame_rate(features["latent"], frames),
             cues.loudness(features["level"]),
@@ -79,7 +78,7 @@ class EnvelopeDecoder(Decoder):
         ]
         with call.autocast(f0_hz):
             hidden = self.trunk(torch.cat(inputs, dim=-1), self.condition(8 * singer))
-        bands, harmonics = self.project(hidden.to(f0_hz.dtype)).split([MEL_BANDS, _HARMONICS], -1)
+        bands, harmonics = self.project(hidden.to(f0_hz.dtype)).split([MEL.bands, _HARMONICS], -1)
         # Much of a voice is in the balance of its first harmonics, which move with the pitch.
         numbers = self.centres_hz / f0_hz.clamp(min=dsp.MIN_VOICED_HZ)[..., None]
         following = dsp.sample_bins(nn.functional.pad(harmonics, (0, 1)), numbers) * pitch[..., 1:]
@@ -96,5 +95,5 @@ class EnvelopeDecoder(Decoder):
                 [levelled(own + tilt, row["target_f0"], row["level"]), own - mean], dim=-1
             )
 
-        converted, contrast = row_by_row(decode, features).split(MEL_BANDS, dim=-1)
+        converted, contrast = row_by_row(decode, features).split(MEL.bands, dim=-1)
         return {"converted_mel": converted, "contrast": contrast}

@@ -11,12 +11,12 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Call, Encoder
-from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.compression import MEL_BANDS
+from zoo.parts.layers import pitch_inputs
+from zoo_diffworld.api import timbre
 from zoo_unsup_wavenet_svc.compact import cues
 from zoo_unsup_wavenet_svc.compact.rows import row_by_row
 from zoo_unsup_wavenet_svc.dilated_stack import DilatedStack
-from zoo_unsup_wavenet_svc.specs import F0, FRAME_RATE, WORLD_MEL, latent_spec
+from zoo_unsup_wavenet_svc.specs import F0, FRAME_RATE, MEL, WORLD_MEL, latent_spec
 
 POOLING = 2
 LATENT_RATE = FRAME_RATE // POOLING
@@ -41,7 +41,7 @@ class MelEncoder(Encoder):
         config = self.config
         self.provides = (latent_spec(LATENT_RATE, config.latent_channels),)
         self.stack = DilatedStack(
-            2 * MEL_BANDS + 3,
+            2 * MEL.bands + 3,
             config.latent_channels,
             blocks=config.blocks,
             layers=config.layers,
@@ -57,7 +57,7 @@ class MelEncoder(Encoder):
         shape, level = timbre.scaled_shape(world_mel), timbre.level(world_mel)[..., 0]
         # The voice and the microphone show in the mean, and the words in the rest.
         usual = cues.surroundings(shape, level)
-        inputs = [2 * (shape - usual), usual / 2, cues.loudness(level), timbre.pitch_inputs(f0_hz)]
+        inputs = [2 * (shape - usual), usual / 2, cues.loudness(level), pitch_inputs(f0_hz)]
         with call.autocast(shape):
             latent = self.stack(torch.cat(inputs, dim=-1))
         return F.rms_norm(latent, latent.shape[-1:], eps=1e-4)

@@ -8,14 +8,13 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Decoder
-from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.compression import MEL_BANDS
-from zoo_diffworld.networks.voice_statistics import Frames, by_sections, spread_change, variety
+from zoo_diffworld.api import VoiceStatistics, timbre
 from zoo_unsup_wavenet_svc import specs
 from zoo_unsup_wavenet_svc.compact import cues
 from zoo_unsup_wavenet_svc.compact.decoder import levelled
 from zoo_unsup_wavenet_svc.compact.rows import row_by_row
 from zoo_unsup_wavenet_svc.singers import voice_option
+from zoo_unsup_wavenet_svc.specs import MEL
 
 # In log10 magnitude: a voice's own takes come back within the first, and others' beyond the second.
 _SAME_VOICE_DISTANCE, _OTHER_VOICE_DISTANCE = 0.22, 0.37
@@ -49,7 +48,7 @@ class Exaggeration(Decoder):
         super().__init__(config)
         self.voice = voice_option(self.config.voices)
         self.register_buffer(
-            "covariances", torch.zeros(len(self.config.voices), MEL_BANDS, MEL_BANDS)
+            "covariances", torch.zeros(len(self.config.voices), MEL.bands, MEL.bands)
         )
 
     def _exaggerated(self, row: Mapping[str, Tensor], covariance: Tensor) -> Tensor:
@@ -59,8 +58,8 @@ class Exaggeration(Decoder):
         strength = (distance / (_OTHER_VOICE_DISTANCE - _SAME_VOICE_DISTANCE)).clamp(0, 1)
         shape = timbre.shape(shape + self.config.contrast_share * strength * row["contrast"])
         with torch.no_grad():
-            take = Frames(levelled(shape, f0_hz, level)[0], f0_hz[0])
-            change = variety(take, covariance) * spread_change(take, covariance)
+            take = VoiceStatistics(levelled(shape, f0_hz, level)[0], f0_hz[0])
+            change = take.global_variance_change(covariance)
         return levelled(
             timbre.shape(shape + self.config.spread_share * strength * change), f0_hz, level
         )
@@ -73,4 +72,4 @@ class Exaggeration(Decoder):
             own = {name: features[name][:, frames] for name in self.inputs}
             return row_by_row(lambda row: self._exaggerated(row, covariance), own)
 
-        return {"converted_mel": by_sections(section, features["level"].shape[1])}
+        return {"converted_mel": VoiceStatistics.by_sections(section, features["level"].shape[1])}

@@ -10,8 +10,8 @@ from torch import Tensor, nn
 from zoo import Call, Decoder, dsp
 from zoo.authoring import progress
 from zoo.base.scratch import joined
-from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.compression import MEL_BANDS
+from zoo.parts.layers import pitch_inputs
+from zoo_diffworld.api import timbre
 from zoo_unsup_wavenet_svc import specs
 from zoo_unsup_wavenet_svc.compact.encoder import LATENT_RATE, POOLING
 from zoo_unsup_wavenet_svc.compact.guides import (
@@ -22,6 +22,7 @@ from zoo_unsup_wavenet_svc.compact.guides import (
     running_cycles,
 )
 from zoo_unsup_wavenet_svc.compact.rows import row_by_row
+from zoo_unsup_wavenet_svc.specs import MEL
 from zoo_unsup_wavenet_svc.wavenet.network import WaveNet
 from zoo_unsup_wavenet_svc.wavenet.sampler import (
     SAMPLED_GRADIENT,
@@ -70,7 +71,7 @@ class ExcitationWaveNet(Decoder):
             specs.TARGET_F0,
             specs.PERIODICITY,
         )
-        self.hear_frame = nn.Linear(MEL_BANDS + 4, _CONDITION_CHANNELS)
+        self.hear_frame = nn.Linear(MEL.bands + 4, _CONDITION_CHANNELS)
         self.hear_voice = nn.Linear(
             config.latent_channels + specs.SINGER_CHANNELS, _CONDITION_CHANNELS, bias=False
         )
@@ -90,7 +91,7 @@ class ExcitationWaveNet(Decoder):
         noisiness = (1.002 - frames["periodicity"].clamp(0, 1)).log10() + 1
         measured = [
             timbre.scaled_shape(frames["converted_mel"]) / 2,
-            2 * timbre.pitch_inputs(frames["target_f0"]),
+            2 * pitch_inputs(frames["target_f0"]),
             2 * torch.stack([frames["periodicity"], noisiness], dim=-1),
         ]
         hidden = self.hear_frame(torch.cat(measured, dim=-1))

@@ -9,22 +9,21 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Call, Synth, dsp
-from zoo_diffworld.networks.compression import decompress_envelope
-from zoo_diffworld.specs import fft_size
-from zoo_diffworld.synthesis.power import POWER_FLOOR, smoothed
+from zoo.parts.layers import smoothed
+from zoo_diffworld.api import fft_size
 from zoo_unsup_wavenet_svc.compact.comb import combed, log_low_cut
-from zoo_unsup_wavenet_svc.specs import CONVERTED_MEL, EXCITATION, HOP, SAMPLE_RATE, TARGET_F0
+from zoo_unsup_wavenet_svc.specs import CONVERTED_MEL, EXCITATION, HOP, MEL, SAMPLE_RATE, TARGET_F0
 
 _FFT_SIZE = fft_size(SAMPLE_RATE)
 _BIN_HZ = SAMPLE_RATE / _FFT_SIZE
 _CEPSTRUM_SAMPLES = 256
 _MEASURED_SAMPLES = 4 * HOP
 _MIN_VOICED_BAND_HZ, _UNVOICED_BAND_HZ = 120, 1000
-_MAX_POWER = 2.0
+_POWER_FLOOR, _MAX_POWER = 1e-20, 2.0
 
 
 def _log_gain(world_mel: Tensor) -> Tensor:
-    return (decompress_envelope(world_mel, SAMPLE_RATE) + POWER_FLOOR).log() / 2
+    return (MEL.decompress(world_mel) + _POWER_FLOOR).log() / 2
 
 
 def _response(log_gain: Tensor) -> Tensor:

@@ -7,12 +7,17 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from zoo import Analyzer, Call, dsp
-from zoo_diffworld.analysis.world import EnvelopeAnalyzer
-from zoo_diffworld.networks.compression import compress_envelope
-from zoo_diffworld.specs import WorldConfig
-from zoo_diffworld.synthesis.power import frame_power
-from zoo_unsup_wavenet_svc.specs import F0, FRAME_RATE, LEVEL, PERIODICITY, SAMPLE_RATE, WORLD_MEL
+from zoo import Analyzer, Call, component, dsp
+from zoo_diffworld.api import frame_power
+from zoo_unsup_wavenet_svc.specs import (
+    F0,
+    FRAME_RATE,
+    LEVEL,
+    MEL,
+    PERIODICITY,
+    SAMPLE_RATE,
+    WORLD_MEL,
+)
 
 _COMPARED_SAMPLES = 320
 _MAX_PERIOD_SAMPLES = 352
@@ -35,12 +40,15 @@ class SpectrumAnalyzer(Analyzer):
     sample_rate = SAMPLE_RATE
     requires = (F0,)
     provides = (WORLD_MEL, LEVEL, PERIODICITY)
-    not_differentiable = MappingProxyType(dict(EnvelopeAnalyzer.not_differentiable))
+    not_differentiable = MappingProxyType(
+        dict.fromkeys(("samples", "f0"), "it is computed outside torch")
+    )
     max_real_time_factor = 0.1
 
     def __init__(self, config: Any = None) -> None:
         super().__init__(config)
-        self.cheaptrick = EnvelopeAnalyzer(WorldConfig(SAMPLE_RATE, FRAME_RATE))
+        rates = {"sample_rate": SAMPLE_RATE, "frame_rate": FRAME_RATE}
+        self.cheaptrick = component("diffworld.cheaptrick", **rates)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
         return 0.1
@@ -51,7 +59,7 @@ class SpectrumAnalyzer(Analyzer):
         envelope = self.cheaptrick(samples, call)["envelope"]
         return {
             # Row by row, as a batch would round otherwise, and sampling makes much of that.
-            "world_mel": torch.stack([compress_envelope(row, SAMPLE_RATE) for row in envelope]),
+            "world_mel": torch.stack([MEL.compress(row) for row in envelope]),
             "level": frame_power(envelope, f0_hz, SAMPLE_RATE).log10() / 2,
             "periodicity": _periodicity(samples, f0_hz),
         }

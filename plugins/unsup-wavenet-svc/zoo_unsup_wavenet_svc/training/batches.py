@@ -10,10 +10,9 @@ from torch.nn import functional as F
 
 from zoo import dsp
 from zoo.training import Batch, Recording, normal, stack_segments, uniform
-from zoo_diffworld.networks import timbre
-from zoo_diffworld.training.speaker_perturbation import perturb_speaker
+from zoo_diffworld.api import perturb_speaker, timbre
 from zoo_unsup_wavenet_svc.compact.guides import MARGIN_FRAMES
-from zoo_unsup_wavenet_svc.specs import HOP, SAMPLE_RATE
+from zoo_unsup_wavenet_svc.specs import HOP, MEL, SAMPLE_RATE
 from zoo_unsup_wavenet_svc.training.casting import Casting
 
 SEGMENT_FRAMES = 128
@@ -84,7 +83,7 @@ def _disguised(batch: Batch, random: np.random.Generator) -> Batch:
     directions = normal(random, len(shape), shape.shape[-1], _SOUND_CLASSES)
     classes = (0.6 * (shape - shape.mean(dim=1, keepdim=True)) @ directions).softmax(dim=-1)
     strength = uniform(random, *_DISGUISE_STRENGTH, len(shape), 1, 1)
-    return perturb_speaker({**batch, "phones": classes}, strength, random, SAMPLE_RATE)
+    return perturb_speaker({**batch, "phones": classes}, strength, random, MEL)
 
 
 @dataclass(frozen=True)

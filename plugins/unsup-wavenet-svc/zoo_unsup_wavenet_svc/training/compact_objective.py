@@ -10,16 +10,14 @@ from torch.nn import functional as F
 from zoo import Audio, Call, Model, dsp
 from zoo.parts.analyzers import register_hz
 from zoo.training import Batch, Outcome
-from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.compression import mel_centres_hz
-from zoo_diffworld.networks.warping import band_positions
+from zoo_diffworld.api import timbre
 from zoo_unsup_wavenet_svc.compact.decoder import EnvelopeDecoder, at_frame_rate, levelled
 from zoo_unsup_wavenet_svc.compact.encoder import MelEncoder
 from zoo_unsup_wavenet_svc.compact.excitation import ExcitationWaveNet
 from zoo_unsup_wavenet_svc.compact.filter import EnvelopeFilter
 from zoo_unsup_wavenet_svc.compact.guides import MARGIN_FRAMES, Pulses
 from zoo_unsup_wavenet_svc.singers import Singers
-from zoo_unsup_wavenet_svc.specs import HOP, SAMPLE_RATE
+from zoo_unsup_wavenet_svc.specs import HOP, MEL, SAMPLE_RATE
 from zoo_unsup_wavenet_svc.training.batches import CROP_FRAMES
 
 _ENVELOPE_WEIGHT = 10.0
@@ -37,7 +35,7 @@ def _envelope_loss(shape: Tensor, batch: Batch) -> Tensor:
     weights = weights * (1.2 + 0.4 * wanted).clamp(min=0.2)
     errors = weights * F.smooth_l1_loss(shape, wanted, reduction="none", beta=0.2)
     harmonics_hz = f0_hz * torch.arange(1, _COUNTED_HARMONICS + 1).to(f0_hz)
-    positions = band_positions(harmonics_hz, mel_centres_hz(SAMPLE_RATE).to(f0_hz))
+    positions = MEL.positions(harmonics_hz)
     at_harmonics = dsp.sample_bins(errors, positions) * (f0_hz > dsp.MIN_VOICED_HZ)
     return _ENVELOPE_WEIGHT * (errors.mean() + 0.5 * at_harmonics.mean()) / weights.mean()
 

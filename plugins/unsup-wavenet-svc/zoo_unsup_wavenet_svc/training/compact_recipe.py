@@ -11,7 +11,7 @@ from torch import nn
 from zoo import Audio, Model, component
 from zoo.parts.analyzers import register_hz
 from zoo.training import Recipe, Recording, Stage, by_voice, muon_and_adam, voice_label
-from zoo_diffworld.networks.voice_statistics import Frames
+from zoo_diffworld.api import VoiceStatistics
 from zoo_unsup_wavenet_svc.compact.decoder import EnvelopeDecoder
 from zoo_unsup_wavenet_svc.compact.encoder import MelEncoder
 from zoo_unsup_wavenet_svc.compact.exaggeration import Exaggeration
@@ -64,7 +64,7 @@ def _describe_singers(singers: Singers, recordings: Sequence[Recording], is_new:
         if is_new:
             means.append(
                 torch.stack(
-                    [Frames(item["world_mel"], item["f0"]).mean for item in groups[name]]
+                    [VoiceStatistics(item["world_mel"], item["f0"]).mean for item in groups[name]]
                 ).mean(0)
             )
     if is_new:
@@ -80,7 +80,7 @@ def _measured(exaggeration: Exaggeration, recordings: Sequence[Recording]) -> Ex
         mel, f0_hz = (
             torch.cat([item[name] for item in groups[voice]]) for name in ("world_mel", "f0")
         )
-        exaggeration.covariances[row] = Frames(mel, f0_hz).covariance
+        exaggeration.covariances[row] = VoiceStatistics(mel, f0_hz).covariance
     return exaggeration
 
 

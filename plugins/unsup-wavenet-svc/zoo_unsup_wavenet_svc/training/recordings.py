@@ -1,11 +1,12 @@
 """What is cached of each training file."""
 
+from typing import cast
+
 import torch
 
-from zoo import Audio, Call, dsp
+from zoo import Analyzer, Audio, Call, component, dsp
 from zoo.authoring import SAMPLES, run_in_chunks
 from zoo.training import Recording
-from zoo_diffworld.analysis.pitch_trackers import AutocorrelationTracker, TrackerConfig
 from zoo_unsup_wavenet_svc.compact.filter import whiten
 from zoo_unsup_wavenet_svc.compact.spectrum import SpectrumAnalyzer
 from zoo_unsup_wavenet_svc.specs import FRAME_RATE, SAMPLE_RATE
@@ -14,7 +15,7 @@ from zoo_unsup_wavenet_svc.training.alignment import align_pulses
 
 @torch.no_grad()
 def prepare(audio: Audio) -> Recording:
-    tracker = AutocorrelationTracker(TrackerConfig(FRAME_RATE))
+    tracker = cast(Analyzer, component("diffworld.pitch", frame_rate=FRAME_RATE))
     samples, tracked = (
         dsp.resample(audio.samples[None], audio.sample_rate, rate)
         for rate in (SAMPLE_RATE, tracker.sample_rate)

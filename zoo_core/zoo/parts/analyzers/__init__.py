@@ -10,7 +10,7 @@ from zoo.parts.analyzers.pitch import (
     register_hz,
     shift_pitch,
 )
-from zoo.parts.analyzers.waveform import waveform_spec
+from zoo.parts.analyzers.waveform import WaveformStream, waveform_spec
 
 __all__ = [
     "AUTO_PITCH_SHIFT",
@@ -21,6 +21,7 @@ __all__ = [
     "MfccAnalyzer",
     "MfccConfig",
     "PitchAnalyzer",
+    "WaveformStream",
     "f0_spec",
     "register_hz",
     "shift_pitch",

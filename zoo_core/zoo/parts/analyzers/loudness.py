@@ -17,12 +17,15 @@ _POWER_FLOOR = 1e-14
 
 @dataclass(frozen=True)
 class LoudnessConfig:
+    """The rates in Hz, and the length of the window."""
+
     sample_rate: int = 0
     """0 is the input's own."""
     frame_rate: int = 100
     window_seconds: float = 0.046
 
     def spec(self) -> FeatureSpec:
+        """The feature `loudness` (batch, frames), in dB."""
         return FeatureSpec("loudness", "dB", Fraction(self.frame_rate), None, {"weighting": "none"})
 
 
@@ -41,6 +44,7 @@ class LoudnessAnalyzer(FollowsRate, Analyzer):
         return self.config.window_seconds
 
     def forward(self, samples: Tensor, call: Call | None = None) -> dict[str, Tensor]:
+        """`loudness` (batch, frames) in dB, of `samples` (batch, time)."""
         width = round(self.config.window_seconds * self.sample_rate)
         frames = dsp.centred_frames(samples, self.sample_rate, self.config.frame_rate, width)
         window = torch.hann_window(width).to(samples) * (2 / width)

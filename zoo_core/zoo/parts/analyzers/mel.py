@@ -14,6 +14,8 @@ from zoo.chain.roles import Analyzer, Call
 
 @dataclass(frozen=True)
 class MelConfig:
+    """The STFT, in samples, and the filterbank of a log mel spectrogram."""
+
     sample_rate: int = 24_000
     fft_size: int = 1200
     window_length: int = 1200
@@ -27,11 +29,13 @@ class MelConfig:
     floor: float = 1e-8
 
     def spec(self) -> FeatureSpec:
+        """The feature `mel` (batch, frames, bands), which carries all these settings."""
         frame_rate = Fraction(self.sample_rate, self.hop_length)
         settings = {**asdict(self), "padding": "zeros"}
         return FeatureSpec("mel", "log magnitude", frame_rate, self.bands, settings)
 
     def edges_hz(self) -> Tensor:
+        """The corners (bands + 2,) of the triangular filters."""
         return dsp.mel_edges_hz(self.bands, self.min_hz, self.max_hz, self.scale)
 
 
@@ -59,5 +63,6 @@ class MelAnalyzer(Analyzer):
         return self.config.window_length / self.sample_rate
 
     def forward(self, samples: Tensor, call: Call | None = None) -> dict[str, Tensor]:
+        """`mel` (batch, 1 + time // hop_length, bands) of `samples` (batch, time)."""
         bands = dsp.magnitude(self.stft(samples)[..., : len(self.filterbank)]) @ self.filterbank
         return {"mel": bands.clamp(min=self.config.floor).log()}

@@ -19,6 +19,8 @@ _PRE_EMPHASIS_RATE = 22_050
 
 @dataclass(frozen=True)
 class MfccConfig:
+    """The frames and the mel bands of MFCCs, in seconds and Hz so that they suit any rate."""
+
     sample_rate: int = 0
     """0 is the input's own."""
     frame_rate: int = 100
@@ -33,6 +35,7 @@ class MfccConfig:
     """In power per Hz."""
 
     def spec(self) -> FeatureSpec:
+        """The feature `mfcc` (batch, frames, coefficients)."""
         settings = {name: value for name, value in asdict(self).items() if name != "sample_rate"}
         return FeatureSpec(
             "mfcc", "log10 power", Fraction(self.frame_rate), self.coefficients, settings
@@ -60,6 +63,8 @@ def _constants(config: MfccConfig, sample_rate: int) -> tuple[Tensor, Tensor, Te
 
 
 class MfccAnalyzer(FollowsRate, Analyzer):
+    """The orthonormal DCT of the log10 power in mel bands, after pre-emphasis."""
+
     Config = MfccConfig
     max_real_time_factor = 0.05
 
@@ -84,5 +89,6 @@ class MfccAnalyzer(FollowsRate, Analyzer):
         return (power @ filters + self.config.floor).log10() @ dct
 
     def forward(self, samples: Tensor, call: Call | None = None) -> dict[str, Tensor]:
+        """`mfcc` (batch, frames, coefficients) of `samples` (batch, time)."""
         frames = dsp.centred_frames(samples, self.sample_rate, self.config.frame_rate, self.width)
         return {"mfcc": self.of_frames(frames)}

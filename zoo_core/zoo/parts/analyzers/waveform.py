@@ -13,21 +13,29 @@ from zoo.chain.roles import SAMPLES, Analyzer, Call, ComponentStream, FollowsRat
 
 
 def waveform_spec(sample_rate: int, name: str = "waveform") -> FeatureSpec:
+    """Audio (batch, time) as a feature, with a frame for each sample."""
     return FeatureSpec(name, "full scale", Fraction(sample_rate))
 
 
 @dataclass(frozen=True)
 class WaveformConfig:
+    """The rate in Hz at which the samples are kept."""
+
     sample_rate: int = 0
     """0 is the input's own."""
 
 
 class WaveformStream(ArrayStream):
+    """The stream of `WaveformAnalyzer`, which adds no delay."""
+
     def push(self, signals: Arrays, is_last: bool) -> Arrays:
+        """Pass a block of samples on as `waveform`."""
         return {"waveform": signals[SAMPLES]}
 
 
 class WaveformAnalyzer(FollowsRate, Analyzer):
+    """Keeps the input as a feature, for a later component that filters it."""
+
     Config = WaveformConfig
     max_real_time_factor = 0.01
 
@@ -38,6 +46,7 @@ class WaveformAnalyzer(FollowsRate, Analyzer):
         return 0.0
 
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
+        """`waveform` (batch, time), a copy of `samples`."""
         return {"waveform": samples.clone()}
 
     def stream(self, sample_rate: int, call: Call) -> ComponentStream:
