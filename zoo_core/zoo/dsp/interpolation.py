@@ -6,7 +6,10 @@ from torch import Tensor
 
 
 def upsample_frames(values: Tensor, factor: int) -> Tensor:
-    """(batch, frames, ...) to (batch, frames * factor, ...). The last frame is held."""
+    """Interpolate (batch, frames, ...) linearly to (batch, frames * factor, ...).
+
+    The last frame is held.
+    """
     following = torch.cat([values[:, 1:], values[:, -1:]], dim=1)
     ramp = torch.arange(factor, dtype=values.dtype, device=values.device) / factor
     ramp = ramp.view(factor, *[1] * (values.ndim - 2))

@@ -33,7 +33,10 @@ def mel_edges_hz(bands: int, min_hz: float, max_hz: float, scale: str = "slaney"
 
 
 def mel_filterbank(edges_hz: Tensor, sample_rate: int, fft_size: int, norm: str = "sum") -> Tensor:
-    """Filters (bins, bands), each with a `sum`, an `area` or (`none`) a peak of one."""
+    """Triangular filters (bins, bands) on the corners from `mel_edges_hz`.
+
+    `norm` gives each a `sum` of one, an `area` of one as in librosa, or (`none`) a peak of one.
+    """
     bins_hz = torch.fft.rfftfreq(fft_size, 1 / sample_rate, dtype=torch.float64)[:, None]
     low, peak, high = edges_hz[:-2], edges_hz[1:-1], edges_hz[2:]
     rising, falling = (bins_hz - low) / (peak - low), (high - bins_hz) / (high - peak)

@@ -9,7 +9,7 @@ _POWER_FLOOR = 1e-24
 
 
 def magnitude(spectrum: Tensor) -> Tensor:
-    """`spectrum.abs()`, but faster and with a finite gradient at zero."""
+    """`spectrum.abs()` of any shape, but faster and with a finite gradient at zero."""
     squares = torch.view_as_real(spectrum).square()
     real, imaginary = squares.unbind(-1)
     return (real + imaginary + _POWER_FLOOR).sqrt()
@@ -51,7 +51,10 @@ class Stft(nn.Module):
         self.register_buffer("window", torch.hann_window(window_length), persistent=False)
 
     def forward(self, samples: Tensor, frames: int | None = None) -> Tensor:
-        """(batch, time) to complex (batch, frames, bins); by default `1 + time // hop` frames."""
+        """Transform (batch, time) into complex (batch, frames, bins).
+
+        By default there are `1 + time // hop_length` frames.
+        """
         length = samples.shape[-1]
         frames = frames or 1 + length // self.hop_length
         before = self.window_length // 2

@@ -24,7 +24,10 @@ _tile = tiled_product(_ROWS, _COLUMNS, False)
 
 @exact
 def multiply(values: Array, layout: Layout, out: Array) -> None:
-    """For compiled loops, on 6 rows or more. Both arrays are contiguous, and may be too wide."""
+    """In a compiled loop, set `out` (rows, outputs) to `values` (rows, inputs) times a matrix.
+
+    There are 6 rows or more. Both arrays are contiguous, and may be too wide.
+    """
     (weights, tiles), (rows, inputs), outputs = layout, values.shape, out.shape[1]
     for start in range(0, rows, _ROWS):
         # The last tile of either kind overlaps the one before it.
@@ -56,7 +59,10 @@ _layouts: dict[int, Layout] = {}
 
 
 def layout_of(matrix: Tensor) -> Layout:
-    """For `multiply`, which writes at least 16 columns. The matrix must never change."""
+    """Pack a matrix (inputs, outputs) for `multiply`, which writes at least 16 columns.
+
+    The result is cached, so the matrix must never change.
+    """
     if (key := id(matrix)) not in _layouts:
         _layouts[key] = _laid_out(matrix.numpy())
         weakref.finalize(matrix, _layouts.pop, key)
@@ -64,7 +70,10 @@ def layout_of(matrix: Tensor) -> Layout:
 
 
 def product(values: Tensor, matrix: Tensor) -> Tensor:
-    """`values @ matrix` for a matrix that never changes, compiled where no gradient is wanted."""
+    """`values` (..., inputs) times a `matrix` (inputs, outputs) that never changes.
+
+    It takes the compiled loop where no gradient is wanted.
+    """
     is_plain = needs_plain_path(values, matrix) or torch.compiler.is_compiling()
     (*batch, inputs), outputs = values.shape, matrix.shape[1]
     if is_plain or inputs != matrix.shape[0] or math.prod(batch) < _ROWS or outputs < _COLUMNS:

@@ -5,7 +5,7 @@ from torch import Tensor
 
 
 def needs_plain_path(*tensors: Tensor) -> bool:
-    """Compiled loops compute in float32 on the CPU, and keep no graph."""
+    """Whether any tensor needs torch: compiled loops take float32 on the CPU, and keep no graph."""
     is_recording = torch.is_grad_enabled()
     return any(
         (is_recording and values.requires_grad)

@@ -86,18 +86,20 @@ Give it only the loop's own arguments, which outlive the call, and return no par
 
 
 def exact(function: Kernel) -> Kernel:
-    """With its arithmetic as written, so that callers can share it, which compiles sooner."""
+    """Compile a loop with its arithmetic as written. Callers share it, so they compile sooner."""
     return _jit(function, set())
 
 
 def compiled(function: Kernel) -> Kernel:
+    """Compile a loop with numba, cached on disk. It may fuse multiplications with additions."""
     return _jit(function, {"contract", "nsz"})
 
 
 def inlined(function: Kernel) -> Kernel:
+    """Compile a small function into each loop that calls it, so that the loop can vectorize."""
     return _jit(function, {"contract", "nsz"}, "always")
 
 
 def summing(function: Kernel) -> Kernel:
-    """For a loop that adds terms up: it vectorizes only if it may take them in another order."""
+    """Compile a loop that adds terms up. It may reorder them, without which it cannot vectorize."""
     return _jit(function, {"contract", "nsz", "reassoc"})

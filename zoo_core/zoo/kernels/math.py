@@ -25,6 +25,7 @@ catmull_rom = inlined(interpolation.catmull_rom)
 
 @inlined
 def sin_cycles(cycles: f32) -> f32:
+    """The sine of an angle in cycles."""
     halves = np.rint(cycles + cycles)
     x = cycles - f32(0.5) * halves
     x *= f32(1) - f32(2) * abs(halves - f32(2) * np.rint(f32(0.5) * halves))
@@ -34,12 +35,13 @@ def sin_cycles(cycles: f32) -> f32:
 
 @inlined
 def cos_cycles(cycles: f32) -> f32:
+    """The cosine of an angle in cycles."""
     return sin_cycles(f32(0.25) - abs(cycles - np.rint(cycles)))
 
 
 @inlined
 def cos_sin_cycles(cycles: f32) -> tuple[f32, f32]:
-    """Both for the price of one, from half the angle. Good to 1e-6."""
+    """The cosine and the sine of an angle in cycles, for the price of one. Good to 1e-6."""
     x = f32(0.5) * (cycles - np.rint(cycles))
     xx = x * x
     sin = x * (_S1 + xx * (_S3 + xx * (_S5 + xx * (_S7 + xx * (_S9 + xx * _S11)))))
@@ -49,7 +51,11 @@ def cos_sin_cycles(cycles: f32) -> tuple[f32, f32]:
 
 @inlined
 def pulse_terms(cycles: f32, rate_hz: f32, nyquist_hz: f32) -> tuple[f32, f32, f32]:
-    """The cycles from the pulse, the count of whole harmonics, and the top one's gain."""
+    """What `pulse` is made of, for a loop that needs its derivatives.
+
+    These are the cycles from the nearest pulse, the count of whole harmonics, and the top one's
+    gain.
+    """
     harmonics = max(nyquist_hz / rate_hz - f32(1), f32(0))
     whole = np.floor(harmonics)
     return max(abs(cycles - np.rint(cycles)), f32(1e-7)), whole, harmonics - whole
@@ -66,7 +72,7 @@ def pulse(cycles: f32, rate_hz: f32, nyquist_hz: f32) -> f32:
 
 @inlined
 def _exp_within(exponent: f32, most: f32) -> f32:
-    """A power of two, times a series."""
+    """The exponential, as a power of two times a series."""
     held = min(max(exponent, -most), most)
     octaves = np.rint(held * f32(1 / _LOG_2))
     x = held - octaves * _LOG_2
@@ -76,19 +82,19 @@ def _exp_within(exponent: f32, most: f32) -> f32:
 
 @inlined
 def bounded_exp(exponent: f32) -> f32:
-    """Good to 2e-7, with the exponent held within 16 of zero."""
+    """The exponential, good to 2e-7, with the exponent held within 16 of zero."""
     return _exp_within(exponent, f32(16))
 
 
 @inlined
 def exp(exponent: f32) -> f32:
-    """Over nearly all of float32's normal range, at whose ends it stays."""
+    """The exponential over nearly all of float32's normal range, at whose ends it stays."""
     return _exp_within(exponent, f32(87))
 
 
 @inlined
 def log(value: f32) -> f32:
-    """Of a positive number that is not denormal: its exponent, and a series for what is left."""
+    """The natural logarithm of a positive number that is not denormal."""
     bits = f32(value).view(np.int32)
     exponent = np.int32(bits - _ROOT_HALF_BITS) >> 23
     mantissa = np.int32(bits - (exponent << 23)).view(f32)
@@ -100,9 +106,11 @@ def log(value: f32) -> f32:
 
 @inlined
 def sigmoid(x: f32) -> f32:
+    """The logistic function, from `bounded_exp`."""
     return f32(1) / (f32(1) + bounded_exp(-x))
 
 
 @inlined
 def tanh(x: f32) -> f32:
+    """The hyperbolic tangent, from `bounded_exp`."""
     return f32(2) * sigmoid(x + x) - f32(1)

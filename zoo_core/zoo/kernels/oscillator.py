@@ -10,13 +10,14 @@ Array = np.ndarray
 
 
 @inlined
-def glide(phase: f32, start_hz: f32, rise_hz: f32, ramp: f32, half_frame: f32) -> tuple[f32, f32]:
-    """The phase in cycles, not wrapped, and the pitch in Hz at `ramp` (0 to 1) through a frame.
+def glide(phase: f32, start_hz: f32, rise_hz: f32, steps: f32, half_step: f32) -> tuple[f32, f32]:
+    """The phase in cycles, not wrapped, and the pitch in Hz, so many `steps` into a frame.
 
-    This is a sample of `zoo.dsp.upsample_phase`. `half_frame` is half a frame in seconds.
+    A step may be a sample or the whole frame. In one, the pitch rises by `rise_hz`, and twice
+    `half_step` seconds pass. This is a sample of `zoo.dsp.upsample_phase`.
     """
-    hz = start_hz + rise_hz * ramp
-    return phase + (start_hz + hz) * ramp * half_frame, hz
+    mean_hz = start_hz + f32(0.5) * rise_hz * steps
+    return phase + mean_hz * steps * (f32(2) * half_step), start_hz + rise_hz * steps
 
 
 @inlined
@@ -38,17 +39,17 @@ def pulse_train(
 
     `rates` are those of the frames and of the samples. The hop need not be whole.
     """
-    per_sample, half_frame, nyquist_hz = f32(1 / rates[1]), f32(0.5 / rates[0]), f32(rates[1] / 2)
+    per_sample, hop, nyquist_hz = f32(1 / rates[1]), f32(rates[1] / rates[0]), f32(rates[1] / 2)
     for frame in range(len(phase)):
         start, end, first_tick, tick = frame_span(frame, rates)
         later, piece = min(frame + 1, len(phase) - 1), out[start:end]
         if gains[frame] == gains[later] == 0:
             piece[:] = 0
             continue
-        first, first_hz, rise_hz = phase[frame], f0_hz[frame], f0_hz[later] - f0_hz[frame]
-        gain = gains[frame] * per_sample
-        swell = gains[later] * per_sample - gain
+        first, first_hz, rise_hz = phase[frame], f0_hz[frame], (f0_hz[later] - f0_hz[frame]) / hop
+        gain, swell = gains[frame] * per_sample, (gains[later] - gains[frame]) * per_sample / hop
+        offset = first_tick / tick
         for n in range(len(piece)):
-            ramp = (first_tick + f32(np.int32(n)) * tick) * per_sample
-            cycles, hz = glide(first, first_hz, rise_hz, ramp, half_frame)
-            piece[n] = pulse(cycles, hz, nyquist_hz) * (gain + swell * ramp)
+            steps = offset + f32(np.int32(n))
+            cycles, hz = glide(first, first_hz, rise_hz, steps, f32(0.5) * per_sample)
+            piece[n] = pulse(cycles, hz, nyquist_hz) * (gain + swell * steps)

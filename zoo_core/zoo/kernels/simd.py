@@ -66,7 +66,7 @@ class Value:
         return Value(self._builder, self._builder.udiv(self._value, self._like(other)))
 
     def times_plus(self, factor: "Value | float", term: "Value") -> "Value":
-        """For vectors of float32, in one instruction where the processor has it."""
+        """`self * factor + term` for float32 vectors, fused where the processor can."""
         kind = self._value.type
         function = cgutils.get_or_insert_function(
             self._builder.module,
@@ -77,6 +77,7 @@ class Value:
         return Value(self._builder, self._builder.call(function, terms))
 
     def clamped(self, low: float, high: float) -> "Value":
+        """Float lanes held from `low` to `high`. A NaN becomes `low`."""
         value = self._value
         for order, limit in ((">", self._like(low)), ("<", self._like(high))):
             value = self._builder.select(
@@ -96,7 +97,7 @@ class Value:
         return Value(self._builder, self._like(number))
 
     def spread(self, lanes: int) -> "Value":
-        """A number in every lane."""
+        """A vector with this number in every lane."""
         empty = ir.Constant(ir.VectorType(self._value.type, lanes), None)
         first = self._builder.insert_element(empty, self._value, _LANE(0))
         return Value(self._builder, first).picked([0] * lanes)
@@ -118,6 +119,7 @@ class Value:
         return Value(self._builder, getattr(self._builder, operation)(self._value, kind))
 
     def as_float(self) -> "Value":
+        """Integer lanes converted to float32."""
         return self._converted("sitofp", ir.FloatType())
 
     def as_short(self) -> "Value":
@@ -148,7 +150,7 @@ class Memory:
         return self._builder.bitcast(self._start, kind.as_pointer())
 
     def load(self, lanes: int | None = None) -> Value:
-        """A number, or a vector of so many."""
+        """Read the first number, or a vector of so many `lanes`."""
         kind = self._start.type.pointee
         kind = kind if lanes is None else ir.VectorType(kind, lanes)
         return Value(self._builder, self._builder.load(self._as(kind), align=1))
@@ -160,6 +162,7 @@ class Memory:
         return Value(self._builder, self._builder.bitcast(both._value, kind))
 
     def store(self, value: Value) -> None:
+        """Write a number or a vector at the start."""
         self._builder.store(value._value, self._as(value._value.type), align=1)
 
 
@@ -171,6 +174,7 @@ class Code:
 
     @contextmanager
     def loop(self, count: Value) -> Iterator[Value]:
+        """A loop of `count` turns around the `with` block. It yields the index."""
         with cgutils.for_range(self._builder, count._value) as loop:
             yield Value(self._builder, loop.index)
 
@@ -184,7 +188,10 @@ class Code:
 
 
 def vector_code(write: Callable[..., None]) -> Kernel:
-    """For compiled loops to call. It gets arrays as `Memory`, numbers as `Value`."""
+    """Turn a function that writes vector code into one that compiled loops can call.
+
+    It gets a `Code`, then arrays as `Memory`, numbers as `Value`, and tuples as lists.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def wrapped(kind: Any, item: Any) -> Any:

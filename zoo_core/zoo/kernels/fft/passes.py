@@ -97,6 +97,7 @@ def _transposed(rows: list[Value]) -> list[Value]:
 
 @vector_code
 def split_row(code: Code, signal: Memory, first: Value, planes: Planes, place: Value) -> None:
+    """Split 16 samples from `first` on into the even and the odd ones, as a row at `place`."""
     both = (signal + first).load(2 * LANES)
     parts = (both.picked(2 * column + odd for column in LANE_COLUMNS) for odd in (0, 1))
     _store(planes, place, _Complex(*parts))
@@ -104,7 +105,7 @@ def split_row(code: Code, signal: Memory, first: Value, planes: Planes, place: V
 
 @vector_code
 def split_short_row(code: Code, signal: Memory, first: Value, planes: Planes, place: Value) -> None:
-    """Of 6 columns. It reads nothing past them."""
+    """`split_row` for a row of 6 columns. It reads nothing past them."""
     low, high = (signal + first).load(LANES), (signal + first + 4).load(LANES)
     places = [2 * column if column < 4 else 2 * min(column, 5) + 4 for column in LANE_COLUMNS]
     _store(
@@ -114,17 +115,19 @@ def split_short_row(code: Code, signal: Memory, first: Value, planes: Planes, pl
 
 @vector_code
 def copy_row(code: Code, points: Planes, first: Value, planes: Planes, place: Value) -> None:
+    """Copy 8 points from `first` on to a row at `place`, in the lanes' order."""
     _store(planes, place, _Complex(*(part.picked(LANE_COLUMNS) for part in _load(points, first))))
 
 
 @vector_code
 def mirror(code: Code, values: Memory, first: Value, out: Memory, place: Value) -> None:
+    """Copy 8 values from `first` on to `place`, reversed."""
     (out + place).store((values + first).load(LANES).picked(reversed(range(LANES))))
 
 
 @vector_code
 def join(code: Code, planes: Planes, first: Value, signal: Memory) -> None:
-    """Eight points' conjugates, as even and odd samples."""
+    """Write the conjugates of 8 points from `first` on as even and odd samples."""
     real, imaginary = _load(planes, first)
     lanes = (lane + odd * LANES for lane in range(LANES) for odd in (0, 1))
     (signal + first * 2).store(real.picked(lanes, -imaginary))

@@ -29,7 +29,7 @@ def _shape(size: int) -> tuple[int, int, list[int]] | None:
 
 
 def fits_fft(size: int) -> bool:
-    """Whether it is from 16 up, a multiple of 12 or 16, and has no prime factor above 5."""
+    """Whether a size is from 16 up, a multiple of 12 or 16, and has no prime factor above 5."""
     return _shape(size) is not None
 
 
@@ -66,11 +66,12 @@ def _plane_length(size: int) -> int:
 
 @inlined
 def planned_size(plan: Plan) -> int:
+    """The samples of the signal that a plan transforms."""
     return 2 * plan[0][0] * plan[0][1]
 
 
 def plan_fft(size: int) -> Plan:
-    """For one thread: it holds scratch space."""
+    """The tables for signals of `size` samples. It holds scratch space, so it serves one thread."""
     numbers, factors = _tables(size)
     floats = aligned(numbers[HEADER - 1] + 4 * _plane_length(size))
     floats[: len(factors)], floats[len(factors) :] = factors, 0

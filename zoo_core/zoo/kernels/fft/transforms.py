@@ -59,7 +59,7 @@ def _untangle(plan: Plan, planes: Planes, gain: f32, imaginary_gain: f32, out: P
 
 @exact
 def rfft(plan: Plan, signal: Array, real: Array, imaginary: Array) -> None:
-    """(size,) to the two parts of its spectrum, each (size // 2 + 1,)."""
+    """Transform `signal` (size,) into the two parts of its spectrum, each (size // 2 + 1,)."""
     plan, signal, real, imaginary = borrowed((plan, signal, real, imaginary))
     half, rows, points = _room(plan)
     if plan[0][1] == LANES:
@@ -90,7 +90,11 @@ def irfft(plan: Plan, real: Array, imaginary: Array, signal: Array) -> None:
 
 @exact
 def cosine_transform(plan: Plan, values: Array, signal: Array, spare: Array) -> None:
-    """In place, the spectrum of the even signal whose first half is `values`."""
+    """The DCT-I of `values` (size // 2 + 1,), in place.
+
+    That is the spectrum of the even signal whose first half they are. `signal` (size,) and `spare`
+    (size // 2 + 1,) are scratch space.
+    """
     half = len(values) - 1
     for n in range(half):
         signal[n] = values[n]

@@ -111,3 +111,14 @@ def test_pitch_tracker_finds_a_vowel_within_15_cents(f0_hz):
 def test_pitch_tracker_finds_no_pitch_in_noise_or_silence():
     samples = np.concatenate([noise(6000), np.zeros(6000, np.float32)])
     assert not dsp.track_pitch(torch.from_numpy(samples), 24_000, 150).any()
+
+
+@given(st.floats(0, 1))
+def test_catmull_rom_is_exact_on_a_parabola(x):
+    values = (torch.arange(-1.0, 3) - 0.3).square()
+    assert dsp.catmull_rom(*values, x) == pytest.approx((x - 0.3) ** 2, abs=1e-5)
+
+
+def test_float64_positions_keep_their_fraction_far_into_a_signal():
+    values, positions = torch.arange(2**22).float() % 2, torch.tensor([2**22 - 1.9], dtype=float)
+    assert dsp.sample_bins(values, positions).item() == pytest.approx(0.1)

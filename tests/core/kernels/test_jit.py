@@ -1,0 +1,54 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from zoo.kernels import jit
+
+SIZES = st.integers(1, 70)
+
+
+@given(SIZES, SIZES)
+def test_aligned_array_starts_on_a_cache_line(rows, columns):
+    array = jit.aligned(rows, columns, dtype=np.int16)
+    assert (array.shape, array.dtype, array.ctypes.data % 64) == ((rows, columns), np.int16, 0)
+
+
+def printed(script, folder):
+    """By a new process, whose cache of loops is in `folder`."""
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(folder)}
+    return subprocess.check_output([sys.executable, "-Bc", script], env=environment, cwd=folder)
+
+
+def test_run_that_compiles_rounds_as_the_later_ones_do(tmp_path):
+    script = (
+        "import torch, zoo; model = zoo.load('diffworld'); f0 = torch.linspace(100, 300, 40);"
+        "shares = torch.arange(40.0 * 513).sin().square().view(40, 513);"
+        "given = model.features(sample_rate=24_000, f0=f0, envelope=shares, aperiodicity=shares);"
+        "print(model.synthesize(given).samples.tolist())"
+    )
+    first = printed(script, tmp_path)
+    assert any(tmp_path.rglob("*.nbc"))
+    is_same = printed(script, tmp_path) == first
+    assert is_same
+
+
+def test_cached_loop_is_renewed_when_a_file_that_it_imports_changes(tmp_path):
+    sources = {
+        "zoo_first/__init__.py": "from zoo_first.one import loop",
+        "zoo_first/one.py": "from zoo import jit\nfrom zoo_first.two import A, B\n"
+        "@jit.compiled\ndef loop(): return A + B",
+        "zoo_first/two.py": "A = 10\nfrom zoo_second import B",
+        "zoo_second/__init__.py": "B = 1",
+    }
+    for name, text in sources.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    script = "from zoo_first import loop; print(loop(), len(loop.stats.cache_hits))"
+    assert [printed(script, tmp_path).split() for _ in "12"] == [[b"11", b"0"], [b"11", b"1"]]
+    for name, wanted in (("zoo_first/two.py", b"21"), ("zoo_second/__init__.py", b"22")):
+        (tmp_path / name).write_text(sources[name].replace("1", "2"))
+        assert printed(script, tmp_path).split() == [wanted, b"0"]
