@@ -13,9 +13,9 @@ from timing import Contest, count_operations
 import zoo
 from zoo import dsp
 from zoo.kernels.math import sin_cycles
+from zoo_dwts.fast.oscillators import hop_phase
 from zoo_dwts.specs import FRAME_RATE, HOP
 from zoo_dwts.synthesis.harmonic import HarmonicSynth
-from zoo_dwts.synthesis.kernels import hop_phase
 
 SECONDS = 10
 # Low enough that all 100 harmonics sound.

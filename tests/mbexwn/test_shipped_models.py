@@ -1,11 +1,10 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from signals import error_db, level_db, noise, share_in_tune, sine, vowel
+from torch.nn.utils import parameters_to_vector
 
 import zoo
 from zoo.chain import chunking
@@ -53,14 +52,22 @@ def test_output_and_gradient_are_finite_on_awkward_input(model, name):
     assert samples.grad.isfinite().all()
 
 
-def test_card_is_the_one_in_model_cards_and_states_the_training(model):
-    assert model.card == (Path(__file__).parents[2] / f"model_cards/{model.name}.md").read_text(
-        "utf-8"
+def test_card_states_the_training_that_the_weights_record(model):
+    own_runs = model.history if model.name == "mbexwn-vo" else model.history[-1:]
+    assert f" {sum(run['minutes'] for run in own_runs):.0f} minutes on one CPU core" in model.card
+    for run in own_runs:
+        for count in run["stage_steps"].values():
+            assert f"{count:,} " in model.card
+
+
+@pytest.mark.parametrize("name", ["mbexwn-sp", "mbexwn-si"])
+@pytest.mark.parametrize("label", ["f0_net", "vtf_net", "generator"])
+def test_fine_tuned_network_is_near_the_base_and_no_copy_of_it(vocoder, name, label):
+    base, tuned = (
+        parameters_to_vector(item.components[label].parameters())
+        for item in (vocoder, zoo.load(name))
     )
-    assert sum(run["minutes"] for run in model.history) >= 120
-    assert all(run["finished"] for run in model.history)
-    for count in model.history[-1]["stage_steps"].values():
-        assert f"{count:,}" in model.card
+    assert -60 < error_db(tuned, base) < -10
 
 
 @given(

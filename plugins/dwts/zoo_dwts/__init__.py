@@ -3,16 +3,16 @@
 from pathlib import Path
 
 import zoo
-from zoo_dwts.commands import COMMANDS
+from zoo_dwts.tools.commands import COMMANDS
 
-ZOO_API_VERSION = 4
+ZOO_API_VERSION = 5
 
 _COMPONENTS = {
-    "pitch": "analysis:WideRangeTracker",
-    "played_pitch": "analysis:PlayedPitch",
-    "loudness": "analysis:WeightedLoudness",
-    "encoder": "encoder:TimbreEncoder",
-    "decoder": "decoder:ControlDecoder",
+    "pitch": "analysis.pitch:WideRangeTracker",
+    "played_pitch": "analysis.pitch:PlayedPitch",
+    "loudness": "analysis.loudness:WeightedLoudness",
+    "encoder": "networks.encoder:TimbreEncoder",
+    "decoder": "networks.decoder:ControlDecoder",
     "accumulator": "synthesis.accumulator:PhaseAccumulator",
     "wavetables": "synthesis.wavetables:WavetableSynth",
     "additive": "synthesis.additive:AdditiveSynth",
@@ -21,17 +21,20 @@ _COMPONENTS = {
 
 @zoo.hookimpl
 def zoo_components() -> dict[str, str]:
+    """The Analyzers, networks and Synths, by their registered names."""
     return {f"dwts.{name}": f"{__name__}.{place}" for name, place in _COMPONENTS.items()}
 
 
 @zoo.hookimpl
 def zoo_models() -> list[zoo.ModelRecord]:
+    """The shipped model."""
     folder = Path(__file__).parent / "weights" / "dwts"
     return [zoo.ModelRecord("dwts", "An instrument's line, from 20 learned wavetables", folder)]
 
 
 @zoo.hookimpl
 def zoo_recipes() -> dict[str, str]:
+    """The recipes of `zoo train`."""
     return {
         "dwts": f"{__name__}.training.recipes:AutoencoderRecipe",
         "dwts-oneshot": f"{__name__}.training.recipes:OneShotRecipe",
@@ -40,9 +43,11 @@ def zoo_recipes() -> dict[str, str]:
 
 @zoo.hookimpl
 def zoo_exporters() -> dict[str, str]:
+    """What `zoo export` writes for a model with wavetables."""
     return {"dwts.wavetables": f"{__name__}.tools.export:export_tables"}
 
 
 @zoo.hookimpl
 def zoo_commands() -> list[zoo.Command]:
+    """`zoo dwts-plot` and `zoo dwts-play`."""
     return list(COMMANDS)

@@ -26,9 +26,10 @@ PHASE = _spec("phase", "cycles")
 
 
 def z_spec(size: int) -> FeatureSpec:
+    """The residual embedding (batch, frames, size) of section 4."""
     return _spec("z", "none", size)
 
 
 def attention_spec(sources: int) -> FeatureSpec:
-    """Over tables, or over harmonics. It sums to one."""
+    """The weights (batch, frames, sources) of the tables or the harmonics. They sum to one."""
     return _spec("attention", "share", sources)

@@ -4,8 +4,18 @@ from pathlib import Path
 
 import zoo
 
-ZOO_API_VERSION = 4
+ZOO_API_VERSION = 5
 
+_COMPONENTS = {
+    "normalization": "networks.normalization:Normalization",
+    "phase": "synthesis.accumulator:PhaseAccumulator",
+    "f0_net": "networks.paper.f0_net:F0Net",
+    "vtf_net": "networks.paper.vtf_net:VtfNet",
+    "generator": "synthesis.paper.generator:Generator",
+    "compact_f0_net": "networks.compact.f0_net:CompactF0Net",
+    "compact_vtf_net": "networks.compact.vtf_net:CompactVtfNet",
+    "compact_generator": "synthesis.compact.generator:CompactGenerator",
+}
 _MODELS = {
     "mbexwn-vo": "Mel vocoder for speech and singing",
     "mbexwn-sp": "Mel vocoder, fine-tuned for speech",
@@ -15,27 +25,21 @@ _MODELS = {
 
 @zoo.hookimpl
 def zoo_components() -> dict[str, str]:
-    return {
-        "mbexwn.normalization": "zoo_mbexwn.normalization:Normalization",
-        "mbexwn.phase": "zoo_mbexwn.phase:PhaseAccumulator",
-        "mbexwn.f0_net": "zoo_mbexwn.paper.f0_net:F0Net",
-        "mbexwn.vtf_net": "zoo_mbexwn.paper.vtf_net:VtfNet",
-        "mbexwn.generator": "zoo_mbexwn.paper.generator:Generator",
-        "mbexwn.compact_f0_net": "zoo_mbexwn.compact.f0_net:CompactF0Net",
-        "mbexwn.compact_vtf_net": "zoo_mbexwn.compact.vtf_net:CompactVtfNet",
-        "mbexwn.compact_generator": "zoo_mbexwn.compact.generator:CompactGenerator",
-    }
+    """The Encoder, the Decoders and the Synths, by their registered names."""
+    return {f"mbexwn.{name}": f"{__name__}.{place}" for name, place in _COMPONENTS.items()}
 
 
 @zoo.hookimpl
 def zoo_models() -> list[zoo.ModelRecord]:
+    """The shipped models."""
     weights = Path(__file__).parent / "weights"
     return [zoo.ModelRecord(name, summary, weights / name) for name, summary in _MODELS.items()]
 
 
 @zoo.hookimpl
 def zoo_recipes() -> dict[str, str]:
+    """The recipes of `zoo train`."""
     return {
-        "mbexwn": "zoo_mbexwn.compact.recipe:CompactRecipe",
-        "mbexwn-paper": "zoo_mbexwn.paper.recipe:PaperRecipe",
+        "mbexwn": f"{__name__}.training.compact.recipe:CompactRecipe",
+        "mbexwn-paper": f"{__name__}.training.paper.recipe:PaperRecipe",
     }

@@ -10,9 +10,9 @@ from zoo_dwts.specs import F0, FRAME_RATE, FREQUENCY, PHASE
 
 
 class PhaseAccumulator(Decoder):
-    """It needs the whole past, and so lets the Synth run in chunks.
+    """The phase accumulator. It needs the whole past, and so lets the Synth run in chunks.
 
-    A shift moves only this, as on a sampler: the networks still hear the pitch that was played.
+    A shift moves only this, as on a sampler: the networks still get the pitch that was played.
     """
 
     requires = (F0,)
@@ -21,5 +21,6 @@ class PhaseAccumulator(Decoder):
     max_real_time_factor = 0.01
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """From `f0` to the shifted `frequency` in Hz and `phase` in cycles, all (batch, frames)."""
         hz = dsp.fill_rests(features["f0"]) * 2 ** (call.options.get("pitch_shift", 0) / 12)
         return {"frequency": hz, "phase": dsp.phase_cycles(hz, FRAME_RATE)}

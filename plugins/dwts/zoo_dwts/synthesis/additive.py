@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from zoo.kernels.rows import array_rows
+from zoo_dwts.fast.oscillators import sum_harmonics
 from zoo_dwts.specs import HOP
 from zoo_dwts.synthesis.band_limit import LEVEL_HARMONICS, harmonic_gains
 from zoo_dwts.synthesis.harmonic import HarmonicSynth
-from zoo_dwts.synthesis.kernels import sum_harmonics
 
 # So many frames' sinusoids stay in the processor's cache.
 _TILE_FRAMES = 8
@@ -17,11 +18,13 @@ _TILE_FRAMES = 8
 
 @dataclass(frozen=True)
 class AdditiveConfig:
+    """How many sinusoids there are."""
+
     harmonics: int = 100
 
 
 class AdditiveSynth(HarmonicSynth):
-    """Its attention is DDSP's distribution over the harmonics."""
+    """The baseline of section 4. Its attention is DDSP's distribution over the harmonics."""
 
     Config = AdditiveConfig
 
@@ -32,9 +35,11 @@ class AdditiveSynth(HarmonicSynth):
         super().__init__(config, config.harmonics)
 
     def spectra(self, weights: Tensor) -> Tensor:
+        """Each weight (..., harmonics) as the complex RMS of a sine."""
         return weights * -1j
 
     def plain(self, spectra: Tensor, phase: Tensor) -> Tensor:
+        """Sum the sinusoids in torch, into (batch, frames * hop)."""
         peaks = -math.sqrt(2) * spectra.imag
         ends = torch.stack([peaks, torch.cat([peaks[:, 1:], peaks[:, -1:]], dim=1)], dim=2)
         turns = 2 * math.pi * torch.arange(1, peaks.shape[-1] + 1).to(phase)[:, None]
@@ -48,8 +53,9 @@ class AdditiveSynth(HarmonicSynth):
     def compiled(
         self, weights: Tensor, levels: Tensor, frequency_hz: Tensor, phase: Tensor
     ) -> Tensor:
+        """Sum the sinusoids by a recurrence, into (batch, hops * hop)."""
         peaks = math.sqrt(2) * weights * harmonic_gains(levels, self.config.harmonics)
         out = torch.empty(len(phase), phase.shape[1] - 1, HOP)
-        for row in zip(peaks, frequency_hz, phase, out, strict=True):
-            sum_harmonics(*(values.numpy() for values in row))
+        for row in array_rows(peaks, frequency_hz, phase, out):
+            sum_harmonics(*row)
         return out.flatten(1)

@@ -1,4 +1,4 @@
-"""Anti-aliasing: which harmonics sound at which pitch.
+"""The anti-aliasing of section 3.1: which harmonics sound at which pitch.
 
 There is a level of harmonics for each quarter octave. A pitch fades between the two highest levels
 that fit under half the sample rate, so no harmonic folds back and none comes or goes with a click.
@@ -14,7 +14,10 @@ LEVEL_HARMONICS = (0, *(int(2 ** (level / _LEVELS_PER_OCTAVE)) for level in rang
 
 
 def band_levels(frequency_hz: Tensor) -> Tensor:
-    """(batch, frames), between two levels. A frame's wave also sounds at its neighbours' pitch."""
+    """The fractional level (batch, frames) that each frame's pitch allows.
+
+    A frame's wave also sounds at its neighbours' pitch, so the highest of the three counts.
+    """
     padded = torch.cat([frequency_hz[:, :1], frequency_hz, frequency_hz[:, -1:]], dim=1)
     highest_hz = padded.unfold(1, 3, 1).amax(dim=-1)
     return (_LEVELS_PER_OCTAVE * (SAMPLE_RATE / 2 / highest_hz).log2()).clamp(
@@ -23,7 +26,7 @@ def band_levels(frequency_hz: Tensor) -> Tensor:
 
 
 def harmonic_gains(levels: Tensor, harmonics: int) -> Tensor:
-    """(batch, frames, harmonics), from the first harmonic on."""
+    """The gains (batch, frames, harmonics) of harmonic 1 and up, at `levels` (batch, frames)."""
     counts = torch.tensor(LEVEL_HARMONICS, device=levels.device)
     first_level = torch.searchsorted(counts, torch.arange(1, harmonics + 1, device=levels.device))
     return (levels[..., None] - first_level + 1).clamp(0, 1)

@@ -15,6 +15,8 @@ from zoo_dwts.synthesis.noise import CONTEXT_SECONDS, FilteredNoise
 
 
 class HarmonicSynth(Synth):
+    """The base of both Synths. A subclass writes `spectra`, `plain` and `compiled`."""
+
     sample_rate = SAMPLE_RATE
     keeps_pitch_hz = (55, 1400)
     max_real_time_factor = 0.1
@@ -38,16 +40,24 @@ class HarmonicSynth(Synth):
         raise NotImplementedError
 
     def plain(self, spectra: Tensor, phase: Tensor) -> Tensor:
-        """Band-limited spectra (batch, frames, harmonics), at a phase (batch, frames, hop)."""
+        """The harmonic part (batch, frames * hop), in torch.
+
+        `spectra` (batch, frames, harmonics) are band-limited, and `phase` (batch, frames, hop) is
+        in cycles.
+        """
         raise NotImplementedError
 
     def compiled(
         self, weights: Tensor, levels: Tensor, frequency_hz: Tensor, phase: Tensor
     ) -> Tensor:
-        """The harmonic part with no graph. The controls have one more frame than it has hops."""
+        """The harmonic part (batch, hops * hop), with no graph.
+
+        `weights` are (batch, hops + 1, sources), and the other controls (batch, hops + 1).
+        """
         raise NotImplementedError
 
     def harmonic(self, features: Mapping[str, Tensor]) -> Tensor:
+        """The output without its noise, (batch, frames * hop)."""
         weights = features["amplitude"][..., None] * features["attention"]
         frequency_hz, phase = features["frequency"], features["phase"]
         levels = band_levels(frequency_hz)
@@ -63,4 +73,9 @@ class HarmonicSynth(Synth):
         )
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        """Make samples (batch, frames * hop) at 24 kHz.
+
+        It reads `amplitude`, `frequency` in Hz and `phase` in cycles, each (batch, frames), and
+        `attention` and `noise` (batch, frames, channels).
+        """
         return self.harmonic(features) + self.noise(features["noise"], call)

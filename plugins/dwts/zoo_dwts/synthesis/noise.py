@@ -13,6 +13,8 @@ CONTEXT_SECONDS = (_WINDOW + _EVENING_ROUNDS * _EVENING_WINDOW) / SAMPLE_RATE
 
 
 class FilteredNoise(nn.Module):
+    """The filtered noise of section 4, shaped in the STFT."""
+
     to_bins: Tensor
 
     def __init__(self) -> None:
@@ -30,7 +32,7 @@ class FilteredNoise(nn.Module):
         return noise
 
     def forward(self, bands: Tensor, call: Call) -> Tensor:
-        """Gains (batch, frames, bands) to (batch, frames * hop)."""
+        """Make noise (batch, frames * hop) with the linear gains (batch, frames, bands)."""
         length = bands.shape[1] * HOP
         gains = torch.cat([bands, bands[:, -1:]], dim=1) @ self.to_bins
         spectra = self.stft(self._evened(call.noise(length, SAMPLE_RATE, bands))) * gains

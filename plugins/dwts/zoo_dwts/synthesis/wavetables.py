@@ -9,11 +9,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from zoo.kernels.rows import array_rows, as_array
+from zoo_dwts.fast.lanes import LANES
+from zoo_dwts.fast.oscillators import read_tables
 from zoo_dwts.specs import HOP
 from zoo_dwts.synthesis.band_limit import LEVEL_HARMONICS
 from zoo_dwts.synthesis.harmonic import HarmonicSynth
-from zoo_dwts.synthesis.kernels import read_tables
-from zoo_dwts.synthesis.lanes import LANES
 
 # Linear interpolation leaves images of harmonic k at (k / length) squared. So tables are read from
 # longer copies, which keeps those under -60 dB.
@@ -24,6 +25,8 @@ _SINGLE_SHARE, _TOP_HARMONIC = 0.6, 70
 
 @dataclass(frozen=True)
 class WavetableConfig:
+    """The paper's N and L: how many tables there are, and the samples of each."""
+
     tables: int = 20
     length: int = 512
 
@@ -34,7 +37,11 @@ def waves(spectra: Tensor, length: int) -> Tensor:
 
 
 def read_waves(spectra: Tensor, phase: Tensor, length: int = _READ_LENGTH) -> Tensor:
-    """Mixing comes first, so memory grows with frames times length, not samples times length."""
+    """Play `spectra` (batch, frames, harmonics) at `phase` (batch, frames, hop), in cycles.
+
+    It gives (batch, frames * hop). Mixing comes first, so memory grows with frames times length,
+    not samples times length.
+    """
     pieces = []
     ramp, spectra = torch.arange(HOP).to(phase) / HOP, torch.cat([spectra, spectra[:, -1:]], dim=1)
     for start in range(0, phase.shape[1], _TILE_FRAMES):
@@ -51,10 +58,10 @@ def read_waves(spectra: Tensor, phase: Tensor, length: int = _READ_LENGTH) -> Te
     return torch.cat(pieces, dim=1)
 
 
-def _in_groups(values: Tensor) -> np.ndarray:
-    """(rows, tables) to (groups, rows, LANES)."""
-    padded = F.pad(values, (0, -values.shape[1] % LANES))
-    return padded.unflatten(1, (-1, LANES)).transpose(0, 1).contiguous().numpy()
+def _in_groups(values: Tensor) -> Tensor:
+    """(..., rows, tables) to (..., groups, rows, LANES)."""
+    padded = F.pad(values, (0, -values.shape[-1] % LANES))
+    return padded.unflatten(-1, (-1, LANES)).transpose(-3, -2)
 
 
 @functools.lru_cache(maxsize=len(LEVEL_HARMONICS))
@@ -65,7 +72,7 @@ def _copies(spectra: bytes, tables: int, harmonics: int) -> np.ndarray:
         np.frombuffer(spectra, np.complex64).reshape(tables, -1)[:, :harmonics].copy()
     )
     copies = waves(kept, length).T
-    return _in_groups(torch.cat([copies, copies[:1]]))
+    return as_array(_in_groups(torch.cat([copies, copies[:1]])))
 
 
 def _first_places(numbers: Tensor, tables: int) -> Tensor:
@@ -77,8 +84,9 @@ def _first_places(numbers: Tensor, tables: int) -> Tensor:
 
 
 class WavetableSynth(HarmonicSynth):
-    """Each table is learned as the log level and the phase of its harmonics, and has an RMS of one.
+    """The differentiable wavetable synthesizer of section 3.1.
 
+    Each table is learned as the log level and the phase of its harmonics, and has an RMS of one.
     Learned as samples, every step would add white noise, which drowns harmonics at -60 dB.
     """
 
@@ -100,6 +108,7 @@ class WavetableSynth(HarmonicSynth):
         )
 
     def table_spectra(self) -> Tensor:
+        """The complex RMS of each harmonic of each table, (tables, harmonics)."""
         return torch.polar(((2 * self.log_levels).log_softmax(dim=1) / 2).exp(), self.phases)
 
     def tables(self, length: int | None = None) -> Tensor:
@@ -107,22 +116,26 @@ class WavetableSynth(HarmonicSynth):
         return waves(self.table_spectra(), length or self.config.length)
 
     def spectra(self, weights: Tensor) -> Tensor:
+        """Mix the tables' spectra by `weights` (..., tables), into (..., harmonics)."""
         parts = weights @ torch.view_as_real(self.table_spectra()).flatten(1)
         return torch.view_as_complex(parts.unflatten(-1, (-1, 2)))
 
     def plain(self, spectra: Tensor, phase: Tensor) -> Tensor:
+        """Read each frame's mixed table in torch, into (batch, frames * hop)."""
         return read_waves(spectra, phase)
 
     def compiled(
         self, weights: Tensor, levels: Tensor, frequency_hz: Tensor, phase: Tensor
     ) -> Tensor:
+        """Read band-limited copies of all the tables, into (batch, hops * hop)."""
         spectra = self.table_spectra().detach().numpy().tobytes()
         tables, most = self.log_levels.shape
         counts = [min(count, most) for count in LEVEL_HARMONICS]
         levels = levels.clamp(max=counts.index(most))
         out = torch.zeros(len(phase), phase.shape[1] - 1, HOP)
-        for row, row_weights in enumerate(map(_in_groups, weights)):
-            arrays = [values[row].numpy() for values in (levels, frequency_hz, phase, out)]
+        for row_weights, *arrays in array_rows(
+            _in_groups(weights), levels, frequency_hz, phase, out
+        ):
             # Level by level, so that its copy stays in the cache.
             for level in range(max(1, int(arrays[0].min())), math.ceil(arrays[0].max()) + 1):
                 for group in zip(_copies(spectra, tables, counts[level]), row_weights, strict=True):

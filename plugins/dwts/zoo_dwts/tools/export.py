@@ -19,7 +19,7 @@ _FLOAT_FORMAT, _NOMINAL_RATE = 3, 44_100
 
 
 def low_to_high(synth: WavetableSynth) -> Tensor:
-    """The tables' indices, by the mean number of their harmonics."""
+    """The tables' indices (tables,), in the order of their spectral centroids."""
     power = synth.table_spectra().abs().square()
     return (power @ torch.arange(power.shape[1]).to(power)).argsort()
 
@@ -30,6 +30,7 @@ def _chunk(name: bytes, content: bytes) -> bytes:
 
 @torch.no_grad()
 def export_tables(model: Model, out: Path) -> str:
+    """Write the model's tables to the WAV file `out`, and give a line that says so."""
     synth = model.part(WavetableSynth)
     if out.suffix.lower() != ".wav":
         raise ZooError(f"{out} would hold a wavetable file. End it in .wav.")

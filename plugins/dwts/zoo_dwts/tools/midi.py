@@ -18,6 +18,8 @@ _MIN_NOTE_SECONDS = 0.03
 
 @dataclass
 class Note:
+    """A played note. `key` and `velocity` are MIDI numbers."""
+
     start_seconds: float
     key: int
     velocity: int
@@ -33,7 +35,7 @@ class _Channel:
     is_pedalled: bool = False
     bend: float = 0.0
 
-    def hear(self, message: mido.Message, seconds: float) -> Note | None:
+    def receive(self, message: mido.Message, seconds: float) -> Note | None:
         """The note that the message starts, if it does."""
         if message.type == "note_on" and message.velocity:
             self._end([note for note in self.sustained if note.key == message.note], seconds)
@@ -66,7 +68,7 @@ class _Channel:
 
 
 def read_notes(path: Path) -> list[Note]:
-    """Of every track and channel but the drums', with tempo, pedal and bends applied."""
+    """The notes of every track and channel but the drums', with tempo, pedal and bends applied."""
     require_file(path)
     try:
         song = mido.MidiFile(path, clip=True)
@@ -82,7 +84,7 @@ def read_notes(path: Path) -> list[Note]:
     for message in messages:
         seconds += message.time
         channel = _DRUM_CHANNEL if message.is_meta else getattr(message, "channel", _DRUM_CHANNEL)
-        if channel != _DRUM_CHANNEL and (note := channels[channel].hear(message, seconds)):
+        if channel != _DRUM_CHANNEL and (note := channels[channel].receive(message, seconds)):
             notes.append(note)
     for state in channels.values():
         state.end_all(seconds)

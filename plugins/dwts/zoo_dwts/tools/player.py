@@ -8,8 +8,8 @@ from torch import Tensor
 
 from zoo import Audio, Call, Model, ZooError, dsp
 from zoo.authoring import SAMPLES, progress, resolve_options, run_in_chunks
-from zoo_dwts.decoder import ControlDecoder
-from zoo_dwts.encoder import TimbreEncoder
+from zoo_dwts.networks.decoder import ControlDecoder
+from zoo_dwts.networks.encoder import TimbreEncoder
 from zoo_dwts.specs import FRAME_RATE, HOP, SAMPLE_RATE
 from zoo_dwts.synthesis.accumulator import PhaseAccumulator
 from zoo_dwts.synthesis.harmonic import HarmonicSynth
@@ -90,7 +90,10 @@ def _note_samples(model: Model, sound: _Sound, note: Note, call: Call) -> Tensor
 
 @torch.no_grad()
 def play(model: Model, notes: Sequence[Note], options: Mapping[str, Any], hold: bool) -> Audio:
-    """A velocity of 100 is as loud as the clip. If chords would clip, the whole is turned down."""
+    """Render notes with a one-shot model. With `hold`, long notes do not die away.
+
+    A velocity of 100 is as loud as the clip. If chords would clip, the whole is turned down.
+    """
     sound, options = _Sound(model, hold), resolve_options(model.options, options)
     seconds = max(note.end_seconds for note in notes)
     mix = torch.zeros(round(seconds * SAMPLE_RATE) + (_RELEASE_FRAMES + 3) * HOP)

@@ -9,8 +9,8 @@ from torch import Tensor
 
 from zoo import Audio, Call, Model
 from zoo.authoring import picture_format, run_in_chunks, write_figure
-from zoo_dwts.decoder import ControlDecoder
-from zoo_dwts.encoder import TimbreEncoder
+from zoo_dwts.networks.decoder import ControlDecoder
+from zoo_dwts.networks.encoder import TimbreEncoder
 from zoo_dwts.specs import FRAME_RATE
 from zoo_dwts.synthesis.wavetables import WavetableSynth
 from zoo_dwts.tools.export import low_to_high
@@ -53,7 +53,10 @@ def _draw_attention(panel: SubFigure, model: Model, audio: Audio, order: Tensor)
 
 @torch.no_grad()
 def plot(model: Model, out: Path, audio: Audio | None = None) -> None:
-    """Tables are numbered from low to high, as in the exported file."""
+    """Draw the tables to `out`, and below them the attention over `audio`, if it is given.
+
+    Tables are numbered from low to high, as in the exported file.
+    """
     picture_format(out)  # fails before the long part
     synth, heights = model.part(WavetableSynth), [6] if audio is None else [6, 3.5]
     figure, order = Figure((11, sum(heights)), layout="constrained"), low_to_high(synth)

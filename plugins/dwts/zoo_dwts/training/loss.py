@@ -13,6 +13,8 @@ _FLOOR = 3e-5
 
 
 class SpectralLoss(nn.Module):
+    """The multi-scale spectral loss of equation 3, with a log-mel term."""
+
     filters: Tensor
 
     def __init__(self) -> None:
@@ -22,8 +24,10 @@ class SpectralLoss(nn.Module):
         self.register_buffer("filters", dsp.mel_filterbank(edges_hz, SAMPLE_RATE, _MEL_FFT_SIZE))
 
     def forward(self, made: Tensor, wanted: Tensor) -> dict[str, Tensor]:
-        """`linear` is equation 3, as a share of the target's own magnitudes. It hears only the
-        strongest harmonics, so `log_mel` is added for the weak ones and the noise.
+        """The two terms by name, for two signals (batch, time).
+
+        `linear` is equation 3, as a share of the target's own magnitudes. Only the strongest
+        harmonics count in it, so `log_mel` is added for the weak ones and the noise.
         """
         scale = 1 / wanted.square().mean(dim=1, keepdim=True).sqrt().clamp(min=1e-4)
         shares, losses = [], {}

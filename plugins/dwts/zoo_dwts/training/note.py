@@ -34,7 +34,10 @@ def _steady_runs(f0_hz: np.ndarray, loudness_db: np.ndarray) -> list[slice]:
 
 @torch.no_grad()
 def best_note(model: Model, recording: Recording) -> Tensor:
-    """The longest and loudest, with its attack, as `TimbreEncoder.note` holds it, or none."""
+    """A recording's longest and loudest note with its attack, or an empty tensor if it has none.
+
+    It is (frames, channels), as `TimbreEncoder.note` holds it.
+    """
     samples, f0_hz, parts = recording["samples"][None], recording["f0"], model.components
     loudness_db = parts["loudness"](samples, Call())["loudness"][0]
     if not (runs := _steady_runs(f0_hz.numpy(), loudness_db.numpy())):

@@ -10,9 +10,17 @@ from torch import Tensor
 
 from zoo import Audio, Call, Model, ZooError, dsp
 from zoo.authoring import Component
-from zoo.training import Batch, Outcome, Recipe, Recording, Stage, muon_and_adam
-from zoo_dwts import chain
-from zoo_dwts.encoder import TimbreEncoder
+from zoo.training import (
+    Batch,
+    Outcome,
+    Recipe,
+    Recording,
+    Stage,
+    muon_and_adam,
+    resampled_recording,
+)
+from zoo_dwts import chains
+from zoo_dwts.networks.encoder import TimbreEncoder
 from zoo_dwts.specs import HOP, SAMPLE_RATE
 from zoo_dwts.synthesis.band_limit import band_levels, harmonic_gains
 from zoo_dwts.synthesis.harmonic import HarmonicSynth
@@ -28,6 +36,8 @@ _READ_LENGTH = 4096
 
 @dataclass(frozen=True)
 class AutoencoderConfig:
+    """The settings of the recipe `dwts`."""
+
     synth: Literal["wavetables", "additive"] = "wavetables"
     sources: int = 0
     """How many tables or harmonics. 0 is 20 tables, or 100 harmonics."""
@@ -41,6 +51,8 @@ class AutoencoderConfig:
 
 @dataclass(frozen=True)
 class OneShotConfig(AutoencoderConfig):
+    """The same settings, with the defaults of `dwts-oneshot`."""
+
     learning_rate: float = 5e-4
     table_learning_rate: float = 0.0
     batch_size: int = 8
@@ -76,6 +88,8 @@ def _objective(model: Model, loss: SpectralLoss, batch: Batch, call: Call) -> Ou
 
 
 class AutoencoderRecipe(Recipe):
+    """The recipe `dwts`: the networks and the tables together, as in section 4."""
+
     Config: ClassVar[type] = AutoencoderConfig
     default_steps = 10_000
     fine_tuning_settings: ClassVar = {"learning_rate": 4e-4}
@@ -88,11 +102,13 @@ class AutoencoderRecipe(Recipe):
     def build_model(self) -> Model:
         synth = self.config.synth
         sources = self.config.sources or (20 if synth == "wavetables" else 100)
-        return Model(chain.analysis() | chain.autoencoder(synth, sources))
+        return Model(chains.analysis() | chains.autoencoder(synth, sources))
 
     def prepare(self, audio: Audio) -> Recording:
-        samples = dsp.resample(audio.samples[None], audio.sample_rate, SAMPLE_RATE)
-        return {"samples": samples[0], "f0": chain.analysis()["pitch"](samples, Call())["f0"][0]}
+        """The `samples` (time,) at 24 kHz, and their `f0` (frames,) in Hz."""
+        samples = resampled_recording(audio, SAMPLE_RATE)["samples"]
+        f0_hz = chains.analysis()["pitch"](samples[None], Call())["f0"]
+        return {"samples": samples, "f0": f0_hz[0]}
 
     def stages(self, model: Model) -> list[Stage]:
         config, parts = self.config, model.components
@@ -116,7 +132,10 @@ class AutoencoderRecipe(Recipe):
 
 
 class OneShotRecipe(AutoencoderRecipe):
-    """Section 5.3. The model also keeps one note of the clip, for `zoo dwts-play`."""
+    """The recipe `dwts-oneshot`, of section 5.3, which fits the networks to one clip.
+
+    The model also keeps one note of the clip, for `zoo dwts-play`.
+    """
 
     Config = OneShotConfig
     default_base = "dwts"
@@ -124,6 +143,7 @@ class OneShotRecipe(AutoencoderRecipe):
     fine_tuning_settings: ClassVar = {}
 
     def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
+        """The model with an encoder that keeps the best note of the recordings."""
         notes = [best_note(model, recording) for recording in recordings]
         if not len(note := max(notes, key=len)):
             raise ZooError("the clip holds no steady note. One shot needs a pitched sound.")

@@ -1,1 +1,1 @@
-"""Compiled stand-ins for float32 on a CPU, when no gradient is wanted."""
+"""Compiled twins of the networks and generators, for one row of a batch and with no gradient."""

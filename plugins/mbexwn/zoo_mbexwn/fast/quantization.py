@@ -1,4 +1,4 @@
-"""From float32 to the 16-bit integers that `products.py` multiplies."""
+"""From float32 activations to 16-bit integers, scaled by their peak."""
 
 import math
 
@@ -49,7 +49,10 @@ _convert, _convert_silu = _converter(False), _converter(True)
 
 @exact
 def quantize(values: Array, out: Array, through_silu: bool) -> f32:
-    """Flat and contiguous. It gives their scale, which is not finite if one of them is not."""
+    """Fill `out` with flat, contiguous `values`, or with their SiLU, as int16.
+
+    It gives their scale, which is not finite if one of them is not.
+    """
     bits, most = values.view(np.int32), np.int32(0)
     for n in range(len(bits)):
         most = max(most, np.int32(bits[n] & 0x7FFFFFFF))
@@ -63,7 +66,7 @@ def quantize(values: Array, out: Array, through_silu: bool) -> f32:
 
 @compiled
 def quantize_rows(values: Array, out: Array, scales: Array, through_silu: bool) -> None:
-    """Each with a scale of its own."""
+    """`quantize` each row of `values` (rows, width), with a scale of its own in `scales`."""
     values, out = borrowed((values, out))
     for row in range(len(values)):
         scales[row] = quantize(values[row], out[row], through_silu)

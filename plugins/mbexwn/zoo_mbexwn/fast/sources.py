@@ -1,35 +1,46 @@
-"""The pulse train and the wavetables, for one row of a batch."""
+"""The pulse train and the wavetables, in compiled loops."""
 
 import numpy as np
 from numpy import float32 as f32
 
+from zoo.kernels import oscillator
 from zoo.kernels.jit import compiled
-from zoo.kernels.math import log, pulse
+from zoo.kernels.math import log
+from zoo_mbexwn.specs import CONTROL_RATE, SAMPLE_RATE, WAVETABLE_RATE
 
 Array = np.ndarray
+_FACTOR, _STRIDE = WAVETABLE_RATE // CONTROL_RATE, SAMPLE_RATE // WAVETABLE_RATE
 
 
-@compiled
-def pulse_train(phase: Array, f0_hz: Array, factor: int, sample_rate: int) -> Array:
-    """From frames to (3, time): the phase, the pitch, and `zoo.dsp.pulse_train` of them."""
-    frames, per_sample = min(len(phase), len(f0_hz)), f32(1 / sample_rate)
-    out = np.empty((3, frames * factor), f32)
-    cycles, hz, pulses = out[0], out[1], out[2]
-    for frame in range(frames):
-        first, first_hz, start = phase[frame], f0_hz[frame], np.uint64(frame * factor)
-        rise_hz = (f0_hz[min(frame + 1, frames - 1)] - first_hz) / f32(factor)
-        for n in range(np.uint64(factor)):
-            tick = f32(np.int32(n))
-            whole = first + (first_hz + f32(0.5) * rise_hz * tick) * tick * per_sample
-            cycles[start + n], hz[start + n] = whole - np.trunc(whole), first_hz + rise_hz * tick
-    for n in range(len(pulses)):
-        pulses[n] = pulse(cycles[n], hz[n], f32(sample_rate / 2)) * per_sample
+def pulse_train(phase: Array, f0_hz: Array) -> Array:
+    """`zoo.dsp.pulse_train` (time,) at the sample rate, from controls (subframes,)."""
+    frames = min(len(phase), len(f0_hz))
+    out, gains = np.empty(frames * SAMPLE_RATE // CONTROL_RATE, f32), np.ones(frames, f32)
+    oscillator.pulse_train(phase[:frames], f0_hz, gains, (CONTROL_RATE, SAMPLE_RATE), out)
     return out
 
 
 @compiled
+def at_wavetable_rate(phase: Array, f0_hz: Array) -> Array:
+    """Upsample the phase in cycles and the pitch in Hz, each (subframes,), into (2, time)."""
+    frames, half_sample = min(len(phase), len(f0_hz)), f32(0.5 / SAMPLE_RATE)
+    out = np.empty((2, frames, _FACTOR), f32)
+    for frame in range(frames):
+        first, first_hz = phase[frame], f0_hz[frame]
+        rise_hz = (f0_hz[min(frame + 1, frames - 1)] - first_hz) / f32(_FACTOR * _STRIDE)
+        for n in range(_FACTOR):
+            steps = f32(np.int32(n * _STRIDE))
+            cycles, hz = oscillator.glide(first, first_hz, rise_hz, steps, half_sample)
+            out[0, frame, n], out[1, frame, n] = cycles - np.trunc(cycles), hz
+    return out.reshape(2, -1)
+
+
+@compiled
 def read_tables(tables: Array, lowest_hz: float, ratio: float, phase: Array, f0_hz: Array) -> Array:
-    """`Wavetables`. Each table serves pitches `ratio` times those of the one before."""
+    """`Wavetables` for a phase and a pitch (time,), from `tables` (count, length + 1).
+
+    Each table serves pitches `ratio` times those of the one before.
+    """
     out, (count, length) = np.empty(min(len(phase), len(f0_hz)), f32), tables.shape
     per_hz, per_neper = f32(ratio / lowest_hz), f32(1 / np.log(ratio))
     for n in range(len(out)):

@@ -1,18 +1,15 @@
-"""`WaveNetBlock` on one row of a batch, through `products.py`."""
+"""`WaveNetBlock` in 16-bit integers."""
 
 from typing import Any
 
 import numpy as np
-import torch
 from numpy import float32 as f32
-from torch import Tensor
 
+from zoo.kernels.int16_matmul import COLUMNS
 from zoo.kernels.jit import aligned, compiled
 from zoo.kernels.math import sigmoid, tanh
-from zoo_mbexwn.fast.choice import array
-from zoo_mbexwn.fast.products import packed, whole_tiles
+from zoo_mbexwn.fast.layers import packed, whole_tiles
 from zoo_mbexwn.fast.quantization import MAX_INPUT, quantize
-from zoo_mbexwn.fast.tile import COLUMNS
 
 Array = np.ndarray
 
@@ -40,26 +37,25 @@ def _gate(mixed: Array, condition: Array, factor: int, width: int, step: int, ou
                 out[place + n] = np.int32(content[first + n])
 
 
-def wavenet_block(block: Any, signal: Tensor, mel: Tensor) -> Tensor:
-    """`WaveNetBlock`, for (time, inputs) and (frames, bands)."""
+def wavenet_block(block: Any, signal: Array, mel: Array) -> Array:
+    """From `signal` (time, inputs) and `mel` (frames, bands) to (time, outputs)."""
     length, width, layers = len(signal), block.start.out_features, len(block.dilated)
-    hidden = packed(block.start).of_signal(array(signal), whole_tiles(length))
+    hidden = packed(block.start).of_signal(signal, whole_tiles(length))
     rows, step = hidden.shape
     gated = np.zeros((layers, rows * step), np.int16)
     gated_scales = np.full(rows, 1 / MAX_INPUT, f32)
-    bands = array(mel)
     mixed, scales = aligned(rows, whole_tiles(2 * width, COLUMNS)), aligned(rows)
     for index, dilated in enumerate(block.dilated):
         margin = 2**index * step
         whole = np.zeros(rows * step + 2 * margin, np.int16)
         scales[:] = quantize(hidden[:length].reshape(-1), whole[margin:], False)
         packed(dilated, 3).multiply(whole, scales, step, margin, mixed)
-        condition = packed(block.conditioning[index]).of_rows(bands)[: len(bands)]
-        _gate(mixed, condition, length // len(bands), width, step, gated[index])
+        condition = packed(block.conditioning[index]).of_rows(mel)[: len(mel)]
+        _gate(mixed, condition, length // len(mel), width, step, gated[index])
         if index < len(block.residual):
             packed(block.residual[index]).multiply(
                 gated[index], gated_scales, step, 0, hidden, True
             )
     packed(block.skip, layers).multiply(gated.reshape(-1), gated_scales, step, rows * step, hidden)
     made = packed(block.end).of_signal(hidden[:length], rows)
-    return torch.from_numpy(made[:length, : block.end.out_features])
+    return made[:length, : block.end.out_features]

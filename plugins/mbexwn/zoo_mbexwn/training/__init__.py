@@ -1,1 +1,1 @@
-"""Training data that both recipes share."""
+"""The two recipes, and the training data that they share."""

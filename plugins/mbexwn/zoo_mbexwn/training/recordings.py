@@ -1,9 +1,7 @@
 """What is cached of each training file: its samples and its pitch labels."""
 
-import torch
-
 from zoo import Audio, dsp
-from zoo.training import Recipe, Recording
+from zoo.training import Recipe, Recording, resampled_recording
 from zoo_mbexwn.specs import SAMPLE_RATE
 
 LABEL_HOP = 150
@@ -16,9 +14,10 @@ class VocoderRecipe(Recipe):
     cache_key = "mbexwn 1"
 
     def prepare(self, audio: Audio) -> Recording:
-        samples = dsp.resample(audio.samples[None], audio.sample_rate, SAMPLE_RATE)[0]
-        return {
+        """The `samples` (time,) at 24 kHz, their `bandwidth_hz`, and `f0_hz` every `LABEL_HOP`."""
+        recording = resampled_recording(audio, SAMPLE_RATE)
+        samples = recording["samples"]
+        return recording | {
             "samples": samples / samples.square().mean().sqrt().clamp(min=_MIN_RMS),
             "f0_hz": dsp.track_pitch(samples, SAMPLE_RATE, LABEL_HOP),
-            "bandwidth_hz": torch.tensor(min(audio.sample_rate, SAMPLE_RATE) / 2),
         }

@@ -44,7 +44,7 @@ def _vocal_tract(hz: np.ndarray, random: np.random.Generator) -> np.ndarray:
 
 
 def random_vowel(length: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Samples with an RMS of one, and the pitch in Hz at each."""
+    """A vowel (length,) with an RMS of one, and the pitch in Hz at each of its samples."""
     lead = SAMPLE_RATE // 15  # where the filter's tail wraps around to
     f0_hz = _contour_hz(lead + length, random)
     f0 = torch.from_numpy(f0_hz).float()[None]

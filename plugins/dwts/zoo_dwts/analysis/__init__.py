@@ -1,0 +1,1 @@
+"""From audio to pitch and loudness: the Analyzers."""

@@ -1,0 +1,1 @@
+"""The DDSP autoencoder's Encoder and Decoder."""

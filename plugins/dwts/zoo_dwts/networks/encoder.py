@@ -1,0 +1,98 @@
+"""`z`: what pitch and loudness leave unsaid, from the MFCCs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from zoo import Call, Encoder, dsp
+from zoo.parts.analyzers import MfccAnalyzer
+from zoo.parts.layers import ConvNeXt
+from zoo_dwts.specs import FRAME_RATE, LOUDNESS, MFCC, PLAYED_F0, z_spec
+
+# Every harmonic at first, then ever more sparsely.
+_HARMONICS = torch.cat([torch.arange(1.0, 21), (20 * 1.17 ** torch.arange(1, 17)).round()])
+_VALLEY_BANDS = 3
+_GRID_HZ = 10
+
+
+def pitch_inputs(f0_hz: Tensor) -> Tensor:
+    """From a pitch (...) in Hz to the networks' inputs (..., 2): its log, and the voicing."""
+    voiced = f0_hz > dsp.MIN_VOICED_HZ
+    return torch.stack([torch.where(voiced, f0_hz / 220, 1.0).log2() / 1.5, voiced.to(f0_hz)], -1)
+
+
+@dataclass(frozen=True)
+class EncoderConfig:
+    """The sizes of `z` and of the ConvNeXt trunk."""
+
+    z_size: int = 96
+    width: int = 192
+    blocks: int = 2
+    note_frames: int = 0
+    """The length of the note that a one-shot model keeps, to play MIDI with."""
+
+
+class TimbreEncoder(Encoder):
+    """The encoder of section 4, which gives the residual embedding `z`.
+
+    It turns the MFCCs back into a spectrum, and reads that at the harmonics and between them. A
+    small network cannot learn, in a short run, where each pitch puts its harmonics.
+    """
+
+    Config = EncoderConfig
+    requires = (MFCC.spec(), PLAYED_F0, LOUDNESS)
+    max_real_time_factor = 0.05
+    to_bands: Tensor
+    band_of: Tensor
+    harmonics: Tensor
+    note: Tensor
+    """(frames, channels): the pitch, the loudness and the MFCCs, side by side."""
+
+    def __init__(self, config: EncoderConfig | None = None) -> None:
+        super().__init__(config)
+        config = self.config
+        self.provides = (z_spec(config.z_size),)
+        inputs = MFCC.bands + len(_HARMONICS) + -(-MFCC.bands // _VALLEY_BANDS) + 2
+        self.trunk = ConvNeXt(inputs, config.width, config.blocks)
+        self.project = nn.Linear(config.width, config.z_size)
+        centres_hz = dsp.mel_edges_hz(MFCC.bands, MFCC.min_hz, MFCC.max_hz)[1:-1]
+        shares = dsp.interpolation_matrix(centres_hz, torch.arange(0, MFCC.max_hz + 1, _GRID_HZ))
+        self.register_buffer("band_of", torch.arange(MFCC.bands).float() @ shares, persistent=False)
+        self.register_buffer(
+            "to_bands", MfccAnalyzer(MFCC).constants()[2].T.clone(), persistent=False
+        )
+        self.register_buffer("harmonics", _HARMONICS.clone(), persistent=False)
+        self.register_buffer("note", torch.zeros(config.note_frames, 2 + MFCC.coefficients))
+
+    def context_seconds(self, options: Mapping[str, Any]) -> float:
+        return (self.trunk.context_frames + 1) / FRAME_RATE
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """Give `z` (batch, frames, z_size).
+
+        It reads `mfcc` (batch, frames, coefficients), and `played_f0` in Hz and `loudness` in dB,
+        each (batch, frames).
+        """
+        f0_hz = features["played_f0"][..., None]
+        # In log10 of power per Hz, from the loudness: about -3 in a strong band, and -12 in none.
+        bands = features["mfcc"] @ self.to_bands - features["loudness"][..., None] / 10
+        bands = F.softplus(bands + 11) / 2 - 2
+        harmonic_hz = f0_hz * self.harmonics
+        is_in_band = (f0_hz > dsp.MIN_VOICED_HZ) * ((MFCC.max_hz - harmonic_hz) / 500).clamp(0, 1)
+        peaks = dsp.sample_bins(
+            bands,
+            dsp.sample_bins(self.band_of.expand(*f0_hz.shape[:2], -1), harmonic_hz / _GRID_HZ),
+        )
+        inputs = [
+            bands,
+            (peaks + 2) * is_in_band - 2,
+            -F.max_pool1d(-bands, _VALLEY_BANDS, ceil_mode=True),
+            pitch_inputs(features["played_f0"]),
+        ]
+        with call.autocast(bands):
+            hidden = self.trunk(torch.cat(inputs, dim=-1))
+        return {"z": self.project(hidden.to(bands))}

@@ -1,1 +1,0 @@
-"""The configuration that we ship: small networks that correct plain signal processing."""

@@ -1,0 +1,91 @@
+"""`zoo.parts.layers.ConvNeXt` and a head, in 16-bit integers."""
+
+from typing import Any
+
+import numpy as np
+from numpy import float32 as f32
+from torch import nn
+
+from zoo.kernels.int16_matmul import BLOCK_ROWS, matmul
+from zoo.kernels.jit import aligned, borrowed, compiled, summing
+from zoo.kernels.rows import as_array
+from zoo_mbexwn.fast.layers import packed
+from zoo_mbexwn.fast.quantization import quantize_rows
+
+Array = np.ndarray
+Norm = tuple[Array, Array, float]
+"""The gain, the bias and the epsilon."""
+
+
+def _norm_of(layer: nn.LayerNorm) -> Norm:
+    return as_array(layer.weight), as_array(layer.bias), layer.eps
+
+
+@summing
+def _normalize(rows: Array, norm: Norm) -> None:
+    (rows, (gain, bias, epsilon)), width = borrowed((rows, norm)), rows.shape[1]
+    for frame in range(len(rows)):
+        row, mean, variance = rows[frame], f32(0), f32(0)
+        for n in range(width):
+            mean += row[n]
+        mean /= f32(width)
+        for n in range(width):
+            variance += (row[n] - mean) * (row[n] - mean)
+        scale = f32(1) / np.sqrt(variance / f32(width) + f32(epsilon))
+        for n in range(width):
+            row[n] = (row[n] - mean) * scale * gain[n] + bias[n]
+
+
+@compiled
+def _mix_frames(hidden: Array, weight: Array, bias: Array, out: Array) -> None:
+    (frames, width), taps = hidden.shape, np.ascontiguousarray(weight.reshape(len(bias), -1).T)
+    (hidden, out), reach = borrowed((hidden, out)), len(taps) // 2
+    for frame in range(frames):
+        row, own = out[frame], hidden[frame]
+        for n in range(width):
+            row[n] = own[n] + bias[n]
+        for near in range(max(0, frame - reach), min(frames, frame + reach + 1)):
+            tap, other = near - frame + reach, hidden[near]
+            for n in range(width):
+                row[n] += taps[tap, n] * other[n]
+
+
+@compiled
+def _add_block(
+    hidden: Array,
+    frames: int,
+    mix: tuple[Array, Array],
+    norm: Norm,
+    layers: tuple[Array, Array, Array, Array],
+    room: tuple[Array, Array, Array],
+) -> None:
+    """The wide activations are made for a few rows at a time, which stay in the cache."""
+    (mixed, wide, whole), scales = room, np.empty(BLOCK_ROWS, f32)
+    _mix_frames(hidden[:frames], *mix, mixed)
+    for first in range(0, len(hidden), BLOCK_ROWS):
+        rows, target = mixed[first : first + BLOCK_ROWS], hidden[first : first + BLOCK_ROWS]
+        layout = (whole.shape[1], 1, 0, rows.shape[1] // 2)
+        _normalize(rows, norm)
+        quantize_rows(rows, whole, scales, False)
+        matmul(*layers[:2], whole.ravel(), scales, layout, wide[: len(rows)], False)
+        quantize_rows(wide[: len(rows)], whole, scales, True)
+        layout = (whole.shape[1], 1, 0, whole.shape[1] // 2)
+        matmul(*layers[2:], whole.ravel(), scales, layout, target, True)
+
+
+def convnext(network: Any, head: nn.Linear, stacked: Array) -> Array:
+    """From the input (frames, inputs) of the first layer to the head's output (frames, outputs).
+
+    The width must be whole tiles.
+    """
+    frames, hidden = len(stacked), packed(network.embed).of_rows(stacked)
+    mixed = aligned(*hidden.shape)
+    mixed[frames:] = 0
+    for block in network.blocks:
+        expand, contract = packed(block.expand), packed(block.contract)
+        wide, whole = (aligned(BLOCK_ROWS, expand.outputs, dtype=kind) for kind in (f32, np.int16))
+        mix = as_array(block.mix_frames.weight), as_array(block.mix_frames.bias)
+        layers = expand.weights, expand.scaling, contract.weights, contract.scaling
+        _add_block(hidden, frames, mix, _norm_of(block.norm), layers, (mixed, wide, whole))
+    _normalize(hidden, _norm_of(network.norm))
+    return packed(head).of_rows(hidden)[:frames, : head.out_features]

@@ -1,0 +1,122 @@
+"""The compact generator: pulses and noise, the vocal-tract filter, and the mel corrector."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from torch import Tensor, nn
+
+from zoo import Call, Synth, dsp
+from zoo.kernels.rows import map_rows
+from zoo_mbexwn.fast import sources
+from zoo_mbexwn.fast.dispatch import is_fast
+from zoo_mbexwn.networks.inputs import scaled_mel
+from zoo_mbexwn.specs import (
+    CONTROL_RATE,
+    F0,
+    HARMONIC_GAINS,
+    HARMONIC_PHASES,
+    MEL,
+    NOISE_GAINS,
+    NORMALIZED_MEL,
+    SAMPLE_RATE,
+    WAVETABLE_RATE,
+    phase_spec,
+)
+from zoo_mbexwn.synthesis.compact.mel_corrector import MelCorrector
+from zoo_mbexwn.synthesis.compact.vocal_tract import VocalTract
+from zoo_mbexwn.synthesis.pulse_former import PulseFormer
+from zoo_mbexwn.synthesis.refinement import Refinement, refine_option
+
+# Pulses of unit area have an RMS of about 0.1.
+_WAVENET_SCALE = 0.05
+_VOCAL_TRACT_SECONDS = 0.025
+
+
+@dataclass(frozen=True)
+class CompactGeneratorConfig:
+    """The sizes of the WaveNet and the correctors, and the rounds of refinement."""
+
+    wavenet_width: int = 16
+    wavenet_blocks: int = 2
+    wavenet_layers: int = 2
+    corrector_width: int = 16
+    corrector_layers: int = 4
+    refine: int = 16
+    """The default of the option."""
+    learned_rounds: int = 2
+    """How many of the last refinement rounds a second corrector steers."""
+    refinement_decimation: int = 4
+    """The other rounds run at this fraction of the sample rate."""
+
+
+class CompactGenerator(Synth):
+    """A source-filter vocoder, in which the generator of Figure 1 only corrects a pulse train."""
+
+    Config = CompactGeneratorConfig
+    max_real_time_factor = 0.5
+    keeps_pitch_hz = (55, 1400)
+    sample_rate = SAMPLE_RATE
+    requires = (
+        MEL,
+        NORMALIZED_MEL,
+        F0,
+        phase_spec(CONTROL_RATE),
+        HARMONIC_GAINS,
+        HARMONIC_PHASES,
+        NOISE_GAINS,
+    )
+
+    def __init__(self, config: CompactGeneratorConfig | None = None) -> None:
+        super().__init__(config)
+        config = self.config
+        self.options = (refine_option(config.refine),)
+        self.pulse_former = PulseFormer(
+            config.wavenet_width, config.wavenet_blocks, config.wavenet_layers
+        )
+        # The WaveNet adds a correction to a plain pulse train, and starts with none.
+        nn.init.zeros_(self.pulse_former.post_net.weight)
+        nn.init.zeros_(self.pulse_former.post_net.bias)
+        self.vocal_tract = VocalTract()
+        self.corrector = MelCorrector(config.corrector_width, config.corrector_layers)
+        self.refinement = Refinement(config.refinement_decimation)
+        self.refiner = MelCorrector(config.corrector_width, config.corrector_layers)
+
+    def context_seconds(self, options: Mapping[str, Any]) -> float:
+        network = self.pulse_former.context_seconds + self.corrector.context_seconds
+        plain, learned = self._rounds(options)
+        refinement = self.refinement.context_seconds(plain) + learned * self.refiner.context_seconds
+        return network + _VOCAL_TRACT_SECONDS + refinement
+
+    def _rounds(self, options: Mapping[str, Any]) -> tuple[int, int]:
+        """How many are plain, and how many learned."""
+        rounds = options.get("refine", 0)
+        learned = min(rounds, self.config.learned_rounds)
+        return rounds - learned, learned
+
+    def _pulses(self, phase: Tensor, f0_hz: Tensor) -> tuple[Tensor, ...]:
+        """The phase and the pitch at the wavetables' rate, and the full-band pulse train."""
+        if is_fast(self.vocal_tract, phase, f0_hz):
+            upsampled = map_rows(sources.at_wavetable_rate, phase, f0_hz)
+            return *upsampled.unbind(1), map_rows(sources.pulse_train, phase, f0_hz)
+        factor, stride = SAMPLE_RATE // CONTROL_RATE, SAMPLE_RATE // WAVETABLE_RATE
+        phase = dsp.upsample_phase(phase, f0_hz, CONTROL_RATE, factor)
+        f0_hz = dsp.upsample_frames(f0_hz, factor)
+        return phase[:, ::stride], f0_hz[:, ::stride], dsp.pulse_train(phase, f0_hz, SAMPLE_RATE)
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        """Make samples (batch, frames * hop) at 24 kHz.
+
+        It reads both mels (batch, frames, bands), `f0` in Hz and `phase` in cycles (batch,
+        subframes), and the filters' controls (batch, subframes, FILTER_BANDS).
+        """
+        mel, normalized_mel = features["mel"], features["normalized_mel"]
+        phase, f0_hz, pulses = self._pulses(features["phase"], features["f0"])
+        formed = self.pulse_former(phase, f0_hz, scaled_mel(normalized_mel), call)
+        pulses = pulses.add(formed, alpha=_WAVENET_SCALE)
+        noise = call.noise(pulses.shape[1], SAMPLE_RATE, pulses)
+        samples = self.vocal_tract(pulses, noise, features)
+        samples = self.corrector(samples, mel, normalized_mel, call)
+        plain, learned = self._rounds(call.options)
+        samples = self.refinement(samples, mel, plain)
+        return self.refiner(samples, mel, normalized_mel, call, learned)

@@ -1,0 +1,1 @@
+"""The paper's generator and its vocal-tract filter."""

@@ -1,0 +1,107 @@
+"""Refinement: rounds of scaling the STFT so that its mel matches the input, and inverting it."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from zoo import Option, dsp
+from zoo.kernels.fft import fits_fft
+from zoo.kernels.rows import map_rows
+from zoo_mbexwn.fast import refinement as fast
+from zoo_mbexwn.fast.dispatch import is_fast
+from zoo_mbexwn.specs import HOP_LENGTH, MEL_CONFIG, SAMPLE_RATE
+
+Array = np.ndarray
+_MOMENTUM = 0.9
+_MAX_ERROR_NEPERS = 4.0
+_RESAMPLER_PASSBAND = 0.9
+
+
+def refine_option(default: int) -> Option:
+    """The option `refine`, with this many rounds by default."""
+    return Option("refine", int, default, "refinement rounds; 0 is the network alone", 0, 1000)
+
+
+class Refinement(nn.Module):
+    """Mel refinement by the ratio of the wanted mel to the measured one. It is not in the paper.
+
+    Unlike Griffin-Lim it starts from coherent harmonics, and keeps their shape within a band.
+
+    With a `decimation`, the rounds run at that fraction of the rate and of the cost, on the bands
+    that fit. Those are the narrow ones, which need the most rounds.
+    """
+
+    filterbank: Tensor
+    bands_to_bins: Tensor
+
+    def __init__(self, decimation: int = 1, fade_hz: float = 0.0) -> None:
+        super().__init__()
+        self.sample_rate = SAMPLE_RATE // decimation
+        self.stft = dsp.Stft(MEL_CONFIG.window_length // decimation, HOP_LENGTH // decimation)
+        edges_hz = MEL_CONFIG.edges_hz()
+        edges_hz = edges_hz[edges_hz < _RESAMPLER_PASSBAND * self.sample_rate / 2]
+        filterbank = decimation * dsp.mel_filterbank(edges_hz, self.sample_rate, self.stft.fft_size)
+        # Nothing measures what a correction does above the top band, so over many rounds it would
+        # pile up there. Only a filter that runs once or twice should fade out beyond the band.
+        known_hz = torch.cat([edges_hz[1:-1], edges_hz[-1:] + fade_hz])
+        bins_hz = torch.fft.rfftfreq(self.stft.fft_size, 1 / self.sample_rate)
+        bins_hz = bins_hz[bins_hz < known_hz[-1]]
+        bands_to_bins = dsp.interpolation_matrix(known_hz, bins_hz)[:-1]
+        self.register_buffer("filterbank", filterbank[: len(bins_hz)], persistent=False)
+        self.register_buffer("bands_to_bins", bands_to_bins, persistent=False)
+
+    @staticmethod
+    def context_seconds(rounds: int) -> float:
+        """How far to each side so many rounds read."""
+        # A round can reach a whole window further, but beyond this it is below -80 dB.
+        return 0.1 + 0.005 * rounds if rounds else 0.0
+
+    def plain_rounds(
+        self,
+        rounds: int,
+        momentum: float,
+        response: Callable[[Tensor], Tensor],
+        samples: Tensor,
+        mel: Tensor,
+    ) -> Tensor:
+        """`zoo.dsp.refine_to_mel` on these bands, for (batch, time) at this module's rate."""
+        return dsp.refine_to_mel(
+            samples,
+            mel,
+            self.stft,
+            self.filterbank,
+            response,
+            rounds=rounds,
+            momentum=momentum,
+            floor=MEL_CONFIG.floor,
+            max_error=_MAX_ERROR_NEPERS,
+        )
+
+    def fast_rounds(
+        self, rounds: int, momentum: float, steer: fast.Steering, samples: Array, mel: Array
+    ) -> Array:
+        """The same in compiled loops, for `samples` (time,) and `mel` (frames, bands)."""
+        matrices = self.filterbank, self.bands_to_bins
+        limits = MEL_CONFIG.floor, _MAX_ERROR_NEPERS
+        return fast.refine_to_mel(
+            samples, mel, self.stft, matrices, steer, rounds, momentum, limits
+        )
+
+    def forward(self, samples: Tensor, mel: Tensor, rounds: int) -> Tensor:
+        """Bring `samples` (batch, time) at 24 kHz towards the log `mel` (batch, frames, bands)."""
+        if not rounds:
+            return samples
+        start = dsp.resample(samples, SAMPLE_RATE, self.sample_rate)
+        if is_fast(self, start, mel) and fits_fft(self.stft.fft_size):
+            rounds_of_row = partial(
+                self.fast_rounds, rounds, _MOMENTUM, lambda error: (error, error[:0])
+            )
+            current = map_rows(rounds_of_row, start, mel)
+        else:
+            current = self.plain_rounds(
+                rounds, _MOMENTUM, lambda error: (error @ self.bands_to_bins).exp(), start, mel
+            )
+        return samples + dsp.resample(current - start, self.sample_rate, SAMPLE_RATE)

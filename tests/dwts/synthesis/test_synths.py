@@ -1,0 +1,147 @@
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
+from signals import error_db, noise
+
+import zoo
+from zoo import dsp
+
+RATE, HOP = 24_000, 240
+PATHS = pytest.mark.parametrize("needs_gradient", [False, True])
+
+
+def flat_synth(name):
+    """One source whose harmonics are all as strong, which is the worst case for aliasing."""
+    if name == "additive":
+        return zoo.component("dwts.additive"), torch.full((100,), 0.1)
+    synth = zoo.component("dwts.wavetables", tables=1).requires_grad_(False)
+    synth.log_levels.zero_()
+    return synth, torch.ones(1)
+
+
+def render(synth, f0_hz, attention, needs_gradient=False):
+    f0_hz = torch.as_tensor(f0_hz, dtype=torch.float32)[None]
+    features = {
+        "amplitude": torch.ones_like(f0_hz, requires_grad=needs_gradient),
+        "attention": attention.expand(*f0_hz.shape, -1),
+        "frequency": f0_hz,
+        "phase": dsp.phase_cycles(f0_hz, 100),
+    }
+    return synth.harmonic(features)[0].detach().numpy()
+
+
+def cycles_of(f0_hz):
+    per_sample = np.interp((np.arange(len(f0_hz) * HOP) + 0.5) / HOP, np.arange(len(f0_hz)), f0_hz)
+    return np.concatenate([[0], per_sample.cumsum()[:-1]]) / RATE
+
+
+@PATHS
+@given(st.integers(1, 23), st.floats(27, 38), st.integers(0, 9))
+def test_output_is_the_attention_weighted_sum_of_the_tables_at_the_phase(
+    needs_gradient, count, f0_hz, seed
+):
+    synth = zoo.component("dwts.wavetables", tables=count, length=64).requires_grad_(False)
+    synth.phases.copy_(torch.from_numpy(30 * noise(count * 31, seed)).view(count, 31))
+    attention = torch.from_numpy(10 * noise(10 * count, seed)).view(10, count).softmax(dim=-1)
+    glide_hz = np.linspace(f0_hz, 4 * f0_hz, 10)
+    fine = signal.resample(synth.tables().numpy(), 2**14, axis=1)
+    wanted = sum(
+        np.interp(np.arange(10 * HOP) / HOP, np.arange(10), share)
+        * np.interp(cycles_of(glide_hz), np.arange(2**14) / 2**14, table, period=1)
+        for share, table in zip(attention.T, fine, strict=True)
+    )
+    assert error_db(render(synth, glide_hz, attention, needs_gradient), wanted) < -50
+
+
+@PATHS
+@given(st.floats(27, 60), st.integers(1, 100))
+def test_additive_is_a_sum_of_sines(needs_gradient, f0_hz, count):
+    shares, glide_hz = torch.from_numpy(10 * noise(count)).softmax(dim=0), np.linspace(f0_hz, 80, 8)
+    angles = 2 * np.pi * np.outer(np.arange(1, count + 1), cycles_of(glide_hz))
+    made = render(zoo.component("dwts.additive", harmonics=count), glide_hz, shares, needs_gradient)
+    assert error_db(made, np.sqrt(2) * shares.numpy() @ np.sin(angles)) < -60
+
+
+@PATHS
+@pytest.mark.parametrize("name", ["wavetables", "additive"])
+def test_sweep_to_4_khz_has_no_aliasing_and_no_click(name, needs_gradient):
+    """Whatever is not a harmonic whose level changes smoothly is an alias or a click."""
+    (synth, attention), f0_hz = flat_synth(name), np.geomspace(100, 4000, 600)
+    made = render(synth, f0_hz, attention, needs_gradient)
+    cycles = cycles_of(f0_hz)
+    worst_db = -np.inf
+    for frame in range(0, 596, 3):
+        some, time = slice(frame * HOP, (frame + 4) * HOP), np.arange(4 * HOP) / HOP
+        angles = 2 * np.pi * np.outer(cycles[some], np.arange(1, int(RATE / 2 / f0_hz[frame]) + 1))
+        partials = np.hstack([np.sin(angles), np.cos(angles)])
+        hats = np.maximum(0, 1 - abs(time[:, None] - np.arange(5)))
+        # Below this the fit has so many terms that it would explain anything.
+        if f0_hz[frame] > 400:
+            basis = (partials[:, :, None] * hats[:, None]).reshape(4 * HOP, -1)
+            worst_db = max(
+                worst_db, error_db(basis @ np.linalg.lstsq(basis, made[some])[0], made[some])
+            )
+    assert -np.inf < worst_db < -60
+
+
+@PATHS
+@pytest.mark.parametrize("f0_hz", [53, 97, 211, 397, 1013, 3989])
+def test_held_note_has_nothing_between_its_harmonics(f0_hz, needs_gradient):
+    synth, attention = flat_synth("wavetables")
+    power = (
+        np.abs(np.fft.rfft(render(synth, [f0_hz] * 100, attention, needs_gradient).astype(float)))
+        ** 2
+    )
+    harmonics = power[::f0_hz].sum()
+    assert 10 * np.log10((power.sum() - harmonics) / harmonics) < -60
+
+
+def test_harmonic_fades_out_over_many_periods_as_the_pitch_rises():
+    synth, attention = flat_synth("wavetables")
+    made = render(synth, np.geomspace(2000, 4000, 100), attention)
+    power = np.square(made[: 99 * HOP]).reshape(-1, HOP).mean(axis=1)
+    assert 10 * np.log10(power[0] / power[-1]) > 2
+    assert np.abs(np.diff(10 * np.log10(power))).max() < 0.5
+
+
+def test_gradients_reach_the_tables_the_attention_the_amplitude_and_the_pitch():
+    synth = zoo.component("dwts.wavetables", tables=3, length=16).double()
+
+    def harmonic(log_levels, amplitude, attention, f0_hz):
+        features = {"amplitude": amplitude, "attention": attention, "frequency": f0_hz}
+        features |= {"phase": dsp.phase_cycles(f0_hz, 100), "noise": torch.zeros(1, 2, 80).double()}
+        return torch.func.functional_call(
+            synth, {"log_levels": log_levels}, (features, zoo.Call())
+        )[:, ::40]
+
+    inputs = [synth.log_levels.detach(), [[0.3, 0.5]], [[[0.2, 0.3, 0.5]] * 2], [[201.3, 233.7]]]
+    inputs = [
+        torch.as_tensor(values, dtype=torch.float64).clone().requires_grad_() for values in inputs
+    ]
+    assert torch.autograd.gradcheck(harmonic, inputs, eps=1e-7, atol=1e-4)
+    assert all(gradient.any() for gradient in torch.autograd.grad(harmonic(*inputs).sum(), inputs))
+
+
+def test_memory_for_gradients_does_not_grow_with_samples_times_table_length():
+    def saved_bytes(length):
+        sizes, synth = {}, zoo.component("dwts.wavetables", length=length)
+
+        def keep(values):
+            sizes[values.untyped_storage().data_ptr()] = values.untyped_storage().nbytes()
+            return values
+
+        with torch.autograd.graph.saved_tensors_hooks(keep, lambda values: values):
+            render(synth, [110] * 200, torch.full((20,), 0.05), True)
+        return sum(sizes.values())
+
+    # A table for each sample would add 2 s times 1,536 more floats.
+    assert saved_bytes(2048) - saved_bytes(512) < 0.05 * 2 * RATE * 1536 * 4
+
+
+def test_last_second_of_a_ten_minute_note_is_as_clean_as_the_first():
+    synth, attention = flat_synth("wavetables")
+    made = render(synth, [1013] * 60_000, attention)
+    assert error_db(made[-RATE:], made[:RATE]) < -70

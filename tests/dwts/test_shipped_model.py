@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from scipy import signal
+from signals import level_db, noise, share_in_tune, vowel
+
+import zoo
+
+RATE = 24_000
+
+
+@pytest.fixture(scope="module")
+def model():
+    return zoo.load("dwts")
+
+
+@pytest.mark.parametrize("tracker", ["rtsvc-filter.pitch", "diffworld.harvest"])
+def test_another_plugins_tracker_stands_in(model, tracker):
+    settings = {"frame_rate": 100} if "diffworld" in tracker else {}
+    swapped = zoo.Model({**model.components, "pitch": zoo.component(tracker, **settings)})
+    assert (
+        share_in_tune(swapped(zoo.Audio(vowel(233, 0.5, 44_100), 44_100)).samples, 233, 44_100)
+        > 0.95
+    )
+
+
+@pytest.mark.parametrize("semitones", [-24, -12, 0, 12])
+def test_pitch_shift_keeps_the_level(model, semitones):
+    made = model(zoo.Audio(vowel(330), RATE), pitch_shift=semitones).samples
+    assert share_in_tune(made, 330 * 2 ** (semitones / 12)) > 0.95
+    assert abs(level_db(made) - level_db(vowel(330))) < 2.5
+
+
+@pytest.mark.parametrize("ratio", [0.25, 0.8, 2])
+def test_edited_f0_is_played_at_the_same_level(model, ratio):
+    features = model.analyze(zoo.Audio(vowel(330), RATE))
+    features["f0"] *= ratio
+    made = model.synthesize(features).samples
+    assert share_in_tune(made, 330 * ratio) > 0.95
+    assert abs(level_db(made) - level_db(vowel(330))) < 4
+
+
+def test_noise_stays_noise_and_silence_silent(model):
+    samples = np.concatenate([noise(RATE), np.zeros(RATE, np.float32)])
+    made = model(zoo.Audio(samples, RATE)).samples.numpy()
+    assert abs(level_db(made[:RATE]) - level_db(samples[:RATE])) < 4
+    assert np.abs(signal.correlate(made, made)[len(made) + 20 :]).max() < 0.1 * np.sum(made**2)
+    assert level_db(made[-RATE // 2 :]) < -100
