@@ -6,7 +6,7 @@ from pathlib import Path
 
 import zoo
 from zoo.io.audio_files import find_audio_files
-from zoo_unsup_wavenet_svc.identifier import train_identifier, world_image
+from zoo_unsup_wavenet_svc.tools.identifier import train_identifier, world_image
 
 
 def main() -> None:

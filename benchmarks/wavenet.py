@@ -9,8 +9,8 @@ import torch
 from timing import Contest
 
 import zoo
-from zoo_unsup_wavenet_svc.compact.excitation import ExcitationWaveNet
-from zoo_unsup_wavenet_svc.mu_law import CODES
+from zoo_unsup_wavenet_svc.analysis.mu_law import CODES
+from zoo_unsup_wavenet_svc.networks.compact.excitation import ExcitationWaveNet
 
 PEER_SAMPLES = 400
 

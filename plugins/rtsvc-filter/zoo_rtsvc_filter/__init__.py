@@ -41,4 +41,4 @@ def zoo_recipes() -> dict[str, str]:
 
 @zoo.hookimpl
 def zoo_exporters() -> dict[str, str]:
-    return {"rtsvc-filter.decoder": f"{__name__}.export:export_onnx"}
+    return {"rtsvc-filter.decoder": f"{__name__}.tools.export:export_onnx"}

@@ -32,15 +32,18 @@ MIX_SHARE = _spec("mix", "share")
 
 
 def voice_spec(count: int) -> FeatureSpec:
+    """The feature `voice` (batch, frames, count): each voice's share, with a sum of 1."""
     return _spec("voice", "share", count)
 
 
 def envelope_spec(sample_rate: int) -> FeatureSpec:
-    """The same as diffworld's, whose Analyzer can stand in offline."""
+    """The envelope (batch, frames, bins) as power, as diffworld's Analyzer also gives it."""
     return _spec("envelope", "power", fft_size(sample_rate) // 2 + 1, sample_rate=sample_rate)
 
 
 @dataclass(frozen=True)
 class RateConfig:
+    """The sample rate in Hz at which a component runs."""
+
     sample_rate: int = 0
     """0 is the input's own."""

@@ -8,16 +8,16 @@ ZOO_API_VERSION = 4
 
 _NAME = "unsup-wavenet-svc"
 _COMPONENTS = {
-    "singers": "singers:Singers",
-    "spectrum": "compact.spectrum:SpectrumAnalyzer",
-    "encoder": "compact.encoder:MelEncoder",
-    "decoder": "compact.decoder:EnvelopeDecoder",
-    "exaggeration": "compact.exaggeration:Exaggeration",
-    "excitation": "compact.excitation:ExcitationWaveNet",
-    "filter": "compact.filter:EnvelopeFilter",
-    "mu_law": "paper.analyzer:MuLawAnalyzer",
-    "paper_encoder": "paper.encoder:WaveEncoder",
-    "paper_wavenet": "paper.synth:WaveNetSynth",
+    "singers": "networks.singers:Singers",
+    "spectrum": "analysis.compact.spectrum:SpectrumAnalyzer",
+    "encoder": "networks.compact.encoder:MelEncoder",
+    "decoder": "networks.compact.decoder:EnvelopeDecoder",
+    "exaggeration": "networks.compact.global_variance:GlobalVariancePostfilter",
+    "excitation": "networks.compact.excitation:ExcitationWaveNet",
+    "filter": "synthesis.compact.filter:EnvelopeFilter",
+    "mu_law": "analysis.paper.analyzer:MuLawAnalyzer",
+    "paper_encoder": "networks.paper.encoder:WaveEncoder",
+    "paper_wavenet": "synthesis.paper.synth:WaveNetSynth",
 }
 
 
@@ -35,6 +35,6 @@ def zoo_models() -> list[zoo.ModelRecord]:
 @zoo.hookimpl
 def zoo_recipes() -> dict[str, str]:
     return {
-        _NAME: f"{__name__}.training.compact_recipe:CompactRecipe",
-        f"{_NAME}-paper": f"{__name__}.training.paper_recipe:PaperRecipe",
+        _NAME: f"{__name__}.training.compact.recipe:CompactRecipe",
+        f"{_NAME}-paper": f"{__name__}.training.paper.recipe:PaperRecipe",
     }

@@ -26,8 +26,10 @@ MU_LAW = FeatureSpec("mu_law", "8-bit code", Fraction(SAMPLE_RATE))
 
 
 def latent_spec(frame_rate: Fraction | int, channels: int) -> FeatureSpec:
+    """The feature `latent` (batch, frames, channels), which should hold nothing of the singer."""
     return FeatureSpec("latent", "embedding", Fraction(frame_rate), channels)
 
 
 def singer_spec(frame_rate: Fraction | int, name: str = "singer") -> FeatureSpec:
+    """A singer's embedding (batch, frames, 64), repeated in each of the latent's frames."""
     return FeatureSpec(name, "embedding", Fraction(frame_rate), SINGER_CHANNELS)

@@ -140,6 +140,10 @@ def track(
     audio: Array,
     centres: Array,
 ) -> Array:
+    """The pitch (frames,) in Hz at each of `centres` in `audio`, 0 where it is unvoiced.
+
+    The other arguments are `TrackerStream.arguments`, of which `paths` and `peak` are updated.
+    """
     (stride, length, centre, window), (audio, taps, paths) = layout, borrowed((audio, taps, paths))
     correlation = np.empty(int(rate / MIN_F0_HZ) + 2)
     hz, scores = np.zeros(_CANDIDATES + 1), np.empty(_CANDIDATES + 1)
@@ -171,6 +175,8 @@ def _low_shelf(sample_rate: int) -> Array:
 
 
 class TrackerStream(FrameStream):
+    """The stream of `LowDelayTracker`."""
+
     def __init__(self, tracker: "LowDelayTracker") -> None:
         sample_rate = tracker.sample_rate
         # The search reads every few samples of the lowest band, where the harmonics are steadiest.
@@ -187,11 +193,12 @@ class TrackerStream(FrameStream):
         super().__init__(tracker, sample_rate, FRAME_RATE, behind=behind, ahead=ahead)
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
+        """`f0` (frames,) in Hz, at `centres` in `audio`."""
         return {"f0": track(*self.arguments, audio, centres)}
 
 
 class LowDelayTracker(FollowsRate, Analyzer):
-    """Normalized cross-correlation, from 50 to 1,600 Hz."""
+    """The low-latency tracker of section 3.1: normalized cross-correlation, 50 to 1,600 Hz."""
 
     Config = RateConfig
     not_differentiable = MappingProxyType({"samples": "the pitch is found by a search"})
@@ -204,4 +211,5 @@ class LowDelayTracker(FollowsRate, Analyzer):
         return TrackerStream(self)
 
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
+        """`f0` (batch, frames) in Hz of `samples` (batch, time), 0 where they are unvoiced."""
         return run_streamed(self, {SAMPLES: samples}, call)

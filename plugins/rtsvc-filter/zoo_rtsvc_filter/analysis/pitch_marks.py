@@ -52,7 +52,10 @@ def _energy_phasor(stretch: Array, cycles_per_sample: f32) -> complex:
 def follow_pulses(
     sample_rate: int, ahead: int, state: Array, audio: Array, centres: Array, f0_hz: Array
 ) -> Array:
-    """A phase-locked loop. `state` holds the last frame's pitch and phase, and the note's age."""
+    """The phase (frames,) in cycles at each of `centres`, by a phase-locked loop.
+
+    `state` holds the last frame's pitch and phase, and the note's age in frames.
+    """
     phases = np.zeros(len(centres), f32)
     for frame, centre in enumerate(centres):
         last_hz, last_phase, age = state
@@ -78,6 +81,8 @@ def follow_pulses(
 
 
 class MarksStream(FrameStream):
+    """The stream of `PitchMarks`."""
+
     def __init__(self, marks: "PitchMarks") -> None:
         rate = marks.sample_rate
         reach = int(PITCH_AHEAD_SECONDS * rate)
@@ -86,11 +91,12 @@ class MarksStream(FrameStream):
         super().__init__(marks, rate, FRAME_RATE, behind=behind, ahead=reach)
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
+        """`pulse_phase` (frames,) in cycles, at `centres` in `audio`."""
         return {"pulse_phase": follow_pulses(*self.arguments, audio, centres, features["f0"])}
 
 
 class PitchMarks(FollowsRate, Analyzer):
-    """It works on the pitch of any tracker before it. The phase is 0 where there is no pitch."""
+    """The pitch marks that PSOLA needs, on the pitch of any tracker before it."""
 
     Config = RateConfig
     not_differentiable = MappingProxyType(
@@ -105,4 +111,5 @@ class PitchMarks(FollowsRate, Analyzer):
         return MarksStream(self)
 
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
+        """`pulse_phase` (batch, frames) in cycles since the last pulse, 0 where unvoiced."""
         return run_streamed(self, {SAMPLES: samples, **call.features}, call)

@@ -26,7 +26,10 @@ def _dot(
 
 @compiled
 def dot(values: Array, first: int, second: int, count: int, out: Array, place: int) -> None:
-    """Of two stretches of what `decimated` gives, which has room to read past its end."""
+    """Set `out[place]` to the dot product of `count` values from `first` and from `second` on.
+
+    `values` comes from `decimated`, which leaves room to read past its end.
+    """
     values, out = borrowed((values, out))
     _dot(values[first:], values[second:], count, _ONES_THEN_ZEROS, out[place:])
 
@@ -45,7 +48,7 @@ def _add_filtered(code: Code, values: Memory, taps: Memory, step: Value, out: Me
 
 @compiled
 def decimated(audio: Array, taps: Array, stride: int, length: int) -> Array:
-    """So many outputs of a filter, one every `stride` samples."""
+    """`length` outputs of the filter `taps` on `audio`, one every `stride` samples."""
     room = length + _LANES + -(length + _LANES) % _TILE
     out, phase = np.zeros(room, f32), np.zeros(room + len(taps), f32)
     for offset in range(min(stride, len(taps))):

@@ -18,7 +18,7 @@ _FIRST_MARGIN, _SURE_MARGIN = 0.1, 0.25
 
 
 def new_chooser() -> np.ndarray:
-    """What `choose_octave` remembers."""
+    """The empty state of `choose_octave`."""
     return np.zeros(6)
 
 

@@ -25,6 +25,8 @@ _GLIDE_FRAMES = 6
 
 @dataclass(frozen=True)
 class TargetConfig:
+    """The names of the voices. The first is the default."""
+
     voices: tuple[str, ...] = ("voice",)
 
 
@@ -40,7 +42,10 @@ def controls(
     f0_hz: Array,
     levels_db: Array,
 ) -> tuple[Array, Array, Array]:
-    """`semitones` is NaN for auto. `glide` holds the goal, the way there, and the frames to go."""
+    """The target pitch in Hz, the voices' shares and the mix, for `count` frames.
+
+    `semitones` is NaN for auto. `glide` holds the goal, the way there, and the frames to go.
+    """
     voices = glide.shape[1] - 1
     target_hz = np.empty(count, f32)
     shares = np.empty((count, voices), f32)
@@ -65,6 +70,8 @@ def controls(
 
 
 class TargetStream(FrameStream):
+    """The stream of `Target`, which reads the options anew for each block."""
+
     def __init__(self, target: "Target", sample_rate: int, call: Call) -> None:
         super().__init__(target, sample_rate, FRAME_RATE)
         self._options, self._voices = call.options, target.config.voices
@@ -75,18 +82,22 @@ class TargetStream(FrameStream):
         self.arguments = new_chooser(), glide
 
     def wanted(self) -> tuple[int, float, float, float]:
+        """The options as they now are: the voice's index, mix, semitones and register in Hz."""
         voice = self._voices.index(self._options.get("voice", self._voices[0]))
         shift = self._options.get("pitch_shift", "auto")
         semitones = math.nan if shift == "auto" else float(shift)
         return voice, float(self._options.get("mix", 1)), semitones, self._registers_hz[voice]
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
-        heard = len(centres), features["f0"], features["loudness"]
-        target_hz, voice, mix = controls(*self.arguments, *self.wanted(), *heard)
+        """The three `controls`, for the frames at `centres`."""
+        inputs = len(centres), features["f0"], features["loudness"]
+        target_hz, voice, mix = controls(*self.arguments, *self.wanted(), *inputs)
         return {"target_f0": target_hz, "voice": voice, "mix": mix}
 
 
 class Target(Encoder):
+    """The pitch offset of section 2.3, and the voice interpolation of section 2.1."""
+
     Config = TargetConfig
     requires = (F0, LOUDNESS)
     not_differentiable = MappingProxyType(
@@ -108,4 +119,5 @@ class Target(Encoder):
         return TargetStream(self, sample_rate, call)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """`target_f0` in Hz and `mix` (batch, frames), and `voice` (batch, frames, voices)."""
         return run_streamed(self, features, call)

@@ -10,8 +10,9 @@ from torch.nn import functional as F
 from zoo import dsp
 from zoo.dsp import MIN_VOICED_HZ
 from zoo_diffworld.api import fft_size, timbre
-from zoo_rtsvc_filter.analysis.cheaptrick import plain_log_envelope, reach_samples
-from zoo_rtsvc_filter.one_pole import one_pole
+from zoo_rtsvc_filter.analysis.cheaptrick import plain_log_envelope
+from zoo_rtsvc_filter.analysis.one_pole import one_pole
+from zoo_rtsvc_filter.fast.analyzers import reach_samples
 from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE, MEL, MIN_F0_HZ, POWER_FLOOR
 
 # In nepers. Where an envelope is empty, the ratio of two of them means nothing.
@@ -83,9 +84,11 @@ def apply_gains(
     voiced: Tensor,
     sample_rate: int,
 ) -> Tensor:
-    """Filter the shifted signal, and give each syllable the source's level plus `log_level`.
+    """Filter `shifted` (batch, time) by `log_gains` (batch, frames, bins), in nepers.
 
-    Frame by frame, a nasal whose energy lies below a raised pitch would be boosted into a vowel.
+    The kappa of equation 6 then gives each syllable the level of `source` plus `log_level` (batch,
+    frames). Frame by frame, a nasal whose energy lies below a raised pitch would be boosted into a
+    vowel.
     """
     window = constants(sample_rate)[0].to(source)
     size = fft_size(sample_rate)
@@ -110,5 +113,5 @@ def apply_gains(
 
 
 def level_change(world_mel: Tensor, converted_mel: Tensor) -> Tensor:
-    """In nepers, (batch, frames)."""
+    """The change of level (batch, frames) between two mels, in nepers."""
     return math.log(10) * (timbre.level(converted_mel) - timbre.level(world_mel))[..., 0]

@@ -49,7 +49,7 @@ def _moved(spectra: Tensor, f0_bins: Tensor, ratios: Tensor, old: Tensor, new: T
 def shift_by_phase_vocoder(
     samples: Tensor, f0_hz: Tensor, target_hz: Tensor, phases: Tensor, sample_rate: int
 ) -> Tensor:
-    """One signal (time,) up to its last frame's centre, with a gradient to the samples."""
+    """Shift `samples` (time,) by the phase vocoder, with the arguments of `shift_by_psola`."""
     f0_hz, target_hz, phases = (values.detach().double() for values in (f0_hz, target_hz, phases))
     voiced = f0_hz > MIN_VOICED_HZ
     ratios = (target_hz / f0_hz).where(voiced, 1.0).clamp(min=1 / 16)

@@ -11,13 +11,13 @@ from zoo.authoring import SAMPLES, needs_plain_path, run_streamed
 from zoo.dsp import MIN_VOICED_HZ
 from zoo.parts.analyzers import waveform_spec
 from zoo_rtsvc_filter import specs
-from zoo_rtsvc_filter.lockstep import LastStream
+from zoo_rtsvc_filter.fast.fused_stream import FusingStream
+from zoo_rtsvc_filter.fast.synth import FILTER_FEATURES, PITCH_FEATURES, FilterStream
 from zoo_rtsvc_filter.synthesis import filtering
-from zoo_rtsvc_filter.synthesis.filter_stream import FILTER_FEATURES, PITCH_FEATURES, FilterStream
-from zoo_rtsvc_filter.synthesis.lent import shift_by_grains
 from zoo_rtsvc_filter.synthesis.phase_vocoder import shift_by_phase_vocoder
+from zoo_rtsvc_filter.synthesis.psola import shift_by_psola
 
-_SHIFTERS = {"lent": shift_by_grains, "phase-vocoder": shift_by_phase_vocoder}
+_SHIFTERS = {"lent": shift_by_psola, "phase-vocoder": shift_by_phase_vocoder}
 _SHIFTER = Option(
     "shifter", str, "lent", "lent, as in a stream, or phase-vocoder", words=tuple(_SHIFTERS)
 )
@@ -28,6 +28,8 @@ def _held(frames: Tensor, more: int) -> Tensor:
 
 
 class FilterSynth(FollowsRate, Synth):
+    """Equation 6: a pitch shift, the formant post-filter, the timbre filter and the level."""
+
     Config = specs.RateConfig
     options = (_SHIFTER,)
     not_differentiable = MappingProxyType(dict.fromkeys(PITCH_FEATURES, "it only places grains"))
@@ -43,16 +45,17 @@ class FilterSynth(FollowsRate, Synth):
     def stream(self, sample_rate: int, call: Call) -> FrameStream:
         if (shifter := call.options.get("shifter", "lent")) != "lent":
             raise ZooError(f"the shifter {shifter} needs the whole take. A stream uses lent.")
-        return LastStream(self, self.sample_rate)
+        return FusingStream(self, self.sample_rate)
 
     def shifted(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
-        """Far enough for the window of the frame after the last."""
+        """The pitch-shifted audio (batch, time), long enough for one frame after the last."""
         shift = _SHIFTERS[call.options.get("shifter", "lent")]
         controls = (_held(features[name], 3) for name in PITCH_FEATURES)
         rows = zip(features["waveform"], *controls, strict=True)
         return torch.stack([shift(*row, self.sample_rate) for row in rows])  # type: ignore[call-arg]
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        """The converted audio (batch, time), from `waveform` and the frames' features."""
         rate, inputs = self.sample_rate, {name: features[name] for name in self.inputs}
         if needs_plain_path(*inputs.values()):
             made = self._plain(inputs, call)

@@ -1,4 +1,4 @@
-"""Batches: stretches of audio in disguise, and what each should become in the model's voices."""
+"""Batches: stretches under speaker perturbation, and what each should become in each voice."""
 
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
@@ -32,8 +32,8 @@ from zoo_rtsvc_filter.specs import BANDS
 from zoo_rtsvc_filter.training.recordings import HOP, pieces_of
 
 _FRAMES = 256
-# Teaching is slow, so a voice lends only so many pieces of 8 s.
-_TAUGHT_PIECES = 16
+# kNN matching is slow, so a voice lends only so many pieces of 8 s.
+_DISTILLED_PIECES = 16
 _OWN_STRENGTH = (0.4, 1.1)
 Groups = dict[str, list[Recording]]
 
@@ -45,7 +45,7 @@ class _Sampler:
     """
 
     foreign_strength: ClassVar[tuple[float, float]]
-    """How strongly those are disguised."""
+    """How strongly those are perturbed."""
 
     def __init__(self, model: Model, own: int, foreign: int) -> None:
         if own < 1 or foreign < 0:
@@ -64,6 +64,7 @@ class _Sampler:
         raise NotImplementedError
 
     def groups(self, recordings: Sequence[Recording]) -> Groups:
+        """The recordings' pieces by voice, cut once for each split."""
         if id(recordings) not in self._groups:
             pieces = [piece for item in recordings for piece in pieces_of(item, self._encoder)]
             self._groups[id(recordings)] = self._grouped(pieces) if pieces else {}
@@ -104,20 +105,20 @@ class _Sampler:
             uniform(random, *_OWN_STRENGTH, self.own),
             uniform(random, *self.foreign_strength, self.foreign),
         ]
-        disguised = perturb_speaker(batch, torch.cat(strengths)[:, None, None], random)
-        mel = disguised["perturbed_mel"]
+        perturbed = perturb_speaker(batch, torch.cat(strengths)[:, None, None], random)
+        mel = perturbed["perturbed_mel"]
         gain_db = 20 * (timbre.level(mel) - timbre.level(batch["world_mel"]))[..., 0]
         return {
             **batch,
             "world_mel": mel[..., :BANDS],
-            "f0": disguised["perturbed_f0"],
+            "f0": perturbed["perturbed_f0"],
             "loudness": batch["loudness"] + gain_db,
             "target_mel": batch["target_mel"][..., :BANDS],
         }
 
 
-class TaughtSampler(_Sampler):
-    """Foreign stretches are real ones, of any voice. diffworld's matcher says what they become."""
+class DistillationSampler(_Sampler):
+    """Its foreign stretches are real ones of any voice, with targets from kNN matching."""
 
     foreign_strength = (0.0, 0.3)
 
@@ -137,7 +138,7 @@ class TaughtSampler(_Sampler):
         items = []
         for name in draw_voices(groups, self.foreign, random):
             (piece,) = draw_recordings(
-                groups[name][:: -(-len(groups[name]) // _TAUGHT_PIECES)], 1, random
+                groups[name][:: -(-len(groups[name]) // _DISTILLED_PIECES)], 1, random
             )
             if id(piece) not in self._conversions:
                 self._conversions[id(piece)] = self._converted(piece, groups)
@@ -168,11 +169,11 @@ class BacktranslationSampler(_Sampler):
     def _converted(self, piece: Recording) -> dict[str, Tensor]:
         features = {name: piece[name][None] for name in ("f0", "loudness", "phones")}
         features["world_mel"] = piece["world_mel"][None, :, :BANDS]
-        heard, conversions = self._decoder.listen(features, Call()), {}
+        encoded, conversions = self._decoder.run_trunk(features, Call()), {}
         for name in self._other.config.voices:
             controls = self._other(features, Call({"voice": name}))
             change = (
-                self._decoder.paint(heard, features | controls, Call()) - features["world_mel"]
+                self._decoder.run_head(encoded, features | controls, Call()) - features["world_mel"]
             )[0]
             conversions[name] = (
                 piece["world_mel"]

@@ -30,19 +30,24 @@ def _mel_loss(made: Tensor, batch: Batch) -> Tensor:
 
 
 class Objectives:
+    """The losses of section 2.4. A batch starts with `own` stretches of the model's voices."""
+
     def __init__(self, decoder: FilterDecoder, own: int) -> None:
         self.decoder, self.own = decoder, own
 
     def _converted(self, batch: Batch, call: Call) -> Tensor:
-        heard, mel = self.decoder.listen(batch, call), batch["world_mel"]
+        encoded, mel = self.decoder.run_trunk(batch, call), batch["world_mel"]
         voices = torch.eye(self.decoder.config.voices).to(mel)[:, None]
-        return self.decoder.painter(heard[:, None], mel[:, None], batch["target_f0"], voices, call)
+        return self.decoder.painter(
+            encoded[:, None], mel[:, None], batch["target_f0"], voices, call
+        )
 
     def features(self, batch: Batch, call: Call) -> Outcome:
+        """The squared error of the mel, for every voice that has a target."""
         return Outcome({"mel": _mel_loss(self._converted(batch, call), batch)})
 
     def audio(self, batch: Batch, call: Call) -> Outcome:
-        """As in the paper, a voice's own recording is filtered by the decoder's error."""
+        """That, and the spectrogram loss of the own stretches, filtered by the decoder's error."""
         converted, is_own = self._converted(batch, call), batch["has_target"][: self.own]
         made, true, f0_hz = (
             values[: self.own][is_own]

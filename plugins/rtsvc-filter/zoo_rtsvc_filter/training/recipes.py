@@ -24,11 +24,11 @@ from zoo.training import (
     voice_label,
 )
 from zoo_diffworld.api import PhoneEncoder
-from zoo_rtsvc_filter import chain
+from zoo_rtsvc_filter import chains
 from zoo_rtsvc_filter.networks.decoder import FilterDecoder
 from zoo_rtsvc_filter.networks.phone_encoder import StreamingPhoneEncoder
 from zoo_rtsvc_filter.networks.target import Target, TargetConfig
-from zoo_rtsvc_filter.training.batches import BacktranslationSampler, TaughtSampler
+from zoo_rtsvc_filter.training.batches import BacktranslationSampler, DistillationSampler
 from zoo_rtsvc_filter.training.discriminator import SpectralDiscriminator
 from zoo_rtsvc_filter.training.objectives import Objectives
 from zoo_rtsvc_filter.training.recordings import joined, measure
@@ -41,6 +41,8 @@ _LONE_CHANGE_GAIN = 1.5
 
 @dataclass(frozen=True)
 class BaseConfig:
+    """The settings of `rtsvc-filter-base`. A share is a stage's part of the budget."""
+
     voices: tuple[str, ...] = ()
     """The folders that the model offers as `voice`. By default, the 4 that hold the most."""
     phones_from: str = "diffworld-svc"
@@ -52,11 +54,13 @@ class BaseConfig:
     batch_size: int = 4
     """Stretches of 2.6 s that are to come back as they were."""
     foreign_size: int = 12
-    """Stretches of taught conversions, beside those. With 0, wav2vec2 is not downloaded."""
+    """Stretches distilled from kNN matching, beside those. With 0, wav2vec2 is not downloaded."""
 
 
 @dataclass(frozen=True)
 class OwnVoiceConfig:
+    """The settings of `rtsvc-filter`. A share is a stage's part of the budget."""
+
     voice: str = ""
     """Its name in the model. By default, that of the folder that holds most of the recordings."""
     others_from: str = "rtsvc-filter"
@@ -99,6 +103,7 @@ class _FilterRecipe(Recipe):
     )
 
     def prepare(self, audio: Audio) -> Recording:
+        """A file's samples, and its features as a stream would measure them."""
         return measure(audio)
 
     def labels(self, path: Path) -> Recording:
@@ -140,7 +145,7 @@ class _FilterRecipe(Recipe):
 
 
 class BaseRecipe(_FilterRecipe):
-    """The whole decoder, on many voices."""
+    """Trains the whole decoder, on many voices."""
 
     Config = BaseConfig
     default_steps = 6000
@@ -152,30 +157,32 @@ class BaseRecipe(_FilterRecipe):
             raise ZooError(f"the phone encoder of {self.config.phones_from} is not causal.")
         phones = StreamingPhoneEncoder(trained.config)
         phones.load_state_dict(trained.state_dict())
-        return Model(chain.analysis() | chain.conversion(["voice"]) | {"phones": phones})
+        return Model(chains.analysis() | chains.conversion(["voice"]) | {"phones": phones})
 
     def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
+        """Give the model the folders' voices, with their registers."""
         groups = by_voice(recordings)
         voices = choose_voices(groups, self.config.voices, _MAX_FOUND_VOICES)
         return _with_voices(model, {name: groups[name] for name in voices})
 
     def stages(self, model: Model) -> list[Stage]:
         decoder = model.part(FilterDecoder)
-        sampler = TaughtSampler(model, self.config.batch_size, self.config.foreign_size)
+        sampler = DistillationSampler(model, self.config.batch_size, self.config.foreign_size)
         return self._stages(decoder, [decoder.listener, decoder.painter], sampler)
 
 
 class OwnVoiceRecipe(_FilterRecipe):
-    """The output layers alone, on one voice. The rest keeps what it learned of real strangers."""
+    """Trains the output head alone, on one voice. The trunk keeps what it knows of others."""
 
     Config = OwnVoiceConfig
     default_base = "rtsvc-filter"
     default_steps, default_minutes = 600, 10
 
     def build_model(self) -> Model:
-        return Model(chain.analysis() | chain.conversion(["voice"]))
+        return Model(chains.analysis() | chains.conversion(["voice"]))
 
     def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
+        """Give the model one voice, which all the recordings are taken to be."""
         name = self.config.voice or choose_voices(by_voice(recordings), (), 1)[0] or "voice"
         model = _with_voices(model, {name: list(recordings)})
         decoder = model.part(FilterDecoder)

@@ -9,7 +9,7 @@ from torch import Tensor
 from zoo import Audio, Call, Model
 from zoo.training import Recording, resampled_recording
 from zoo_diffworld.api import PhoneEncoder
-from zoo_rtsvc_filter import chain
+from zoo_rtsvc_filter import chains
 from zoo_rtsvc_filter.specs import FRAME_RATE, MEL, TRAINED_RATE
 
 HOP = TRAINED_RATE // FRAME_RATE
@@ -20,11 +20,11 @@ _PIECE_FRAMES = 800
 @functools.cache
 def _analyzer() -> Model:
     with torch.random.fork_rng(devices=[]):
-        return Model(chain.analysis() | chain.conversion(["voice"]))
+        return Model(chains.analysis() | chains.conversion(["voice"]))
 
 
 def measure(audio: Audio) -> Recording:
-    """Its `world_mel` has all of diffworld's bands, which the teacher and the disguise read."""
+    """Analyze a file. `world_mel` has all 80 bands, which distillation and perturbation read."""
     recording = resampled_recording(audio, TRAINED_RATE)
     features = _analyzer().analyze(Audio(recording["samples"], TRAINED_RATE))
     recording |= {name: features[name] for name in ("f0", "loudness", "mfcc")}
@@ -47,4 +47,5 @@ def pieces_of(recording: Recording, phone_encoder: PhoneEncoder) -> list[Recordi
 
 
 def joined(recordings: Sequence[Recording], name: str) -> Tensor:
+    """The feature `name` of all the recordings, end to end."""
     return torch.cat([recording[name] for recording in recordings])

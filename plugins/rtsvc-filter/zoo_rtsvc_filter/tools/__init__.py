@@ -1,0 +1,1 @@
+"""What the commands of zoo run for this plugin."""

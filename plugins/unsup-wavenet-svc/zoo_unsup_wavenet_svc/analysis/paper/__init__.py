@@ -1,0 +1,1 @@
+"""The Analyzer of the paper's configuration, which has no weights."""

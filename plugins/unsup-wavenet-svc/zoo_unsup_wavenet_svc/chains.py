@@ -1,0 +1,40 @@
+"""The components of the two configurations, in their order."""
+
+from typing import Any
+
+from zoo import component
+from zoo.authoring import Component
+from zoo_unsup_wavenet_svc.networks.paper.encoder import LATENT_CHANNELS, LATENT_RATE
+from zoo_unsup_wavenet_svc.specs import FRAME_RATE
+
+
+def _own(name: str, **settings: Any) -> Component:
+    return component(f"unsup-wavenet-svc.{name}", **settings)
+
+
+def paper(
+    encoder_blocks: int, decoder_blocks: int, layers: int, width: int
+) -> dict[str, Component]:
+    """The autoencoder of section 3.3, from mu-law codes to mu-law codes."""
+    sizes = {"layers": layers, "width": width}
+    latent = {"frame_rate": LATENT_RATE, "latent_channels": LATENT_CHANNELS}
+    return {
+        "mu_law": _own("mu_law"),
+        "encoder": _own("paper_encoder", blocks=encoder_blocks, **sizes),
+        "singers": _own("singers", pitch=False, **latent),
+        "wavenet": _own("paper_wavenet", blocks=decoder_blocks, skip_width=width, **sizes),
+    }
+
+
+def compact(latent_channels: int) -> dict[str, Component]:
+    """The shipped model: an autoencoder of the envelope, and a WaveNet for the excitation."""
+    return {
+        "pitch": component("diffworld.pitch", frame_rate=FRAME_RATE),
+        "spectrum": _own("spectrum"),
+        "encoder": _own("encoder", latent_channels=latent_channels),
+        "singers": _own("singers", latent_channels=latent_channels),
+        "decoder": _own("decoder", latent_channels=latent_channels),
+        "exaggeration": _own("exaggeration"),
+        "wavenet": _own("excitation", latent_channels=latent_channels),
+        "filter": _own("filter"),
+    }

@@ -1,1 +1,0 @@
-"""The configuration that trains on two cores, and ships with weights."""

@@ -1,0 +1,1 @@
+"""The WaveNet's compiled sampler."""

@@ -1,0 +1,1 @@
+"""The Encoders and Decoders, and what both configurations share of them."""

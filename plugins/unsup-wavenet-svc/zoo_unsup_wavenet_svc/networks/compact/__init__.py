@@ -1,0 +1,1 @@
+"""The networks of the compact configuration, which trains on two cores and has weights."""

@@ -1,0 +1,81 @@
+"""The global-variance post-filter. A decoder alone gives a timid average of its voice."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+import torch
+from torch import Tensor
+
+from zoo import Call, Decoder
+from zoo.kernels.rows import row_by_row
+from zoo_diffworld.api import VoiceStatistics, timbre
+from zoo_unsup_wavenet_svc import specs
+from zoo_unsup_wavenet_svc.networks.compact import input_features
+from zoo_unsup_wavenet_svc.networks.compact.decoder import levelled
+from zoo_unsup_wavenet_svc.networks.singers import voice_option
+from zoo_unsup_wavenet_svc.specs import MEL
+
+# In log10 magnitude: a voice's own takes come back within the first, and others' beyond the second.
+_SAME_VOICE_DISTANCE, _OTHER_VOICE_DISTANCE = 0.22, 0.37
+
+
+@dataclass(frozen=True)
+class GlobalVarianceConfig:
+    """The voices, and how far a take is pushed towards one."""
+
+    voices: tuple[str, ...] = ("voice",)
+    contrast_share: float = 0.7
+    """Of what parts the voice from the mean voice. More gains likeness, and loses words."""
+    spread_share: float = 1.2
+    """Of the change that would give the take the voice's covariance."""
+
+
+class GlobalVariancePostfilter(Decoder):
+    """Widens a voice's contrast with the mean voice, then applies diffworld's post-filter.
+
+    It leaves a take alone that already sounds like the voice. It is not in the paper.
+    """
+
+    Config = GlobalVarianceConfig
+    requires = (specs.CONVERTED_MEL, specs.CONTRAST, specs.WORLD_MEL, specs.TARGET_F0, specs.LEVEL)
+    provides = (specs.CONVERTED_MEL,)
+    not_differentiable = MappingProxyType(
+        {
+            spec.name: "the change of spread follows from the whole take, and counts as a constant"
+            for spec in requires
+        }
+    )
+    max_real_time_factor = 0.05
+    covariances: Tensor
+
+    def __init__(self, config: GlobalVarianceConfig | None = None) -> None:
+        super().__init__(config)
+        self.voice = voice_option(self.config.voices)
+        self.register_buffer(
+            "covariances", torch.zeros(len(self.config.voices), MEL.bands, MEL.bands)
+        )
+
+    def _postfiltered(self, row: Mapping[str, Tensor], covariance: Tensor) -> Tensor:
+        shape, f0_hz, level = timbre.shape(row["converted_mel"]), row["target_f0"], row["level"]
+        moved = (shape - timbre.shape(row["world_mel"])).square().mean(dim=-1, keepdim=True)
+        distance = (input_features.surroundings(moved, level) + 1e-8).sqrt() - _SAME_VOICE_DISTANCE
+        strength = (distance / (_OTHER_VOICE_DISTANCE - _SAME_VOICE_DISTANCE)).clamp(0, 1)
+        shape = timbre.shape(shape + self.config.contrast_share * strength * row["contrast"])
+        with torch.no_grad():
+            take = VoiceStatistics(levelled(shape, f0_hz, level)[0], f0_hz[0])
+            change = take.global_variance_change(covariance)
+        return levelled(
+            timbre.shape(shape + self.config.spread_share * strength * change), f0_hz, level
+        )
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """`converted_mel` (batch, frames, bands) with a wider spread, at the same levels."""
+        shares = self.voice.shares(call.options.get("voice", self.voice.default))
+        covariance = self.covariances.movedim(0, -1) @ self.covariances.new_tensor(shares)
+
+        def section(frames: slice) -> Tensor:
+            own = {name: features[name][:, frames] for name in self.inputs}
+            return row_by_row(lambda row: self._postfiltered(row, covariance), own)
+
+        return {"converted_mel": VoiceStatistics.by_sections(section, features["level"].shape[1])}

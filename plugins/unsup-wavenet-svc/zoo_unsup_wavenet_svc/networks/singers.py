@@ -1,0 +1,133 @@
+"""The look-up table of singer embeddings, and the `voice` option that reads it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from zoo import Call, Encoder, Option, ZooError
+from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
+from zoo_unsup_wavenet_svc.networks.confusion import ConfusionNetwork
+from zoo_unsup_wavenet_svc.networks.linear_prediction import MAX_PERIOD, MIN_PERIOD
+from zoo_unsup_wavenet_svc.specs import (
+    F0,
+    SAMPLE_RATE,
+    SINGER_CHANNELS,
+    TARGET_F0,
+    latent_spec,
+    singer_spec,
+)
+
+_MAX_UNNAMED = 100_000
+
+
+@dataclass(frozen=True)
+class BlendOption(Option):
+    """One of `words`, or several with weights, as in `pjs:0.7,lj:0.3`."""
+
+    def shares(self, text: str) -> list[float]:
+        """The share that `text` gives to each of `words`. They add up to 1."""
+        if text in self.words:
+            return [float(name == text) for name in self.words]
+        weights = dict.fromkeys(self.words, 0.0)
+        for item in text.split(","):
+            name, colon, number = (part.strip() for part in item.partition(":"))
+            name = super().check(name)
+            try:
+                weight = float(number) if colon else 1.0
+            except ValueError:
+                weight = math.nan
+            if not 0 <= weight < 1e30:
+                raise ZooError(
+                    f"the weight of {name} in {self.name} must be a number from 0 up, as in "
+                    f"'{name}:0.7', not {number!r}."
+                )
+            weights[name] += weight
+        if not (total := sum(weights.values())):
+            raise ZooError(f"the weights in {self.name} {text!r} must not all be 0.")
+        return [weight / total for weight in weights.values()]
+
+    def check(self, value: Any) -> Any:
+        """Return a valid name or blend as it is, and refuse any other."""
+        if not isinstance(value, str):
+            return super().check(value)
+        self.shares(value)
+        return value
+
+
+def voice_option(voices: tuple[str, ...]) -> BlendOption:
+    """The option `voice` for these names, of which the first is the default."""
+    if not voices or len(set(voices)) < len(voices):
+        raise ValueError("voices must name at least one voice, and none twice")
+    help_text = f"one of {', '.join(voices)}, or a blend such as {voices[0]}:0.7,{voices[-1]}:0.3"
+    return BlendOption("voice", str, voices[0], help_text, words=voices)
+
+
+@dataclass(frozen=True)
+class SingersConfig:
+    """The rows of the table, and the latent whose frames the embeddings follow."""
+
+    voices: tuple[str, ...] = ("voice",)
+    """The first is the default."""
+    unnamed: int = 0
+    """Further singers, who lend variety to training and cannot be chosen."""
+    frame_rate: int = 50
+    latent_channels: int = 16
+    pitch: bool = True
+    """Whether the model measures the pitch, and so can offer `pitch_shift`."""
+
+
+class Singers(Encoder):
+    """The embeddings of section 3.1, and the confusion network, which knows the same singers."""
+
+    Config = SingersConfig
+    not_differentiable = MappingProxyType(
+        {"latent": "only its length is read", "confusion": "it runs only in training"}
+    )
+    max_real_time_factor = 0.02
+    registers_hz: Tensor
+
+    def __init__(self, config: SingersConfig | None = None) -> None:
+        super().__init__(config)
+        config = self.config
+        self.voice, count = voice_option(config.voices), len(config.voices) + config.unnamed
+        if not 0 <= config.unnamed <= _MAX_UNNAMED:
+            raise ValueError(f"unnamed must be from 0 to {_MAX_UNNAMED}")
+        self.options = (self.voice, AUTO_PITCH_SHIFT)[: 1 + config.pitch]
+        latent = latent_spec(config.frame_rate, config.latent_channels)
+        self.requires = (latent, F0)[: 1 + config.pitch]
+        singers = (singer_spec(config.frame_rate, name) for name in ("singer", "mean_singer"))
+        self.provides = (*singers, TARGET_F0)[: 2 + config.pitch]
+        self.table = nn.Parameter(0.05 * torch.randn(count, SINGER_CHANNELS))
+        self.register_buffer("registers_hz", torch.full((count,), 220.0))
+        self.confusion = ConfusionNetwork(config.latent_channels, count)
+
+    @torch.no_grad()
+    def keep_in_unit_ball(self) -> None:
+        """Scale each embedding whose norm is over 1 back to 1."""
+        self.table.div_(self.table.norm(dim=1, keepdim=True).clamp(min=1))
+
+    def blend(self, shares: Tensor) -> tuple[Tensor, Tensor]:
+        """Equation 3: the embeddings and registers of shares (..., singers)."""
+        count = shares.shape[-1]
+        return shares @ self.table[:count], (shares @ self.registers_hz[:count].log()).exp()
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """`singer` and `mean_singer` (batch, frames, 64), and with `pitch` the `target_f0`."""
+        shares = self.table.new_tensor(
+            self.voice.shares(call.options.get("voice", self.voice.default))
+        )
+        (singer, register_hz), mean = self.blend(shares), self.table[: len(shares)].mean(dim=0)
+        size = (*features["latent"].shape[:2], -1)
+        outputs = {"singer": singer.expand(size), "mean_singer": mean.expand(size)}
+        if self.config.pitch:
+            semitones = call.options.get("pitch_shift", "auto")
+            hz = shift_pitch(features["f0"], semitones, register_hz)  # type: ignore[arg-type]
+            # The WaveNet has no such periods. Mostly it is a hiss that was taken for a high note.
+            is_held = (hz > SAMPLE_RATE / MAX_PERIOD) & (hz < SAMPLE_RATE / MIN_PERIOD)
+            outputs["target_f0"] = hz * is_held
+        return outputs

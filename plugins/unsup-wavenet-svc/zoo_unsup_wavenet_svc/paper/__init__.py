@@ -1,1 +1,0 @@
-"""The configuration of the paper, which has no weights."""

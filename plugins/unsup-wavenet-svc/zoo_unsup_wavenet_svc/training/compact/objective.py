@@ -1,0 +1,147 @@
+"""The compact model's losses: equations 1, 2 and 5, and a loss on the envelope beside them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from zoo import Audio, Call, Model, dsp
+from zoo.parts.analyzers import register_hz
+from zoo.training import Batch, Outcome
+from zoo_diffworld.api import timbre
+from zoo_unsup_wavenet_svc.networks.compact.decoder import EnvelopeDecoder, at_frame_rate, levelled
+from zoo_unsup_wavenet_svc.networks.compact.encoder import MelEncoder
+from zoo_unsup_wavenet_svc.networks.compact.excitation import ExcitationWaveNet
+from zoo_unsup_wavenet_svc.networks.compact.pitch_conditioning import MARGIN_FRAMES, Pulses
+from zoo_unsup_wavenet_svc.networks.singers import Singers
+from zoo_unsup_wavenet_svc.specs import HOP, MEL, SAMPLE_RATE
+from zoo_unsup_wavenet_svc.synthesis.compact.filter import EnvelopeFilter
+from zoo_unsup_wavenet_svc.training.compact.batches import CROP_FRAMES
+
+_ENVELOPE_WEIGHT = 10.0
+_COUNTED_HARMONICS = 12
+_WARM_UP_SAMPLES = 32
+# Keeps the confusion network from using up the bound on the gradient.
+_CONFUSION_SCALE = 0.1
+
+
+def _envelope_loss(shape: Tensor, batch: Batch) -> Tensor:
+    """Pauses and valleys count less. The first harmonics, which carry the power, count again."""
+    wanted, f0_hz = timbre.shape(batch["world_mel"]), batch["f0"][..., None]
+    level = batch["level"][..., None]
+    weights = (1 + 0.5 * (level - level.amax(dim=1, keepdim=True))).clamp(min=0.15)
+    weights = weights * (1.2 + 0.4 * wanted).clamp(min=0.2)
+    errors = weights * F.smooth_l1_loss(shape, wanted, reduction="none", beta=0.2)
+    harmonics_hz = f0_hz * torch.arange(1, _COUNTED_HARMONICS + 1).to(f0_hz)
+    positions = MEL.positions(harmonics_hz)
+    at_harmonics = dsp.sample_bins(errors, positions) * (f0_hz > dsp.MIN_VOICED_HZ)
+    return _ENVELOPE_WEIGHT * (errors.mean() + 0.5 * at_harmonics.mean()) / weights.mean()
+
+
+@dataclass(frozen=True)
+class CompactObjective:
+    """The losses of a stage. `latent_noise` is the spread of the noise added to the latent."""
+
+    model: Model
+    confusion_weight: float
+    latent_noise: float
+    backtranslated: int = 0
+    """How many of a batch's segments the encoder hears as converted to their mixup singers."""
+    sampled: int = 0
+    """How many of those are sampled and analyzed. The others stop at the envelope."""
+
+    def _waveform_loss(self, frames: Mapping[str, Tensor], batch: Batch, call: Call) -> Tensor:
+        wavenet = self.model.part(ExcitationWaveNet)
+        network, row, index = wavenet.network, batch["crop_row"][:, None], batch["crop_frames"]
+        condition = wavenet.condition(
+            {name: values[row, index] for name, values in frames.items()}
+            | {"target_f0": batch["crop_f0"], "periodicity": batch["crop_periodicity"]}
+        )
+        start, end = MARGIN_FRAMES * HOP, (MARGIN_FRAMES + CROP_FRAMES) * HOP
+        fed = network.encode(batch["crop_excitation"] + batch["feedback_noise"])
+        lp_inputs = network.lp_inputs(
+            fed, Pulses(batch["crop_cycles"], batch["crop_sign"]).conditioning()
+        )
+        logits = network.logits(
+            fed[:, start - 1 : end - 1], lp_inputs[:, start:end], condition, call
+        )
+        wanted = network.encode(batch["crop_excitation"][:, start:end])
+        # The layers start each crop with no past.
+        wanted[:, :_WARM_UP_SAMPLES] = -1
+        return F.cross_entropy(logits.flatten(0, 1), wanted.flatten(), ignore_index=-1)
+
+    def excitation(self, batch: Batch, call: Call) -> Outcome:
+        """The WaveNet alone, on true envelopes."""
+        frames = {"converted_mel": batch["world_mel"]}
+        return Outcome({"waveform": self._waveform_loss(frames, batch, call)})
+
+    @torch.no_grad()
+    def _converted(self, batch: Batch, call: Call) -> tuple[Tensor, Tensor]:
+        """Equation 4 for the first segments: the mel and the pitch that analysis finds in each."""
+        own = {name: values[: self.backtranslated] for name, values in batch.items()}
+        singer, target_hz = self.model.part(Singers).blend(own["mixup"])
+        f0_hz = own["f0"] * (target_hz / register_hz(own["f0"])).nan_to_num(1.0)[:, None].clamp(
+            0.4, 2.5
+        )
+        latent = self.model.part(MelEncoder).encode(own["world_mel"], own["f0"], call)
+        features = {
+            "latent": latent,
+            "singer": singer[:, None].expand(*latent.shape[:2], -1),
+            "target_f0": f0_hz,
+            "level": own["level"],
+            "periodicity": own["periodicity"],
+        }
+        mel = levelled(self.model.part(EnvelopeDecoder).shape(features, call), f0_hz, own["level"])
+        if count := self.sampled:
+            features = {
+                name: values[:count] for name, values in (features | {"converted_mel": mel}).items()
+            }
+            plain = Call(call.options)
+            features |= self.model.part(ExcitationWaveNet)(features, plain)
+            audio = Audio(self.model.part(EnvelopeFilter)(features, plain), SAMPLE_RATE)
+            found = self.model.analyze(audio)
+            mel[:count], f0_hz[:count] = (
+                found[name][:, : mel.shape[1]] for name in ("world_mel", "f0")
+            )
+        return mel, f0_hz
+
+    def autoencoder(self, batch: Batch, call: Call) -> Outcome:
+        """Reconstruction and confusion, with the WaveNet's loss if the batch has crops."""
+        singers = self.model.part(Singers)
+        singers.keep_in_unit_ball()
+        mel = batch.get("perturbed_mel", batch["world_mel"])
+        f0_hz = batch.get("perturbed_f0", batch["f0"])
+        if count := self.backtranslated:
+            converted = self._converted(batch, call)
+            mel, f0_hz = (
+                torch.cat([new, old[count:]])
+                for new, old in zip(converted, (mel, f0_hz), strict=True)
+            )
+        latent = self.model.part(MelEncoder).encode(mel, f0_hz, call)
+        if self.model.training:
+            latent = latent + self.latent_noise * torch.randn_like(latent)
+        singer, frames = singers.table[batch["singer"]][:, None], mel.shape[1]
+        features = {
+            "latent": latent,
+            "singer": singer,
+            "target_f0": batch["f0"],
+            "level": batch["level"],
+        }
+        shape = self.model.part(EnvelopeDecoder).shape(features, call)
+        losses = {
+            "envelope": _envelope_loss(shape, batch),
+            # The confusion network never hears a conversion.
+            "confusion": singers.confusion.loss(
+                latent[count:], batch["singer"][count:], self.confusion_weight / _CONFUSION_SCALE
+            )
+            * _CONFUSION_SCALE,
+        }
+        if "crop_row" in batch:
+            held = {
+                "latent": at_frame_rate(latent, frames),
+                "singer": singer.expand(-1, frames, -1),
+            }
+            losses["waveform"] = self._waveform_loss(held | {"converted_mel": shape}, batch, call)
+        return Outcome(losses)

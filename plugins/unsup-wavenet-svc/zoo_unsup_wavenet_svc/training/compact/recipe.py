@@ -1,0 +1,178 @@
+"""The recipe `unsup-wavenet-svc`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import ClassVar
+
+import torch
+from torch import nn
+
+from zoo import Audio, Model
+from zoo.parts.analyzers import register_hz
+from zoo.training import Recipe, Recording, Stage, by_voice, muon_and_adam, voice_label
+from zoo_diffworld.api import VoiceStatistics
+from zoo_unsup_wavenet_svc import chains
+from zoo_unsup_wavenet_svc.networks.compact.decoder import EnvelopeDecoder
+from zoo_unsup_wavenet_svc.networks.compact.encoder import MelEncoder
+from zoo_unsup_wavenet_svc.networks.compact.excitation import ExcitationWaveNet
+from zoo_unsup_wavenet_svc.networks.compact.global_variance import GlobalVariancePostfilter
+from zoo_unsup_wavenet_svc.networks.singers import Singers
+from zoo_unsup_wavenet_svc.training.compact.batches import BatchSampler
+from zoo_unsup_wavenet_svc.training.compact.objective import CompactObjective
+from zoo_unsup_wavenet_svc.training.compact.recordings import prepare
+from zoo_unsup_wavenet_svc.training.speaker_sampler import (
+    SpeakerSampler,
+    singer_names,
+    with_singers,
+)
+
+_START_NORM = 0.6
+
+
+@dataclass(frozen=True)
+class CompactRecipeConfig:
+    """The settings of `unsup-wavenet-svc`. A share is a stage's part of the budget."""
+
+    voices: tuple[str, ...] = ()
+    """The folders that the model offers as `voice`. By default, the 16 that hold the most."""
+    excitation_share: float = 0.25
+    """The WaveNet warms up alone."""
+    envelope_share: float = 0.25
+    """Then the rest does, which is much cheaper without it."""
+    phase_one_share: float = 0.2
+    backtranslation: bool = True
+    """Without it, phase two goes on as phase one. This and the next two are Table 4's switches."""
+    mixup: bool = True
+    augmentation: bool = True
+    phase_two_share: float = 0.3
+    disguise: bool = True
+    """Whether the encoder's input goes through speaker perturbation."""
+    confusion_weight: float = 0.03
+    latent_channels: int = 16
+    latent_noise: float = 0.3
+    learning_rate: float = 2e-3
+    batch_size: int = 24
+    """Segments of 1.28 s."""
+    crops: int = 24
+    """Crops of 30 ms within those, for the WaveNet."""
+    sampled: int = 1
+    """How many of a step's backtranslations go through the WaveNet, and not only the envelope."""
+
+
+@torch.no_grad()
+def _describe_singers(singers: Singers, recordings: Sequence[Recording], is_new: bool) -> None:
+    """Measure the registers. New embeddings start from mean spectra, as most are seldom drawn."""
+    groups, means = by_voice(recordings), []
+    for row, name in enumerate(singer_names(singers.config.voices, recordings)):
+        singers.registers_hz[row] = register_hz(
+            torch.cat([item["f0"] for item in groups[name]])
+        ).nan_to_num(220.0)
+        if is_new:
+            means.append(
+                torch.stack(
+                    [VoiceStatistics(item["world_mel"], item["f0"]).mean for item in groups[name]]
+                ).mean(0)
+            )
+    if is_new:
+        centred = torch.stack(means) - torch.stack(means).mean(dim=0)
+        scores = (centred @ torch.linalg.svd(centred).Vh.T)[:, : singers.table.shape[1]]
+        singers.table.mul_(0.3).add_(_START_NORM * scores / (scores.norm(dim=1).mean() + 1e-6))
+        singers.keep_in_unit_ball()
+
+
+def _measured(
+    postfilter: GlobalVariancePostfilter, recordings: Sequence[Recording]
+) -> GlobalVariancePostfilter:
+    groups = by_voice(recordings)
+    for row, voice in enumerate(postfilter.config.voices):
+        mel, f0_hz = (
+            torch.cat([item[name] for item in groups[voice]]) for name in ("world_mel", "f0")
+        )
+        postfilter.covariances[row] = VoiceStatistics(mel, f0_hz).covariance
+    return postfilter
+
+
+class CompactRecipe(Recipe):
+    """Warms up the compact model's two halves, then trains in the phases of section 3.1."""
+
+    Config: ClassVar[type] = CompactRecipeConfig
+    default_steps = 30_000
+    fine_tuning_settings: ClassVar = {
+        "excitation_share": 0,
+        "envelope_share": 0,
+        "learning_rate": 7e-4,
+    }
+    cache_key = "unsup-wavenet-svc 1"
+    description = (
+        "Unsupervised voice conversion with a WaveNet autoencoder (after Nachmani and Wolf, 2019). "
+        "It departs from the paper as `unsup-wavenet-svc` does, whose card `zoo info "
+        "unsup-wavenet-svc` prints. Use a voice only with its owner's consent."
+    )
+
+    def build_model(self) -> Model:
+        return Model(chains.compact(self.config.latent_channels))
+
+    def prepare(self, audio: Audio) -> Recording:
+        """A file's frames, its excitation, and where its pulses fall."""
+        return prepare(audio)
+
+    def labels(self, path: Path) -> Recording:
+        return voice_label(path)
+
+    def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
+        """Give the table a row for each folder, and measure the registers and covariances."""
+        adapted = with_singers(model, self.config.voices, recordings)
+        singers = adapted.part(Singers)
+        _describe_singers(singers, recordings, is_new=not model.history)
+        config = replace(model.part(GlobalVariancePostfilter).config, voices=singers.config.voices)
+        adapted.components["exaggeration"] = _measured(GlobalVariancePostfilter(config), recordings)
+        return adapted
+
+    def stages(self, model: Model) -> list[Stage]:
+        config, singers, wavenet = self.config, model.part(Singers), model.part(ExcitationWaveNet)
+        if config.batch_size < 2 or config.crops < 1 or config.sampled < 0:
+            raise ValueError("it needs batch_size >= 2, crops >= 1 and sampled >= 0")
+        speakers = SpeakerSampler(singers, config.mixup)
+        whole = BatchSampler(
+            speakers, config.batch_size, config.crops, config.augmentation, config.disguise
+        )
+        first = CompactObjective(model, config.confusion_weight, config.latent_noise)
+        count = config.batch_size // 2 * config.backtranslation
+        second = replace(first, backtranslated=count, sampled=min(count, config.sampled))
+        slow: list[nn.Module] = [model.part(MelEncoder).stack, singers, model.part(EnvelopeDecoder)]
+        fast: list[nn.Module] = [wavenet.network, wavenet.hear_frame, wavenet.hear_voice]
+
+        def optimizers(parts: list[nn.Module], scale: float) -> list[torch.optim.Optimizer]:
+            return muon_and_adam(parts, scale * config.learning_rate)
+
+        return [
+            Stage(
+                "excitation",
+                config.excitation_share,
+                replace(whole, is_perturbed=False),
+                first.excitation,
+                optimizers(fast, 1.5),
+            ),
+            Stage(
+                "envelope",
+                config.envelope_share,
+                replace(whole, crops=0),
+                first.autoencoder,
+                optimizers(slow, 1),
+            ),
+            Stage(
+                "phase_one",
+                config.phase_one_share,
+                whole,
+                first.autoencoder,
+                optimizers(slow + fast, 0.5),
+            ),
+            Stage(
+                "phase_two",
+                config.phase_two_share,
+                whole,
+                second.autoencoder,
+                optimizers(slow + fast, 0.5),
+            ),
+        ]

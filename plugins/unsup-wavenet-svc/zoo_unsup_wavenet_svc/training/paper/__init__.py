@@ -1,0 +1,1 @@
+"""The recipe of the paper's configuration, which has no weights."""

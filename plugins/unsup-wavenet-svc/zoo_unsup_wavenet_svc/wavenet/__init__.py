@@ -1,1 +1,0 @@
-"""The WaveNet that both configurations share, and its compiled sampler."""

@@ -1,0 +1,163 @@
+"""Each block against an outside reference, and each compiled path against the plain one."""
+
+import numpy as np
+import pytest
+import pyworld
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
+from signals import error_db, level_db, noise, share_in_tune, sine, vowel
+
+import zoo
+from zoo_rtsvc_filter.analysis.one_pole import one_pole
+from zoo_rtsvc_filter.fast.layers import dense, pack
+from zoo_rtsvc_filter.networks.octave import choose_octave, new_chooser
+
+SHIFTERS = ["lent", "phase-vocoder"]
+
+
+@pytest.fixture(scope="module")
+def model():
+    return zoo.load("rtsvc-filter")
+
+
+def analyzed(name, samples, rate, **features):
+    part = zoo.component(f"rtsvc-filter.{name}", sample_rate=rate)
+    (values,) = part(torch.as_tensor(samples)[None], zoo.Call(features=features)).values()
+    return values[0].detach().numpy()
+
+
+@given(st.integers(1, 130), st.integers(1, 700), st.sampled_from([1e-6, 1, 1e4]), st.booleans())
+def test_integer_layer_matches_floats_even_when_all_terms_add_up(rows, columns, gain, is_aligned):
+    inputs = gain * noise(columns, 1)
+    matrix = np.tile(inputs, (rows, 1)) if is_aligned else noise(rows * columns).reshape(rows, -1)
+    layers = pack([(torch.from_numpy(matrix), torch.zeros(rows))])
+    bound = 2e-4 * np.linalg.norm(matrix, axis=1) * np.linalg.norm(inputs) + 1e-20
+    assert (np.abs(dense(layers, 0, inputs) - matrix @ inputs) <= bound).all()
+
+
+@pytest.mark.parametrize("decay", [0.01, 0.9, 0.9999])
+def test_one_pole_matches_scipy(decay):
+    values = noise(5000).astype(float)
+    made = one_pole(torch.from_numpy(values)[None, :, None], decay)[0, :, 0]
+    assert error_db(made, signal.lfilter([1], [1, -decay], values)) < -200
+
+
+@pytest.mark.parametrize("needs_gradient", [False, True])
+@pytest.mark.parametrize("rate", [22_050, 48_000])
+def test_loudness_is_the_power_through_a_pole_of_one_hop(rate, needs_gradient):
+    samples = noise(rate // 2) * np.linspace(0, 1, rate // 2, dtype=np.float32)
+    decay = np.exp(-100 / rate)
+    power = signal.lfilter([1 - decay], [1, -decay], np.square(samples, dtype=float))
+    found = analyzed("loudness", torch.tensor(samples, requires_grad=needs_gradient), rate)
+    wanted = 10 * np.log10(power[np.arange(1, 50) * rate // 100])
+    np.testing.assert_allclose(found[1:50], wanted, atol=1e-3)
+
+
+@pytest.mark.parametrize("needs_gradient", [False, True])
+@pytest.mark.parametrize("rate", [22_050, 24_000, 44_100, 48_000, 96_000])
+def test_cheaptrick_matches_pyworld(rate, needs_gradient):
+    f0_hz = np.geomspace(76, 1200, 51)
+    samples = vowel(180, 0.5, rate) + 0.01 * noise(rate // 2)
+    seconds = np.arange(51) * rate // 100 / rate
+    wanted = pyworld.cheaptrick(samples.astype(float), f0_hz, seconds, rate)
+    given = torch.tensor(samples, requires_grad=needs_gradient)
+    found = analyzed("cheaptrick", given, rate, f0=torch.tensor(f0_hz).float()[None])
+    assert np.abs(10 * np.log10(found / wanted))[3:-3].max() < 0.2
+
+
+@given(st.floats(52, 1500), st.sampled_from([8000, 22_050, 44_100, 96_000]), st.booleans())
+def test_tracker_finds_a_vowel_or_a_sine_within_ten_cents(f0_hz, rate, is_sine):
+    samples = sine(f0_hz, 0.3, rate).astype(np.float32) if is_sine else vowel(f0_hz, 0.3, rate)
+    cents = 1200 * np.log2(analyzed("pitch", samples, rate)[5:-3] / f0_hz)
+    assert np.abs(cents).max() < 10
+
+
+def test_tracker_follows_a_fast_vibrato_with_no_lag():
+    f0_hz = 220 * 2 ** (np.sin(2 * np.pi * 6 * np.arange(44_100) / 44_100) / 12)
+    samples = sum(0.1 / k * np.sin(2 * np.pi * k * f0_hz.cumsum() / 44_100) for k in range(1, 9))
+    found = analyzed("pitch", samples.astype(np.float32), 44_100)
+    assert np.abs(1200 * np.log2(found[5:95] / f0_hz[::441][5:95])).max() < 10
+
+
+def test_tracker_takes_neither_hiss_nor_a_whispered_formant_for_a_note():
+    whisper = signal.lfilter(*signal.iirpeak(1200, 4, 24_000), noise(48_000)).astype(np.float32)
+    for samples in (noise(48_000), whisper, np.full(9000, 0.5, np.float32)):
+        assert (analyzed("pitch", samples, 24_000)[3:-3] > 0).mean() < 0.03
+
+
+def test_pitch_marks_sit_on_the_pulses():
+    samples = (np.arange(24_000) % 173 == 40).astype(np.float32)
+    f0_hz = torch.full((1, 101), 24_000 / 173)
+    miss = analyzed("pitch_marks", samples, 24_000, f0=f0_hz) - (240 * np.arange(101) - 40) / 173
+    assert np.abs((miss[5:-5] + 0.5) % 1 - 0.5).max() < 0.02
+
+
+@pytest.mark.parametrize("shifter", SHIFTERS)
+@pytest.mark.parametrize("f0_hz", [115, 310, 640])
+@pytest.mark.parametrize("semitones", [-12, -5, 0.5, 7, 12])
+def test_shift_lands_on_pitch_at_the_same_level(model, shifter, f0_hz, semitones):
+    samples = vowel(f0_hz, 0.5)
+    made = model(zoo.Audio(samples, 24_000), mix=0, pitch_shift=semitones, shifter=shifter).samples
+    assert share_in_tune(made, f0_hz * 2 ** (semitones / 12)) > 0.95
+    assert abs(level_db(made) - level_db(samples)) < 1
+
+
+@pytest.mark.parametrize("shifter", SHIFTERS)
+@pytest.mark.parametrize("semitones", [-7, 7])
+def test_shift_leaves_the_formants_where_they_were(model, shifter, semitones):
+    made = model(zoo.Audio(vowel(120), 24_000), mix=0, pitch_shift=semitones, shifter=shifter)
+    envelopes = []
+    for samples, f0_hz in (
+        (vowel(120), 120.0),
+        (made.samples.numpy(), 120 * 2 ** (semitones / 12)),
+    ):
+        found = pyworld.cheaptrick(
+            samples.astype(float), np.full(9, f0_hz), np.arange(1, 10) / 10, 24_000
+        )
+        envelopes.append(10 * np.log10(found).mean(axis=0)[10:128])
+    assert np.std(envelopes[1] - envelopes[0]) < 2
+
+
+@pytest.mark.parametrize("shifter", SHIFTERS)
+@pytest.mark.parametrize("rate", [22_050, 48_000])
+def test_differentiable_path_gives_what_the_compiled_one_does(model, rate, shifter):
+    samples = np.concatenate([vowel(150, 0.3, rate), noise(rate // 10), vowel(333, 0.3, rate)])
+    samples = torch.from_numpy(samples + 0.01 * noise(len(samples), 1))
+    options = {"pitch_shift": -4, "voice": "lj", "mix": 0.8, "shifter": shifter}
+    fast = model(zoo.Audio(samples, rate), **options).samples
+    plain = model(zoo.Audio(samples.requires_grad_(), rate), **options).samples
+    assert error_db(plain.detach(), fast) < -55
+    plain.square().sum().backward()
+    assert samples.grad.isfinite().all()
+    assert samples.grad.any()
+
+
+@pytest.mark.parametrize("name", ["f0", "pulse_phase", "envelope", "loudness", "mfcc", "waveform"])
+@pytest.mark.filterwarnings("ignore:overflow")
+@pytest.mark.parametrize("value", [-3e38, 3e38])
+def test_absurd_feature_gives_finite_audio_or_a_clear_error(model, name, value):
+    features = model.analyze(zoo.Audio(vowel(200, 0.2), 24_000))
+    features[name][5:12] = value
+    try:
+        outcome = bool(model.synthesize(features, pitch_shift=3).samples.isfinite().all())
+    except zoo.ZooError as error:
+        outcome = "out of range" in str(error)
+    assert outcome
+
+
+def test_diffworlds_analyzers_can_stand_in_offline(model):
+    parts = dict(model.components)
+    parts["pitch"] = zoo.component("diffworld.pitch", frame_rate=100)
+    parts["envelope"] = zoo.component("diffworld.cheaptrick", frame_rate=100)
+    made = zoo.Model(parts)(zoo.Audio(vowel(200, 0.5, 44_100), 44_100), pitch_shift=3).samples
+    assert share_in_tune(made, 200 * 2**0.25, 44_100) > 0.95
+
+
+def test_auto_octave_outweighs_hum_and_then_holds_through_a_leap():
+    chooser = new_chooser()
+    frames = [(60, -60)] * 300 + [(440, -20)] * 100 + [(880, -20)] * 800 + [(0, -60)] * 5
+    octaves = [choose_octave(chooser, *map(float, frame), 220.0) for frame in frames]
+    assert set(octaves[308:1200]) == {-1}
+    assert octaves[-1] == -2
