@@ -23,17 +23,20 @@ _COMPONENTS = {
 
 @zoo.hookimpl
 def zoo_components() -> dict[str, str]:
+    """Where each component's class is, by its registered name."""
     return {f"{_NAME}.{name}": f"{__name__}.{place}" for name, place in _COMPONENTS.items()}
 
 
 @zoo.hookimpl
 def zoo_models() -> list[zoo.ModelRecord]:
+    """The shipped model, and the folder of its weights."""
     summary = "Conversion to four voices or their blends, by a WaveNet trained with no labels"
     return [zoo.ModelRecord(_NAME, summary, Path(__file__).parent / "weights" / _NAME)]
 
 
 @zoo.hookimpl
 def zoo_recipes() -> dict[str, str]:
+    """Where each recipe's class is, by its name."""
     return {
         _NAME: f"{__name__}.training.compact.recipe:CompactRecipe",
         f"{_NAME}-paper": f"{__name__}.training.paper.recipe:PaperRecipe",
