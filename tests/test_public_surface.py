@@ -9,15 +9,17 @@ import importlib
 import inspect
 from pathlib import Path
 
+from author_surface import DIFFWORLD_API, MODULES, public_names
+
 import zoo
+from zoo.base.aliases import CORE_ALIASES
 from zoo.chain.streams import Stream
 from zoo.store import hooks
 from zoo.store.registry import KINDS, registry
 
 PINNED = Path(__file__).with_name("public_surface.txt")
-# Under their first released paths, so that the aliases are held too.
-LISTED = ("zoo", "zoo.dsp", "zoo.fft", "zoo.analyzers", "zoo.training", "zoo_conformance")
-WHOLE = ("layers", "jit", "elementary", "offline", "long_signals", "matrices", "vector_code")
+# A module that moved is pinned under its first path, and today's path by one line.
+FIRST_PATHS = {today: first for first, today in CORE_ALIASES.items()}
 PLUGINS = (
     "core",
     "conformance",
@@ -44,32 +46,33 @@ def parameters(label, function):
 
 
 def described(label, thing):
-    if inspect.isclass(thing):
+    if inspect.isclass(thing) and thing.__module__.startswith("zoo"):
         yield f"class {label}"
         for name, member in vars(thing).items():
             if name == "__init__" or not name.startswith("_"):
                 member = getattr(member, "__func__", member)
                 yield from described(f"{label}.{name}", member)
+    elif inspect.ismodule(thing):
+        for name in public_names(thing.__name__):
+            yield from described(f"{label}.{name}", getattr(thing, name))
     elif inspect.isfunction(thing := getattr(thing, "py_func", thing)):
         yield from parameters(label, thing)
     else:
         yield label
 
 
-def own_names(module):
-    public = {name: member for name, member in vars(module).items() if not name.startswith("_")}
-    return [name for name in public if getattr(public[name], "__module__", "") == module.__name__]
-
-
 def python_names():
-    for name in LISTED:
-        module = importlib.import_module(name)
-        for member in module.__all__:
-            yield from described(f"{name}.{member}", getattr(module, member))
-    for path in (f"zoo.{name}" for name in WHOLE):
-        module = importlib.import_module(path)
-        for name in getattr(module, "__all__", None) or own_names(module):
-            yield from described(f"{path}.{name}", getattr(module, name))
+    owners = {}
+    for path in ("zoo.chain.offline", *MODULES, DIFFWORLD_API):
+        first_path = FIRST_PATHS.get(path, path)
+        module = importlib.import_module(first_path)
+        if path in MODULES and path != first_path:
+            yield f"{module.__name__} is {first_path}"
+        for name in public_names(path):
+            label, thing = f"{first_path}.{name}", getattr(module, name)
+            # What two modules offer has its signature pinned once.
+            is_known = owners.setdefault(id(thing), path) != path
+            yield from [label] if is_known else described(label, thing)
     yield from described("stream", Stream)
     yield from described("zoo.FrameStream.merged", zoo.FrameStream.merged)
     yield from (f"hook {name}" for name in vars(hooks) if name.startswith("zoo_"))
