@@ -151,4 +151,5 @@ def test_public_classes_functions_and_forwards_have_docstrings(package):
 def test_manual_names_all_of_the_surface_for_authors(module):
     code = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs/plugins.md").read_text("utf-8")))
     assert module in code
-    assert not set(public_names(module)) - set(re.findall(r"\w+", code))
+    missing = set(public_names(module)) - set(re.findall(r"\w+", code))
+    assert not missing
