@@ -39,7 +39,7 @@ def parameters(label, function):
     ]
     yield f"{label}({', '.join(needed)})"
     for index, item in enumerate(found):
-        if item.default is not item.empty:
+        if item.default is not item.empty and not item.name.startswith("_"):
             place = "keyword" if item.kind is item.KEYWORD_ONLY else index
             default = "..." if callable(item.default) else repr(item.default)
             yield f"{label} {place}: {item.name}={default}"
