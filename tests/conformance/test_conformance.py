@@ -44,6 +44,7 @@ CAUGHT = [
     ("looks_back", "behaviour.chunks[gain]", "Raise `context_seconds`"),
     ("keeps_a_value_unsaved", "behaviour.save_and_load", "persistent buffer"),
     ("looks_back", "streaming.matches_offline", "Carry all state"),
+    ("differs_with_a_gradient", "streaming.matches_offline", "the torch path's result"),
     ("pads_its_stream", "streaming.delay", "79 samples late, but declares 39"),
     ("understates_its_delay", "streaming.delay", "more than the latency_samples"),
     ("inverts", "toy.gain_is_positive[gain]", "Make it positive"),
@@ -71,6 +72,12 @@ def test_check_catches_its_broken_model_and_says_what_to_mend(tmp_path, fault, c
 def test_every_check_has_a_broken_model():
     caught = {case.partition("[")[0] for _, case, _ in CAUGHT}
     assert caught | CAUGHT_BELOW == set(registry().names("check"))
+
+
+def test_model_that_refuses_a_gradient_is_held_to_its_offline_result_alone(tmp_path):
+    result = run_case(save_faulty("goes_through_numpy", tmp_path), "streaming.matches_offline")
+    assert result.status == "passed"
+    assert result.detail.startswith("identical; no torch path")
 
 
 @pytest.mark.parametrize(("slow_one_in", "status"), [(20, "failed"), (200, "passed")])

@@ -30,20 +30,31 @@ def _streamed(stream: Stream, samples: Tensor, block_lengths: tuple[int, ...]) -
     return torch.cat([*pieces, stream.flush()])
 
 
+def _worst_db(streamed: dict[str, Tensor], wanted: Tensor, name: str, advice: str) -> float:
+    """The largest difference of the streamed outputs from `wanted`. Too large a one fails."""
+    worst_db, blocks = difference_db(streamed, dict.fromkeys(streamed, wanted))
+    if worst_db > _TOLERANCE_DB:
+        raise CheckFailed(f"{blocks} do not give {name} ({show_difference(worst_db)}). {advice}")
+    return worst_db
+
+
 def _matches_offline(subject: Subject) -> str:
     samples = phrase(subject.rate, 1)[0]
-    offline, stream = {SAMPLES: subject.convert(samples)}, subject.model.stream(subject.rate)
-    worst_db = -float("inf")
+    offline, stream = subject.convert(samples), subject.model.stream(subject.rate)
+    streamed = {}
     for lengths in _BLOCK_LENGTHS:
-        streamed = _streamed(stream, samples, lengths)[stream.latency_samples :]
-        worst_db = max(worst_db, difference_db({SAMPLES: streamed}, offline)[0])
-        if worst_db > _TOLERANCE_DB:
-            raise CheckFailed(
-                f"blocks of {', '.join(map(str, lengths))} do not give the offline result "
-                f"({show_difference(worst_db)}). Carry all state from block to block, in the "
-                "stream object and not in the component."
-            )
-    return show_difference(worst_db)
+        blocks = f"blocks of {', '.join(map(str, lengths))}"
+        streamed[blocks] = _streamed(stream, samples, lengths)[stream.latency_samples :]
+    advice = "Carry all state from block to block, in the stream object and not in the component."
+    figure = show_difference(_worst_db(streamed, offline, "the offline result", advice))
+    # With no gradient to keep, a component may run its own stream offline, which proves little.
+    try:
+        in_torch = subject.convert(samples.clone().requires_grad_()).detach()
+    except Exception:
+        return f"{figure}; no torch path, as it takes no input that requires a gradient"
+    advice = "Make the stream compute what `forward` does when its input requires a gradient."
+    worst_db = _worst_db(streamed, in_torch, "the torch path's result", advice)
+    return f"{figure}; against the torch path, {show_difference(worst_db)}"
 
 
 def _delay(subject: Subject) -> str:

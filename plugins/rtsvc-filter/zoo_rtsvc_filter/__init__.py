@@ -4,7 +4,7 @@ from pathlib import Path
 
 import zoo
 
-ZOO_API_VERSION = 4
+ZOO_API_VERSION = 5
 
 _COMPONENTS = {
     "pitch": "analysis.pitch:LowDelayTracker",

@@ -124,6 +124,12 @@ class Faulty(Gain):
     def looks_back(self, frames):
         return frames + frames.roll(1, dims=1)
 
+    def differs_with_a_gradient(self, frames):
+        return frames if frames.requires_grad else 0.9 * frames
+
+    def goes_through_numpy(self, frames):
+        return torch.from_numpy(frames.numpy())
+
     def keeps_a_value_unsaved(self, frames):
         return frames * self.unsaved_gain
 
