@@ -67,8 +67,7 @@ def run_case(folder: Path, case: str) -> Result:
         frames = traceback.extract_tb(error.__traceback__)
         place = [frame for frame in frames if "torch" not in Path(frame.filename).parts][-1]
         cause = f"{type(error).__name__}: {first_line(error)}"
-        return Result(
-            case, "failed", f"crashed at {Path(place.filename).name}:{place.lineno} with {cause}."
-        )
+        line = f"{Path(place.filename).name}:{place.lineno}"
+        return Result(case, "failed", f"crashed at {line} with {cause}.")
     finally:
         torch.set_num_threads(threads)

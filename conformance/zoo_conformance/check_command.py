@@ -60,24 +60,19 @@ def _check_all(timeout_seconds: float) -> list[Report]:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    reports = (
-        _check_all(arguments.timeout)
-        if arguments.all
-        else [check_model(arguments.model, arguments.timeout)]
-    )
+    if arguments.all:
+        reports = _check_all(arguments.timeout)
+    else:
+        reports = [check_model(arguments.model, arguments.timeout)]
     if arguments.json:
-        print_json(
-            [report.as_dict() for report in reports] if arguments.all else reports[0].as_dict()
-        )
+        found = [report.as_dict() for report in reports]
+        print_json(found if arguments.all else found[0])
     else:
         for report in reports:
             print_report(report)
-    if failing := [
-        f"{report.model} fails {len(report.failures)} check(s)"
-        for report in reports
-        if report.failures
-    ]:
-        raise ZooError(f"{', '.join(failing)}.")
+    if failing := [report for report in reports if report.failures]:
+        counts = (f"{report.model} fails {len(report.failures)} check(s)" for report in failing)
+        raise ZooError(f"{', '.join(counts)}.")
 
 
 COMMAND = Command("check", "Run the conformance checks on a model.", _add_arguments, _check)

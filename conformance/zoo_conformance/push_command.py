@@ -65,12 +65,11 @@ def _push(arguments: argparse.Namespace) -> None:
     files = _files(folder, report)
     if arguments.dry_run:
         print_text(f"{report.model}: {report.summary}. A push would upload to {reference}:")
-        sizes = (
-            item.stat().st_size if isinstance(item, Path) else len(item) for item in files.values()
-        )
-        print_table(
-            [(name, f"{size:,} bytes") for name, size in zip(files, sizes, strict=True)], "  "
-        )
+        rows = []
+        for name, item in files.items():
+            size = item.stat().st_size if isinstance(item, Path) else len(item)
+            rows.append((name, f"{size:,} bytes"))
+        print_table(rows, indent="  ")
     else:
         print_text(replace(reference, revision=upload(reference, files, arguments.private)))
 

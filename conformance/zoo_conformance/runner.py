@@ -1,6 +1,7 @@
 """Running a model's cases in a worker process, each against the clock."""
 
 import math
+from functools import partial
 from typing import Any
 
 from zoo.base.errors import ZooError
@@ -40,11 +41,8 @@ class Runner:
             greeting = {"error": f"loading {loss}"}
         self._load_error: str | None = greeting.get("error")
         self._expected: dict[str, Any] = greeting.get("expected", {})
-        self.cases = [
-            _LOADS,
-            *greeting.get("cases", []),
-            *([_EXPECTATIONS] if self._expected else []),
-        ]
+        last = [_EXPECTATIONS] if self._expected else []
+        self.cases = [_LOADS, *greeting.get("cases", []), *last]
 
     def run(self, case: str) -> Result:
         """Run one of `cases`. A crash or a hang is a failure like any other."""
@@ -71,18 +69,13 @@ class Runner:
 
     def _check_expectations(self) -> Result:
         known = {*self.cases, *(case.partition("[")[0] for case in self.cases)}
+        failed = partial(Result, _EXPECTATIONS, "failed")
         for name in self._expected:
-            if name not in known or not self._reason(name):
-                fault = (
-                    "has no reason. Write one"
-                    if name in known
-                    else "is no check of this model. Remove it"
-                )
-                return Result(
-                    _EXPECTATIONS,
-                    "failed",
-                    f"in the card's `zoo_expected_failures`, {name} {fault}.",
-                )
+            listed = f"in the card's `zoo_expected_failures`, {name}"
+            if name not in known:
+                return failed(f"{listed} is no check of this model. Remove it.")
+            if not self._reason(name):
+                return failed(f"{listed} has no reason. Write one.")
         return Result(_EXPECTATIONS, "passed", f"{len(self._expected)}, each with a reason")
 
     def _load(self, worker: WorkerProcess) -> dict[str, Any]:

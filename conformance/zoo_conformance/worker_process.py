@@ -15,8 +15,6 @@ from typing import IO, Any
 class WorkerLost(Exception):
     """The worker crashed, or gave no answer in time."""
 
-    pass
-
 
 def _forward_lines(lines: IO[str], answers: "queue.Queue[str | None]") -> None:
     with lines:

@@ -30,26 +30,18 @@ if TYPE_CHECKING:
     from zoo.store.registry import list_models
 
 _NAMES_BY_MODULE = {
-    "io.audio": ("Audio",),
-    "io.audio_files": ("read_audio",),
-    "io.audio_writing": ("write_audio",),
-    "base.errors": ("ZooError",),
-    "chain.features": ("FeatureSpec", "Features"),
-    "chain.frame_streams": ("FrameStream",),
-    "store.hooks": ("Command", "ModelRecord", "hookimpl"),
-    "chain.model": ("Model",),
-    "chain.options": ("Option",),
-    "store.registry": ("list_models",),
-    "chain.roles": (
-        "Analyzer",
-        "Call",
-        "ComponentStream",
-        "Decoder",
-        "Encoder",
-        "FollowsRate",
-        "Synth",
-    ),
-    "store.models": ("component", "load", "save"),
+    "base.errors": "ZooError",
+    "chain.features": "FeatureSpec Features",
+    "chain.frame_streams": "FrameStream",
+    "chain.model": "Model",
+    "chain.options": "Option",
+    "chain.roles": "Analyzer Call ComponentStream Decoder Encoder FollowsRate Synth",
+    "io.audio": "Audio",
+    "io.audio_files": "read_audio",
+    "io.audio_writing": "write_audio",
+    "store.hooks": "Command ModelRecord hookimpl",
+    "store.models": "component load save",
+    "store.registry": "list_models",
 }
 
 __all__ = [

@@ -21,20 +21,20 @@ if TYPE_CHECKING:
     from zoo.store.hub import HubReference, fetch
 
 _NAMES_BY_MODULE = {
-    "base.errors": ("first_line", "unknown_name"),
-    "base.extras": ("require_extra",),
-    "base.progress": ("progress",),
-    "chain.chunking": ("run_in_chunks",),
-    "chain.offline": ("run_streamed",),
-    "chain.options": ("PITCH_SHIFT", "resolve_options"),
-    "chain.roles": ("SAMPLES", "Component"),
-    "io.audio_files": ("find_audio_files",),
-    "io.audio_writing": ("encoding_for",),
-    "io.figure_files": ("picture_format", "write_figure"),
-    "io.files": ("cache_folder", "read_text", "replacing", "require_file"),
-    "io.tensor_files": ("read_versioned", "write_tensors"),
-    "kernels.dispatch": ("needs_plain_path",),
-    "store.hub": ("HubReference", "fetch"),
+    "base.errors": "first_line unknown_name",
+    "base.extras": "require_extra",
+    "base.progress": "progress",
+    "chain.chunking": "run_in_chunks",
+    "chain.offline": "run_streamed",
+    "chain.options": "PITCH_SHIFT resolve_options",
+    "chain.roles": "SAMPLES Component",
+    "io.audio_files": "find_audio_files",
+    "io.audio_writing": "encoding_for",
+    "io.figure_files": "picture_format write_figure",
+    "io.files": "cache_folder read_text replacing require_file",
+    "io.tensor_files": "read_versioned write_tensors",
+    "kernels.dispatch": "needs_plain_path",
+    "store.hub": "HubReference fetch",
 }
-__all__ = [name for names in _NAMES_BY_MODULE.values() for name in names]
+__all__ = [name for names in _NAMES_BY_MODULE.values() for name in names.split()]
 __getattr__ = lazy_attributes(__name__, _NAMES_BY_MODULE)

@@ -84,9 +84,8 @@ def _prepare(
 
     def projection() -> Tensor:
         random, total = torch.Generator().manual_seed(0), torch.zeros((), dtype=torch.float64)
-        for values in subject.run(
-            {name: values.clone() for name, values in inputs.items()}
-        ).values():
+        copies = {name: values.clone() for name, values in inputs.items()}
+        for values in subject.run(copies).values():
             total = total + (values.double() * torch.randn(values.shape, generator=random)).sum()
         return total
 

@@ -5,7 +5,6 @@ import itertools
 import torch
 from torch import Tensor
 
-from zoo.chain.roles import SAMPLES
 from zoo.chain.streams import Stream
 from zoo_conformance.check import Check, CheckFailed
 from zoo_conformance.signals import difference_db, phrase, show_difference

@@ -73,6 +73,5 @@ def run_in_chunks(
         outputs = run_once(component, chunk, replace(call, start_seconds=start))
         return cut(outputs, lead, None if is_last else lead + step)
 
-    return joined_by_name(
-        map(piece, progress(range(count), type(component).__name__, unit="chunk"))
-    )
+    indices = progress(range(count), type(component).__name__, unit="chunk")
+    return joined_by_name(map(piece, indices))

@@ -21,16 +21,12 @@ def _streamed_blocks(
     # One that reads no audio works the same at every rate.
     stream = component.stream(getattr(component, "sample_rate", NOMINAL_RATE), call)
     rates = signal_rates(component)
-    cut = [
-        blocks(values, math.ceil(CHUNK_SECONDS * rates[name])) for name, values in inputs.items()
-    ]
-    count = max(
-        math.ceil(values.shape[1] / rates[name] / CHUNK_SECONDS) for name, values in inputs.items()
-    )
-    for index in progress(range(max(1, count)), type(component).__name__, unit="chunk"):
-        block = {
-            name: next(own, inputs[name][:, :0]) for name, own in zip(inputs, cut, strict=True)
-        }
+    sizes = {name: math.ceil(CHUNK_SECONDS * rates[name]) for name in inputs}
+    cut = {name: blocks(values, sizes[name]) for name, values in inputs.items()}
+    seconds = max(values.shape[1] / rates[name] for name, values in inputs.items())
+    count = max(1, math.ceil(seconds / CHUNK_SECONDS))
+    for index in progress(range(count), type(component).__name__, unit="chunk"):
+        block = {name: next(own, inputs[name][:, :0]) for name, own in cut.items()}
         yield stream.process(block) if index < count - 1 else stream.finish(block)
 
 
@@ -42,14 +38,10 @@ def run_streamed(
     It gives what `forward` would, but no gradient. Use it where the stream is the faster of the
     two.
     """
-    rows = [
-        joined_by_name(
-            _streamed_blocks(
-                component, {name: inputs[name][row : row + 1] for name in component.inputs}, call
-            )
-        )
-        for row in range(len(inputs[component.inputs[0]]))
-    ]
+    rows = []
+    for row in range(len(inputs[component.inputs[0]])):
+        own = {name: inputs[name][row : row + 1] for name in component.inputs}
+        rows.append(joined_by_name(_streamed_blocks(component, own, call)))
     if len(rows) == 1:
         return rows[0]
     return {name: torch.cat([row[name] for row in rows]) for name in rows[0]}

@@ -56,9 +56,8 @@ def _evaluate(arguments: argparse.Namespace) -> None:
     for name, figure in report["measures"].items():
         measure, reason = MEASURES[name], report["not_measured"].get(name)
         shown = f"not measured: {reason}" if reason else measure.template.format(figure)
-        if not reason and (count := sum(row[name] is not None for row in report["files"])) < len(
-            paths
-        ):
+        count = sum(row.get(name) is not None for row in report["files"])
+        if not reason and count < len(paths):
             shown += f" (applies to {count} of the files)"
         rows.append((measure.label, shown))
     print_table(rows)

@@ -32,9 +32,8 @@ def _check_name(name: str, package: str) -> None:
             f"{name!r} cannot name a plugin. Start with a letter, and use lower-case letters and "
             "digits with single hyphens between, such as my-voice."
         )
-    taken = {plugin.name for plugin in registry().plugins}.union(
-        *map(registry().names, ("model", "recipe"))
-    )
+    taken = {plugin.name for plugin in registry().plugins}
+    taken |= {*registry().names("model"), *registry().names("recipe")}
     if name in taken or plugin_offering(name) or importlib.util.find_spec(package):
         raise ZooError(f"the name {name!r} belongs to another plugin. Choose another.")
 

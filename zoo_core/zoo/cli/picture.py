@@ -56,9 +56,8 @@ def comparison(take: Audio, made: Audio) -> "Figure":
     figure = Figure((11, 6), layout="constrained")
     panels = figure.subplots(2, sharex=True, sharey=True)
     extent = (0, take.seconds, np.log2(_MIN_HZ), np.log2(top_hz))
-    for axes, title, audio, image in zip(
-        panels, ("input", "output"), (take, made), images, strict=True
-    ):
+    titles = ("input", "output")
+    for axes, title, audio, image in zip(panels, titles, (take, made), images, strict=True):
         shown = axes.imshow(
             image,
             "magma",

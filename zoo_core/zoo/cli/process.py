@@ -47,12 +47,9 @@ class _Task:
     @classmethod
     def add_arguments(cls, parser: argparse.ArgumentParser) -> None:
         add_model_arguments(parser)
-        for name, metavar, stream in zip(
-            ("source", "target"), cls.metavars, ("input", "output"), strict=True
-        ):
-            parser.add_argument(
-                name, metavar=metavar, help=f"a file, a folder, or - for standard {stream}"
-            )
+        place = "a file, a folder, or - for standard"
+        parser.add_argument("source", metavar=cls.metavars[0], help=f"{place} input")
+        parser.add_argument("target", metavar=cls.metavars[1], help=f"{place} output")
         parser.add_argument(
             "--overwrite-input", action="store_true", help="let an output replace an input"
         )

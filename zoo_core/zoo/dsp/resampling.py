@@ -37,15 +37,13 @@ class _Soxr(torch.autograd.Function):
             if row.shape[1] <= _WHOLE_SAMPLES:
                 whole = np.concatenate((before, row.numpy()[0], after))
                 return stream.resample_chunk(whole, True)[None]
-            pieces = itertools.chain(
-                [before], (block[0].contiguous().numpy() for block in blocks(row)), [after]
-            )
+            own = (block[0].contiguous().numpy() for block in blocks(row))
+            pieces = itertools.chain([before], own, [after])
             made = (stream.resample_chunk(piece, piece is after) for piece in pieces)
             return joined(torch.from_numpy(piece)[None] for piece in made).numpy()
 
-        rows = [
-            converted(row)[:, skipped : skipped + length] for row in samples.detach().cpu().split(1)
-        ]
+        kept = slice(skipped, skipped + length)
+        rows = [converted(row)[:, kept] for row in samples.detach().cpu().split(1)]
         batch = rows[0] if len(rows) == 1 else np.concatenate(rows)
         return torch.from_numpy(batch).to(samples.device)
 
@@ -63,8 +61,5 @@ def resample(samples: Tensor, from_rate: int, to_rate: int, length: int | None =
         return _Soxr.apply(samples, from_rate, to_rate, length)
     if length <= samples.shape[1]:
         return samples[:, :length]
-    return joined(
-        itertools.chain(
-            blocks(samples), [samples.new_zeros(len(samples), length - samples.shape[1])]
-        )
-    )
+    padding = samples.new_zeros(len(samples), length - samples.shape[1])
+    return joined(itertools.chain(blocks(samples), [padding]))

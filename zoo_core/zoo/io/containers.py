@@ -110,9 +110,8 @@ def check_complete(path: Path, container: str, frames_read: int, frames_promised
             is_counted = b"Xing" in head or b"Info" in head
             is_cut = is_counted and frames_read + _SLACK_FRAMES < frames_promised
         else:
-            is_cut = frames_read < frames_promised < UNKNOWN_FRAMES or _chunk_is_cut(
-                file, file_bytes
-            )
+            is_short = frames_read < frames_promised < UNKNOWN_FRAMES
+            is_cut = is_short or _chunk_is_cut(file, file_bytes)
     if is_cut:
         raise ZooError(
             f"{path} is cut off: it ends before its audio does. Copy or export it again."

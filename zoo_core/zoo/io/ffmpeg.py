@@ -24,7 +24,7 @@ _CUT_OFF = re.compile("partial file|ended prematurely|moov atom not found")
 
 
 def kind_of(path: Path) -> str | None:
-    """ "M4A", "WebM" or "AAC" by the file's first bytes, or None if it is not a file for FFmpeg."""
+    """The kind that the first bytes show (M4A, WebM or AAC), or None if it is not for FFmpeg."""
     with path.open("rb") as file:
         head = file.read(8)
     return next((kind for kind, (start, _) in _KINDS.items() if re.match(start, head, re.S)), None)

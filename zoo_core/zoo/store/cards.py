@@ -33,7 +33,6 @@ def card_metadata(card: str) -> dict[str, Any]:
 
 def with_metadata(card: str, additions: Mapping[str, Any]) -> str:
     """The card with `additions` in its metadata, in place of any entries of the same names."""
-    metadata = yaml.safe_dump(
-        card_metadata(card) | dict(additions), sort_keys=False, allow_unicode=True
-    )
+    merged = card_metadata(card) | dict(additions)
+    metadata = yaml.safe_dump(merged, sort_keys=False, allow_unicode=True)
     return f"---\n{metadata}---\n{card_text(card)}"

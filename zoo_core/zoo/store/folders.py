@@ -21,11 +21,8 @@ def _require_plugins(entries: list[Any], source: StrPath) -> None:
         match entry:
             case {"component": str(name)} if not registry().owners("component", name):
                 plugin = entry.get("plugin")
-                if (
-                    isinstance(plugin, str)
-                    and plugin not in installed
-                    and not plugin_offering(name)
-                ):
+                is_missing = isinstance(plugin, str) and plugin not in installed
+                if is_missing and not plugin_offering(name):
                     raise ZooError(
                         f"{source} needs the component {name!r} of the plugin {plugin!r}, which is "
                         "not installed. A plugin is code: if you trust its author, install it as "
@@ -86,9 +83,6 @@ def find_folder(source: StrPath) -> Path:
         raise ZooError(f"{source} is not a model folder: it holds no {CONFIG_FILE}.")
     if isinstance(source, str) and "/" not in source and os.sep not in source:
         registry().find("model", source)  # raises, with the nearest name or the plugin to install
-    advice = (
-        f" For the Hub, write {HUB_PREFIX}{source}."
-        if len(folder.parts) == 2 and not folder.is_absolute()
-        else ""
-    )
+    is_repository = len(folder.parts) == 2 and not folder.is_absolute()
+    advice = f" For the Hub, write {HUB_PREFIX}{source}." if is_repository else ""
     raise ZooError(f"the model folder {source} does not exist.{advice}")

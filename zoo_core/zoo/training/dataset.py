@@ -87,12 +87,8 @@ def list_stray_files(data: Path, out: Path) -> None:
 def _cache_entry(path: Path, recipe: Recipe, cache: Path) -> Path:
     require_file(path)
     status = path.stat()
-    identity = (
-        recipe.cache_key or type(recipe),
-        path.resolve(),
-        status.st_size,
-        status.st_mtime_ns,
-    )
+    key = recipe.cache_key or type(recipe)
+    identity = (key, path.resolve(), status.st_size, status.st_mtime_ns)
     name = hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
     return cache / f"{name}.safetensors"
 

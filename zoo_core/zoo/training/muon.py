@@ -23,9 +23,8 @@ def _orthogonalized(matrix: Tensor) -> Tensor:
     linear, cubic, quintic = _QUINTIC
     for _ in range(_ROUNDS):
         gram = wide @ wide.T
-        wide = torch.addmm(
-            wide, gram.addmm(gram, gram, beta=cubic, alpha=quintic), wide, beta=linear
-        )
+        polynomial = gram.addmm(gram, gram, beta=cubic, alpha=quintic)
+        wide = torch.addmm(wide, polynomial, wide, beta=linear)
     return wide.T if is_tall else wide
 
 

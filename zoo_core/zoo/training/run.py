@@ -112,9 +112,8 @@ class Run:
     def _step(self, stepper: Stepper, rate_scale: float) -> dict[str, float]:
         began, position, stage = monotonic(), self.position, stepper.stage
         self.model.train()
-        losses = stepper.step(
-            [partial(self._draw, stage, shard) for shard in self._shards], rate_scale
-        )
+        draws = [partial(self._draw, stage, shard) for shard in self._shards]
+        losses = stepper.step(draws, rate_scale)
         if stepper.skipped_in_a_row >= _MAX_SKIPPED_STEPS:
             raise ZooError(
                 f"training diverged: {_MAX_SKIPPED_STEPS} gradients in a row were not finite, "
@@ -154,9 +153,8 @@ class Run:
         published = copy.copy(self.model)
         published.history = [*self.model.history, self._record(losses)]
         card = self.out / CARD_FILE
-        published.card = with_record(
-            read_text(card) if card.exists() else self.model.card, published
-        )
+        text = read_text(card) if card.exists() else self.model.card
+        published.card = with_record(text, published)
         save(published, self.out)
         writer = self.fabric.logger.experiment  # type: ignore[attr-defined]
         for tag, audio in example_audio(self.model, self.valid):

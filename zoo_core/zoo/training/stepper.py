@@ -46,11 +46,8 @@ class Stepper:
         self.skipped_in_a_row = 0
         """Steps that changed nothing, because their gradient was not finite."""
         self._bfloat16 = has_fast_bfloat16(fabric.device)
-        self._peak_rates = [
-            (group, group["lr"])
-            for optimizer in stage.optimizers
-            for group in optimizer.param_groups
-        ]
+        groups = (group for optimizer in stage.optimizers for group in optimizer.param_groups)
+        self._peak_rates = [(group, group["lr"]) for group in groups]
         model.requires_grad_(False)
         for parameter in _parameters(stage.optimizers):
             parameter.requires_grad_(True)

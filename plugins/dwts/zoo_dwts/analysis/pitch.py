@@ -1,7 +1,6 @@
 """Pitch, over the range of instruments."""
 
 from types import MappingProxyType
-from typing import Any
 
 from torch import Tensor
 from torch.nn import functional as F
@@ -13,6 +12,8 @@ from zoo_dwts.specs import F0, HOP, PLAYED_F0, SAMPLE_RATE
 # A little past A0 and B6, for vibrato.
 _RANGE_HZ = (26.0, 2150.0)
 _BRIDGE_FRAMES = 5
+# Lenient, because the decoder can still turn a doubtful note into noise.
+_SEARCH = {"voicing_threshold": 0.35, "silence_threshold": 0.002, "emphasis_hz": 1500}
 
 
 class WideRangeTracker(PitchAnalyzer):
@@ -24,13 +25,7 @@ class WideRangeTracker(PitchAnalyzer):
 
     def track(self, signal: Tensor) -> Tensor:
         """The pitch (frames,) in Hz of `signal` (time,), with short unvoiced gaps bridged."""
-        # Lenient, because the decoder can still turn a doubtful note into noise.
-        settings: dict[str, Any] = {
-            "voicing_threshold": 0.35,
-            "silence_threshold": 0.002,
-            "emphasis_hz": 1500,
-        }
-        f0_hz = dsp.track_pitch(signal, SAMPLE_RATE, HOP, *_RANGE_HZ, **settings).to(signal)[None]
+        f0_hz = dsp.track_pitch(signal, SAMPLE_RATE, HOP, *_RANGE_HZ, **_SEARCH).to(signal)[None]
         # A change of bow would otherwise leave a hole in the note.
         near_voiced = F.max_pool1d(f0_hz.sign(), _BRIDGE_FRAMES, 1, _BRIDGE_FRAMES // 2)
         is_sounding = -F.max_pool1d(-near_voiced, _BRIDGE_FRAMES, 1, _BRIDGE_FRAMES // 2)

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from zoo import Call, Decoder, dsp
 from zoo.parts.layers import ConvNeXt
 from zoo_dwts import specs
-from zoo_dwts.networks.encoder import pitch_inputs
+from zoo_dwts.networks.encoder import scaled_pitch
 from zoo_dwts.specs import FRAME_RATE, NOISE_BANDS
 
 # In nepers above the loudness. A-weighting hides most of a low note's power.
@@ -62,9 +62,8 @@ class ControlDecoder(Decoder):
         """
         f0_hz, loudness_db = features["f0"], features["loudness"][..., None]
         rise = (loudness_db.diff(dim=1, prepend=loudness_db[:, :1]) / 10).tanh()
-        inputs = torch.cat(
-            [features["z"], pitch_inputs(f0_hz), (loudness_db + 40) / 40, 2 * rise], -1
-        )
+        level = (loudness_db + 40) / 40
+        inputs = torch.cat([features["z"], scaled_pitch(f0_hz), level, 2 * rise], dim=-1)
         with call.autocast(inputs):
             hidden = self.trunk(inputs)
         outputs = 2 * self.project(hidden.to(inputs))

@@ -10,7 +10,7 @@ from torch.nn import functional as F
 
 from zoo import Call, Encoder, dsp
 from zoo.parts.analyzers import MfccAnalyzer
-from zoo.parts.layers import ConvNeXt
+from zoo.parts.layers import ConvNeXt, pitch_inputs
 from zoo_dwts.specs import FRAME_RATE, LOUDNESS, MFCC, PLAYED_F0, z_spec
 
 # Every harmonic at first, then ever more sparsely.
@@ -19,10 +19,9 @@ _VALLEY_BANDS = 3
 _GRID_HZ = 10
 
 
-def pitch_inputs(f0_hz: Tensor) -> Tensor:
-    """From a pitch (...) in Hz to the networks' inputs (..., 2): its log, and the voicing."""
-    voiced = f0_hz > dsp.MIN_VOICED_HZ
-    return torch.stack([torch.where(voiced, f0_hz / 220, 1.0).log2() / 1.5, voiced.to(f0_hz)], -1)
+def scaled_pitch(f0_hz: Tensor) -> Tensor:
+    """The core's `pitch_inputs` (..., 2), with the octaves scaled for an instrument's range."""
+    return pitch_inputs(f0_hz) / f0_hz.new_tensor([1.5, 1.0])
 
 
 @dataclass(frozen=True)
@@ -62,9 +61,8 @@ class TimbreEncoder(Encoder):
         centres_hz = dsp.mel_edges_hz(MFCC.bands, MFCC.min_hz, MFCC.max_hz)[1:-1]
         shares = dsp.interpolation_matrix(centres_hz, torch.arange(0, MFCC.max_hz + 1, _GRID_HZ))
         self.register_buffer("band_of", torch.arange(MFCC.bands).float() @ shares, persistent=False)
-        self.register_buffer(
-            "to_bands", MfccAnalyzer(MFCC).constants()[2].T.clone(), persistent=False
-        )
+        dct = MfccAnalyzer(MFCC).constants()[2]
+        self.register_buffer("to_bands", dct.T.clone(), persistent=False)
         self.register_buffer("harmonics", _HARMONICS.clone(), persistent=False)
         self.register_buffer("note", torch.zeros(config.note_frames, 2 + MFCC.coefficients))
 
@@ -83,16 +81,10 @@ class TimbreEncoder(Encoder):
         bands = F.softplus(bands + 11) / 2 - 2
         harmonic_hz = f0_hz * self.harmonics
         is_in_band = (f0_hz > dsp.MIN_VOICED_HZ) * ((MFCC.max_hz - harmonic_hz) / 500).clamp(0, 1)
-        peaks = dsp.sample_bins(
-            bands,
-            dsp.sample_bins(self.band_of.expand(*f0_hz.shape[:2], -1), harmonic_hz / _GRID_HZ),
-        )
-        inputs = [
-            bands,
-            (peaks + 2) * is_in_band - 2,
-            -F.max_pool1d(-bands, _VALLEY_BANDS, ceil_mode=True),
-            pitch_inputs(features["played_f0"]),
-        ]
+        places = dsp.sample_bins(self.band_of.expand(*f0_hz.shape[:2], -1), harmonic_hz / _GRID_HZ)
+        peaks = (dsp.sample_bins(bands, places) + 2) * is_in_band - 2
+        valleys = -F.max_pool1d(-bands, _VALLEY_BANDS, ceil_mode=True)
+        inputs = [bands, peaks, valleys, scaled_pitch(features["played_f0"])]
         with call.autocast(bands):
             hidden = self.trunk(torch.cat(inputs, dim=-1))
         return {"z": self.project(hidden.to(bands))}

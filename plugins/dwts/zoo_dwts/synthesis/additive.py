@@ -45,9 +45,8 @@ class AdditiveSynth(HarmonicSynth):
         turns = 2 * math.pi * torch.arange(1, peaks.shape[-1] + 1).to(phase)[:, None]
         tiles = zip(ends.split(_TILE_FRAMES, dim=1), phase.split(_TILE_FRAMES, dim=1), strict=True)
         # A product sums the harmonics for both ends of a hop, so no amplitude is upsampled.
-        sums = torch.cat(
-            [levels @ (turns * cycles[:, :, None]).sin() for levels, cycles in tiles], 1
-        )
+        pieces = [levels @ (turns * cycles[:, :, None]).sin() for levels, cycles in tiles]
+        sums = torch.cat(pieces, dim=1)
         return sums[:, :, 0].lerp(sums[:, :, 1], torch.arange(HOP).to(phase) / HOP).flatten(1)
 
     def compiled(

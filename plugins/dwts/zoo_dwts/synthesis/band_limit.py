@@ -20,9 +20,8 @@ def band_levels(frequency_hz: Tensor) -> Tensor:
     """
     padded = torch.cat([frequency_hz[:, :1], frequency_hz, frequency_hz[:, -1:]], dim=1)
     highest_hz = padded.unfold(1, 3, 1).amax(dim=-1)
-    return (_LEVELS_PER_OCTAVE * (SAMPLE_RATE / 2 / highest_hz).log2()).clamp(
-        0, len(LEVEL_HARMONICS) - 1.001
-    )
+    octaves = (SAMPLE_RATE / 2 / highest_hz).log2()
+    return (_LEVELS_PER_OCTAVE * octaves).clamp(0, len(LEVEL_HARMONICS) - 1.001)
 
 
 def harmonic_gains(levels: Tensor, harmonics: int) -> Tensor:

@@ -23,13 +23,8 @@ class HarmonicSynth(Synth):
 
     def __init__(self, config: Any, sources: int) -> None:
         super().__init__(config)
-        self.requires = (
-            specs.AMPLITUDE,
-            specs.attention_spec(sources),
-            specs.NOISE,
-            specs.FREQUENCY,
-            specs.PHASE,
-        )
+        attention = specs.attention_spec(sources)
+        self.requires = (specs.AMPLITUDE, attention, specs.NOISE, specs.FREQUENCY, specs.PHASE)
         self.noise = FilteredNoise()
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
@@ -64,13 +59,11 @@ class HarmonicSynth(Synth):
         if needs_plain_path(weights, frequency_hz, phase, *self.parameters()):
             spectra = self.spectra(weights)
             cycles = dsp.upsample_phase(phase, frequency_hz, FRAME_RATE, HOP)
-            return self.plain(
-                spectra * harmonic_gains(levels, spectra.shape[-1]), cycles.unflatten(1, (-1, HOP))
-            )
+            gains = harmonic_gains(levels, spectra.shape[-1])
+            return self.plain(spectra * gains, cycles.unflatten(1, (-1, HOP)))
         controls = (weights, levels, frequency_hz, phase)
-        return self.compiled(
-            *(torch.cat([values, values[:, -1:]], dim=1).detach() for values in controls)
-        )
+        held = (torch.cat([values, values[:, -1:]], dim=1).detach() for values in controls)
+        return self.compiled(*held)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
         """Make samples (batch, frames * hop) at 24 kHz.

@@ -68,10 +68,8 @@ def _in_groups(values: Tensor) -> Tensor:
 def _copies(spectra: bytes, tables: int, harmonics: int) -> np.ndarray:
     """Band-limited tables (groups, length + 1, LANES), which end as they start."""
     length = min(2 ** math.ceil(math.log2(_SAMPLES_PER_HARMONIC * max(1, harmonics))), _READ_LENGTH)
-    kept = torch.from_numpy(
-        np.frombuffer(spectra, np.complex64).reshape(tables, -1)[:, :harmonics].copy()
-    )
-    copies = waves(kept, length).T
+    kept = np.frombuffer(spectra, np.complex64).reshape(tables, -1)[:, :harmonics].copy()
+    copies = waves(torch.from_numpy(kept), length).T
     return as_array(_in_groups(torch.cat([copies, copies[:1]])))
 
 
@@ -99,13 +97,10 @@ class WavetableSynth(HarmonicSynth):
         super().__init__(config, config.tables)
         # They start all in one phase, so that none cancel.
         numbers = torch.arange(1.0, config.length // 2)
-        distances = (
-            _first_places(numbers, config.tables) - torch.arange(config.tables)[:, None]
-        ).abs()
+        places = _first_places(numbers, config.tables)
+        distances = (places - torch.arange(config.tables)[:, None]).abs()
         self.log_levels = nn.Parameter(-3 * distances - numbers.log())
-        self.phases = nn.Parameter(
-            (math.pi * numbers**2 / config.length).expand_as(distances).clone()
-        )
+        self.phases = nn.Parameter((math.pi * numbers**2 / config.length).repeat(config.tables, 1))
 
     def table_spectra(self) -> Tensor:
         """The complex RMS of each harmonic of each table, (tables, harmonics)."""
@@ -133,9 +128,8 @@ class WavetableSynth(HarmonicSynth):
         counts = [min(count, most) for count in LEVEL_HARMONICS]
         levels = levels.clamp(max=counts.index(most))
         out = torch.zeros(len(phase), phase.shape[1] - 1, HOP)
-        for row_weights, *arrays in array_rows(
-            _in_groups(weights), levels, frequency_hz, phase, out
-        ):
+        rows = array_rows(_in_groups(weights), levels, frequency_hz, phase, out)
+        for row_weights, *arrays in rows:
             # Level by level, so that its copy stays in the cache.
             for level in range(max(1, int(arrays[0].min())), math.ceil(arrays[0].max()) + 1):
                 for group in zip(_copies(spectra, tables, counts[level]), row_weights, strict=True):

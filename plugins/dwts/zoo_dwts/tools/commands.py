@@ -38,10 +38,8 @@ def _play(arguments: argparse.Namespace) -> None:
 
     encoding_for(arguments.out)  # fails before the long part
     options = {"pitch_shift": arguments.pitch_shift, "seed": arguments.seed}
-    zoo.write_audio(
-        arguments.out,
-        play(zoo.load(arguments.model), read_notes(arguments.midi), options, arguments.hold),
-    )
+    model, notes = zoo.load(arguments.model), read_notes(arguments.midi)
+    zoo.write_audio(arguments.out, play(model, notes, options, arguments.hold))
     print(arguments.out)
 
 

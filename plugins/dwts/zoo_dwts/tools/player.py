@@ -23,6 +23,12 @@ _DYING_DB_PER_SECOND = 6
 _MAX_PEAK = 0.95
 
 
+def _scaled(controls: dict[str, Tensor], gain: Tensor) -> dict[str, Tensor]:
+    """The controls, with the harmonics and the noise scaled by `gain` (frames,)."""
+    amplitude, noise = controls["amplitude"] * gain, controls["noise"] * gain[:, None]
+    return controls | {"amplitude": amplitude, "noise": noise}
+
+
 class _Sound:
     """The kept note's controls, as long as they are needed."""
 
@@ -38,14 +44,12 @@ class _Sound:
         self._controls = {name: values[0] for name, values in controls.items()}
         self._controls["f0"], self._level_db = kept[:, 0] / kept[:, 0].median(), kept[:, 1]
         self._first, self._last = (int(share * len(kept)) for share in _LOOP)
-        fall_db = (self._level_db[self._first] - self._level_db[self._last]) / (
-            self._last - self._first
-        )
+        span = self._last - self._first
+        self._slope_db = (self._level_db[self._last] - self._level_db[self._first]) / span
         # Over a short note, the fall is its release.
-        is_dying = (
-            fall_db * FRAME_RATE > _DYING_DB_PER_SECOND and self._level_db.argmax() < len(kept) / 5
-        )
-        self._fall_db = fall_db.item() if is_dying and not hold else 0.0
+        peaks_early = self._level_db.argmax() < len(kept) / 5
+        is_dying = peaks_early and -self._slope_db * FRAME_RATE > _DYING_DB_PER_SECOND
+        self._fall_db = -self._slope_db.item() if is_dying and not hold else 0.0
 
     def controls(self, frames: int) -> dict[str, Tensor]:
         """With no batch axis. `f0` is relative to the note's own."""
@@ -53,33 +57,21 @@ class _Sound:
         beyond = (time - self._last).clamp(min=0)
         index = time.where(beyond == 0, self._first + (beyond % (2 * span) - span).abs())
         # Inside the loop, the note's own slope of level would swell and sink.
-        slope_db = (self._level_db[self._last] - self._level_db[self._first]) / span
-        gain = 10 ** (
-            (slope_db * (self._last - index) * (beyond > 0) - self._fall_db * beyond) / 20
-        )
+        gain_db = self._slope_db * (self._last - index) * (beyond > 0) - self._fall_db * beyond
         controls = {name: values[index] for name, values in self._controls.items()}
-        return controls | {
-            "amplitude": controls["amplitude"] * gain,
-            "noise": controls["noise"] * gain[:, None],
-        }
+        return _scaled(controls, 10 ** (gain_db / 20))
 
 
 def _note_samples(model: Model, sound: _Sound, note: Note, call: Call) -> Tensor:
     frames = round((note.end_seconds - note.start_seconds) * FRAME_RATE) + _RELEASE_FRAMES + 1
     controls, time = sound.controls(frames), torch.arange(frames)
     bent_at, bends = torch.tensor(note.bends, dtype=torch.float64).T.contiguous()
-    latest = (
-        torch.searchsorted(bent_at, note.start_seconds + time.double() / FRAME_RATE, right=True) - 1
-    )
+    seconds = note.start_seconds + time.double() / FRAME_RATE
+    latest = torch.searchsorted(bent_at, seconds, right=True) - 1
     controls["f0"] = controls["f0"] * 440 * 2 ** ((note.key + bends[latest].float() - 69) / 12)
+    release = ((frames - 1 - time) / _RELEASE_FRAMES).clamp(max=1).square()
     # The first frame is silent too, as the kept note may have grown out of the one before it.
-    gain = (
-        (note.velocity / 100) ** 2
-        * ((frames - 1 - time) / _RELEASE_FRAMES).clamp(max=1).square()
-        * (time > 0)
-    )
-    controls["amplitude"] = controls["amplitude"] * gain
-    controls["noise"] = controls["noise"] * gain[:, None]
+    controls = _scaled(controls, (note.velocity / 100) ** 2 * release * (time > 0))
     # Keys under 10 Hz would count as rests.
     controls["f0"] = controls["f0"].clamp(min=2 * dsp.MIN_VOICED_HZ)
     features = {name: values[None] for name, values in controls.items()}

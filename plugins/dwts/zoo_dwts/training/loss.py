@@ -35,8 +35,6 @@ class SpectralLoss(nn.Module):
             ours, theirs = (dsp.magnitude(stft(scale * signal)) for signal in (made, wanted))
             shares.append((ours - theirs).abs().sum((1, 2)) / (theirs.sum((1, 2)) + 1))
             if size == _MEL_FFT_SIZE:
-                ours, theirs = (
-                    (part @ self.filters + _FLOOR * size**0.5).log() for part in (ours, theirs)
-                )
-                losses["log_mel"] = (ours - theirs).abs().mean()
+                mels = [(part @ self.filters + _FLOOR * size**0.5).log() for part in (ours, theirs)]
+                losses["log_mel"] = (mels[0] - mels[1]).abs().mean()
         return {"linear": torch.stack(shares).mean(), **losses}

@@ -18,13 +18,10 @@ def _steady_runs(f0_hz: np.ndarray, loudness_db: np.ndarray) -> list[slice]:
     runs, start = [], 0
     for frame in range(1, len(f0_hz) + 1):
         if frame < len(f0_hz) and f0_hz[start] and f0_hz[frame] and frame - start < _MAX_FRAMES:
-            is_steady = (
-                abs(12 * np.log2(f0_hz[frame] / np.median(f0_hz[start:frame]))) < _STEADY_SEMITONES
-            )
-            is_young = frame - start < 2 * _MIN_FRAMES
-            if is_steady and (
-                is_young or loudness_db[frame] - loudness_db[frame - _ATTACK_FRAMES] < _ATTACK_DB
-            ):
+            semitones = abs(12 * np.log2(f0_hz[frame] / np.median(f0_hz[start:frame])))
+            is_old = frame - start >= 2 * _MIN_FRAMES
+            rise_db = loudness_db[frame] - loudness_db[frame - _ATTACK_FRAMES] if is_old else 0
+            if semitones < _STEADY_SEMITONES and rise_db < _ATTACK_DB:
                 continue
         if frame - start >= _MIN_FRAMES:
             runs.append(slice(start, frame))

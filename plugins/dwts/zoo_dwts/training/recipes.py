@@ -79,9 +79,8 @@ def _objective(model: Model, loss: SpectralLoss, batch: Batch, call: Call) -> Ou
     gains = harmonic_gains(band_levels(features["frequency"]), spectra.shape[-1])
     phase = dsp.upsample_phase(features["phase"], features["frequency"], SAMPLE_RATE / HOP, HOP)
     # Sinusoids too are rendered through a table here: it is the same sound, and faster.
-    made = read_waves(spectra * gains, phase.unflatten(1, (-1, HOP)), _READ_LENGTH) + synth.noise(
-        features["noise"], call
-    )
+    made = read_waves(spectra * gains, phase.unflatten(1, (-1, HOP)), _READ_LENGTH)
+    made = made + synth.noise(features["noise"], call)
     inner = slice(MARGIN_FRAMES * HOP, -MARGIN_FRAMES * HOP)
     losses = loss.to(made.device)(made[:, inner], wanted[:, inner])
     return Outcome(losses | {"hidden": _hidden_share(spectra, gains)})
@@ -120,15 +119,8 @@ class AutoencoderRecipe(Recipe):
         draw = functools.partial(
             draw_segments, count=config.batch_size, frames=_SEGMENT_FRAMES, augment=config.augment
         )
-        return [
-            Stage(
-                "autoencoder",
-                1.0,
-                draw,
-                functools.partial(_objective, model, SpectralLoss()),
-                optimizers,
-            )
-        ]
+        objective = functools.partial(_objective, model, SpectralLoss())
+        return [Stage("autoencoder", 1.0, draw, objective, optimizers)]
 
 
 class OneShotRecipe(AutoencoderRecipe):

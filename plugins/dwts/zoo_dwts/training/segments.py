@@ -35,9 +35,8 @@ def _segment(
     span = int(frames * speed) + 2
     # It may start before the recording, so that attacks are drawn often.
     start = int(random.integers(-min(frames // 3, 15), max(1, total - span + 2 * MARGIN_FRAMES)))
-    samples = dsp.resample(
-        cut_segment(recording["samples"], start * HOP, span * HOP)[None], rate, SAMPLE_RATE
-    )
+    cut = cut_segment(recording["samples"], start * HOP, span * HOP)
+    samples = dsp.resample(cut[None], rate, SAMPLE_RATE)
     f0_hz, places = cut_segment(recording["f0"], start, span + 1), speed * torch.arange(frames)
     nearest_hz, between_hz = f0_hz[places.round().long()], dsp.sample_bins(f0_hz, places)
     f0_hz = between_hz.where((between_hz - nearest_hz).abs() < 0.03 * nearest_hz, nearest_hz)
@@ -55,9 +54,8 @@ def _random_eq_and_noise(samples: Tensor, random: np.random.Generator) -> Tensor
     hiss = equalize(hiss, knots, positions)[:, :length]
     # Most get none that matters, and a few are all but noise.
     levels_db = np.where(random.random(count) < 0.03, 10, random.uniform(-100, -25, count))
-    hiss *= (
-        torch.from_numpy(10 ** (levels_db / 20)).float() * coloured.std(dim=1) / hiss.std(dim=1)
-    )[:, None]
+    gains = torch.from_numpy(10 ** (levels_db / 20)).float()
+    hiss *= (gains * coloured.std(dim=1) / hiss.std(dim=1))[:, None]
     return (coloured + hiss) * torch.from_numpy(10 ** random.uniform(-0.6, 0.4, (count, 1))).float()
 
 

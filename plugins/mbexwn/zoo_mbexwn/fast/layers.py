@@ -79,9 +79,8 @@ class PackedLayer:
         values = np.zeros(rows * step + 1, np.int16)
         if inputs.size > rows * step:
             raise ValueError("the arrays do not fit the layer")
-        self.multiply(
-            values, np.full(rows, quantize(inputs.ravel(), values, False), f32), step, 0, out
-        )
+        scales = np.full(rows, quantize(inputs.ravel(), values, False), f32)
+        self.multiply(values, scales, step, 0, out)
         return out
 
 

@@ -56,15 +56,8 @@ def new_transform(stft: dsp.Stft, frames: int, kept_frames: int | None = None) -
     spectra, tiles = aligned(kept_frames or frames, 2, bins), aligned(4, TILE_FRAMES, bins)
     # Loops run on to a whole vector, and stray denormal numbers there would slow them.
     spectra[..., size // 2 :], tiles[:] = 0, 0
-    return Transform(
-        plan_fft(size),
-        hop,
-        window,
-        aligned(size),
-        _overlap_gains(window, hop, frames),
-        spectra,
-        tiles,
-    )
+    gains = _overlap_gains(window, hop, frames)
+    return Transform(plan_fft(size), hop, window, aligned(size), gains, spectra, tiles)
 
 
 @compiled

@@ -53,9 +53,8 @@ def wavenet_block(block: Any, signal: Array, mel: Array) -> Array:
         condition = packed(block.conditioning[index]).of_rows(mel)[: len(mel)]
         _gate(mixed, condition, length // len(mel), width, step, gated[index])
         if index < len(block.residual):
-            packed(block.residual[index]).multiply(
-                gated[index], gated_scales, step, 0, hidden, True
-            )
+            residual = packed(block.residual[index])
+            residual.multiply(gated[index], gated_scales, step, 0, hidden, adds=True)
     packed(block.skip, layers).multiply(gated.reshape(-1), gated_scales, step, rows * step, hidden)
     made = packed(block.end).of_signal(hidden[:length], rows)
     return made[:length, : block.end.out_features]

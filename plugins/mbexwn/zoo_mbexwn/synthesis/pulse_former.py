@@ -54,11 +54,8 @@ class PulseFormer(nn.Module):
         scaled.
         """
         pulses = self.wavetables(phase, f0_hz) if self.wavetables else two_sinusoids(phase)
-        folded = (
-            self.input_pqmf.analyze(pulses)
-            if self.input_pqmf
-            else pulses.unflatten(1, (-1, _FOLDS))
-        )
+        bank = self.input_pqmf
+        folded = bank.analyze(pulses) if bank else pulses.unflatten(1, (-1, _FOLDS))
         noise = call.noise(pulses.shape[1], WAVETABLE_RATE, pulses, _NOISE_STREAM)
         signal = torch.cat([folded, noise.unflatten(1, (-1, _FOLDS)).expand_as(folded)], dim=-1)
         with call.autocast(signal):

@@ -40,11 +40,8 @@ class Wavetables(nn.Module):
         The inputs and the result are (batch, time).
         """
         if phase.shape == f0_hz.shape and is_fast(self, phase, f0_hz):
-            return map_rows(
-                partial(read_tables, self.tables.numpy(), _FIRST_LIMIT_HZ, _LIMIT_RATIO),
-                phase,
-                f0_hz,
-            )
+            read_row = partial(read_tables, self.tables.numpy(), _FIRST_LIMIT_HZ, _LIMIT_RATIO)
+            return map_rows(read_row, phase, f0_hz)
         row = ((f0_hz / _FIRST_LIMIT_HZ).log() / math.log(_LIMIT_RATIO) + 1).clamp(0, TABLES - 1)
         column = phase * _TABLE_LENGTH
         # A NaN must reach the output, where it is reported, and not become a wild index.

@@ -32,9 +32,8 @@ def _segment(
     samples: Tensor, f0_hz: np.ndarray, voiced: np.ndarray, bandwidth_hz: float
 ) -> Recording:
     labels = {"f0_hz": f0_hz, "voiced": voiced, "bandwidth_hz": bandwidth_hz}
-    return {"samples": samples} | {
-        name: torch.tensor(item).float() for name, item in labels.items()
-    }
+    tensors = {name: torch.tensor(item).float() for name, item in labels.items()}
+    return {"samples": samples, **tensors}
 
 
 def _cut(recording: Recording, length: int, speed: float, random: np.random.Generator) -> Recording:
@@ -59,9 +58,8 @@ def _cut(recording: Recording, length: int, speed: float, random: np.random.Gene
 def _vowel(length: int, random: np.random.Generator) -> Recording:
     samples, f0_hz = random_vowel(length, random)
     labels_hz = f0_hz[::LABEL_HOP]
-    return _segment(
-        torch.from_numpy(samples), labels_hz, np.ones(len(labels_hz), bool), SAMPLE_RATE / 2
-    )
+    voiced = np.ones(len(labels_hz), bool)
+    return _segment(torch.from_numpy(samples), labels_hz, voiced, SAMPLE_RATE / 2)
 
 
 def _random_eq_and_noise(samples: Tensor, random: np.random.Generator) -> Tensor:

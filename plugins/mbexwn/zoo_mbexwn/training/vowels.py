@@ -15,9 +15,8 @@ _FORMANT_RANGES_HZ = ((250, 950), (750, 2500), (2200, 3200), (3200, 4200), (4200
 
 def _contour_hz(length: int, random: np.random.Generator) -> np.ndarray:
     seconds = np.arange(length) / SAMPLE_RATE
-    octaves = np.full(
-        length, random.uniform(*np.log2(random.choice(_REGISTERS_HZ, p=_REGISTER_SHARES)))
-    )
+    register_hz = random.choice(_REGISTERS_HZ, p=_REGISTER_SHARES)
+    octaves = np.full(length, random.uniform(*np.log2(register_hz)))
     if random.random() < 0.6:
         cycles = random.uniform(3, 8) * seconds + random.random()
         octaves += random.uniform(0, 0.08) * np.sin(2 * np.pi * cycles)

@@ -51,6 +51,5 @@ class CheapTrick(FollowsRate, Analyzer):
         """`envelope` (batch, frames, bins), as power, of `samples` (batch, time)."""
         if not needs_plain_path(samples):
             return run_streamed(self, {SAMPLES: samples, **call.features}, call)
-        return {
-            "envelope": plain_log_envelope(samples, call.features["f0"], self.sample_rate).exp()
-        }
+        log_envelope = plain_log_envelope(samples, call.features["f0"], self.sample_rate)
+        return {"envelope": log_envelope.exp()}

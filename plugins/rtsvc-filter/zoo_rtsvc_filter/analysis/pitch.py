@@ -10,15 +10,9 @@ from torch import Tensor
 from zoo import Analyzer, Call, FollowsRate, FrameStream
 from zoo.authoring import SAMPLES, run_streamed
 from zoo.kernels.jit import borrowed, compiled, summing
+from zoo_rtsvc_filter import specs
 from zoo_rtsvc_filter.analysis.sliding_sums import decimated, dot
-from zoo_rtsvc_filter.specs import (
-    F0,
-    FRAME_RATE,
-    MAX_F0_HZ,
-    MIN_F0_HZ,
-    PITCH_AHEAD_SECONDS,
-    RateConfig,
-)
+from zoo_rtsvc_filter.specs import FRAME_RATE, MAX_F0_HZ, MIN_F0_HZ
 
 Array = np.ndarray
 _SEARCH_RATE = 11_025
@@ -91,13 +85,11 @@ def _summit(correlation: Array, lag: int) -> tuple[float, float]:
 
 @compiled
 def _find_peaks(correlation: Array, rate: float, hz: Array, scores: Array) -> None:
-    """The best few."""
+    """Fill `hz` and `scores` with the best peaks of `correlation`, whose lags are at `rate`."""
     hz[:], scores[:] = MAX_F0_HZ, -np.inf
     for lag in range(int(rate / MAX_F0_HZ), len(correlation) - 1):
-        if (
-            correlation[lag] > 0.1
-            and correlation[lag - 1] < correlation[lag] >= correlation[lag + 1]
-        ):
+        value = correlation[lag]
+        if value > 0.1 and correlation[lag - 1] < value >= correlation[lag + 1]:
             period, height = _summit(correlation, lag)
             # Noise through a formant is alike one cycle later, but not several.
             repeats = math.ceil(_PROOF_SECONDS * rate / period)
@@ -182,7 +174,7 @@ class TrackerStream(FrameStream):
         # The search reads every few samples of the lowest band, where the harmonics are steadiest.
         stride = max(1, round(sample_rate / _SEARCH_RATE))
         rate, taps = sample_rate / stride, _low_shelf(sample_rate)
-        window, ahead = round(_WINDOW_SECONDS * rate), int(PITCH_AHEAD_SECONDS * sample_rate)
+        window, ahead = round(_WINDOW_SECONDS * rate), int(specs.PITCH_AHEAD_SECONDS * sample_rate)
         after = (ahead - len(taps) // 2) // stride
         length = max(window + int(rate / MIN_F0_HZ) + 2, 2 * after + 2)
         centre = length - 1 - after
@@ -200,12 +192,12 @@ class TrackerStream(FrameStream):
 class LowDelayTracker(FollowsRate, Analyzer):
     """The low-latency tracker of section 3.1: normalized cross-correlation, 50 to 1,600 Hz."""
 
-    Config = RateConfig
+    Config = specs.RateConfig
     not_differentiable = MappingProxyType({"samples": "the pitch is found by a search"})
     max_real_time_factor = 0.05
 
     def declare(self) -> None:
-        self.provides = (F0,)
+        self.provides = (specs.F0,)
 
     def stream(self, sample_rate: int, call: Call) -> FrameStream:
         return TrackerStream(self)

@@ -15,14 +15,8 @@ from zoo import Analyzer, Call, FollowsRate, FrameStream
 from zoo.authoring import SAMPLES, run_streamed
 from zoo.kernels.jit import compiled, summing
 from zoo.kernels.math import cos_cycles, sin_cycles
-from zoo_rtsvc_filter.specs import (
-    F0,
-    FRAME_RATE,
-    MIN_F0_HZ,
-    PITCH_AHEAD_SECONDS,
-    PULSE_PHASE,
-    RateConfig,
-)
+from zoo_rtsvc_filter import specs
+from zoo_rtsvc_filter.specs import FRAME_RATE, MIN_F0_HZ
 
 Array = np.ndarray
 _HALF_WINDOW_SECONDS = 0.012
@@ -85,7 +79,7 @@ class MarksStream(FrameStream):
 
     def __init__(self, marks: "PitchMarks") -> None:
         rate = marks.sample_rate
-        reach = int(PITCH_AHEAD_SECONDS * rate)
+        reach = int(specs.PITCH_AHEAD_SECONDS * rate)
         self.arguments = rate, reach, np.zeros(3)
         behind = 2 * math.ceil(rate / MIN_F0_HZ) - reach
         super().__init__(marks, rate, FRAME_RATE, behind=behind, ahead=reach)
@@ -98,14 +92,14 @@ class MarksStream(FrameStream):
 class PitchMarks(FollowsRate, Analyzer):
     """The pitch marks that PSOLA needs, on the pitch of any tracker before it."""
 
-    Config = RateConfig
+    Config = specs.RateConfig
     not_differentiable = MappingProxyType(
         dict.fromkeys(("samples", "f0"), "the marks only say where grains are cut")
     )
     max_real_time_factor = 0.03
 
     def declare(self) -> None:
-        self.requires, self.provides = (F0,), (PULSE_PHASE,)
+        self.requires, self.provides = (specs.F0,), (specs.PULSE_PHASE,)
 
     def stream(self, sample_rate: int, call: Call) -> FrameStream:
         return MarksStream(self)

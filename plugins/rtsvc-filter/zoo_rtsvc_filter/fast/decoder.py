@@ -131,9 +131,8 @@ def _output_head(
     outputs = dense(layers, _PROJECT, hidden + silu(dense(layers, _DEEPER, hidden) + bias))
     for band in range(BANDS):
         warped[band] += SHAPE_SCALE * outputs[band]
-    return warped + f32(
-        mel_level(mel) + math.tanh(LEVEL_SCALE * outputs[BANDS]) - mel_level(warped)
-    )
+    level = mel_level(mel) + math.tanh(LEVEL_SCALE * outputs[BANDS])
+    return warped + f32(level - mel_level(warped))
 
 
 @compiled
@@ -192,13 +191,8 @@ class DecoderStream(FrameStream):
         norms = torch.cat([torch.stack([item[1].weight, item[1].bias]) for item in heads], dim=1)
         constants = (values.float().numpy(force=True) for values in (norms, head.table))
         state = np.zeros(SUMS), np.zeros((2, config.width), f32)
-        self.arguments = (
-            layers,
-            *constants,
-            *state,
-            float(config.change_gain),
-            config.max_boost_db / 20,
-        )
+        gain, most = float(config.change_gain), config.max_boost_db / 20
+        self.arguments = (layers, *constants, *state, gain, most)
         self._inputs = operator.itemgetter(*decoder.inputs)
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:

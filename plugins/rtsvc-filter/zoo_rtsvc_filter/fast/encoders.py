@@ -19,12 +19,7 @@ from zoo_rtsvc_filter.fast.layers import (
     lstm_weights,
     pack,
 )
-from zoo_rtsvc_filter.specs import (
-    BANDS,
-    FRAME_RATE,
-    MEL,
-    POWER_FLOOR,
-)
+from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE, MEL, POWER_FLOOR
 
 Array = np.ndarray
 _EPSILON = MEL.epsilon
@@ -35,13 +30,8 @@ def compress(filters: Array, spans: Array, envelopes: Array, count: int) -> Arra
     """The WORLD log mel (count, bands) of the first `count` of `envelopes` (frames, bins)."""
     out = np.empty((count, BANDS), np.float32)
     for frame in range(count):
-        log_bands(
-            np.sqrt(np.maximum(envelopes[frame, : filters.shape[1]], np.float32(POWER_FLOOR))),
-            filters,
-            spans,
-            _EPSILON,
-            out[frame],
-        )
+        powers = np.maximum(envelopes[frame, : filters.shape[1]], f32(POWER_FLOOR))
+        log_bands(np.sqrt(powers), filters, spans, _EPSILON, out[frame])
     return out
 
 
@@ -85,9 +75,8 @@ class PhoneStream(FrameStream):
         depth, width = encoder.config.layers, encoder.config.width
         trunk = [lstm_weights(encoder.trunk, layer) for layer in range(depth)]
         layers = pack([*trunk, linear_weights(encoder.classify)])
-        at_zero, at_one = encoder.scaled(
-            torch.arange(2.0).double()[:, None].expand(2, encoder.trunk.input_size)
-        )
+        probes = torch.arange(2.0).double()[:, None].expand(2, encoder.trunk.input_size)
+        at_zero, at_one = encoder.scaled(probes)
         scaling = torch.stack([at_zero, at_one - at_zero]).float().numpy()
         self.arguments = layers, scaling, np.zeros((depth, 2, width), f32)
 

@@ -79,10 +79,7 @@ def _centre(frame: int, sample_rate: int) -> int:
 
 @exact
 def _run(
-    state: Bundle,
-    wanted: tuple,
-    audio: Array,
-    timing: tuple[int, int, int, int, int, int],
+    state: Bundle, wanted: tuple, audio: Array, timing: tuple[int, int, int, int, int, int]
 ) -> Array:
     links, parts, rows = borrowed(state.contents)
     first, count, frame_count, first_centre, reach, rate = timing

@@ -52,11 +52,8 @@ def pack(layers: Sequence[tuple[Tensor, Tensor]]) -> Layers:
         rows.append(scaling)
         layout.append((first_weight, first_row, *matrix.shape))
         first_weight, first_row = first_weight + whole.size, first_row + scaling.size
-    return (
-        np.concatenate(weights, out=aligned(first_weight, dtype=np.int16)),
-        np.concatenate(rows),
-        np.array(layout),
-    )
+    joined = np.concatenate(weights, out=aligned(first_weight, dtype=np.int16))
+    return joined, np.concatenate(rows), np.array(layout)
 
 
 @vector_code

@@ -75,7 +75,7 @@ def _comb(gains: Array, f0_hz: float, target_hz: float, sample_rate: int) -> Non
 
 @summing
 def _windowed(stretch: Array, window: Array, out: Array) -> f32:
-    """It returns the energy."""
+    """Fill `out` with the windowed `stretch` and then zeros, and return its energy."""
     energy = f32(0)
     for n in range(len(window)):
         out[n] = stretch[n] * window[n]
@@ -86,7 +86,7 @@ def _windowed(stretch: Array, window: Array, out: Array) -> f32:
 
 @summing
 def _apply(gains: Array, real: Array, imaginary: Array) -> f32:
-    """It returns the energy of the signal that has the new spectrum."""
+    """Scale a spectrum in place, and return the energy of the signal that it then has."""
     energy = f32(0)
     for n in range(len(gains)):
         real[n], imaginary[n] = real[n] * gains[n], imaginary[n] * gains[n]
@@ -156,14 +156,14 @@ def _filter(
 
 @compiled
 def _copy(values: Array, out: Array) -> None:
-    """As many as both hold."""
+    """Copy as many values as both arrays hold."""
     for n in range(min(len(values), len(out))):
         out[n] = values[n]
 
 
 @inlined
 def _hops_apart(first: int, frame: int, sample_rate: int) -> int:
-    """In samples."""
+    """The samples from the centre of the frame `first` to that of `frame`."""
     return frame * sample_rate // FRAME_RATE - first * sample_rate // FRAME_RATE
 
 
@@ -214,7 +214,7 @@ class FilterStream(FrameStream):
     """The stream of `FilterSynth`."""
 
     def __init__(self, synth: Component, sample_rate: int, shifted: Array | None = None) -> None:
-        """With `shifted`, the whole output of another shifter, Lent's is left out."""
+        """`shifted` (time,) is the whole output of another shifter, to use in place of PSOLA."""
         reach, hop = reach_samples(sample_rate), math.ceil(sample_rate / FRAME_RATE)
         super().__init__(
             synth,

@@ -40,9 +40,8 @@ def choose_octave(chooser: np.ndarray, f0_hz: float, level_db: float, register_h
     if weight:
         distance = math.log2(register_hz) - weighted_pitch / weight + _LOUD_OCTAVES
         heard_frames = weight / peak
-        margin = _FIRST_MARGIN + (_SURE_MARGIN - _FIRST_MARGIN) * min(
-            1, heard_frames / _SURE_FRAMES
-        )
+        sureness = min(1, heard_frames / _SURE_FRAMES)
+        margin = _FIRST_MARGIN + (_SURE_MARGIN - _FIRST_MARGIN) * sureness
         may_change = silent_frames >= _PAUSE_FRAMES or heard_frames < _GUESSING_FRAMES
         if register_hz != chosen_for_hz or (may_change and abs(distance - octaves) > 0.5 + margin):
             octaves, chosen_for_hz = np.rint(distance), register_hz

@@ -59,9 +59,8 @@ class OutputHead(nn.Module):
         stretch_bias, first_bias, gain, second_bias = (voice @ self.embeddings).split(sizes, dim=-1)
         with call.autocast(encoded):
             for_stretch, context = self.trunk["heard"](encoded).split(sizes[:2], dim=-1)
-        place = (
-            (self.stretch(F.silu(for_stretch + stretch_bias)).tanh() + 1) * (STRETCH_STEPS - 1) / 2
-        )
+        stretch = self.stretch(F.silu(for_stretch + stretch_bias)).tanh()
+        place = (stretch + 1) * (STRETCH_STEPS - 1) / 2
         shares = (1 - (place - torch.arange(STRETCH_STEPS).to(place)).abs()).relu()
         positions = shares @ self.table
         warped = timbre.shape(sample_bins(world_mel.expand_as(positions), positions))

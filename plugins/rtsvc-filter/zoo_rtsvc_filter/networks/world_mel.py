@@ -11,38 +11,30 @@ from torch import Tensor
 from zoo import Call, Encoder, FollowsRate, FrameStream, dsp
 from zoo.authoring import needs_plain_path, run_streamed
 from zoo_diffworld.api import fft_size
+from zoo_rtsvc_filter import specs
 from zoo_rtsvc_filter.fast.encoders import MelStream
-from zoo_rtsvc_filter.specs import (
-    BANDS,
-    MEL,
-    POWER_FLOOR,
-    TRAINED_RATE,
-    WORLD_MEL,
-    RateConfig,
-    envelope_spec,
-)
 
 
 @functools.lru_cache(maxsize=8)
 def _filters(sample_rate: int) -> Tensor:
     """(bins, bands), for the bins that some band covers. Bands above half the rate are empty."""
     with torch.inference_mode(False):
-        edges_hz = MEL.edges_hz[: BANDS + 2]
-        factor, size = math.ceil(TRAINED_RATE / sample_rate), fft_size(sample_rate)
+        edges_hz = specs.MEL.edges_hz[: specs.BANDS + 2]
+        factor, size = math.ceil(specs.TRAINED_RATE / sample_rate), fft_size(sample_rate)
         filters = dsp.mel_filterbank(edges_hz, factor * sample_rate, factor * size)
         bins = min(size // 2, math.ceil(edges_hz[-1] * size / sample_rate)) + 1
         # CheapTrick's power grows in proportion to the rate.
-        return filters[:bins] * math.sqrt(TRAINED_RATE / sample_rate)
+        return filters[:bins] * math.sqrt(specs.TRAINED_RATE / sample_rate)
 
 
 class WorldMelEncoder(FollowsRate, Encoder):
     """Equation 3 on the bands below 10 kHz, scaled for the rate as in section 3.2."""
 
-    Config = RateConfig
+    Config = specs.RateConfig
     max_real_time_factor = 0.02
 
     def declare(self) -> None:
-        self.requires, self.provides = (envelope_spec(self.sample_rate),), (WORLD_MEL,)
+        self.requires, self.provides = (specs.envelope_spec(self.sample_rate),), (specs.WORLD_MEL,)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
         return 0.0
@@ -55,5 +47,5 @@ class WorldMelEncoder(FollowsRate, Encoder):
         if not needs_plain_path(features["envelope"]):
             return run_streamed(self, features, call)
         filters = _filters(self.sample_rate).to(features["envelope"])
-        magnitudes = features["envelope"][..., : len(filters)].clamp(min=POWER_FLOOR).sqrt()
-        return {"world_mel": (magnitudes @ filters + MEL.epsilon).log10()}
+        magnitudes = features["envelope"][..., : len(filters)].clamp(min=specs.POWER_FLOOR).sqrt()
+        return {"world_mel": (magnitudes @ filters + specs.MEL.epsilon).log10()}

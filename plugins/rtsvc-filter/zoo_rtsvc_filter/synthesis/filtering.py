@@ -36,9 +36,8 @@ def constants(sample_rate: int) -> tuple[Tensor, Tensor]:
 def post_filter(shifted: Tensor, envelope: Tensor, target_hz: Tensor, sample_rate: int) -> Tensor:
     """Equation 2: the log gains (batch, frames, bins) that bring the source's formants back."""
     found = plain_log_envelope(shifted, target_hz, sample_rate)
-    return ((envelope.clamp(min=POWER_FLOOR).log() - found) / 2).clamp(
-        -MAX_POST_GAIN, MAX_POST_GAIN
-    )
+    log_gains = (envelope.clamp(min=POWER_FLOOR).log() - found) / 2
+    return log_gains.clamp(-MAX_POST_GAIN, MAX_POST_GAIN)
 
 
 def comb_filter(f0_hz: Tensor, target_hz: Tensor, sample_rate: int) -> Tensor:
@@ -94,16 +93,12 @@ def apply_gains(
     size = fft_size(sample_rate)
     count = voiced.shape[1]
     needed = count * sample_rate // FRAME_RATE
-    dry, wet = (
-        dsp.centred_frames(
-            F.pad(signal, (0, max(0, needed - signal.shape[1]))),
-            sample_rate,
-            FRAME_RATE,
-            len(window),
-        )[:, :count]
-        * window
-        for signal in (source, shifted)
-    )
+
+    def windowed(signal: Tensor) -> Tensor:
+        padded = F.pad(signal, (0, max(0, needed - signal.shape[1])))
+        return dsp.centred_frames(padded, sample_rate, FRAME_RATE, len(window))[:, :count] * window
+
+    dry, wet = windowed(source), windowed(shifted)
     pieces = torch.fft.irfft(torch.fft.rfft(wet, size) * log_gains.exp())
     powers = [dry.square().sum(-1) * (2 * log_level).exp(), pieces.square().sum(-1)]
     smoothed = one_pole(torch.stack(powers, dim=-1) * voiced[..., None], LEVELLING_MEMORY)

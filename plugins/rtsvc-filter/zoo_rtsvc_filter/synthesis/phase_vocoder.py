@@ -63,9 +63,8 @@ def shift_by_phase_vocoder(
     offsets, near = (torch.arange(-n, n + 1, device=samples.device) for n in (reach, hop))
     fade = (math.pi / 2 * near.to(samples) / hop).cos().square()
     total, weight = samples.new_zeros(length + 2 * hop + 1), samples.new_zeros(length + 2 * hop + 1)
-    for centres, block in zip(
-        marks.split(_BLOCK_FRAMES), controls.split(_BLOCK_FRAMES), strict=True
-    ):
+    blocks = zip(marks.split(_BLOCK_FRAMES), controls.split(_BLOCK_FRAMES), strict=True)
+    for centres, block in blocks:
         hz, ratio, old, new = block.to(samples).split(1, dim=1)
         half = (_PERIODS / 2 / hz).clamp(*_HALF_WINDOW_SECONDS) * sample_rate
         window = (math.pi / 2 * (offsets / half).clamp(-1, 1)).cos().square()

@@ -19,7 +19,7 @@ from zoo_rtsvc_filter.synthesis.psola import shift_by_psola
 
 _SHIFTERS = {"lent": shift_by_psola, "phase-vocoder": shift_by_phase_vocoder}
 _SHIFTER = Option(
-    "shifter", str, "lent", "lent, as in a stream, or phase-vocoder", words=tuple(_SHIFTERS)
+    "shifter", str, "lent", "lent (PSOLA, as in a stream), or phase-vocoder", words=tuple(_SHIFTERS)
 )
 
 
@@ -58,18 +58,14 @@ class FilterSynth(FollowsRate, Synth):
         """The converted audio (batch, time), from `waveform` and the frames' features."""
         rate, inputs = self.sample_rate, {name: features[name] for name in self.inputs}
         if needs_plain_path(*inputs.values()):
-            made = self._plain(inputs, call)
-        elif call.options.get("shifter", "lent") == "lent":
-            made = run_streamed(self, inputs, call)[SAMPLES]
-        else:
-            rows = (
-                FilterStream(self, rate, shifted.numpy()).finish(
-                    {name: values[row : row + 1] for name, values in inputs.items()}
-                )
-                for row, shifted in enumerate(self.shifted(inputs, call))
-            )
-            made = torch.cat([row[SAMPLES] for row in rows])
-        return made
+            return self._plain(inputs, call)
+        if call.options.get("shifter", "lent") == "lent":
+            return run_streamed(self, inputs, call)[SAMPLES]
+        rows = []
+        for row, shifted in enumerate(self.shifted(inputs, call)):
+            own = {name: values[row : row + 1] for name, values in inputs.items()}
+            rows.append(FilterStream(self, rate, shifted.numpy()).finish(own)[SAMPLES])
+        return torch.cat(rows)
 
     def _plain(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
         rate, shifted = self.sample_rate, self.shifted(features, call)

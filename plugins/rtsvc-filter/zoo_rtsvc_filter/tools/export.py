@@ -39,23 +39,17 @@ class _Step(nn.Module):
     def first_state(self) -> list[Tensor]:
         """The tensors of `_STATES` before the first frame."""
         encoder, decoder = self.encoder.config, self.decoder.config
-        shapes = [
-            *[(encoder.layers, 1, encoder.width)] * 2,
-            (1, SUMS),
-            *[(1, decoder.width)] * 2,
-            (1,),
-        ]
-        return [
-            torch.zeros(shape) for shape in (*shapes, (1, BANDS), (1,), (1, decoder.voices), (1,))
-        ]
+        phones, trunk = (encoder.layers, 1, encoder.width), (1, decoder.width)
+        delayed = (1, BANDS), (1,), (1, decoder.voices), (1,)
+        shapes = phones, phones, (1, SUMS), trunk, trunk, (1,), *delayed
+        return [torch.zeros(shape) for shape in shapes]
 
     def forward(self, *inputs: Tensor) -> tuple[Tensor, ...]:
         """From `_FEATURES` and `_STATES`, each (1, ...), to `_OUTPUTS` and the next states."""
         frame = {name: values[:, None] for name, values in zip(_FEATURES, inputs, strict=False)}
         phone_output, phone_cell, sums, output, cell, started, *last = inputs[len(_FEATURES) :]
-        hidden, phone_state = self.encoder.trunk(
-            self.encoder.scaled(frame["mfcc"]), (phone_output, phone_cell)
-        )
+        mfcc = self.encoder.scaled(frame["mfcc"])
+        hidden, phone_state = self.encoder.trunk(mfcc, (phone_output, phone_cell))
         frame["phones"] = self.encoder.classify(hidden).softmax(dim=-1)
         encoded, state = self.decoder.listener(frame, Call(), (sums, output, cell))
         before = {name: values[:, None] for name, values in zip(_DELAYED, last, strict=True)}

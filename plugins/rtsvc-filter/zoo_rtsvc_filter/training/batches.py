@@ -20,12 +20,7 @@ from zoo.training import (
     stack_segments,
     uniform,
 )
-from zoo_diffworld.api import (
-    KnnDistillation,
-    PhoneEncoder,
-    perturb_speaker,
-    timbre,
-)
+from zoo_diffworld.api import KnnDistillation, PhoneEncoder, perturb_speaker, timbre
 from zoo_rtsvc_filter.networks.decoder import FilterDecoder
 from zoo_rtsvc_filter.networks.target import Target
 from zoo_rtsvc_filter.specs import BANDS
@@ -83,14 +78,12 @@ class _Sampler:
     ) -> Batch:
         # A take's start, where the decoder knows least, is drawn more often than any other place.
         index = draw_frames(len(piece["f0"]), _FRAMES, random, earliest=-_FRAMES // 6)
-        mel = piece["world_mel"]
+        mels = [targets.get(name, piece["world_mel"])[index].float() for name in self._voices]
         return {
             **{name: piece[name][index] for name in ("f0", "loudness", "phones", "world_mel")},
             "samples": samples_of_frames(piece["samples"], index, HOP),
             "bandwidth_hz": piece["bandwidth_hz"],
-            "target_mel": torch.stack(
-                [targets.get(name, mel)[index].float() for name in self._voices]
-            ),
+            "target_mel": torch.stack(mels),
             "target_f0": pitches.expand(len(self._voices), -1)[:, index],
             "has_target": torch.tensor([name in targets for name in self._voices]),
         }
@@ -137,9 +130,8 @@ class DistillationSampler(_Sampler):
     def _foreign(self, groups: Groups, random: np.random.Generator) -> list[Batch]:
         items = []
         for name in draw_voices(groups, self.foreign, random):
-            (piece,) = draw_recordings(
-                groups[name][:: -(-len(groups[name]) // _DISTILLED_PIECES)], 1, random
-            )
+            stride = -(-len(groups[name]) // _DISTILLED_PIECES)
+            (piece,) = draw_recordings(groups[name][::stride], 1, random)
             if id(piece) not in self._conversions:
                 self._conversions[id(piece)] = self._converted(piece, groups)
             targets = {**self._conversions[id(piece)], name: piece["world_mel"]}
@@ -170,15 +162,12 @@ class BacktranslationSampler(_Sampler):
         features = {name: piece[name][None] for name in ("f0", "loudness", "phones")}
         features["world_mel"] = piece["world_mel"][None, :, :BANDS]
         encoded, conversions = self._decoder.run_trunk(features, Call()), {}
+        # The bands above the networks' own change as their top one does.
+        bands = torch.arange(piece["world_mel"].shape[1]).clamp(max=BANDS - 1)
         for name in self._other.config.voices:
             controls = self._other(features, Call({"voice": name}))
-            change = (
-                self._decoder.run_head(encoded, features | controls, Call()) - features["world_mel"]
-            )[0]
-            conversions[name] = (
-                piece["world_mel"]
-                + change[:, torch.arange(piece["world_mel"].shape[1]).clamp(max=BANDS - 1)]
-            )
+            made = self._decoder.run_head(encoded, features | controls, Call())
+            conversions[name] = piece["world_mel"] + (made - features["world_mel"])[0][:, bands]
         return conversions
 
     def _foreign(self, groups: Groups, random: np.random.Generator) -> list[Batch]:

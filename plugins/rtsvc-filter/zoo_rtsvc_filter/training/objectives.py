@@ -23,9 +23,8 @@ def _mel_loss(made: Tensor, batch: Batch) -> Tensor:
     level = timbre.level(wanted)
     weights = (1 + 0.5 * (level - level.amax(dim=2, keepdim=True))).clamp(min=0.15)
     weights = weights * batch["has_target"][..., None, None]
-    weights = weights * (1.2 + 0.3 * (wanted - level)).clamp(min=0.2).where(
-        recorded, _UNRECORDED_WEIGHT
-    )
+    heights = (1.2 + 0.3 * (wanted - level)).clamp(min=0.2)
+    weights = weights * heights.where(recorded, _UNRECORDED_WEIGHT)
     return _MSE_WEIGHT * (weights * (made - wanted).square()).sum() / weights.sum()
 
 

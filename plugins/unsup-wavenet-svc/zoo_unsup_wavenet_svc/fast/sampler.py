@@ -35,11 +35,8 @@ def _packed(network: WaveNet) -> np.ndarray:
         parts += [pack(half) for half in layer.dilated.weight.chunk(2, dim=1)]
         parts += [] if layer.residual is None else [pack(layer.residual.weight)]
     parts.append(pack(network.skip.weight))
-    for dense in (
-        network.hidden,
-        network.output,
-        *([network.predict] if network.lp_channels else []),
-    ):
+    heads = [network.hidden, network.output, *([network.predict] if network.lp_channels else [])]
+    for dense in heads:
         parts += [F.pad(dense.bias, (0, -len(dense.bias) % MATVEC_COLUMNS)), pack(dense.weight)]
     # In memory of torch's, which starts on a cache line.
     return _array(torch.cat(parts))
@@ -94,21 +91,13 @@ class Sampler:
             raise ValueError(
                 "a WaveNet takes pitch conditioning if, and only if, it was built for it"
             )
-        pitch = pitch or PitchConditioning(
-            torch.zeros(1, 0, 0), torch.zeros(1, 0), torch.zeros(1, 0)
-        )
-        uniforms = torch.special.ndtr(
-            dsp.white_noise(int(self._position[0]), len(codes), self._seed)
-        )
+        empty = torch.zeros(1, 0)
+        pitch = pitch or PitchConditioning(torch.zeros(1, 0, 0), empty, empty)
+        noise = dsp.white_noise(int(self._position[0]), len(codes), self._seed)
+        uniforms = torch.special.ndtr(noise)
         temperatures = temperature.flatten().expand(len(codes))
         inputs = (uniforms, temperatures, pitch.channels[0], pitch.period[0], pitch.voicing[0])
         biases, logits = self._network.condition(condition[0]), torch.empty(kept, mu_law.CODES)
-        sampling_loop.run(
-            self._weights,
-            self._state,
-            _array(biases),
-            tuple(map(_array, inputs)),
-            codes,
-            _array(logits),
-        )
+        arrays = tuple(map(_array, inputs))
+        sampling_loop.run(self._weights, self._state, _array(biases), arrays, codes, _array(logits))
         return logits[None]

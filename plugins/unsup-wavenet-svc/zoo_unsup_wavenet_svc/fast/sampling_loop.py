@@ -61,9 +61,8 @@ def _add_bump(
     sharpness = f32(FREEDOM**-0.5 / (MIN_SPREAD + np.logaddexp(0.0, predicted[len(lp_inputs)])))
     for code in range(CODES):
         distance = (levels[code] - centre) * sharpness
-        logits[code] += log_widths[code] - f32((FREEDOM + 1) / 2) * log(
-            f32(1) + distance * distance
-        )
+        fall = log(f32(1) + distance * distance)
+        logits[code] += log_widths[code] - f32((FREEDOM + 1) / 2) * fall
 
 
 @summing
@@ -102,10 +101,8 @@ def run(
     content, gate, skips = mixed[:width], mixed[width:], np.empty((layers, width), f32)
     summed, top = np.empty(skip_width, f32), np.empty(skip_width, f32)
     logits, odds = np.empty(CODES, f32), np.empty(CODES, f32)
-    predicted, all_skips = (
-        np.empty((len(lp_inputs) // MATVEC_COLUMNS + 1) * MATVEC_COLUMNS, f32),
-        skips.reshape(-1),
-    )
+    predicted = np.empty((len(lp_inputs) // MATVEC_COLUMNS + 1) * MATVEC_COLUMNS, f32)
+    all_skips = skips.reshape(-1)
     time, code = position[0], position[1]
     for n in range(len(codes)):
         bias, at, ring = biases[n // hop], 0, 0

@@ -11,16 +11,9 @@ from torch import Tensor, nn
 
 from zoo import Call, Encoder, Option, ZooError
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
+from zoo_unsup_wavenet_svc import specs
 from zoo_unsup_wavenet_svc.networks.confusion import ConfusionNetwork
 from zoo_unsup_wavenet_svc.networks.linear_prediction import MAX_PERIOD, MIN_PERIOD
-from zoo_unsup_wavenet_svc.specs import (
-    F0,
-    SAMPLE_RATE,
-    SINGER_CHANNELS,
-    TARGET_F0,
-    latent_spec,
-    singer_spec,
-)
 
 _MAX_UNNAMED = 100_000
 
@@ -98,11 +91,11 @@ class Singers(Encoder):
         if not 0 <= config.unnamed <= _MAX_UNNAMED:
             raise ValueError(f"unnamed must be from 0 to {_MAX_UNNAMED}")
         self.options = (self.voice, AUTO_PITCH_SHIFT)[: 1 + config.pitch]
-        latent = latent_spec(config.frame_rate, config.latent_channels)
-        self.requires = (latent, F0)[: 1 + config.pitch]
-        singers = (singer_spec(config.frame_rate, name) for name in ("singer", "mean_singer"))
-        self.provides = (*singers, TARGET_F0)[: 2 + config.pitch]
-        self.table = nn.Parameter(0.05 * torch.randn(count, SINGER_CHANNELS))
+        latent = specs.latent_spec(config.frame_rate, config.latent_channels)
+        self.requires = (latent, specs.F0)[: 1 + config.pitch]
+        singers = (specs.singer_spec(config.frame_rate, name) for name in ("singer", "mean_singer"))
+        self.provides = (*singers, specs.TARGET_F0)[: 2 + config.pitch]
+        self.table = nn.Parameter(0.05 * torch.randn(count, specs.SINGER_CHANNELS))
         self.register_buffer("registers_hz", torch.full((count,), 220.0))
         self.confusion = ConfusionNetwork(config.latent_channels, count)
 
@@ -118,9 +111,8 @@ class Singers(Encoder):
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """`singer` and `mean_singer` (batch, frames, 64), and with `pitch` the `target_f0`."""
-        shares = self.table.new_tensor(
-            self.voice.shares(call.options.get("voice", self.voice.default))
-        )
+        voice = call.options.get("voice", self.voice.default)
+        shares = self.table.new_tensor(self.voice.shares(voice))
         (singer, register_hz), mean = self.blend(shares), self.table[: len(shares)].mean(dim=0)
         size = (*features["latent"].shape[:2], -1)
         outputs = {"singer": singer.expand(size), "mean_singer": mean.expand(size)}
@@ -128,6 +120,6 @@ class Singers(Encoder):
             semitones = call.options.get("pitch_shift", "auto")
             hz = shift_pitch(features["f0"], semitones, register_hz)  # type: ignore[arg-type]
             # The WaveNet has no such periods. Mostly it is a hiss that was taken for a high note.
-            is_held = (hz > SAMPLE_RATE / MAX_PERIOD) & (hz < SAMPLE_RATE / MIN_PERIOD)
+            is_held = (hz > specs.SAMPLE_RATE / MAX_PERIOD) & (hz < specs.SAMPLE_RATE / MIN_PERIOD)
             outputs["target_f0"] = hz * is_held
         return outputs

@@ -82,9 +82,8 @@ class WaveNet(nn.Module):
         self.register_buffer("log_widths", (1 + 255 * levels.abs()).log(), persistent=False)
         with torch.no_grad():
             # Neighbouring codes start alike.
-            self.embed.weight.copy_(
-                torch.linspace(-1, 1, mu_law.CODES)[:, None] * torch.randn(width)
-            )
+            ramp = torch.linspace(-1, 1, mu_law.CODES)[:, None]
+            self.embed.weight.copy_(ramp * torch.randn(width))
         if self.lp_channels:
             self.embed_taps = nn.Linear(self.lp_channels, width, bias=False)
             self.predict = nn.Linear(skip_width, self.lp_channels + 1)
@@ -142,15 +141,13 @@ class WaveNet(nn.Module):
         sharpness = FREEDOM**-0.5 / (MIN_SPREAD + F.softplus(predicted[..., -1:]))
         # Student's density, whose tails keep a surprise from swamping the gradient.
         distance = torch.addcmul(-centre * sharpness, self.levels, sharpness)
-        return torch.add(
-            logits + self.log_widths, distance.square().log1p(), alpha=-(FREEDOM + 1) / 2
-        )
+        fall = distance.square().log1p()
+        return torch.add(logits + self.log_widths, fall, alpha=-(FREEDOM + 1) / 2)
 
     def biases(self, condition: Tensor) -> tuple[Tensor, ...]:
         """What each layer's 1x1 convolution, and then the head's, makes of the frames."""
-        return self.condition(condition).split(
-            [2 * self.width] * len(self.trunk) + [self.skip_width], -1
-        )
+        sizes = [2 * self.width] * len(self.trunk) + [self.skip_width]
+        return self.condition(condition).split(sizes, dim=-1)
 
     def with_gradient(
         self, codes: Tensor, condition: Tensor, pitch: PitchConditioning | None = None

@@ -31,11 +31,8 @@ def world_image(audio: zoo.Audio) -> Tensor:
     )
     mel = _regridded(MEL.compress(envelope), _ENVELOPE_BANDS)
     peaks = mel.amax(dim=1)
-    rows = [
-        mel - peaks.max(),
-        _regridded(aperiodicity, _APERIODICITY_BANDS),
-        f0_hz[:, None].log1p(),
-    ]
+    bands = _regridded(aperiodicity, _APERIODICITY_BANDS)
+    rows = [mel - peaks.max(), bands, f0_hz[:, None].log1p()]
     return torch.cat(rows, dim=1)[peaks > peaks.max() - _PAUSE_BELS]
 
 

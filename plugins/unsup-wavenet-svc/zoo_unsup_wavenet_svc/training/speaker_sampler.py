@@ -71,8 +71,7 @@ class SpeakerSampler:
     def mixups(self, singers: Tensor, random: np.random.Generator) -> Tensor:
         """The shares (batch, singers) of equation 3: each singer's own, and another's."""
         count = len(self.singers.table)
-        other = (
-            singers + torch.from_numpy(random.integers(1, max(2, count), len(singers)))
-        ) % count
+        offsets = torch.from_numpy(random.integers(1, max(2, count), len(singers)))
+        other = (singers + offsets) % count
         own = torch.from_numpy(random.random((len(singers), 1))).float() * self.has_mixup
         return own * F.one_hot(singers, count) + (1 - own) * F.one_hot(other, count)

@@ -32,9 +32,8 @@ def _band_maps(theirs: MelPreset, ours: MelPreset) -> tuple[Tensor, Tensor]:
         # A flat spectrum stays flat. A harmonic's area grows with the rate, whatever the window.
         flat = wanted.sum(dim=0) * ours.sample_rate / theirs.sample_rate
         blurred = blurred / (areas @ blurred)
-        sharp = torch.where(
-            areas @ sharp > 0.5 * wanted.sum(dim=0), sharp / (areas @ sharp), blurred
-        )
+        is_covered = areas @ sharp > 0.5 * wanted.sum(dim=0)
+        sharp = torch.where(is_covered, sharp / (areas @ sharp), blurred)
         return (flat * blurred).float(), (flat * sharp).float()
 
 
@@ -61,6 +60,5 @@ def converted(mel: Tensor, theirs: MelPreset, spec: FeatureSpec) -> Features:
     frames = 1 + math.floor(Fraction(length, theirs.sample_rate) * spec.frame_rate)
     centres = torch.arange(frames).double() * float(theirs.sample_rate / spec.frame_rate)
     positions = (centres - theirs.first_centre) / theirs.hop_length
-    return Features(
-        {"mel": _at_frames(bands, positions)}, {"mel": spec}, theirs.sample_rate, length
-    )
+    tensors = {"mel": _at_frames(bands, positions)}
+    return Features(tensors, {"mel": spec}, theirs.sample_rate, length)

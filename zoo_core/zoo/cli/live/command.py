@@ -65,11 +65,10 @@ def _list_devices() -> None:
 
     if not (devices := list_devices()):
         raise ZooError("this machine has no sound devices. --raw filters a pipe instead.")
-    rows, defaults = [("number", "name", "inputs", "outputs", "Hz", "default")], default_indices()
+    rows = [("number", "name", "inputs", "outputs", "Hz", "default")]
+    defaults = dict(zip(("input", "output"), default_indices(), strict=True))
     for item in devices:
-        roles = (
-            role for role, n in zip(("input", "output"), defaults, strict=True) if n == item.index
-        )
+        roles = [role for role, index in defaults.items() if index == item.index]
         cells = (item.index, item.name, item.inputs, item.outputs, item.sample_rate)
         rows.append(cast(Any, (*map(str, cells), ", ".join(roles))))
     print_table(rows)

@@ -9,24 +9,14 @@ from torch import Tensor, nn
 
 from zoo import Call, Decoder
 from zoo.kernels.rows import map_rows
+from zoo_mbexwn import specs
 from zoo_mbexwn.fast.band_gains import fast_band_gains
 from zoo_mbexwn.fast.dispatch import is_fast
 from zoo_mbexwn.networks.compact.band_gains import band_gains
 from zoo_mbexwn.networks.compact.convnext import ConvNeXt
 from zoo_mbexwn.networks.compact.harmonic_envelope import HarmonicEnvelope
 from zoo_mbexwn.networks.inputs import MEL_INPUTS, mel_inputs
-from zoo_mbexwn.specs import (
-    BANDS,
-    F0,
-    FILTER_BANDS,
-    HARMONIC_GAINS,
-    HARMONIC_PHASES,
-    LEVEL,
-    NOISE_GAINS,
-    NORMALIZED_MEL,
-    SUBFRAMES,
-    VOICING,
-)
+from zoo_mbexwn.specs import BANDS, FILTER_BANDS, SUBFRAMES
 
 _HEAD_SCALE = 0.3  # slows the last layer, whose early steps otherwise undo a good start
 
@@ -44,8 +34,8 @@ class CompactVtfNet(Decoder):
 
     Config = CompactVtfConfig
     max_real_time_factor = 0.15
-    requires = (NORMALIZED_MEL, LEVEL, F0, VOICING)
-    provides = (HARMONIC_GAINS, HARMONIC_PHASES, NOISE_GAINS)
+    requires = (specs.NORMALIZED_MEL, specs.LEVEL, specs.F0, specs.VOICING)
+    provides = (specs.HARMONIC_GAINS, specs.HARMONIC_PHASES, specs.NOISE_GAINS)
 
     def __init__(self, config: CompactVtfConfig | None = None) -> None:
         super().__init__(config)
@@ -71,11 +61,8 @@ class CompactVtfNet(Decoder):
         envelope = self.envelope(mel, f0_hz[:, ::SUBFRAMES])
         inputs = outputs, mel, envelope, level, features["voicing"]
         # The network has refused inputs of unequal lengths.
-        gains = (
-            map_rows(fast_band_gains, *inputs)
-            if is_fast(self.head, *inputs)
-            else band_gains(*inputs)
-        )
+        is_compiled = is_fast(self.head, *inputs)
+        gains = map_rows(fast_band_gains, *inputs) if is_compiled else band_gains(*inputs)
         return {
             "harmonic_gains": gains[:, 0],
             "harmonic_phases": outputs[..., -FILTER_BANDS:],

@@ -8,21 +8,11 @@ from torch import Tensor, nn
 
 from zoo import Call, Synth, dsp
 from zoo.kernels.rows import map_rows
+from zoo_mbexwn import specs
 from zoo_mbexwn.fast import sources
 from zoo_mbexwn.fast.dispatch import is_fast
 from zoo_mbexwn.networks.inputs import scaled_mel
-from zoo_mbexwn.specs import (
-    CONTROL_RATE,
-    F0,
-    HARMONIC_GAINS,
-    HARMONIC_PHASES,
-    MEL,
-    NOISE_GAINS,
-    NORMALIZED_MEL,
-    SAMPLE_RATE,
-    WAVETABLE_RATE,
-    phase_spec,
-)
+from zoo_mbexwn.specs import CONTROL_RATE, SAMPLE_RATE, WAVETABLE_RATE
 from zoo_mbexwn.synthesis.compact.mel_corrector import MelCorrector
 from zoo_mbexwn.synthesis.compact.vocal_tract import VocalTract
 from zoo_mbexwn.synthesis.pulse_former import PulseFormer
@@ -58,13 +48,8 @@ class CompactGenerator(Synth):
     keeps_pitch_hz = (55, 1400)
     sample_rate = SAMPLE_RATE
     requires = (
-        MEL,
-        NORMALIZED_MEL,
-        F0,
-        phase_spec(CONTROL_RATE),
-        HARMONIC_GAINS,
-        HARMONIC_PHASES,
-        NOISE_GAINS,
+        *(specs.MEL, specs.NORMALIZED_MEL, specs.F0, specs.phase_spec(CONTROL_RATE)),
+        *(specs.HARMONIC_GAINS, specs.HARMONIC_PHASES, specs.NOISE_GAINS),
     )
 
     def __init__(self, config: CompactGeneratorConfig | None = None) -> None:

@@ -7,18 +7,8 @@ from typing import Any
 from torch import Tensor
 
 from zoo import Call, Synth, dsp
+from zoo_mbexwn import specs
 from zoo_mbexwn.networks.inputs import scaled_mel
-from zoo_mbexwn.specs import (
-    CEPSTRUM,
-    HOP_LENGTH,
-    LEVEL,
-    MEL,
-    NORMALIZED_MEL,
-    SAMPLE_RATE,
-    WAVETABLE_RATE,
-    f0_spec,
-    phase_spec,
-)
 from zoo_mbexwn.synthesis.paper.vocal_tract import VocalTract
 from zoo_mbexwn.synthesis.pulse_former import PulseFormer, Rearrangement, Source
 from zoo_mbexwn.synthesis.refinement import Refinement, refine_option
@@ -49,23 +39,17 @@ class Generator(Synth):
     Config = GeneratorConfig
     max_real_time_factor = 5.0
     keeps_pitch_hz = (55, 1400)
-    sample_rate = SAMPLE_RATE
+    sample_rate = specs.SAMPLE_RATE
     options = (refine_option(0),)
 
     def __init__(self, config: GeneratorConfig | None = None) -> None:
         super().__init__(config)
         config = self.config
-        pitch = (f0_spec(WAVETABLE_RATE), phase_spec(WAVETABLE_RATE))
-        filters = (CEPSTRUM,) if config.vocal_tract else ()
-        self.requires = (MEL, NORMALIZED_MEL, LEVEL, *pitch, *filters)
-        self.pulse_former = PulseFormer(
-            config.width,
-            config.blocks,
-            config.layers,
-            config.source,
-            config.folding,
-            config.unfolding,
-        )
+        pitch = (specs.f0_spec(specs.WAVETABLE_RATE), specs.phase_spec(specs.WAVETABLE_RATE))
+        filters = (specs.CEPSTRUM,) if config.vocal_tract else ()
+        self.requires = (specs.MEL, specs.NORMALIZED_MEL, specs.LEVEL, *pitch, *filters)
+        sizes = config.width, config.blocks, config.layers
+        self.pulse_former = PulseFormer(*sizes, config.source, config.folding, config.unfolding)
         self.vocal_tract = VocalTract() if config.vocal_tract else None
         self.refinement = Refinement()
 
@@ -83,5 +67,5 @@ class Generator(Synth):
         samples = self.pulse_former(features["phase"], features["f0"], mel, call)
         if self.vocal_tract:
             samples = self.vocal_tract(samples, features["cepstrum"])
-        samples = samples * dsp.upsample_frames(features["level"].exp(), HOP_LENGTH)
+        samples = samples * dsp.upsample_frames(features["level"].exp(), specs.HOP_LENGTH)
         return self.refinement(samples, features["mel"], call.options.get("refine", 0))

@@ -88,37 +88,15 @@ class CompactRecipe(VocoderRecipe):
             )
         network = [parts["vtf_net"], generator.pulse_former, generator.corrector]
         discriminator = MultiScaleDiscriminator(pooling=(1, 4), max_width=256)
-        adversary = Adversary(
-            discriminator, torch.optim.Adam(discriminator.parameters(), 2e-4, (0.5, 0.9)), 0.2, 2
-        )
+        optimizer = torch.optim.Adam(discriminator.parameters(), 2e-4, (0.5, 0.9))
+        adversary = Adversary(discriminator, optimizer, 0.2, 2)
+        for_f0, for_audio = muon_and_adam([parts["f0_net"]], rate), muon_and_adam(network, rate)
+        slowed = muon_and_adam(network, rate / 10)
+        for_refiner = muon_and_adam([generator.refiner], rate)
+        audio, refined = objectives.audio, objectives.refined_audio
         return [
-            Stage(
-                "f0",
-                config.f0_share,
-                f0_segments,
-                objectives.f0,
-                muon_and_adam([parts["f0_net"]], rate),
-            ),
-            Stage(
-                "generator",
-                config.generator_share,
-                segments,
-                objectives.audio,
-                muon_and_adam(network, rate),
-            ),
-            Stage(
-                "adversarial",
-                config.adversarial_share,
-                segments,
-                objectives.audio,
-                muon_and_adam(network, rate / 10),
-                adversary,
-            ),
-            Stage(
-                "refiner",
-                config.refiner_share,
-                segments,
-                objectives.refined_audio,
-                muon_and_adam([generator.refiner], rate),
-            ),
+            Stage("f0", config.f0_share, f0_segments, objectives.f0, for_f0),
+            Stage("generator", config.generator_share, segments, audio, for_audio),
+            Stage("adversarial", config.adversarial_share, segments, audio, slowed, adversary),
+            Stage("refiner", config.refiner_share, segments, refined, for_refiner),
         ]

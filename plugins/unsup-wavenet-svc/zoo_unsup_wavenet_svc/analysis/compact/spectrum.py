@@ -9,15 +9,8 @@ from torch import Tensor
 
 from zoo import Analyzer, Call, component, dsp
 from zoo_diffworld.api import frame_power
-from zoo_unsup_wavenet_svc.specs import (
-    F0,
-    FRAME_RATE,
-    LEVEL,
-    MEL,
-    PERIODICITY,
-    SAMPLE_RATE,
-    WORLD_MEL,
-)
+from zoo_unsup_wavenet_svc import specs
+from zoo_unsup_wavenet_svc.specs import FRAME_RATE, SAMPLE_RATE
 
 _COMPARED_SAMPLES = 320
 _MAX_PERIOD_SAMPLES = 352
@@ -38,8 +31,8 @@ class SpectrumAnalyzer(Analyzer):
     """CheapTrick's envelope as a mel, which holds less of the pitch than a plain mel does."""
 
     sample_rate = SAMPLE_RATE
-    requires = (F0,)
-    provides = (WORLD_MEL, LEVEL, PERIODICITY)
+    requires = (specs.F0,)
+    provides = (specs.WORLD_MEL, specs.LEVEL, specs.PERIODICITY)
     not_differentiable = MappingProxyType(
         dict.fromkeys(("samples", "f0"), "it is computed outside torch")
     )
@@ -60,7 +53,7 @@ class SpectrumAnalyzer(Analyzer):
         envelope = self.cheaptrick(samples, call)["envelope"]
         return {
             # Row by row, as a batch would round otherwise, and sampling makes much of that.
-            "world_mel": torch.stack([MEL.compress(row) for row in envelope]),
+            "world_mel": torch.stack([specs.MEL.compress(row) for row in envelope]),
             "level": frame_power(envelope, f0_hz, SAMPLE_RATE).log10() / 2,
             "periodicity": _periodicity(samples, f0_hz),
         }

@@ -67,21 +67,16 @@ class EnvelopeDecoder(Decoder):
         self.register_buffer("centres_hz", MEL.centres_hz, persistent=False)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
-        return (
-            input_features.SURROUNDINGS_FRAMES + self.trunk.context_frames + POOLING
-        ) / specs.FRAME_RATE
+        frames = input_features.SURROUNDINGS_FRAMES + self.trunk.context_frames + POOLING
+        return frames / specs.FRAME_RATE
 
     def shape(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
         """The mel's shape (batch, frames, bands). The singer may have just one frame."""
         f0_hz, frames = features["target_f0"], features["target_f0"].shape[1]
         singer = features["singer"]
         singer = at_frame_rate(singer, frames) if singer.shape[1] > 1 else singer
-        pitch = pitch_inputs(f0_hz)
-        inputs = [
-            at_frame_rate(features["latent"], frames),
-            input_features.loudness(features["level"]),
-            pitch,
-        ]
+        latent, pitch = at_frame_rate(features["latent"], frames), pitch_inputs(f0_hz)
+        inputs = [latent, input_features.loudness(features["level"]), pitch]
         with call.autocast(f0_hz):
             hidden = self.trunk(torch.cat(inputs, dim=-1), self.condition(8 * singer))
         bands, harmonics = self.project(hidden.to(f0_hz.dtype)).split([MEL.bands, _HARMONICS], -1)
@@ -99,9 +94,8 @@ class EnvelopeDecoder(Decoder):
             # On the highest notes the network guesses too bright, so they fall by 9 dB an octave.
             f0_hz = row["target_f0"][..., None].clamp(min=100)
             tilt = -1.5 * out_of_range(f0_hz) * (self.centres_hz / f0_hz).clamp(min=1).log10()
-            return torch.cat(
-                [levelled(own + tilt, row["target_f0"], row["level"]), own - mean], dim=-1
-            )
+            mel = levelled(own + tilt, row["target_f0"], row["level"])
+            return torch.cat([mel, own - mean], dim=-1)
 
         converted, contrast = row_by_row(decode, features).split(MEL.bands, dim=-1)
         return {"converted_mel": converted, "contrast": contrast}

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 from types import MappingProxyType
 from typing import Any
 
@@ -54,7 +53,7 @@ class MelEncoder(Encoder):
         )
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
-        return float(Fraction(input_features.SURROUNDINGS_FRAMES + self.stack.reach, FRAME_RATE))
+        return (input_features.SURROUNDINGS_FRAMES + self.stack.reach) / FRAME_RATE
 
     def encode(self, world_mel: Tensor, f0_hz: Tensor, call: Call) -> Tensor:
         """The latent (batch, frames / 2, channels) of a mel (batch, frames, bands).
@@ -64,12 +63,8 @@ class MelEncoder(Encoder):
         shape, level = timbre.scaled_shape(world_mel), timbre.level(world_mel)[..., 0]
         # The voice and the microphone show in the mean, and the words in the rest.
         usual = input_features.surroundings(shape, level)
-        inputs = [
-            2 * (shape - usual),
-            usual / 2,
-            input_features.loudness(level),
-            pitch_inputs(f0_hz),
-        ]
+        loudness = input_features.loudness(level)
+        inputs = [2 * (shape - usual), usual / 2, loudness, pitch_inputs(f0_hz)]
         with call.autocast(shape):
             latent = self.stack(torch.cat(inputs, dim=-1))
         return F.rms_norm(latent, latent.shape[-1:], eps=1e-4)

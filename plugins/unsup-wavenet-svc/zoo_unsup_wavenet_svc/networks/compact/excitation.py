@@ -36,6 +36,7 @@ _FULL_SCALE = 20.0
 _CONDITION_CHANNELS = 64
 _SLOW, _FAST = ("latent", "singer"), ("converted_mel", "target_f0", "periodicity")
 _BLOCK_FRAMES = 100
+_TEMPERATURE_HELP = "of voiced sound: lower is clearer, and higher breathier"
 
 
 @dataclass(frozen=True)
@@ -54,13 +55,7 @@ class ExcitationWaveNet(Decoder):
 
     Config = ExcitationConfig
     provides = (specs.EXCITATION,)
-    options = (
-        replace(
-            TEMPERATURE,
-            default=0.85,
-            help="of voiced sound: lower is clearer, and higher breathier",
-        ),
-    )
+    options = (replace(TEMPERATURE, default=0.85, help=_TEMPERATURE_HELP),)
     not_differentiable = MappingProxyType(
         dict.fromkeys((*_SLOW, *_FAST, "hear_frame", "hear_voice", "network"), SAMPLED_GRADIENT)
     )
@@ -100,9 +95,8 @@ class ExcitationWaveNet(Decoder):
         ]
         hidden = self.hear_frame(torch.cat(measured, dim=-1))
         if "latent" in frames:
-            hidden = hidden + self.hear_voice(
-                torch.cat([frames["latent"] / 4, frames["singer"]], -1)
-            )
+            voice = torch.cat([frames["latent"] / 4, frames["singer"]], dim=-1)
+            hidden = hidden + self.hear_voice(voice)
         hidden = nn.functional.silu(hidden)
         return torch.cat([hidden[:, :-1], hidden[:, 1:]], dim=-1)
 
@@ -115,9 +109,8 @@ class ExcitationWaveNet(Decoder):
         frames = {name: features[name][:, index] for name in _FAST}
         frames |= {name: features[name][:, index // POOLING] for name in _SLOW}
         first = max(0, start - MARGIN_FRAMES)
-        around = Pulses(
-            *(values[:, first : end + MARGIN_FRAMES] for values in (pulses.cycles, pulses.sign))
-        )
+        near = slice(first, end + MARGIN_FRAMES)
+        around = Pulses(pulses.cycles[:, near], pulses.sign[:, near])
         own = slice((start - first) * specs.HOP, (end - first) * specs.HOP)
         return self.condition(frames), around.conditioning()[own]
 

@@ -18,6 +18,7 @@ from zoo_unsup_wavenet_svc.specs import MEL
 
 # In log10 magnitude: a voice's own takes come back within the first, and others' beyond the second.
 _SAME_VOICE_DISTANCE, _OTHER_VOICE_DISTANCE = 0.22, 0.37
+_HELD_CONSTANT = "the change of spread follows from the whole take, and counts as a constant"
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,7 @@ class GlobalVariancePostfilter(Decoder):
     Config = GlobalVarianceConfig
     requires = (specs.CONVERTED_MEL, specs.CONTRAST, specs.WORLD_MEL, specs.TARGET_F0, specs.LEVEL)
     provides = (specs.CONVERTED_MEL,)
-    not_differentiable = MappingProxyType(
-        {
-            spec.name: "the change of spread follows from the whole take, and counts as a constant"
-            for spec in requires
-        }
-    )
+    not_differentiable = MappingProxyType({spec.name: _HELD_CONSTANT for spec in requires})
     max_real_time_factor = 0.05
     covariances: Tensor
 
@@ -65,9 +61,8 @@ class GlobalVariancePostfilter(Decoder):
         with torch.no_grad():
             take = VoiceStatistics(levelled(shape, f0_hz, level)[0], f0_hz[0])
             change = take.global_variance_change(covariance)
-        return levelled(
-            timbre.shape(shape + self.config.spread_share * strength * change), f0_hz, level
-        )
+        shape = timbre.shape(shape + self.config.spread_share * strength * change)
+        return levelled(shape, f0_hz, level)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """`converted_mel` (batch, frames, bands) with a wider spread, at the same levels."""

@@ -81,11 +81,8 @@ class EnvelopeFilter(Synth):
         excitation, f0_hz = features["excitation"], features["target_f0"].detach()
         frames, excitation = f0_hz.shape[1], combed(excitation, f0_hz)
         colour = _log_colour(excitation, f0_hz)
-        log_gain = (
-            _log_gain(features["converted_mel"])
-            - colour
-            + log_low_cut(f0_hz, _BIN_HZ, _FFT_SIZE // 2 + 1)
-        )
+        low_cut = log_low_cut(f0_hz, _BIN_HZ, _FFT_SIZE // 2 + 1)
+        log_gain = _log_gain(features["converted_mel"]) - colour + low_cut
         padded = F.pad(excitation, (HOP, frames * HOP - excitation.shape[1]))
         pieces = padded.unfold(1, 2 * HOP, HOP) * torch.hann_window(2 * HOP).to(excitation)
         spectra = torch.fft.rfft(pieces, _FFT_SIZE) * _response(log_gain)

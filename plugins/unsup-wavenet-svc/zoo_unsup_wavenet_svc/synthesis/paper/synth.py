@@ -14,12 +14,7 @@ from zoo_unsup_wavenet_svc.fast.sampler import (
     Sampler,
     needs_gradient,
 )
-from zoo_unsup_wavenet_svc.networks.paper.encoder import (
-    LATENT,
-    LATENT_CHANNELS,
-    LATENT_RATE,
-    POOLING,
-)
+from zoo_unsup_wavenet_svc.networks.paper import encoder
 from zoo_unsup_wavenet_svc.networks.wavenet import WaveNet
 from zoo_unsup_wavenet_svc.specs import SAMPLE_RATE, SINGER_CHANNELS, singer_spec
 
@@ -39,7 +34,7 @@ class WaveNetSynth(Synth):
 
     Config = WaveNetConfig
     sample_rate = SAMPLE_RATE
-    requires = (LATENT, singer_spec(LATENT_RATE))
+    requires = (encoder.LATENT, singer_spec(encoder.LATENT_RATE))
     options = (TEMPERATURE,)
     not_differentiable = MappingProxyType(
         dict.fromkeys(("latent", "singer", "network"), SAMPLED_GRADIENT)
@@ -48,7 +43,7 @@ class WaveNetSynth(Synth):
 
     def __init__(self, config: WaveNetConfig | None = None) -> None:
         super().__init__(config)
-        self.network = WaveNet(LATENT_CHANNELS + SINGER_CHANNELS, **vars(self.config))
+        self.network = WaveNet(encoder.LATENT_CHANNELS + SINGER_CHANNELS, **vars(self.config))
 
     @staticmethod
     def condition(latent: Tensor, singer: Tensor) -> Tensor:
@@ -61,8 +56,10 @@ class WaveNetSynth(Synth):
         rows = []
         for row in condition.split(1):
             sampler = Sampler(self.network, call)
-            blocks = row.split(LATENT_RATE, dim=1)
-            rows.append(torch.cat([sampler.draw(item, POOLING, temperature) for item in blocks], 1))
+            blocks = row.split(encoder.LATENT_RATE, dim=1)
+            rows.append(
+                torch.cat([sampler.draw(item, encoder.POOLING, temperature) for item in blocks], 1)
+            )
         return torch.cat(rows).to(condition.device).long()
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:

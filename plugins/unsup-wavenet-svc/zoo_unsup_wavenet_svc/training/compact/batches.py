@@ -112,9 +112,7 @@ class BatchSampler:
 
     def __call__(self, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
         drawn = self.speakers.draw(recordings, self.segments, random)
-        batch = dict(
-            stack_segments([_segment(item, self.is_augmented, random) for _, item in drawn])
-        )
+        batch = stack_segments([_segment(item, self.is_augmented, random) for _, item in drawn])
         batch["singer"] = torch.tensor([singer for singer, _ in drawn])
         batch["mixup"] = self.speakers.mixups(batch["singer"], random)
         if self.is_perturbed:

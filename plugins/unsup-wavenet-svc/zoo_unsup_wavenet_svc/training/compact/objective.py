@@ -61,12 +61,9 @@ class CompactObjective:
         )
         start, end = MARGIN_FRAMES * HOP, (MARGIN_FRAMES + CROP_FRAMES) * HOP
         fed = network.encode(batch["crop_excitation"] + batch["feedback_noise"])
-        lp_inputs = network.lp_inputs(
-            fed, Pulses(batch["crop_cycles"], batch["crop_sign"]).conditioning()
-        )
-        logits = network.logits(
-            fed[:, start - 1 : end - 1], lp_inputs[:, start:end], condition, call
-        )
+        pitch = Pulses(batch["crop_cycles"], batch["crop_sign"]).conditioning()
+        lp_inputs = network.lp_inputs(fed, pitch)[:, start:end]
+        logits = network.logits(fed[:, start - 1 : end - 1], lp_inputs, condition, call)
         wanted = network.encode(batch["crop_excitation"][:, start:end])
         # The layers start each crop with no past.
         wanted[:, :_WARM_UP_SAMPLES] = -1
@@ -82,9 +79,8 @@ class CompactObjective:
         """Equation 4 for the first segments: the mel and the pitch that analysis finds in each."""
         own = {name: values[: self.backtranslated] for name, values in batch.items()}
         singer, target_hz = self.model.part(Singers).blend(own["mixup"])
-        f0_hz = own["f0"] * (target_hz / register_hz(own["f0"])).nan_to_num(1.0)[:, None].clamp(
-            0.4, 2.5
-        )
+        ratios = (target_hz / register_hz(own["f0"])).nan_to_num(1.0)
+        f0_hz = own["f0"] * ratios[:, None].clamp(0.4, 2.5)
         latent = self.model.part(MelEncoder).encode(own["world_mel"], own["f0"], call)
         features = {
             "latent": latent,
@@ -95,16 +91,14 @@ class CompactObjective:
         }
         mel = levelled(self.model.part(EnvelopeDecoder).shape(features, call), f0_hz, own["level"])
         if count := self.sampled:
-            features = {
-                name: values[:count] for name, values in (features | {"converted_mel": mel}).items()
-            }
+            features["converted_mel"] = mel
+            features = {name: values[:count] for name, values in features.items()}
             plain = Call(call.options)
             features |= self.model.part(ExcitationWaveNet)(features, plain)
             audio = Audio(self.model.part(EnvelopeFilter)(features, plain), SAMPLE_RATE)
             found = self.model.analyze(audio)
-            mel[:count], f0_hz[:count] = (
-                found[name][:, : mel.shape[1]] for name in ("world_mel", "f0")
-            )
+            mel[:count] = found["world_mel"][:, : mel.shape[1]]
+            f0_hz[:count] = found["f0"][:, : mel.shape[1]]
         return mel, f0_hz
 
     def autoencoder(self, batch: Batch, call: Call) -> Outcome:
@@ -114,34 +108,21 @@ class CompactObjective:
         mel = batch.get("perturbed_mel", batch["world_mel"])
         f0_hz = batch.get("perturbed_f0", batch["f0"])
         if count := self.backtranslated:
-            converted = self._converted(batch, call)
-            mel, f0_hz = (
-                torch.cat([new, old[count:]])
-                for new, old in zip(converted, (mel, f0_hz), strict=True)
-            )
+            new_mel, new_hz = self._converted(batch, call)
+            mel, f0_hz = torch.cat([new_mel, mel[count:]]), torch.cat([new_hz, f0_hz[count:]])
         latent = self.model.part(MelEncoder).encode(mel, f0_hz, call)
         if self.model.training:
             latent = latent + self.latent_noise * torch.randn_like(latent)
         singer, frames = singers.table[batch["singer"]][:, None], mel.shape[1]
-        features = {
-            "latent": latent,
-            "singer": singer,
-            "target_f0": batch["f0"],
-            "level": batch["level"],
-        }
+        features = {**batch, "latent": latent, "singer": singer, "target_f0": batch["f0"]}
         shape = self.model.part(EnvelopeDecoder).shape(features, call)
-        losses = {
-            "envelope": _envelope_loss(shape, batch),
-            # The confusion network never hears a conversion.
-            "confusion": singers.confusion.loss(
-                latent[count:], batch["singer"][count:], self.confusion_weight / _CONFUSION_SCALE
-            )
-            * _CONFUSION_SCALE,
-        }
+        losses = {"envelope": _envelope_loss(shape, batch)}
+        # The confusion network never hears a conversion.
+        weight = self.confusion_weight / _CONFUSION_SCALE
+        confusion = singers.confusion.loss(latent[count:], batch["singer"][count:], weight)
+        losses["confusion"] = _CONFUSION_SCALE * confusion
         if "crop_row" in batch:
-            held = {
-                "latent": at_frame_rate(latent, frames),
-                "singer": singer.expand(-1, frames, -1),
-            }
-            losses["waveform"] = self._waveform_loss(held | {"converted_mel": shape}, batch, call)
+            latent, singer = at_frame_rate(latent, frames), singer.expand(-1, frames, -1)
+            held = {"latent": latent, "singer": singer, "converted_mel": shape}
+            losses["waveform"] = self._waveform_loss(held, batch, call)
         return Outcome(losses)

@@ -65,15 +65,11 @@ def _describe_singers(singers: Singers, recordings: Sequence[Recording], is_new:
     """Measure the registers. New embeddings start from mean spectra, as most are seldom drawn."""
     groups, means = by_voice(recordings), []
     for row, name in enumerate(singer_names(singers.config.voices, recordings)):
-        singers.registers_hz[row] = register_hz(
-            torch.cat([item["f0"] for item in groups[name]])
-        ).nan_to_num(220.0)
+        f0_hz = torch.cat([item["f0"] for item in groups[name]])
+        singers.registers_hz[row] = register_hz(f0_hz).nan_to_num(220.0)
         if is_new:
-            means.append(
-                torch.stack(
-                    [VoiceStatistics(item["world_mel"], item["f0"]).mean for item in groups[name]]
-                ).mean(0)
-            )
+            own = [VoiceStatistics(item["world_mel"], item["f0"]).mean for item in groups[name]]
+            means.append(torch.stack(own).mean(0))
     if is_new:
         centred = torch.stack(means) - torch.stack(means).mean(dim=0)
         scores = (centred @ torch.linalg.svd(centred).Vh.T)[:, : singers.table.shape[1]]
@@ -86,9 +82,8 @@ def _measured(
 ) -> GlobalVariancePostfilter:
     groups = by_voice(recordings)
     for row, voice in enumerate(postfilter.config.voices):
-        mel, f0_hz = (
-            torch.cat([item[name] for item in groups[voice]]) for name in ("world_mel", "f0")
-        )
+        mel = torch.cat([item["world_mel"] for item in groups[voice]])
+        f0_hz = torch.cat([item["f0"] for item in groups[voice]])
         postfilter.covariances[row] = VoiceStatistics(mel, f0_hz).covariance
     return postfilter
 
@@ -143,36 +138,15 @@ class CompactRecipe(Recipe):
         slow: list[nn.Module] = [model.part(MelEncoder).stack, singers, model.part(EnvelopeDecoder)]
         fast: list[nn.Module] = [wavenet.network, wavenet.hear_frame, wavenet.hear_voice]
 
-        def optimizers(parts: list[nn.Module], scale: float) -> list[torch.optim.Optimizer]:
-            return muon_and_adam(parts, scale * config.learning_rate)
-
+        unperturbed, uncropped = replace(whole, is_perturbed=False), replace(whole, crops=0)
+        # The last two columns are what a stage trains, and its factor on the learning rate.
+        plan = (
+            ("excitation", config.excitation_share, unperturbed, first.excitation, fast, 1.5),
+            ("envelope", config.envelope_share, uncropped, first.autoencoder, slow, 1),
+            ("phase_one", config.phase_one_share, whole, first.autoencoder, slow + fast, 0.5),
+            ("phase_two", config.phase_two_share, whole, second.autoencoder, slow + fast, 0.5),
+        )
         return [
-            Stage(
-                "excitation",
-                config.excitation_share,
-                replace(whole, is_perturbed=False),
-                first.excitation,
-                optimizers(fast, 1.5),
-            ),
-            Stage(
-                "envelope",
-                config.envelope_share,
-                replace(whole, crops=0),
-                first.autoencoder,
-                optimizers(slow, 1),
-            ),
-            Stage(
-                "phase_one",
-                config.phase_one_share,
-                whole,
-                first.autoencoder,
-                optimizers(slow + fast, 0.5),
-            ),
-            Stage(
-                "phase_two",
-                config.phase_two_share,
-                whole,
-                second.autoencoder,
-                optimizers(slow + fast, 0.5),
-            ),
+            Stage(name, share, draw, objective, muon_and_adam(parts, scale * config.learning_rate))
+            for name, share, draw, objective, parts, scale in plan
         ]

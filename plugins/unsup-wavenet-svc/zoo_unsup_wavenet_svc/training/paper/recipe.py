@@ -14,10 +14,7 @@ from zoo import Audio, Call, Model, dsp
 from zoo.training import Batch, Outcome, Recipe, Recording, Stage, cut_segment, voice_label
 from zoo_unsup_wavenet_svc import chains
 from zoo_unsup_wavenet_svc.analysis import mu_law
-from zoo_unsup_wavenet_svc.networks.paper.encoder import (
-    POOLING,
-    WaveEncoder,
-)
+from zoo_unsup_wavenet_svc.networks.paper.encoder import POOLING, WaveEncoder
 from zoo_unsup_wavenet_svc.networks.singers import Singers
 from zoo_unsup_wavenet_svc.specs import SAMPLE_RATE
 from zoo_unsup_wavenet_svc.synthesis.paper.synth import WaveNetSynth
@@ -107,12 +104,9 @@ class PaperRecipe(Recipe):
             return F.cross_entropy(logits.flatten(0, 1), codes.flatten())
 
         latent = encode(batch["codes"])
-        losses = {
-            "reconstruction": reconstruction(latent),
-            "confusion": singers.confusion.loss(
-                latent, batch["singer"], self.config.confusion_weight
-            ),
-        }
+        losses = {"reconstruction": reconstruction(latent)}
+        weight = self.config.confusion_weight
+        losses["confusion"] = singers.confusion.loss(latent, batch["singer"], weight)
         if backtranslated:
             with torch.no_grad():
                 mixed = singers.blend(batch["mixup"][:backtranslated])[0][:, None]
@@ -125,17 +119,14 @@ class PaperRecipe(Recipe):
         if min(config.batch_size, config.segment_frames, config.backtranslated) < 1:
             raise ValueError("batch_size, segment_frames and backtranslated must be at least 1")
         draw_batch = partial(self.draw_batch, SpeakerSampler(model.part(Singers), config.mixup))
-        phases = {
-            "phase_one": (config.phase_one_share, 0),
-            "phase_two": (config.phase_two_share, config.backtranslated * config.backtranslation),
-        }
+
+        def phase(name: str, share: float, backtranslated: int) -> Stage:
+            adam = torch.optim.Adam(model.parameters(), config.learning_rate)
+            objective = partial(self._objective, model, backtranslated)
+            return Stage(name, share, draw_batch, objective, [adam])
+
+        count = config.backtranslated * config.backtranslation
         return [
-            Stage(
-                name,
-                share,
-                draw_batch,
-                partial(self._objective, model, backtranslated),
-                [torch.optim.Adam(model.parameters(), config.learning_rate)],
-            )
-            for name, (share, backtranslated) in phases.items()
+            phase("phase_one", config.phase_one_share, 0),
+            phase("phase_two", config.phase_two_share, count),
         ]
