@@ -57,9 +57,8 @@ class WaveNetSynth(Synth):
         for row in condition.split(1):
             sampler = Sampler(self.network, call)
             blocks = row.split(encoder.LATENT_RATE, dim=1)
-            rows.append(
-                torch.cat([sampler.draw(item, encoder.POOLING, temperature) for item in blocks], 1)
-            )
+            codes = [sampler.draw(block, encoder.POOLING, temperature) for block in blocks]
+            rows.append(torch.cat(codes, dim=1))
         return torch.cat(rows).to(condition.device).long()
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
