@@ -4,7 +4,7 @@ from pathlib import Path
 
 import zoo
 
-ZOO_API_VERSION = 4
+ZOO_API_VERSION = 5
 
 _COMPONENTS = {
     "pitch": "analysis.pitch_trackers:AutocorrelationTracker",
@@ -54,15 +54,18 @@ _RECIPES = {
 
 @zoo.hookimpl
 def zoo_components() -> dict[str, str]:
+    """The blocks of the paper, and those that we add."""
     return {f"diffworld.{name}": f"zoo_diffworld.{place}" for name, place in _COMPONENTS.items()}
 
 
 @zoo.hookimpl
 def zoo_models() -> list[zoo.ModelRecord]:
+    """The models whose folders the package holds."""
     weights = Path(__file__).parent / "weights"
     return [zoo.ModelRecord(name, summary, weights / name) for name, summary in _MODELS.items()]
 
 
 @zoo.hookimpl
 def zoo_recipes() -> dict[str, str]:
+    """The systems of Table 1, and the parts that they build on."""
     return {name: f"zoo_diffworld.training.{place}" for name, place in _RECIPES.items()}

@@ -1,5 +1,6 @@
 """Running a model over recordings, and gathering the scores."""
 
+import itertools
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -58,7 +59,7 @@ def evaluate(
     scores: dict[str, list[Score]] = {name: [] for name in names}
     reasons: dict[str, str] = {}
     files: list[dict[str, Any]] = []
-    pairs = list(zip(paths, references or [None] * len(paths), strict=True))
+    pairs = list(itertools.zip_longest(paths, references))
     for path, reference in progress(pairs, "measuring", unit="file"):
         # The first call also analyzes a new reference, which is no part of the speed.
         trial = _run_on_one_thread(model, path, reference, options, not files or bool(reference))
