@@ -41,6 +41,18 @@ def list_cases(folder: Path) -> list[str]:
     return cases
 
 
+def advisory_cases(cases: list[str]) -> list[str]:
+    """Those of `cases` that only warn, however they fail."""
+
+    def only_warns(case: str) -> bool:
+        try:
+            return registry().load("check", case.partition("[")[0]).only_warns
+        except (AttributeError, zoo.ZooError):
+            return False  # running the case reports it
+
+    return list(filter(only_warns, cases))
+
+
 def expected_failures(folder: Path) -> dict[str, object]:
     """The cases that the card's metadata expects to fail, each with its reason."""
     try:

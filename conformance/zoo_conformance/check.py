@@ -22,3 +22,5 @@ class Check:
     run: Callable[["Subject"], str]
     scope: Literal["chain", "component", "both"] = "chain"
     applies: Callable[["Subject"], bool] = lambda subject: True
+    only_warns: bool = False
+    """Whether its failure is a warning, which lets the model pass."""

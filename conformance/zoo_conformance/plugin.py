@@ -23,6 +23,7 @@ _CHECKS_BY_FILE = {
         "chunks",
         "save_and_load",
     ),
+    "sound": ("contrast", "unvoiced", "pauses", "creak_pulses"),
     "streaming": ("matches_offline", "delay"),
     "packaging": ("safetensors_only", "card"),
 }

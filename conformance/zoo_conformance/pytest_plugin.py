@@ -30,7 +30,7 @@ def conformance_tests(
             if other is not runner:
                 other.close()
         result = runner.run(case)
-        if result.status == "expected failure":
+        if result.status in ("expected failure", "warning"):
             pytest.xfail(result.detail)
         if result.status == "failed":
             pytest.fail(result.detail, pytrace=False)

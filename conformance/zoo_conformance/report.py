@@ -10,7 +10,7 @@ class Result:
     """How one check ended, on the chain or on one of its components."""
 
     name: str
-    status: Literal["passed", "failed", "expected failure"]
+    status: Literal["passed", "failed", "expected failure", "warning"]
     detail: str
     """The figure, or what is wrong."""
 

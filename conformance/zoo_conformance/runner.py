@@ -41,6 +41,7 @@ class Runner:
             greeting = {"error": f"loading {loss}"}
         self._load_error: str | None = greeting.get("error")
         self._expected: dict[str, Any] = greeting.get("expected", {})
+        self._advisory: list[str] = greeting.get("advisory", [])
         last = [_EXPECTATIONS] if self._expected else []
         self.cases = [_LOADS, *greeting.get("cases", []), *last]
 
@@ -54,6 +55,8 @@ class Runner:
             result = Result(**self._ask(case))
         except WorkerLost as loss:
             result = Result(case, "failed", f"it {loss}")
+        if result.status == "failed" and case in self._advisory:
+            return Result(case, "warning", result.detail)
         reason = self._reason(case) or self._reason(case.partition("[")[0])
         if result.status == "failed" and reason:
             return Result(case, "expected failure", f"{reason} ({result.detail})")

@@ -23,6 +23,26 @@ def vowel(
     pitch_hz = torch.full((1, length), float(f0_hz))
     pulses = dsp.pulse_train(dsp.phase_cycles(pitch_hz, sample_rate), pitch_hz, sample_rate)
     source = pulses + breath * pulses.std() * dsp.white_noise(0, length, seed=1)
+    return _through_tract(source, sample_rate)
+
+
+def whisper(sample_rate: int, seconds: float) -> Tensor:
+    """A whispered "a", (1, time), with a peak of 0.06."""
+    # The difference undoes the slope of a glottal pulse, which a whisper lacks.
+    hiss = dsp.white_noise(0, round(seconds * sample_rate) + 1, seed=2).diff()
+    return 0.2 * _through_tract(hiss[None], sample_rate)
+
+
+def creak(sample_rate: int) -> Tensor:
+    """A second of vocal fry, (1, time): about 45 uneven pulses, over some breath."""
+    gaps = (1 + 0.15 * dsp.white_noise(0, 40, seed=3)) * sample_rate / 45
+    pulses = (4 / sample_rate) ** 0.5 * dsp.white_noise(0, sample_rate, seed=4)[None]
+    pulses[0, gaps.cumsum(dim=0).long().clamp(max=sample_rate - 1)] = 1
+    return _through_tract(pulses, sample_rate)
+
+
+def _through_tract(source: Tensor, sample_rate: int) -> Tensor:
+    length = source.shape[1]
     hz = torch.fft.rfftfreq(length, 1 / sample_rate)
     tract = sum(centre**2 / (centre**2 - hz**2 + 1j * hz * width) for centre, width in _FORMANTS_HZ)
     samples = torch.fft.irfft(torch.fft.rfft(source) * tract / (1 + 1j * hz / 200), length)

@@ -19,11 +19,13 @@ def main() -> None:
     sys.path[:] = json.loads(sys.argv[1])
 
     from zoo.base.errors import ZooError, first_line
-    from zoo_conformance.cases import expected_failures, list_cases, run_case
+    from zoo_conformance.cases import advisory_cases, expected_failures, list_cases, run_case
 
     def listed(folder: Path) -> dict[str, object]:
         try:
-            return {"cases": list_cases(folder), "expected": expected_failures(folder)}
+            cases = list_cases(folder)
+            expected, advisory = expected_failures(folder), advisory_cases(cases)
+            return {"cases": cases, "expected": expected, "advisory": advisory}
         except Exception as error:
             cause = f"{type(error).__name__}: {first_line(error)}."
             return {"error": str(error) if isinstance(error, ZooError) else cause}

@@ -9,7 +9,7 @@ from zoo_toy.parts import CARD
 
 import zoo
 from zoo.store.registry import registry
-from zoo_conformance import check_model, conformance_tests
+from zoo_conformance import Report, check_model, conformance_tests
 from zoo_conformance.cases import list_cases, run_case
 from zoo_conformance.runner import Runner
 
@@ -43,6 +43,10 @@ CAUGHT = [
     ("halves_the_pitch", "behaviour.pitch_kept", "a vowel at 100 Hz comes out"),
     ("looks_back", "behaviour.chunks[gain]", "Raise `context_seconds`"),
     ("keeps_a_value_unsaved", "behaviour.save_and_load", "persistent buffer"),
+    ("compresses", "sound.contrast", "two notes 30 dB apart come out 15"),
+    ("buzzes", "sound.unvoiced", "a whisper comes out pitched"),
+    ("compresses", "sound.pauses", "dB louder"),
+    ("rings", "sound.creak_pulses", "pulses are smeared"),
     ("looks_back", "streaming.matches_offline", "Carry all state"),
     ("differs_with_a_gradient", "streaming.matches_offline", "the torch path's result"),
     ("pads_its_stream", "streaming.delay", "79 samples late, but declares 39"),
@@ -132,6 +136,14 @@ def test_sound_model_passes_every_check_with_figures(cli, toy_folder):
     details = {check["name"]: check["detail"] for check in report["checks"]}
     assert details["streaming.delay"] == "39 samples, 4.9 ms"
     assert details["toy.gain_is_positive[gain]"] == "0.5"
+
+
+def test_a_check_on_sound_only_warns(tmp_path):
+    runner = Runner(save_faulty("compresses", tmp_path))
+    result = runner.run("sound.contrast")
+    runner.close()
+    assert result.status == "warning"
+    assert Report("toy", (result,)).passed
 
 
 def test_failure_shows_in_the_table_and_the_exit_status(cli, tmp_path):

@@ -107,6 +107,15 @@ class Faulty(Gain):
     def hums(self, frames):
         return frames + 0.01
 
+    def compresses(self, frames):
+        return frames / (frames.std(dim=-1, keepdim=True) + 1e-6).sqrt()
+
+    def buzzes(self, frames):
+        return frames.std(dim=-1, keepdim=True) * torch.sin(torch.arange(HOP) * 2 * torch.pi / HOP)
+
+    def rings(self, frames):
+        return sum(frames.roll(delay, dims=1) for delay in range(5))
+
     def draws_from_torch(self, frames):
         return frames * torch.rand(1)
 
