@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from zoo import Call, Synth, dsp
 from zoo.kernels.rows import map_rows
+from zoo.parts.layers import smoothed
 from zoo_mbexwn import specs
 from zoo_mbexwn.fast import sources
 from zoo_mbexwn.fast.dispatch import is_fast
@@ -21,6 +22,7 @@ from zoo_mbexwn.synthesis.refinement import Refinement, refine_option
 # Pulses of unit area have an RMS of about 0.1.
 _WAVENET_SCALE = 0.05
 _VOCAL_TRACT_SECONDS = 0.025
+_CREAK_HZ, _CREAK_SUBFRAMES = (50.0, 55.0), 9
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,16 @@ class CompactGeneratorConfig:
     """How many of the last refinement rounds a second corrector steers."""
     refinement_decimation: int = 4
     """The other rounds run at this fraction of the sample rate."""
+
+
+def _creak_share(f0_hz: Tensor) -> Tensor:
+    """How far each sample (batch, time) is creak, from the pitch (batch, subframes).
+
+    There the mel follows single pulses, and refinement would smear ours to match their places.
+    """
+    share = ((_CREAK_HZ[1] - f0_hz) / (_CREAK_HZ[1] - _CREAK_HZ[0])).clamp(0, 1)
+    share = smoothed(share[..., None], _CREAK_SUBFRAMES)[..., 0]
+    return dsp.upsample_frames(share, SAMPLE_RATE // CONTROL_RATE)
 
 
 class CompactGenerator(Synth):
@@ -103,5 +115,8 @@ class CompactGenerator(Synth):
         samples = self.vocal_tract(pulses, noise, features)
         samples = self.corrector(samples, mel, normalized_mel, call)
         plain, learned = self._rounds(call.options)
-        samples = self.refinement(samples, mel, plain)
-        return self.refiner(samples, mel, normalized_mel, call, learned)
+        refined = self.refinement(samples, mel, plain)
+        refined = self.refiner(refined, mel, normalized_mel, call, learned)
+        if is_fast(self, samples) and features["f0"].min() >= _CREAK_HZ[1]:
+            return refined
+        return refined.lerp(samples, _creak_share(features["f0"]).to(samples))
