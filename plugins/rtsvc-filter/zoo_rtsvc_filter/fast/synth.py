@@ -139,16 +139,17 @@ def _filter(
         wanted = _windowed(source[centre - reach :], window, signal)
         _windowed(shifted[centre - reach :], window, signal)
         rfft(plan, signal, real, imaginary)
-        found, kappa = _apply(gains, real, imaginary), 1.0
+        found = _apply(gains, real, imaginary)
         irfft(plan, real, imaginary, signal)
         # The floor keeps a long silence clear of the denormal numbers, which are slow.
         for index in range(2):
             powers[index] = max(LEVELLING_MEMORY * powers[index], 1e-40)
+        ratio = (wanted + POWER_FLOOR) / (found + POWER_FLOOR)
         if target_hz[frame] > MIN_VOICED_HZ:
             powers[0] += wanted * 100.0 ** (mel_level(converted[frame]) - mel_level(mel[frame]))
             powers[1] += found
-            log_kappa = math.log((powers[0] + POWER_FLOOR) / (powers[1] + POWER_FLOOR)) / 2
-            kappa = math.exp(min(max(log_kappa, -MAX_POST_GAIN), MAX_POST_GAIN))
+            ratio = (powers[0] + POWER_FLOOR) / (powers[1] + POWER_FLOOR)
+        kappa = math.exp(min(max(math.log(ratio) / 2, -MAX_POST_GAIN), MAX_POST_GAIN))
         _crossfade(signal, window, f32(kappa), tail, out[last - start : centre - start])
         last = centre
     return out

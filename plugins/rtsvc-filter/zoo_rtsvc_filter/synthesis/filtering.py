@@ -87,7 +87,7 @@ def apply_gains(
 
     The kappa of equation 6 then gives each syllable the level of `source` plus `log_level` (batch,
     frames). Frame by frame, a nasal whose energy lies below a raised pitch would be boosted into a
-    vowel.
+    vowel. An unvoiced frame keeps the source's level, so that no whisper or pause is raised.
     """
     window = constants(sample_rate)[0].to(source)
     size = fft_size(sample_rate)
@@ -100,10 +100,13 @@ def apply_gains(
 
     dry, wet = windowed(source), windowed(shifted)
     pieces = torch.fft.irfft(torch.fft.rfft(wet, size) * log_gains.exp())
-    powers = [dry.square().sum(-1) * (2 * log_level).exp(), pieces.square().sum(-1)]
+    dry_power, wet_power = dry.square().sum(-1), pieces.square().sum(-1)
+    powers = [dry_power * (2 * log_level).exp(), wet_power]
     smoothed = one_pole(torch.stack(powers, dim=-1) * voiced[..., None], LEVELLING_MEMORY)
     wanted, found = (smoothed + POWER_FLOOR).log().to(source).unbind(-1)
-    kappa = ((wanted - found) / 2 * voiced).clamp(-MAX_POST_GAIN, MAX_POST_GAIN).exp()
+    own_wanted, own_found = ((power + POWER_FLOOR).log() for power in (dry_power, wet_power))
+    log_kappa = torch.where(voiced, wanted - found, own_wanted - own_found) / 2
+    kappa = log_kappa.clamp(-MAX_POST_GAIN, MAX_POST_GAIN).exp()
     return _crossfade(pieces * kappa[..., None], sample_rate)
 
 
