@@ -13,10 +13,11 @@ from zoo_conformance.subject import Subject
 # These read values: they search or sample on the CPU, and move the result back to the device.
 READS_VALUES = {
     "diffworld.pitch",
+    "diffworld.neural_pitch",
     "diffworld.cheaptrick",
     "diffworld.d4c",
-    "diffworld.speaker",
-    "diffworld.matcher",
+    "diffworld.retrieval_converter",
+    "diffworld.carrier",
     "dwts.pitch",
     "rtsvc-filter.pitch",
     "rtsvc-filter.pitch_marks",

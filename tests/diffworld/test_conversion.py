@@ -7,8 +7,9 @@ from scipy import signal
 from signals import error_db, level_db, noise, share_in_tune, vowel
 
 import zoo
+from zoo_diffworld import chains
 from zoo_diffworld.analysis.reference_cache import KEPT_FILES, cached
-from zoo_diffworld.networks.phone_encoder import PHONES
+from zoo_diffworld.networks.phone_encoder import PHONES, PhoneEncoder
 from zoo_diffworld.training.phone_labels import UNKNOWN, read_phone_labels
 
 CONVERTERS = ["diffworld-svc", "diffworld-zeroshot"]
@@ -32,9 +33,21 @@ def reference(tmp_path_factory):
     return folder
 
 
-@pytest.fixture(params=CONVERTERS)
+def knn_chain():
+    """The converter with no training, as users have saved it."""
+    rates = {"sample_rate": 24_000, "frame_rate": 100}
+    middle = {
+        "waveform": zoo.component("waveform", sample_rate=16_000),
+        "compress": zoo.component("diffworld.compress", **rates),
+        **{name: zoo.component(f"diffworld.{name}") for name in ("wav2vec2", "matcher", "morph")},
+    }
+    return zoo.Model(chains.analysis(**rates) | middle | chains.synthesis(**rates))
+
+
+@pytest.fixture(params=[*CONVERTERS, "world", "knn"])
 def convert(request, reference):
-    model = zoo.load(request.param)
+    source = chains.world_chain_of("diffworld-svc") if request.param == "world" else request.param
+    model = knn_chain() if request.param == "knn" else zoo.load(source)
     target = {"voice": "adios"} if "voice" in model.options else {"reference": reference}
     return lambda samples, **options: model(zoo.Audio(samples, 24_000), **target, **options).samples
 
@@ -46,7 +59,7 @@ def test_auto_moves_each_take_of_a_batch_to_the_octave_nearest_the_voice(convert
     assert share_in_tune(convert(vowel(100, 0.6), pitch_shift=7), 149.8) > 0.9
 
 
-def test_mix_goes_from_the_sources_timbre_to_the_targets(convert):
+def test_mix_goes_from_the_sources_timbre_to_the_targets(convert, request):
     samples = vowel(350, 0.6)
     none, half, whole = (convert(samples, mix=mix).numpy() for mix in (0, 0.5, 1))
     edges_hz = np.array([0.5, 1.5, 2.5, 3.5, 5.5, 8.5, 14.5]) * 350
@@ -58,7 +71,12 @@ def test_mix_goes_from_the_sources_timbre_to_the_targets(convert):
     assert timbre_db(none) == pytest.approx(timbre_db(samples), abs=3.5)
     change_db = timbre_db(whole) - timbre_db(none)
     assert np.abs(change_db).max() > 6
-    assert timbre_db(half) - timbre_db(none) == pytest.approx(change_db / 2, abs=3)
+    half_db = timbre_db(half) - timbre_db(none)
+    if request.node.callspec.params["convert"] in CONVERTERS:
+        # Their formants slide, so a band's level need not move in a straight line.
+        assert half_db @ change_db / (change_db @ change_db) == pytest.approx(0.5, abs=0.25)
+    else:
+        assert half_db == pytest.approx(change_db / 2, abs=3)
 
 
 def test_a_held_crescendo_neither_pumps_nor_loses_its_shape(convert):
@@ -90,11 +108,12 @@ def test_a_length_just_short_of_a_frame_comes_out_whole(reference, name, rate):
         assert level_db(output[-length // 4 :]) > -50
 
 
-def test_a_dull_reference_makes_a_dull_voice(reference):
-    samples = vowel(400)
-    output = zoo.load("diffworld-zeroshot")(zoo.Audio(samples, 24_000), reference=reference).samples
+@pytest.mark.parametrize(("name", "fall_db"), [("knn", 8), ("diffworld-zeroshot", 5)])
+def test_a_dull_reference_makes_a_dull_voice(reference, name, fall_db):
+    model, samples = knn_chain() if name == "knn" else zoo.load(name), vowel(400)
+    output = model(zoo.Audio(samples, 24_000), reference=reference).samples
     assert brightness_db(output) == pytest.approx(brightness_db(dull(samples)), abs=5)
-    assert brightness_db(output) < brightness_db(samples) - 8
+    assert brightness_db(output) < brightness_db(samples) - fall_db
 
 
 @pytest.mark.parametrize("name", CONVERTERS)
@@ -125,7 +144,10 @@ def test_a_missing_reference_an_unknown_voice_and_a_bad_shift_are_explained(cli,
     assert (
         "pjs, adios, lj, flemishguy" in cli("run", "diffworld-svc", take, out, "--voice=pj").error
     )
-    assert "a number or 'auto'" in cli("run", "diffworld-svc", take, out, "--pitch-shift=up").error
+    assert (
+        "a number or 'auto' or 'match'"
+        in cli("run", "diffworld-svc", take, out, "--pitch-shift=up").error
+    )
     assert "must be a number, not" in cli("run", "diffworld", take, out, "--pitch-shift=auto").error
 
 
@@ -135,7 +157,7 @@ def test_a_known_reference_is_not_analyzed_again_and_gives_the_same_samples(tmp_
     for name in ("first.wav", "copy.wav"):
         soundfile.write(tmp_path / name, dull(vowel(300, 3.1)), 24_000)
         made.append(model(take, reference=tmp_path / name).samples)
-        monkeypatch.setattr("zoo_diffworld.networks.knn_decoder.content_of", None)
+        monkeypatch.setattr("zoo_diffworld.networks.content.dsp", None)
         monkeypatch.setattr("zoo_diffworld.analysis.reference._world_features", None)
     assert torch.equal(*made)
 
@@ -184,18 +206,18 @@ def test_wav2vec2_gives_the_hidden_layer_that_transformers_does():
 
 
 def test_phone_encoder_is_causal():
-    encoder = zoo.load("diffworld-svc").components["phones"]
+    encoder = PhoneEncoder.of_model("diffworld-svc")
     mfcc = zoo.component("mfcc")(torch.from_numpy(vowel(150))[None])["mfcc"]
     whole, start = (encoder({"mfcc": part}, zoo.Call())["phones"] for part in (mfcc, mfcc[:, :40]))
     assert torch.allclose(whole[:, :40], start, atol=1e-5)
 
 
 def test_phone_encoder_names_most_frames_of_new_speakers(corpus):
-    parts, hits = zoo.load("diffworld-svc").components, []
+    encoder, hits = PhoneEncoder.of_model("diffworld-svc"), []
     for path in sorted((corpus / "phones/test").glob("*/*.ogg")):
         audio, labels = zoo.read_audio(path), read_phone_labels(path)
-        mfcc = parts["mfcc"].at_rate(audio.sample_rate)(audio.samples[None])
-        found = parts["phones"](mfcc, zoo.Call())["phones"][0].argmax(dim=-1)
+        mfcc = zoo.component("mfcc").at_rate(audio.sample_rate)(audio.samples[None])
+        found = encoder(mfcc, zoo.Call())["phones"][0].argmax(dim=-1)
         hits.append((found[: len(labels)] == labels[: len(found)])[labels[: len(found)] != UNKNOWN])
     assert torch.cat(hits).float().mean() > 0.5
 

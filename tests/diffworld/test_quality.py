@@ -48,3 +48,29 @@ def test_violin_keeps_a_singers_pitch_and_loudness(corpus):
     )
     assert found["pitch_kept"] >= 0.95
     assert found["loudness_correlation"] >= 0.9
+
+
+def converted(corpus, name, kind, voice, measures):
+    """Like to like: every third file of the test split, against the voice's held-out takes."""
+    model, takes = zoo.load(name), corpus / kind / "valid" / voice
+    # The reference is another take than those that the likeness is judged by.
+    heard = max((corpus / kind / "train" / voice).glob("*.flac"), key=lambda p: p.stat().st_size)
+    options = {"voice": voice} if "voice" in model.options else {"reference": heard}
+    options["pitch_shift"] = "match" if kind == "speech" else "auto"
+    paths = find_audio_files(corpus / kind / "test")[::3]
+    return evaluate(model, paths, options, measures.split(), [takes])["measures"]
+
+
+@pytest.mark.parametrize("name", ["diffworld-svc", "diffworld-zeroshot"])
+def test_converted_speech_is_natural_like_the_target_and_keeps_its_words(corpus, name):
+    found = converted(corpus, name, "speech", "lj", "naturalness_lost voice_similarity words_lost")
+    assert found["naturalness_lost"] < 0.6
+    assert found["voice_similarity"] > 0.66
+    assert found["words_lost"] < 0.12
+
+
+@pytest.mark.parametrize("name", ["diffworld-svc", "diffworld-zeroshot"])
+def test_converted_singing_is_like_the_target_and_in_tune(corpus, name):
+    found = converted(corpus, name, "singing", "pjs", "voice_similarity pitch_kept")
+    assert found["voice_similarity"] > 0.68
+    assert found["pitch_kept"] > 0.95

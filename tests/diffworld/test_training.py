@@ -7,6 +7,7 @@ from signals import error_db, noise, share_in_tune, vowel
 import zoo
 from zoo.chain import chunking
 from zoo.training import train
+from zoo_diffworld.chains import world_chain_of
 from zoo_diffworld.networks.phone_encoder import PHONES
 
 SMALL = {"batch_size": 2, "taught_size": 0}
@@ -28,19 +29,24 @@ def validation(model):
     return model.history[-1]["validation"]
 
 
-def test_conversion_learns_its_voices_from_folders_and_their_registers(data, tmp_path):
+@pytest.mark.parametrize(("chain", "loss"), [("world", "features"), ("filter", "shape")])
+def test_conversion_learns_its_voices_from_folders_and_their_registers(data, tmp_path, chain, loss):
     settings = {"batch_size": 2, "taught_size": 1, "audio_share": 0, "learning_rate": 5e-4}
+    settings["chain"] = chain
     early, late = (
         train("diffworld-svc", data, tmp_path / str(steps), steps=steps, settings=settings)
         for steps in (1, 50)
     )
-    assert validation(late)["features"] < validation(early)["features"]
+    assert validation(late)[loss] < validation(early)[loss]
     audio = zoo.Audio(vowel(220, 0.5), 24_000)
     for voice, f0_hz in (("low", 110), ("høy stemme", 440)):
         assert share_in_tune(late(audio, voice=voice).samples, f0_hz) > 0.9
 
 
-def test_fine_tuning_offers_the_new_voice_and_resumes(data, tmp_path):
+@pytest.mark.parametrize(
+    "base", ["diffworld-svc", world_chain_of("diffworld-svc")], ids=["new", "old"]
+)
+def test_fine_tuning_offers_the_new_voice_and_resumes(data, tmp_path, base):
     settings = {**SMALL, "voices": ["low"], "audio_share": 0}
     train(
         "diffworld-svc",
@@ -48,12 +54,24 @@ def test_fine_tuning_offers_the_new_voice_and_resumes(data, tmp_path):
         tmp_path / "out",
         steps=1,
         settings=settings,
-        fine_tune_from="diffworld-svc",
+        fine_tune_from=base,
     )
     model = train("diffworld-svc", data, tmp_path / "out", steps=2)
     assert model.options["voice"].words == ("low",)
     assert model.history[-1]["stage_steps"] == {"features": 2}
-    assert model.history[:-1] == zoo.load("diffworld-svc").history
+    assert model.history[:-1] == zoo.load(base).history
+    assert list(model.components) == list(zoo.load(base).components)
+
+
+@pytest.mark.parametrize("train_predictor", [False, True])
+def test_a_new_voice_leaves_the_predictor_as_it_was_unless_asked(data, tmp_path, train_predictor):
+    settings = {**SMALL, "train_predictor": train_predictor}
+    base = "diffworld-svc"
+    tuned = train(base, data, tmp_path / "out", steps=3, settings=settings, fine_tune_from=base)
+    before, after = (model.components["converter"] for model in (zoo.load(base), tuned))
+    assert after.embeddings.any()
+    is_same = torch.equal(before.predictor.project.weight, after.predictor.project.weight)
+    assert is_same != train_predictor
 
 
 def test_a_voice_with_no_folder_is_named(data, tmp_path):
@@ -64,8 +82,8 @@ def test_a_voice_with_no_folder_is_named(data, tmp_path):
 def test_oracle_targets_and_the_excitation_filter_leave_less_to_explain(data, tmp_path):
     settings = {**SMALL, "feature_share": 0}
     plain, oracle, excite = (
-        train(f"diffworld-svc{row}", data, tmp_path / f"out{row}", steps=2, settings=settings)
-        for row in ("", "-oracle", "-excite")
+        train(f"diffworld-svc{row}", data, tmp_path / f"out{row}", steps=2, settings=settings | own)
+        for row, own in (("", {"chain": "world"}), ("-oracle", {}), ("-excite", {}))
     )
     assert validation(oracle)["spectrograms"] < validation(plain)["spectrograms"]
     assert validation(excite)["spectrograms"] < validation(plain)["spectrograms"]
@@ -91,10 +109,14 @@ def test_postnet_gan_trains_every_stage_and_its_postnet_runs_in_chunks(data, tmp
     ("recipe", "loss", "settings"),
     [
         ("diffworld-postnet", "bands", {}),
+        ("diffworld-pitch", "pitch", {"batch_size": 4}),
+        ("diffworld-pitch", "voicing", {"batch_size": 4, "causal": True}),
+        ("diffworld-content", "content", {}),
+        ("diffworld-zeroshot", "shape", {"adversarial_share": 0.2}),
         ("diffworld-violin", "spectrograms", {"learning_rate": 5e-3}),
     ],
 )
-def test_a_few_steps_lower_the_loss_on_audio(data, tmp_path, recipe, loss, settings):
+def test_a_few_steps_lower_the_loss(data, tmp_path, recipe, loss, settings):
     early, late = (
         train(
             recipe, data, tmp_path / str(steps), steps=steps, settings={"batch_size": 2, **settings}

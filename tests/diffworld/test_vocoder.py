@@ -104,7 +104,9 @@ def test_silence_under_a_given_pitch_is_aperiodic_in_every_band():
 def test_pitch_is_refined_as_pyworlds_stonemask_does(hz):
     samples, rough_hz = vowel(hz, 0.2, breath=0.3), hz * np.linspace(0.9, 1.1, 40)
     theirs = pyworld.stonemask(samples.astype(float), rough_hz, np.arange(40) / 200, 24_000)
-    np.testing.assert_allclose(refine_pitch(samples, 0, 120, rough_hz, 24_000), theirs, rtol=1e-4)
+    np.testing.assert_allclose(
+        refine_pitch(samples, 0, 120, rough_hz, 24_000, 2), theirs, rtol=1e-4
+    )
 
 
 def test_arrays_of_another_rate_are_refused_with_the_shape_that_fits(world):

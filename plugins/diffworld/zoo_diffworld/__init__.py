@@ -8,6 +8,8 @@ ZOO_API_VERSION = 5
 
 _COMPONENTS = {
     "pitch": "analysis.pitch_trackers:AutocorrelationTracker",
+    "neural_pitch": "analysis.neural_tracker:NeuralTracker",
+    "causal_pitch": "analysis.causal_tracker:CausalTracker",
     "dio": "analysis.pitch_trackers:Dio",
     "harvest": "analysis.pitch_trackers:Harvest",
     "cheaptrick": "analysis.world:EnvelopeAnalyzer",
@@ -28,23 +30,31 @@ _COMPONENTS = {
     "conversion_decoder": "networks.conversion_decoder:ConversionDecoder",
     "matcher": "networks.knn_decoder:KnnDecoder",
     "restorer": "networks.global_variance:GlobalVariancePostfilter",
+    "recording": "analysis.source:RecordingAnalyzer",
+    "retrieval_converter": "networks.retrieval_converter:RetrievalConverter",
+    "difference": "networks.difference:EnvelopeDifference",
+    "carrier": "synthesis.carrier:Carrier",
+    "conversion_filter": "synthesis.conversion_filter:ConversionFilter",
     "morph": "networks.morph:Morph",
     "timbre_decoder": "networks.timbre_decoder:TimbreDecoder",
     "register": "networks.shift:Register",
     "phones": "networks.phone_encoder:PhoneEncoder",
 }
 _MODELS = {
-    "diffworld": "Differentiable WORLD analysis and synthesis, with no weights",
+    "diffworld": "Differentiable WORLD analysis and synthesis",
     "diffworld-excite": "Formant changes on the recording's own excitation",
     "diffworld-postnet": "WORLD from compressed features, with a trained postnet",
     "diffworld-svc": "Conversion to one of four voices",
-    "diffworld-zeroshot": "Conversion to any voice, from about 30 s of it",
+    "diffworld-zeroshot": "Conversion to any voice, from 3 s of it or more",
     "diffworld-violin": "A sung or played line as a violin",
 }
 _RECIPES = {
+    "diffworld-pitch": "pitch:PitchRecipe",
+    "diffworld-zeroshot": "zero_shot:ZeroShotRecipe",
+    "diffworld-content": "content:ContentRecipe",
     "diffworld-phones": "phones:PhoneRecipe",
     "diffworld-postnet": "postnet:PostnetRecipe",
-    "diffworld-svc": "conversion:ConversionRecipe",
+    "diffworld-svc": "svc:SvcRecipe",
     "diffworld-svc-postnet-gan": "conversion:PostnetGanRecipe",
     "diffworld-svc-oracle": "conversion:OracleRecipe",
     "diffworld-svc-excite": "conversion:ExcitationRecipe",

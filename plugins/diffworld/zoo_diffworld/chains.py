@@ -1,17 +1,25 @@
 """The runs of components that the models share."""
 
 import functools
+from os import PathLike
+from pathlib import Path
+
+import torch
 
 from zoo import Model, component
 from zoo.authoring import Component
-from zoo_diffworld.specs import TRAINED_RATE
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
+
+CLASSICAL_TRACKER, NEURAL_TRACKER = "diffworld.pitch", "diffworld.neural_pitch"
 
 
-def analysis(sample_rate: int, frame_rate: int) -> dict[str, Component]:
+def analysis(
+    sample_rate: int, frame_rate: int, tracker: str = CLASSICAL_TRACKER
+) -> dict[str, Component]:
     """WORLD's three Analyzers, by their labels in a chain."""
     rates = {"sample_rate": sample_rate, "frame_rate": frame_rate}
     return {
-        "pitch": component("diffworld.pitch", frame_rate=frame_rate),
+        "pitch": component(tracker, frame_rate=frame_rate),
         "envelope": component("diffworld.cheaptrick", **rates),
         "aperiodicity": component("diffworld.d4c", **rates),
     }
@@ -27,6 +35,39 @@ def synthesis(sample_rate: int, frame_rate: int, is_draft: bool = False) -> dict
 
 
 @functools.cache
-def analyzer(frame_rate: int) -> Model:
+def analyzer(frame_rate: int, tracker: str = CLASSICAL_TRACKER) -> Model:
     """Plain WORLD at the trained models' rate, for analyzing references and training data."""
-    return Model(analysis(TRAINED_RATE, frame_rate) | synthesis(TRAINED_RATE, frame_rate))
+    # Building a network must not move the caller's random state.
+    with torch.inference_mode(False), torch.random.fork_rng(devices=[]):
+        parts = analysis(TRAINED_RATE, frame_rate, tracker) | synthesis(TRAINED_RATE, frame_rate)
+    return Model(parts).requires_grad_(False)
+
+
+def filter_conversion(converter: Component) -> Model:
+    """The shipped converters' chain, which filters the recording, around a retrieval converter."""
+    rates = {"sample_rate": TRAINED_RATE, "frame_rate": CONVERSION_FRAME_RATE}
+    heard = (
+        {"waveform": component("waveform", sample_rate=16_000)}
+        if converter.config.content == "whisper"
+        else {"mfcc": component("mfcc")}
+    )
+    return Model(
+        {
+            **analysis(TRAINED_RATE, CONVERSION_FRAME_RATE, NEURAL_TRACKER),
+            **heard,
+            "source": component("diffworld.recording"),
+            "compress": component("diffworld.compress", **rates),
+            "converter": converter,
+            "difference": component("diffworld.difference"),
+            "carrier": component("diffworld.carrier"),
+            "filter": component("diffworld.conversion_filter"),
+        }
+    )
+
+
+def world_chain_of(source: str | PathLike[str]) -> str | PathLike[str]:
+    """For `diffworld-svc`, the folder of its weights on the paper's plain WORLD chain.
+
+    They hold the phone encoder, which the shipped chain lacks. Any other model stands for itself.
+    """
+    return Path(__file__).parent / "weights" / "world-svc" if source == "diffworld-svc" else source

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import ClassVar
 
 from zoo import FeatureSpec, FollowsRate
-from zoo.parts.analyzers import f0_spec
+from zoo.parts.analyzers import f0_spec, waveform_spec
 
 FRAME_RATE = 200
 """pyworld's default period of 5 ms."""
@@ -16,6 +16,8 @@ TRAINED_RATE = 24_000
 WORLD_FLOOR_HZ = 71.0
 MEL_BANDS = 80
 APERIODICITY_BANDS = 16
+FILTER_BANDS = 68
+"""The bands of the WORLD log mel up to 7.1 kHz, which every recording of 16 kHz and up fills."""
 POWER_FLOOR = 1e-20
 """Keeps roots and logarithms of an envelope, and their gradients, finite."""
 
@@ -32,6 +34,14 @@ class WorldConfig:
     sample_rate: int = 0
     """0 is the input's own."""
     frame_rate: int = FRAME_RATE
+
+
+@dataclass(frozen=True)
+class RateConfig:
+    """The sample rate of a component whose frames come 100 times a second."""
+
+    sample_rate: int = 0
+    """0 is the input's own."""
 
 
 def _spectrum_spec(name: str, unit: str, channels: int, rates: WorldConfig) -> FeatureSpec:
@@ -89,6 +99,11 @@ class WorldComponent(FollowsRate):
         return _spectrum_spec("aperiodicity", "amplitude ratio", self.bins, self.rates)
 
 
+def source_waveform_spec(sample_rate: int) -> FeatureSpec:
+    """The recording (batch, time) that a conversion filters."""
+    return waveform_spec(sample_rate, "source_waveform")
+
+
 _CONVERSION = WorldConfig(TRAINED_RATE, CONVERSION_FRAME_RATE)
 F0 = f0_spec(CONVERSION_FRAME_RATE)
 TARGET_F0 = f0_spec(CONVERSION_FRAME_RATE, "target_f0")
@@ -97,3 +112,9 @@ ENVELOPE = envelope_spec(_CONVERSION)
 WORLD_MEL = world_mel_spec(_CONVERSION)
 CONVERTED_MEL = replace(WORLD_MEL, name="converted_mel")
 BAND_APERIODICITY = band_aperiodicity_spec(_CONVERSION)
+APERIODICITY = replace(ENVELOPE, name="aperiodicity", unit="amplitude ratio")
+SOURCE_F0, SOURCE_MEL = replace(F0, name="source_f0"), replace(WORLD_MEL, name="source_mel")
+"""Of the recording as it is, whatever is done to `f0` and `envelope`."""
+FORMANT_RATIO = replace(F0, name="formant_ratio", unit="ratio")
+FILTER_GAIN = replace(WORLD_MEL, name="filter_gain", channels=FILTER_BANDS)
+LEVEL_CHANGE = replace(F0, name="level_change", unit="log10 magnitude")

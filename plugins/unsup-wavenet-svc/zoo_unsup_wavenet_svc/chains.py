@@ -29,7 +29,7 @@ def paper(
 def compact(latent_channels: int) -> dict[str, Component]:
     """The shipped model: an autoencoder of the envelope, and a WaveNet for the excitation."""
     return {
-        "pitch": component("diffworld.pitch", frame_rate=FRAME_RATE),
+        "pitch": component("diffworld.neural_pitch", frame_rate=FRAME_RATE),
         "spectrum": _own("spectrum"),
         "encoder": _own("encoder", latent_channels=latent_channels),
         "singers": _own("singers", latent_channels=latent_channels),

@@ -81,6 +81,11 @@ def _output_length(
     return -(-min(spans.values()) // sample)
 
 
+def _is_to_be_rebuilt(part: Component, features: Features) -> bool:
+    can_rebuild = isinstance(part, Analyzer) and type(part).rebuild is not Analyzer.rebuild
+    return can_rebuild and any(spec.name not in features for spec in part.provides)
+
+
 def _rate_advice(spec: FeatureSpec, sample_rate: int) -> str:
     if spec.settings.get("sample_rate") != sample_rate:
         return ""
@@ -187,10 +192,14 @@ class Model(nn.Module):
             raise self._bare_input(features)
         self._require_options(options)
         model = self.at_rate(features.sample_rate)
-        specs = model.feature_specs
+        absent = [part for part in model._chain() if _is_to_be_rebuilt(part, features)]
+        rebuilt = {spec.name for part in absent for spec in part.provides}
+        specs = {name: spec for name, spec in model.feature_specs.items() if name not in rebuilt}
         tensors, is_batched = model._checked_batch(features, specs)
         length = _output_length(features, tensors, specs)
         tensors = _evened(tensors, specs)
+        for analyzer in absent:
+            tensors |= cast(Analyzer, analyzer).rebuild(tensors, call)
         for component in model._chain():
             if not isinstance(component, Analyzer):
                 inputs = {name: tensors[name] for name in component.inputs}

@@ -152,6 +152,13 @@ class Analyzer(Component):
 
     sample_rate: int
 
+    def rebuild(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """Optional: what it `provides`, from the other Analyzers' features and with no audio.
+
+        Features that were stored before it joined a model's chain then still synthesize.
+        """
+        raise NotImplementedError
+
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
         """Measure `samples` (batch, time), which are at `sample_rate`.
 

@@ -14,7 +14,7 @@ from zoo.dsp.oscillator import (
     running_cycles,
     upsample_phase,
 )
-from zoo.dsp.pitch import track_pitch
+from zoo.dsp.pitch import best_pitch_path, track_pitch
 from zoo.dsp.refinement import refine_to_mel
 from zoo.dsp.resampling import resample
 from zoo.dsp.stft import Stft, from_log_polar, magnitude, overlap_add
@@ -23,6 +23,7 @@ __all__ = [
     "IDLE_HZ",
     "MIN_VOICED_HZ",
     "Stft",
+    "best_pitch_path",
     "catmull_rom",
     "causal_cepstrum",
     "centred_frames",

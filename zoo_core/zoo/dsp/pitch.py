@@ -62,8 +62,12 @@ def _candidates(
     return f0_hz.gather(1, best), strength
 
 
-def _best_path(f0_hz: np.ndarray, strength: np.ndarray, frame_rate: float) -> np.ndarray:
-    """Viterbi search through (frames, candidates), where candidate 0 is "unvoiced"."""
+def best_pitch_path(f0_hz: np.ndarray, strength: np.ndarray, frame_rate: float) -> np.ndarray:
+    """Viterbi search through (frames, candidates), where candidate 0 is "unvoiced".
+
+    It gives each frame's candidate. At 100 frames a second, an octave's jump costs 0.4 of
+    `strength`, and a change of voicing 0.14.
+    """
     score, origins = strength[0].astype(np.float64), np.zeros(f0_hz.shape, np.uint8)
     for first in range(1, len(f0_hz), _BLOCK_FRAMES):
         octaves = np.log2(np.maximum(f0_hz[first - 1 : first + _BLOCK_FRAMES], 1))
@@ -131,5 +135,7 @@ def track_pitch(
     unvoiced = voicing_threshold + (1 - found[0]["peak"][0] / silence_threshold).clamp(min=0)
     strengths = [unvoiced, *(item["strength"][0] for item in found)]
     f0_hz = F.pad(torch.cat([item["hz"][0] for item in found], dim=1), (1, 0))
-    path = _best_path(f0_hz.numpy(), torch.cat(strengths, dim=1).numpy(), sample_rate / hop_length)
+    path = best_pitch_path(
+        f0_hz.numpy(), torch.cat(strengths, dim=1).numpy(), sample_rate / hop_length
+    )
     return f0_hz[torch.arange(len(path)), torch.from_numpy(path)]

@@ -50,16 +50,9 @@ def _check_same_run(begun: Plan, asked: Mapping[str, Any], out: Path) -> None:
 
 def _starting_model(recipe: Recipe, plan: Plan, fine_tune_from: StrPath | None) -> Model:
     try:
-        fresh = recipe.build_model()
+        return recipe.build_model() if fine_tune_from is None else recipe.load_base(fine_tune_from)
     except (ArithmeticError, RuntimeError, ValueError) as error:
         raise ZooError(f"{plan.recipe} cannot build its model: {first_line(error)}.") from error
-    if fine_tune_from is None:
-        return fresh
-    base = load(fine_tune_from)
-    chains = [{label: type(part) for label, part in m.components.items()} for m in (fresh, base)]
-    if chains[0] != chains[1]:
-        raise ZooError(f"{plan.recipe} cannot fine-tune {fine_tune_from}: its components differ.")
-    return base
 
 
 def train(

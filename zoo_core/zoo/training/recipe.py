@@ -9,9 +9,13 @@ import numpy as np
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
+from zoo.base.errors import ZooError
 from zoo.chain.model import Model
 from zoo.chain.roles import Call, NoSettings
 from zoo.io.audio import Audio
+from zoo.io.files import StrPath
+from zoo.parts.analyzers import PitchAnalyzer
+from zoo.store.models import load
 
 Recording = Mapping[str, Tensor]
 """What `Recipe.prepare` made of one file."""
@@ -54,6 +58,13 @@ class Stage:
     max_gradient_norm: float = 1.0
 
 
+def _kinds(model: Model) -> dict[str, object]:
+    return {
+        label: part.provides if isinstance(part, PitchAnalyzer) else type(part)
+        for label, part in model.components.items()
+    }
+
+
 class Recipe:
     """How to train one kind of model."""
 
@@ -77,6 +88,13 @@ class Recipe:
     def build_model(self) -> Model:
         """An untrained model."""
         raise NotImplementedError
+
+    def load_base(self, source: StrPath) -> Model:
+        """The model to fine-tune. It must have `build_model`'s chain, but for the pitch tracker."""
+        fresh, base = self.build_model(), load(source)
+        if _kinds(fresh) != _kinds(base):
+            raise ZooError(f"this recipe cannot fine-tune {source}: its components differ.")
+        return base
 
     def prepare(self, audio: Audio) -> Recording:
         """Everything that training needs of one file. It is cached."""

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import nullcontext, suppress
 
 import numpy as np
 import torch
 
+from zoo.base.errors import ZooError
 from zoo.chain.model import Model
 from zoo.io.audio import Audio
 from zoo.io.audio_files import read_audio
@@ -36,4 +38,8 @@ def example_audio(model: Model, valid: Split) -> Iterator[tuple[str, Audio]]:
         whole = read_audio(path)
         audio = Audio(whole.samples[: _EXAMPLE_SECONDS * whole.sample_rate], whole.sample_rate)
         yield f"example_{number}/input", audio
-        yield f"example_{number}/output", model(audio)
+        reference = model.options.get("reference")
+        options = {"reference": valid.paths[-1]} if reference and reference.required else {}
+        # A file may be too short to serve as a reference, which must not end the run.
+        with suppress(ZooError) if options else nullcontext():
+            yield f"example_{number}/output", model(audio, **options)

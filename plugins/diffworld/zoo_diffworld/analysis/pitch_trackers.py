@@ -26,10 +26,13 @@ class TrackerConfig:
     max_hz: float = 1600.0
 
 
-class _Tracker(PitchAnalyzer):
+class Tracker(PitchAnalyzer):
+    """What the trackers share: their settings, the padding, and refinement by StoneMask."""
+
     Config = TrackerConfig
     # StoneMask gives up above a twelfth of the rate.
     sample_rate = 24_000
+    _first_harmonics = 2
 
     def __init__(self, config: TrackerConfig | None = None) -> None:
         super().__init__(config)
@@ -51,9 +54,10 @@ class _Tracker(PitchAnalyzer):
         def block(first: int) -> Tensor:
             own_hz, start = f0_hz[first : first + _BLOCK_FRAMES], max(0, first * hop - rate // 10)
             heard = signal[0, start : (first + _BLOCK_FRAMES) * hop + rate // 10].float().numpy()
-            return torch.from_numpy(refine_pitch(heard, first * hop - start, hop, own_hz, rate))[
-                None
-            ]
+            found = refine_pitch(
+                heard, first * hop - start, hop, own_hz, rate, self._first_harmonics
+            )
+            return torch.from_numpy(found)[None]
 
         return joined(map(block, range(0, len(f0_hz), _BLOCK_FRAMES)))[0].numpy()
 
@@ -66,7 +70,7 @@ class _Tracker(PitchAnalyzer):
         return torch.from_numpy(self.search(padded)[:frames])
 
 
-class AutocorrelationTracker(_Tracker):
+class AutocorrelationTracker(Tracker):
     """The default: the core's autocorrelation tracker, refined by StoneMask."""
 
     max_real_time_factor = 0.1
@@ -88,7 +92,7 @@ class AutocorrelationTracker(_Tracker):
         return self.refined(signal, coarse_hz.double().numpy())
 
 
-class Dio(_Tracker):
+class Dio(Tracker):
     """WORLD's DIO (Morise and others, 2009), refined by StoneMask."""
 
     max_real_time_factor = 0.2
@@ -106,7 +110,7 @@ class Dio(_Tracker):
         return self.refined(signal, f0_hz)
 
 
-class Harvest(_Tracker):
+class Harvest(Tracker):
     """WORLD's Harvest (Morise, 2017)."""
 
     max_real_time_factor = 2.0

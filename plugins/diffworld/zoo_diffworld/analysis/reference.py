@@ -55,13 +55,13 @@ def _takes(paths: list[Path]) -> list[Tensor]:
     return takes
 
 
-def _world_features(samples: Tensor) -> dict[str, Tensor]:
-    found = chains.analyzer(CONVERSION_FRAME_RATE).analyze(Audio(samples, TRAINED_RATE))
+def _world_features(samples: Tensor, tracker: str) -> dict[str, Tensor]:
+    found = chains.analyzer(CONVERSION_FRAME_RATE, tracker).analyze(Audio(samples, TRAINED_RATE))
     return {"f0": found["f0"], "world_mel": TRAINED_MEL.compress(found["envelope"])}
 
 
 @functools.lru_cache(maxsize=4)
-def _analyzed(place: Path, stamps: tuple[tuple[Path, int, int], ...]) -> Reference:
+def _analyzed(place: Path, stamps: tuple[tuple[Path, int, int], ...], tracker: str) -> Reference:
     if not (takes := _takes([path for path, _, _ in stamps])):
         raise ZooError(f"the reference {place} is silent. Give about 30 s of the voice.")
     samples = torch.cat(takes, dim=1)
@@ -70,7 +70,7 @@ def _analyzed(place: Path, stamps: tuple[tuple[Path, int, int], ...]) -> Referen
             f"the reference {place} is too short: {seconds:.2f} s of sound. "
             f"Give at least {MIN_SECONDS} s, and about 30 s for a good likeness."
         )
-    features = cached(samples, "WORLD", lambda: _world_features(samples))
+    features = cached(samples, ("WORLD", tracker), lambda: _world_features(samples, tracker))
     if (voiced := (features["f0"] > 0).sum() / CONVERSION_FRAME_RATE) < MIN_VOICED_SECONDS:
         raise ZooError(
             f"the reference {place} holds only {voiced:.1f} s of voiced sound. "
@@ -79,7 +79,7 @@ def _analyzed(place: Path, stamps: tuple[tuple[Path, int, int], ...]) -> Referen
     return Reference(samples, features["f0"], features["world_mel"])
 
 
-def read_reference(source: str) -> Reference:
+def read_reference(source: str, tracker: str = chains.CLASSICAL_TRACKER) -> Reference:
     """Analyze a file or a folder of one voice, once for as long as the files stay the same."""
     place = Path(source).expanduser()
     if not place.exists():
@@ -87,4 +87,4 @@ def read_reference(source: str) -> Reference:
     paths = find_audio_files(place) if place.is_dir() else [place]
     stamps = tuple((path.resolve(), path.stat().st_size, path.stat().st_mtime_ns) for path in paths)
     with torch.inference_mode(False), torch.no_grad():
-        return _analyzed(place, stamps)
+        return _analyzed(place, stamps, tracker)

@@ -10,7 +10,7 @@ from zoo.kernels.math import cos_cycles, sin_cycles
 
 Array = np.ndarray
 _MIN_HZ, _MIN_PERIOD_SAMPLES = 40.0, 12
-_FIRST_HARMONICS, _HARMONICS = 2, 6
+_HARMONICS = 6
 _MAX_CORRECTION = 0.2
 
 
@@ -40,8 +40,13 @@ def _from_harmonics(windowed: Array, sloped: Array, f0_cycles: float, harmonics:
 
 
 @compiled
-def refine_pitch(signal: Array, first_centre: int, hop: int, f0_hz: Array, rate: int) -> Array:
-    """Each frame's pitch from the instantaneous frequency of its harmonics. The ends are held."""
+def refine_pitch(
+    signal: Array, first_centre: int, hop: int, f0_hz: Array, rate: int, first_harmonics: int
+) -> Array:
+    """Each frame's pitch from the instantaneous frequency of its harmonics. The ends are held.
+
+    A first estimate from the lowest `first_harmonics` places the bins of the second.
+    """
     refined = np.zeros(len(f0_hz))
     for frame, hz in enumerate(f0_hz):
         if not _MIN_HZ < hz <= rate / _MIN_PERIOD_SAMPLES:
@@ -60,7 +65,7 @@ def refine_pitch(signal: Array, first_centre: int, hop: int, f0_hz: Array, rate:
             sloped[n] = windowed[n] * f32(0.5) * (window[n] - window[n + 2])
         for n in range(len(windowed)):
             windowed[n] *= window[n + 1]
-        found = _from_harmonics(windowed, sloped, hz / rate, _FIRST_HARMONICS)
+        found = _from_harmonics(windowed, sloped, hz / rate, first_harmonics)
         found = (
             rate * _from_harmonics(windowed, sloped, found, _HARMONICS)
             if 0 < found <= 2 * hz / rate

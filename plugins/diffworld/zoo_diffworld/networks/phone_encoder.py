@@ -7,10 +7,11 @@ from fractions import Fraction
 import torch
 from torch import Tensor, nn
 
-from zoo import Call, Encoder, FeatureSpec
+from zoo import Call, Encoder, FeatureSpec, load
 from zoo.base.scratch import frame_by_frame
 from zoo.parts.analyzers import MfccConfig
 from zoo.parts.layers import run_lstm
+from zoo_diffworld.chains import world_chain_of
 
 PHONES = (
     *("AA", "AE", "AH", "AO", "AW", "AY", "EH", "ER", "EY", "IH", "IY", "OW", "OY", "UH", "UW"),
@@ -55,6 +56,11 @@ class PhoneEncoder(Encoder):
             bidirectional=not config.causal,
         )
         self.classify = nn.Linear(config.width * (1 if config.causal else 2), len(PHONES))
+
+    @staticmethod
+    def of_model(source: str) -> "PhoneEncoder":
+        """The trained phone encoder of a model, by its name or folder."""
+        return load(world_chain_of(source)).part(PhoneEncoder)
 
     @staticmethod
     def scaled(mfcc: Tensor) -> Tensor:

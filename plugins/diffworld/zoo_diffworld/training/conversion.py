@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from os import PathLike
 from typing import ClassVar, Literal, cast
 
 import torch
 from torch import Tensor, nn
 
-from zoo import Call, Model, ZooError, component, load
+from zoo import Call, Model, ZooError, component
 from zoo.authoring import Component
 from zoo.parts.analyzers import register_hz
 from zoo.training import Batch, Outcome, Recording, Stage, by_voice, choose_voices, muon_and_adam
@@ -26,7 +27,7 @@ from zoo_diffworld.training.distillation import KnnDistillation
 from zoo_diffworld.training.recordings import WorldRecipe, controls, run_from
 from zoo_diffworld.training.speaker_perturbation import render
 
-_MAX_FOUND_VOICES = 16
+MAX_FOUND_VOICES = 16
 _EMBEDDED_FRAMES = 6000
 _FEATURE_WEIGHT = 10.0
 
@@ -121,19 +122,21 @@ class ConversionRecipe(WorldRecipe):
     vocoder: ClassVar[Literal["synth", "postnet", "excitation"]] = "synth"
     has_oracle_targets: ClassVar[bool] = False
     description = (
-        "Voice conversion through a differentiable WORLD vocoder (after Nercessian, 2022). It "
-        "departs from the paper as `diffworld-svc` does, whose card `zoo info diffworld-svc` "
-        "prints. Use a voice only with its owner's consent."
+        "Voice conversion on WORLD's features (after Nercessian, 2022). The manual's page on "
+        "diffworld says where each chain departs from the paper. Use a voice only with its "
+        "owner's consent."
     )
 
     def build_model(self) -> Model:
         rates = {"sample_rate": TRAINED_RATE, "frame_rate": CONVERSION_FRAME_RATE}
-        parts: dict[str, Component] = chains.analysis(**rates) | {"mfcc": component("mfcc")}
+        parts: dict[str, Component] = chains.analysis(TRAINED_RATE, CONVERSION_FRAME_RATE) | {
+            "mfcc": component("mfcc")
+        }
         if self.vocoder == "excitation":
             parts["source"] = component("diffworld.source", **rates)
         parts |= {
             "compress": component("diffworld.compress", **rates),
-            "phones": load(self.config.phones_from).part(PhoneEncoder),
+            "phones": PhoneEncoder.of_model(self.config.phones_from),
             "speaker": component("diffworld.speaker", pitch=self.vocoder != "excitation"),
             "decoder": component("diffworld.conversion_decoder"),
             "restorer": component("diffworld.restorer"),
@@ -147,11 +150,15 @@ class ConversionRecipe(WorldRecipe):
         parts["postnet"] = component("diffworld.temporal_postnet")
         return Model(parts | {"response": component("diffworld.impulse_response")})
 
+    def load_base(self, source: str | PathLike[str]) -> Model:
+        """From `diffworld-svc`, these chains start at its weights for the WORLD chain."""
+        return super().load_base(chains.world_chain_of(source))
+
     @torch.no_grad()
     def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
         """Give the model the folders' voices, with their registers and statistics."""
         groups = by_voice(recordings)
-        voices = choose_voices(groups, self.config.voices, _MAX_FOUND_VOICES)
+        voices = choose_voices(groups, self.config.voices, MAX_FOUND_VOICES)
         old = cast(SpeakerEncoder, model.components["speaker"])
         new = SpeakerEncoder(replace(old.config, voices=voices))
         new.trunk, new.project = old.trunk, old.project

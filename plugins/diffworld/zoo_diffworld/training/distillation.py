@@ -1,4 +1,4 @@
-"""Distillation: targets for a trained decoder, made by the kNN matching of `diffworld-zeroshot`.
+"""Distillation: targets for a trained decoder, made by the kNN matching of `diffworld.matcher`.
 
 An autoencoder never meets another voice at its input, and so takes a real one for a way of singing,
 to be kept. These examples show it what to remove.

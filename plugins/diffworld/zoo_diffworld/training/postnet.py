@@ -92,7 +92,7 @@ class PostnetRecipe(WorldRecipe):
         rates = {"sample_rate": TRAINED_RATE, "frame_rate": FRAME_RATE}
         return Model(
             {
-                **chains.analysis(**rates),
+                **chains.analysis(TRAINED_RATE, FRAME_RATE, chains.NEURAL_TRACKER),
                 "shift": component("diffworld.shift", **rates),
                 "compress": component("diffworld.compress", **rates),
                 "decompress": component("diffworld.decompress", **rates),

@@ -29,12 +29,13 @@ class WorldRecipe(Recipe):
     """Keeps each file's samples and compressed features, and takes its folder for its voice."""
 
     frame_rate: ClassVar[int] = CONVERSION_FRAME_RATE
+    tracker: ClassVar[str] = chains.CLASSICAL_TRACKER
     cache_key = "diffworld 1"
 
     def prepare(self, audio: Audio) -> Recording:
         """A file's samples at 24 kHz, its bandwidth, its pitch and its compressed features."""
         recording = resampled_recording(audio, TRAINED_RATE)
-        analyzer = chains.analyzer(self.frame_rate)
+        analyzer = chains.analyzer(self.frame_rate, self.tracker)
         features = analyzer.analyze(Audio(recording["samples"], TRAINED_RATE))
         return recording | {
             "f0": features["f0"],

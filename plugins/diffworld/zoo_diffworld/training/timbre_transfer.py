@@ -85,7 +85,7 @@ class TimbreTransferRecipe(WorldRecipe):
         rates = {"sample_rate": TRAINED_RATE, "frame_rate": CONVERSION_FRAME_RATE}
         return Model(
             {
-                "pitch": component("diffworld.pitch", frame_rate=CONVERSION_FRAME_RATE),
+                "pitch": component(chains.NEURAL_TRACKER, frame_rate=CONVERSION_FRAME_RATE),
                 "loudness": component("loudness", **rates),
                 "register": component("diffworld.register", frame_rate=CONVERSION_FRAME_RATE),
                 "decoder": component("diffworld.timbre_decoder"),

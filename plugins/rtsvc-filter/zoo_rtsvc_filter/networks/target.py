@@ -19,6 +19,12 @@ from zoo_diffworld.api import MIX
 from zoo_rtsvc_filter.networks.octave import choose_octave, new_chooser
 from zoo_rtsvc_filter.specs import F0, FRAME_RATE, LOUDNESS, MIX_SHARE, TARGET_F0, voice_spec
 
+# A stream cannot know the take's median pitch, which `match` needs.
+_PITCH_SHIFT = replace(
+    AUTO_PITCH_SHIFT,
+    words=("auto",),
+    help="in semitones, or auto: the nearest octave to the target's register",
+)
 Array = np.ndarray
 _GLIDE_FRAMES = 6
 
@@ -113,7 +119,7 @@ class Target(Encoder):
         self.register_buffer("registers_hz", torch.full((len(voices),), 220.0))
         self.provides = (TARGET_F0, voice_spec(len(voices)), MIX_SHARE)
         voice = Option("voice", str, voices[0], "whose voice it becomes", words=tuple(voices))
-        self.options = tuple(replace(item, live=True) for item in (voice, MIX, AUTO_PITCH_SHIFT))
+        self.options = tuple(replace(item, live=True) for item in (voice, MIX, _PITCH_SHIFT))
 
     def stream(self, sample_rate: int, call: Call) -> FrameStream:
         return TargetStream(self, sample_rate, call)

@@ -152,7 +152,7 @@ class BaseRecipe(_FilterRecipe):
     fine_tuning_settings: ClassVar = {"learning_rate": 5e-4}
 
     def build_model(self) -> Model:
-        trained = load(self.config.phones_from).part(PhoneEncoder)
+        trained = PhoneEncoder.of_model(self.config.phones_from)
         if not trained.config.causal:
             raise ZooError(f"the phone encoder of {self.config.phones_from} is not causal.")
         phones = StreamingPhoneEncoder(trained.config)

@@ -15,8 +15,11 @@ from zoo.dsp import MIN_VOICED_HZ
 AUTO_PITCH_SHIFT = replace(
     PITCH_SHIFT,
     default="auto",
-    help="in semitones, or auto: the nearest octave to the target's register",
-    words=("auto",),
+    help=(
+        "in semitones; or match, for speech: onto the target's median pitch; or auto, for singing: "
+        "to the octave nearest it, which keeps the key"
+    ),
+    words=("auto", "match"),
 )
 """The `pitch_shift` of a conversion model. `shift_pitch` applies its value."""
 
@@ -46,9 +49,12 @@ def register_hz(f0_hz: Tensor) -> Tensor:
 
 
 def shift_pitch(f0_hz: Tensor, semitones: float | str, target_hz: float = 0.0) -> Tensor:
-    """Transpose (batch, frames). `auto` moves each row to the octave nearest `target_hz`."""
+    """Transpose (batch, frames). `match` moves each row's median onto `target_hz`.
+
+    `auto` moves it by whole octaves, to the one nearest `target_hz`.
+    """
     voiced_hz = f0_hz * (f0_hz > MIN_VOICED_HZ)
     if not isinstance(semitones, str):
         return voiced_hz * 2 ** (semitones / 12)
-    octaves = (target_hz / register_hz(f0_hz)).log2().round().nan_to_num(0.0, 0.0, 0.0)
-    return voiced_hz * 2 ** octaves[:, None]
+    octaves = (target_hz / register_hz(f0_hz)).log2().nan_to_num(0.0, 0.0, 0.0)
+    return voiced_hz * 2 ** (octaves if semitones == "match" else octaves.round())[:, None]

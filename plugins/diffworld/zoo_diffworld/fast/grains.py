@@ -1,0 +1,67 @@
+"""PSOLA's overlap-add as a compiled loop. It is linear, so its gradient is its transpose."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from numpy import float32 as f32
+from torch import Tensor
+
+from zoo.kernels.jit import compiled
+from zoo.kernels.math import cos_cycles
+from zoo_diffworld.synthesis.pitch_marks import IS_VOICED, OUTPUT_TIME, PERIOD, SOURCE_TIME
+
+Array = np.ndarray
+OVERSAMPLING = 2
+
+
+@compiled
+def _overlap_add(fine: Array, grains: Array, speed: float, out: Array, is_transposed: bool) -> None:
+    """The voiced grains of `fine` are added to `out`, or `out` is spread back over `fine`."""
+    for index in range(1, len(grains) - 1):
+        if not grains[index, IS_VOICED]:
+            continue
+        centre, reach = grains[index, OUTPUT_TIME], grains[index, PERIOD] / speed
+        # A window ends at the next grain, or before the source's next pulse if that is nearer.
+        before = min(centre - grains[index - 1, OUTPUT_TIME], reach)
+        after = min(grains[index + 1, OUTPUT_TIME] - centre, reach)
+        for n in range(max(0, int(centre - before) + 1), min(len(out), int(centre + after) + 1)):
+            offset = n - centre
+            place = OVERSAMPLING * (grains[index, SOURCE_TIME] + offset * speed)
+            if not 1 <= place < len(fine) - 2:
+                continue
+            weight = 0.25 + 0.25 * cos_cycles(f32(0.5 * offset / (after if offset > 0 else before)))
+            first = int(place) - 1
+            x = place - first - 1
+            # Catmull and Rom's cubic, as weights, which the transpose needs.
+            taps = (x * (x * (2 - x) - 1), 2 + x * x * (3 * x - 5), x * (1 + x * (4 - 3 * x)))
+            for tap, share in enumerate((*taps, x * x * (x - 1))):
+                if is_transposed:
+                    fine[first + tap] += weight * share * out[n]
+                else:
+                    out[n] += weight * share * fine[first + tap]
+
+
+class _OverlapAdd(torch.autograd.Function):
+    @staticmethod
+    def forward(
+        ctx: Any, given: Tensor, grains: Array, speed: float, length: int, is_transposed: bool
+    ) -> Tensor:
+        ctx.way_back = (grains, speed, len(given), not is_transposed)
+        source = np.ascontiguousarray(given.numpy(force=True))
+        made = np.zeros(length, source.dtype)
+        fine, out = (made, source) if is_transposed else (source, made)
+        _overlap_add(fine, grains, speed, out, is_transposed)
+        return torch.from_numpy(made).to(given.device)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+        return _OverlapAdd.apply(gradient, *ctx.way_back), None, None, None, None
+
+
+def voiced_grains(fine: Tensor, grains: Array, speed: float) -> Tensor:
+    """The sum (time,) of the voiced `grains`, in samples, each played at `speed`.
+
+    `fine` is the source at `OVERSAMPLING` times the rate.
+    """
+    return _OverlapAdd.apply(fine, grains, speed, len(fine) // OVERSAMPLING, False)

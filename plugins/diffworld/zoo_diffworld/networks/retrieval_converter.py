@@ -1,0 +1,144 @@
+"""Predicts each frame's envelope twice: in the source's own voice, and in the target's."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from zoo import Call, Encoder, Option, ZooError, dsp
+from zoo.base.scratch import in_sections
+from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
+from zoo_diffworld.analysis.reference import REFERENCE, read_reference
+from zoo_diffworld.chains import NEURAL_TRACKER
+from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.content import DistilledContent, WhisperContent
+from zoo_diffworld.networks.envelope_predictor import EnvelopePredictor
+from zoo_diffworld.networks.voice_frames import (
+    BANDS,
+    CHANNELS,
+    CONTENT,
+    FRAME_RATE,
+    LOUDNESS,
+    PREDICTIONS,
+    QUERY,
+    query_pitch,
+    voice_frames,
+    warp_bands,
+)
+from zoo_diffworld.specs import F0, FORMANT_RATIO, TARGET_F0, WORLD_MEL
+
+# The source's voice is known from the stretch around each frame.
+_SECTION_FRAMES, _FADE_FRAMES = 20 * FRAME_RATE, FRAME_RATE
+# A frame that could find itself among the examples would be predicted exactly, detail and all.
+_HIDDEN_FRAMES = 15
+_LOG_RATIOS = torch.linspace(-0.25, 0.25, 21)
+_FITTED_FRAMES, _FORMANT_BANDS = 600, slice(8, 56)
+
+
+@dataclass(frozen=True)
+class RetrievalConfig:
+    """Where the content comes from, the voices that are built in, and the predictor's size."""
+
+    content: Literal["whisper", "distilled"] = "distilled"
+    voices: tuple[str, ...] = ()
+    """The first is the default. With none, a `reference` is required."""
+    example_frames: int = 1500
+    """How many frames of 20 ms are kept of each voice."""
+    width: int = 192
+    blocks: int = 5
+
+
+def _formant_ratio(own: Tensor, target: Tensor, weights: Tensor) -> Tensor:
+    """The stretch (batch, 1) that best lays one prediction's formants on the other's."""
+    weights = F.normalize(weights + 1e-9, p=1, dim=1)
+
+    def miss(ratio: Tensor) -> Tensor:
+        gaps = (target - timbre.shape(warp_bands(own, ratio)))[..., _FORMANT_BANDS]
+        # The overall colour is the filter's job, and must not count.
+        gaps = gaps - (gaps * weights).sum(dim=1, keepdim=True)
+        return (gaps.abs() * weights).sum(dim=(1, 2))
+
+    ratios = _LOG_RATIOS.exp().to(own)
+    return ratios[torch.stack([miss(ratio) for ratio in ratios]).argmin(dim=0), None]
+
+
+class RetrievalConverter(Encoder):
+    """The encoder and decoder of section 3.1, with a voice given as example frames."""
+
+    Config = RetrievalConfig
+    provides = (TARGET_F0, FORMANT_RATIO, *PREDICTIONS)
+    max_real_time_factor = 0.5
+    examples: Tensor
+    registers_hz: Tensor
+
+    def __init__(self, config: RetrievalConfig | None = None) -> None:
+        super().__init__(config)
+        config, voices = self.config, self.config.voices
+        if len(set(voices)) < len(voices) or config.example_frames < 1:
+            raise ValueError("it needs example_frames of 1 or more, and no voice twice")
+        self.content = WhisperContent() if config.content == "whisper" else DistilledContent()
+        self.predictor = EnvelopePredictor(config.width, config.blocks)
+        self.requires = (F0, WORLD_MEL, self.content.reads)
+        self.options = (replace(REFERENCE, required=True), AUTO_PITCH_SHIFT)
+        if voices:
+            voice = Option("voice", str, voices[0], f"one of {', '.join(voices)}", words=voices)
+            self.options = (voice, REFERENCE, AUTO_PITCH_SHIFT)
+            self.embeddings = nn.Parameter(torch.zeros(len(voices), config.width))
+            shape = (len(voices), config.example_frames, CHANNELS)
+            self.register_buffer("examples", torch.zeros(shape))
+            self.register_buffer("registers_hz", torch.full((len(voices),), 220.0))
+
+    def _target(self, call: Call, like: Tensor) -> tuple[Tensor, Tensor | None, float]:
+        """The target voice's examples (1, count, channels), its embedding, and its register."""
+        if source := call.options.get("reference"):
+            reference = read_reference(source, NEURAL_TRACKER)
+            with torch.no_grad():
+                content = self.content.of_reference(reference.samples)
+            parts = (content, reference.f0_hz, reference.world_mel)
+            return voice_frames(*(part.to(like) for part in parts)), None, reference.register_hz
+        if not (voices := self.config.voices):
+            raise ZooError(f"it needs a reference: {REFERENCE.help}.")
+        index = voices.index(call.options.get("voice", voices[0]))
+        return self.examples[index, None], self.embeddings[index], self.registers_hz[index].item()
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """The two predictions (batch, frames, bands) and the `loudness`, at 50 frames a second.
+
+        It also gives `target_f0` and the `formant_ratio` between the voices, (batch, frames).
+        """
+        f0_hz, mel, heard = (features[name] for name in self.inputs)
+        examples, embedding, register_hz = self._target(call, mel)
+        examples = examples.expand(len(mel), -1, -1)
+        target_hz = shift_pitch(f0_hz, call.options.get("pitch_shift", "auto"), register_hz)
+        hop = int(self.content.reads.frame_rate / FRAME_RATE)
+
+        def predicted(frames: slice) -> Tensor:
+            fine = slice(2 * frames.start, 2 * frames.stop)
+            start = min(hop * frames.start, heard.shape[1] - 1)
+            content = self.content(heard[:, start : hop * frames.stop], call)
+            rows = voice_frames(content, f0_hz[:, fine], mel[:, fine])
+            places = torch.arange(rows.shape[1], device=rows.device)
+            hidden = (places[:, None] - places).abs()[None] <= _HIDDEN_FRAMES
+            own = self.predictor(rows[..., QUERY], rows, call, hidden=hidden)
+            query = [rows[..., CONTENT], query_pitch(target_hz[:, fine]), rows[..., LOUDNESS]]
+            target = self.predictor(torch.cat(query, dim=-1), examples, call, embedding)
+            return torch.cat([own, target, rows[..., LOUDNESS]], dim=-1)
+
+        count = (f0_hz.shape[1] + 1) // 2
+        found = in_sections(predicted, count, _SECTION_FRAMES, _FADE_FRAMES)
+        own, target, loudness = found.split(BANDS, dim=-1)
+        with torch.no_grad():
+            step = 1 + count // _FITTED_FRAMES
+            voiced = f0_hz[:, :: 2 * step, None] > dsp.MIN_VOICED_HZ
+            weights = voiced * (loudness[:, ::step] + 1.2).clamp(0, 1)
+            ratio = _formant_ratio(own[:, ::step], timbre.shape(target[:, ::step]), weights)
+        return {
+            "target_f0": target_hz,
+            "formant_ratio": ratio.repeat(1, f0_hz.shape[1]),
+            "source_prediction": own,
+            "target_prediction": target,
+            "relative_loudness": loudness[..., 0],
+        }

@@ -1,0 +1,106 @@
+"""Equation 11 at the input's own rate: a changing filter on the carrier, at the source's level."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from zoo import Call, FollowsRate, Synth, dsp
+from zoo.parts.analyzers import waveform_spec
+from zoo.parts.layers import smoothed
+from zoo_diffworld.analysis.world_mel import TRAINED_MEL
+from zoo_diffworld.specs import (
+    CONVERSION_FRAME_RATE,
+    FILTER_GAIN,
+    LEVEL_CHANGE,
+    RateConfig,
+    source_waveform_spec,
+)
+
+_LEVEL_HOPS, _PEAK_HOPS, _LIMITER_HOPS = 9, 301, 5
+_MAX_PEAK_RATIO = 1.45
+# So many frames' spectra stay in the cache.
+_BLOCK_FRAMES = 100
+_MAX_LEVEL_NEPERS = 4.0
+
+
+@functools.lru_cache(maxsize=4)
+def _responses(sample_rate: int, size: int, bands: int) -> tuple[Tensor, Tensor]:
+    """Two matrices (bands, bins), from log10 gains to the log gain and the minimum phase."""
+    with torch.inference_mode(False):
+        hz = torch.fft.rfftfreq(size, 1 / sample_rate)
+        gains = math.log(10) * dsp.interpolation_matrix(TRAINED_MEL.centres_hz[:bands], hz)
+        return gains, dsp.log_response(
+            dsp.causal_cepstrum(gains, size // 2), size
+        ).imag.contiguous()
+
+
+def _level_scales(made: Tensor, source: Tensor, level_change: Tensor, hop: int) -> Tensor:
+    """The gain (batch, frames) that gives `made` the power of `source`, and no far higher peaks.
+
+    Both are (batch, time), and start a hop before the first frame's centre.
+    """
+    hops = [samples.unflatten(1, (-1, hop)) for samples in (source, made)]
+    powers = torch.stack([own.square().mean(dim=2) for own in hops], dim=-1)
+    peaks = torch.stack([own.abs().amax(dim=2) for own in hops], dim=1)
+    powers = smoothed(powers[:, 1:] + powers[:, :-1], _LEVEL_HOPS)
+    change = math.log(10) * level_change
+    wanted, found = (powers + 1e-20).log().unbind(-1)
+    log_gain = ((wanted - found) / 2).clamp(max=_MAX_LEVEL_NEPERS) + change
+    source_peak, peak = (F.max_pool1d(peaks, 2, 1) + 1e-10).log().split(1, dim=1)
+    ceiling = F.max_pool1d(source_peak, _PEAK_HOPS, 1, _PEAK_HOPS // 2) + math.log(_MAX_PEAK_RATIO)
+    # A rise that lasts, as from an edited envelope, raises the ceiling too.
+    ceiling = ceiling + (-F.max_pool1d(-change[:, None], _PEAK_HOPS, 1, _PEAK_HOPS // 2)).relu()
+    excess = (peak + log_gain[:, None] - ceiling).clamp(min=0)
+    # Held, and then smoothed over as many frames, the cut is never less than a peak needs.
+    excess = smoothed(F.max_pool1d(excess, _LIMITER_HOPS, 1, _LIMITER_HOPS // 2).mT, _LIMITER_HOPS)
+    return (log_gain - excess[..., 0]).exp()
+
+
+class ConversionFilter(FollowsRate, Synth):
+    """A minimum-phase filter every 10 ms. The top band's gain holds up to half the sample rate."""
+
+    Config = RateConfig
+    max_real_time_factor = 0.05
+    keeps_pitch_hz = (55.0, 1400.0)
+
+    def declare(self) -> None:
+        carrier = waveform_spec(self.sample_rate, "carrier")
+        self.requires = (carrier, source_waveform_spec(self.sample_rate), FILTER_GAIN, LEVEL_CHANGE)
+
+    def context_seconds(self, options: Mapping[str, Any]) -> float:
+        return 1.7
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        """The converted audio (batch, time)."""
+        carrier, source, gains, level_change = (features[name] for name in self.inputs)
+        rate, length = self.sample_rate, carrier.shape[1]
+        hop = rate // CONVERSION_FRAME_RATE
+        size = 2 ** math.ceil(math.log2(4 * hop))
+        # The filters lie on a grid of the whole signal, so that chunks agree.
+        offset = round(call.start_seconds * rate) % hop
+        count = (offset + length) // hop + 2
+        places = (torch.arange(count, device=gains.device) * hop - offset) / rate
+        controls = torch.cat([gains, level_change[..., None]], dim=-1)
+        controls = F.pad(controls.mT, (0, 1), mode="replicate")
+        controls = dsp.sample_bins(controls, places * CONVERSION_FRAME_RATE).mT
+        to_gain, to_phase = (part.to(gains) for part in _responses(rate, size, gains.shape[-1]))
+        padding = (hop + offset, count * hop - offset - length)
+        frames = F.pad(carrier, padding).unfold(1, 2 * hop, hop)
+        window, made = (
+            torch.hann_window(2 * hop).to(carrier),
+            carrier.new_zeros(len(carrier), count * hop + size),
+        )
+        for first in range(0, count, _BLOCK_FRAMES):
+            own = controls[:, first : first + _BLOCK_FRAMES, :-1]
+            spectra = torch.fft.rfft(frames[:, first : first + _BLOCK_FRAMES] * window, size)
+            spectra = spectra * dsp.from_log_polar(own @ to_gain, own @ to_phase)
+            piece = dsp.overlap_add(torch.fft.irfft(spectra, size), hop)
+            made[:, first * hop : first * hop + piece.shape[1]] += piece
+        made, source = made[:, : (count + 1) * hop], F.pad(source, padding)
+        scales = _level_scales(made, source, controls[..., -1], hop)
+        return (made[:, hop:] * dsp.upsample_frames(scales, hop))[:, offset : offset + length]

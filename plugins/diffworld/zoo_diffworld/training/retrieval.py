@@ -1,0 +1,100 @@
+"""The stages that train a retrieval converter's envelope predictor, and its voices."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from zoo import Call, ZooError, dsp
+from zoo.parts.analyzers import register_hz
+from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
+from zoo_diffworld.analysis.neural_tracker import loud_rms
+from zoo_diffworld.networks.content import WhisperContent
+from zoo_diffworld.networks.retrieval_converter import RetrievalConverter
+from zoo_diffworld.networks.voice_frames import LOUDNESS, voice_frames
+from zoo_diffworld.specs import TRAINED_RATE
+from zoo_diffworld.training.acoustics import SAMPLE_RATE, Acoustics
+from zoo_diffworld.training.envelope_losses import envelope_adversary, envelope_outcome
+from zoo_diffworld.training.retrieval_batches import RetrievalSampler
+
+# Whisper is slow, so it hears only one recording in so many a second time, in a room and noise.
+_WHISPER_DEGRADED_ONE_IN = 5
+_PAUSE_LOUDNESS = -1.8
+
+
+@torch.no_grad()
+def _rows(
+    converter: RetrievalConverter, acoustics: Acoustics | None, recording: Recording, view: int
+) -> Tensor:
+    """A recording's `voice_frames`. In any view but 0, its content is that of a degraded copy."""
+    encoder, device = converter.content, converter.predictor.centres_hz.device
+    seed = zlib.crc32(recording["f0"].numpy().tobytes())
+    is_whisper = isinstance(encoder, WhisperContent)
+    if is_whisper and (not view or seed % _WHISPER_DEGRADED_ONE_IN):
+        content = encoder.project(recording["whisper"])[None]
+    else:
+        samples = dsp.resample(recording["samples"][None], TRAINED_RATE, SAMPLE_RATE)
+        if view and acoustics:
+            rms = loud_rms(samples)
+            samples = rms * acoustics.degrade(samples / rms, np.random.default_rng([seed, view]))
+        content = encoder.of_audio(samples.to(device), SAMPLE_RATE, Call())
+    return voice_frames(content.cpu(), recording["f0"][None], recording["world_mel"][None])[0]
+
+
+@torch.no_grad()
+def with_voices(old: RetrievalConverter, groups: dict[str, list[Recording]]) -> RetrievalConverter:
+    """The same networks, with the examples and the register of each group as a `voice`."""
+    new = RetrievalConverter(replace(old.config, voices=tuple(groups)))
+    new.content, new.predictor = old.content, old.predictor
+    for index, (name, group) in enumerate(groups.items()):
+        new.registers_hz[index] = register_hz(torch.cat([item["f0"] for item in group]))
+        if new.registers_hz[index].isnan():
+            raise ZooError(f"the recordings of {name!r} hold no voiced sound.")
+        rows = torch.cat([_rows(new, None, item, 0) for item in group])
+        # Evenly over all that was heard. A pause needs few examples.
+        weights = torch.where(rows[:, LOUDNESS.start] > _PAUSE_LOUDNESS, 1.0, 0.2).cumsum(dim=0)
+        places = torch.linspace(0, weights[-1].item(), new.config.example_frames + 1)[:-1]
+        new.examples[index] = rows[torch.searchsorted(weights, places)]
+        if name in old.config.voices:
+            new.embeddings[index] = old.embeddings[old.config.voices.index(name)]
+    return new
+
+
+def _objective(converter: RetrievalConverter, batch: Batch, call: Call) -> Outcome:
+    embedding = None
+    if converter.config.voices:
+        # A stranger's index of -1 finds the row of zeros.
+        embedding = F.pad(converter.embeddings, (0, 0, 0, 1))[batch["voice"], None]
+    mel = converter.predictor(batch["query"], batch["examples"], call, embedding)
+    return envelope_outcome(mel, batch)
+
+
+def retrieval_stages(
+    converter: RetrievalConverter,
+    acoustics: Acoustics,
+    size: int,
+    rate: float,
+    shares: Sequence[float],
+    trains_predictor: bool = True,
+) -> list[Stage]:
+    """The stage on features and the adversarial one, at a learning `rate` and with `shares`."""
+    draw = RetrievalSampler(partial(_rows, converter, acoustics), size, converter.config.voices)
+    objective = partial(_objective, converter)
+
+    def optimizers(own_rate: float) -> list[torch.optim.Optimizer]:
+        found = muon_and_adam([converter.predictor], own_rate) if trains_predictor else []
+        if converter.config.voices:
+            found.append(torch.optim.Adam([converter.embeddings], 10 * own_rate))
+        return found
+
+    return [
+        Stage("features", shares[0], draw, objective, optimizers(rate)),
+        Stage(
+            "adversarial", shares[1], draw, objective, optimizers(rate / 5), envelope_adversary()
+        ),
+    ]
