@@ -169,7 +169,7 @@ def test_expected_failure_needs_a_written_reason(tmp_path):
         save_faulty("hums", tmp_path, expecting({"behaviour.silence": "a drone"}))
     )
     assert excused.passed
-    assert excused.summary.endswith("1 expected failure")
+    assert "1 expected failure" in excused.summary.split(", ")
     bare = check_model(save_faulty("hums", tmp_path, expecting(["behaviour.silence"])))
     assert [result.name for result in bare.failures] == [
         "behaviour.silence",

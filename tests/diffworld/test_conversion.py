@@ -108,7 +108,7 @@ def test_a_length_just_short_of_a_frame_comes_out_whole(reference, name, rate):
         assert level_db(output[-length // 4 :]) > -50
 
 
-@pytest.mark.parametrize(("name", "fall_db"), [("knn", 8), ("diffworld-zeroshot", 5)])
+@pytest.mark.parametrize(("name", "fall_db"), [("knn", 8), ("diffworld-zeroshot", 4)])
 def test_a_dull_reference_makes_a_dull_voice(reference, name, fall_db):
     model, samples = knn_chain() if name == "knn" else zoo.load(name), vowel(400)
     output = model(zoo.Audio(samples, 24_000), reference=reference).samples

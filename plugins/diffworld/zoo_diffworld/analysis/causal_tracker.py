@@ -52,7 +52,7 @@ def _follow(log_chances: Array, voicing: Array, scores: Array, was_voiced: bool)
             scores[n] = max(scores[n], scores[n + 1] - _JUMP_NATS_PER_BIN)
         # A new note owes nothing to the pause before it.
         scores[:] = (scores if was_voiced else 0.5 * scores) + log_chances[frame]
-        best = scores.argmax()
+        best = int(scores.argmax())
         scores -= scores[best]
         was_voiced = voicing[frame] > (-1 if was_voiced else 1) * _VOICING_CHANGE_NATS
         if was_voiced:

@@ -179,13 +179,14 @@ class CandidateLoops:
 
         self._is_causal = network.is_causal
         self._plans = (plan_fft(FFT_SIZE), plan_fft(FFT_SIZE // 2))
-        place, bias = _array(network.places() + network.expand.bias), _array(network.contract.bias)
-        self._embedding = (layout(network.expand), place, layout(network.contract), bias)
+        place, shift = _array(network.places() + network.expand.bias), _array(network.contract.bias)
+        self._embedding = (layout(network.expand), place, layout(network.contract), shift)
         self._blocks, self._earlier = [], []
         for block in cast(list[CandidateBlock], network.blocks):
             taps = _array(block.spread.weight[:, 0].permute(1, 2, 0).repeat(1, 1, BINS))
             layers = (taps, layout(block.mix), _array(block.mix.bias.repeat(BINS)))
-            rivals = _array(block.rivals.weight.T), _array(block.rivals.bias + block.spread.bias)
+            bias = cast(Tensor, block.spread.bias)
+            rivals = _array(block.rivals.weight.T), _array(block.rivals.bias + bias)
             self._blocks.append(((block.frames_before, block.spread.dilation[0]), layers, rivals))
             self._earlier.append(np.zeros((0, BINS, WIDTH), f32))
 

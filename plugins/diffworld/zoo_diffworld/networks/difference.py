@@ -14,6 +14,7 @@ from torch.nn import functional as F
 
 from zoo import Call, Decoder, dsp
 from zoo.parts.layers import moving_mean, smoothed
+from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks import timbre
 from zoo_diffworld.networks.morph import MIX
 from zoo_diffworld.networks.shift import FORMANT_SHIFT
@@ -24,6 +25,7 @@ from zoo_diffworld.specs import (
     LEVEL_CHANGE,
     SOURCE_F0,
     SOURCE_MEL,
+    TARGET_F0,
     WORLD_MEL,
 )
 
@@ -36,6 +38,7 @@ _MAX_BALANCE = 0.2
 # PSOLA's grains hold the formants well this far, and the filter does the rest.
 _RATIO_RANGE = (0.75, 1.33)
 _EDGE_BANDS = 4
+_HIGH_NOTE_HZ = 900
 
 
 def _bounded(values: Tensor, bound: Tensor | float) -> Tensor:
@@ -53,13 +56,22 @@ def _balance(own: Tensor, target: Tensor, loudness: Tensor) -> Tensor:
     return _bounded(change, _MAX_BALANCE)
 
 
+def _held_under_high_notes(gain: Tensor, f0_hz: Tensor) -> Tensor:
+    """Raise nothing under a high note more than the note: a formant there holds only breath."""
+    centres_hz, f0_hz = TRAINED_MEL.centres_hz[:BANDS].to(gain), f0_hz.detach()[..., None]
+    at_note = dsp.sample_bins(gain, TRAINED_MEL.positions(f0_hz.clamp(min=_HIGH_NOTE_HZ), BANDS))
+    return torch.where((f0_hz > _HIGH_NOTE_HZ) & (centres_hz < f0_hz), gain.minimum(at_note), gain)
+
+
 class EnvelopeDifference(Decoder):
     """Gives the filter that takes the source, once its formants are moved, to the target."""
 
-    requires = (*PREDICTIONS, FORMANT_RATIO, SOURCE_F0, SOURCE_MEL, WORLD_MEL)
+    requires = (*PREDICTIONS, FORMANT_RATIO, SOURCE_F0, TARGET_F0, SOURCE_MEL, WORLD_MEL)
     provides = (FILTER_GAIN, LEVEL_CHANGE, FORMANT_RATIO)
     options = (MIX, FORMANT_SHIFT)
-    not_differentiable = MappingProxyType({"source_f0": "it only says which frames are voiced"})
+    not_differentiable = MappingProxyType(
+        dict.fromkeys(("source_f0", "target_f0"), "it only chooses frames and bands")
+    )
     max_real_time_factor = 0.03
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
@@ -89,6 +101,7 @@ class EnvelopeDifference(Decoder):
         wanted = warp_bands(mel[..., :BANDS], between ** (mix * voiced) * shift)
         wanted = wanted + mix * warp_bands(change, shift)
         gain = wanted - warp_bands(source_mel[..., :BANDS], carried**voiced)
+        gain = _held_under_high_notes(gain, features["target_f0"])
         # The last band's gain holds for all above it, so it must not be a chance one.
         gain = torch.cat([gain[..., :-1], gain[..., -_EDGE_BANDS:].mean(-1, keepdim=True)], -1)
         balance = smoothed(near_vowel, _SMOOTHING_FRAMES) * _balance(own, target, loudness)
