@@ -7,11 +7,18 @@ from pathlib import Path
 import mido
 
 from zoo import ZooError
-from zoo.authoring import first_line, require_file
+from zoo.authoring import require_file
+from zoo_dwts.tools.midi_file import read_events
 
 MAX_SECONDS = 3600
-_DRUM_CHANNEL, _SUSTAIN_PEDAL, _ALL_NOTES_OFF = 9, 64, (120, 123)
-_BEND_SEMITONES = 2
+_DRUM_CHANNEL = 9
+# Controllers. Those after all-notes-off change the mode, and end the notes too.
+_DATA, _FINE_DATA, _SUSTAIN_PEDAL, _INCREMENT, _DECREMENT = 6, 38, 64, 96, 97
+_UNREGISTERED, _FINE_RPN, _RPN = (98, 99), 100, 101
+_ALL_SOUND_OFF, _RESET_CONTROLLERS, _ALL_NOTES_OFF = 120, 121, 123
+# Registered parameters. Their numbers and values have 14 bits.
+_BEND_RANGE, _FINE_TUNING, _COARSE_TUNING, _NO_PARAMETER = 0, 1, 2, 0x3FFF
+_CENTRE = 0x2000
 # Drum-machine files end a note the moment that it starts.
 _MIN_NOTE_SECONDS = 0.03
 
@@ -28,34 +35,75 @@ class Note:
     end_seconds: float = 0.0
 
 
+class _Tuning:
+    """The pitch wheel, and the registered parameters that scale and offset it."""
+
+    def __init__(self) -> None:
+        self._values = {_BEND_RANGE: 2 << 7, _FINE_TUNING: _CENTRE, _COARSE_TUNING: _CENTRE}
+        self.wheel, self._chosen, self._is_registered = 0.0, _NO_PARAMETER, True
+
+    @property
+    def semitones(self) -> float:
+        whole, cents = divmod(self._values[_BEND_RANGE], 128)
+        tuning = (self._values[_COARSE_TUNING] >> 7) - 64 + self._values[_FINE_TUNING] / _CENTRE - 1
+        return self.wheel * (whole + cents / 100) + tuning
+
+    def control(self, number: int, value: int) -> None:
+        if number == _RESET_CONTROLLERS:
+            # The parameters keep their values.
+            self.wheel, self._chosen = 0.0, _NO_PARAMETER
+        elif number in (_RPN, _FINE_RPN, *_UNREGISTERED):
+            self._is_registered = number not in _UNREGISTERED
+            high, low = divmod(self._chosen, 128)
+            both = {_RPN: value << 7 | low, _FINE_RPN: high << 7 | value}
+            self._chosen = both.get(number, self._chosen)
+        elif self._is_registered and (old := self._values.get(self._chosen)) is not None:
+            step = 128 if self._chosen == _COARSE_TUNING else 1
+            new = {
+                _DATA: value << 7,
+                _FINE_DATA: old & ~127 | value,
+                _INCREMENT: min(old + step, 0x3FFF),
+                _DECREMENT: max(old - step, 0),
+            }
+            self._values[self._chosen] = new.get(number, old)
+
+
 @dataclass
 class _Channel:
     held: list[Note] = field(default_factory=list)
     sustained: list[Note] = field(default_factory=list)
     is_pedalled: bool = False
-    bend: float = 0.0
+    tuning: _Tuning = field(default_factory=_Tuning)
 
     def receive(self, message: mido.Message, seconds: float) -> Note | None:
         """The note that the message starts, if it does."""
+        bend = self.tuning.semitones
         if message.type == "note_on" and message.velocity:
             self._end([note for note in self.sustained if note.key == message.note], seconds)
-            self.held.append(Note(seconds, message.note, message.velocity, [(seconds, self.bend)]))
+            self.held.append(Note(seconds, message.note, message.velocity, [(seconds, bend)]))
             return self.held[-1]
         if message.type in ("note_on", "note_off"):
             if note := next((note for note in self.held if note.key == message.note), None):
                 self.held.remove(note)
                 self.sustained.append(note)
         elif message.type == "pitchwheel":
-            self.bend = _BEND_SEMITONES * message.pitch / 8192
-            for note in self.held + self.sustained:
-                note.bends.append((seconds, self.bend))
-        elif message.is_cc(_SUSTAIN_PEDAL):
-            self.is_pedalled = message.value >= 64
-        elif message.is_cc() and message.control in _ALL_NOTES_OFF:
-            self.end_all(seconds)
+            self.tuning.wheel = message.pitch / _CENTRE
+        elif message.is_cc():
+            self._control(message.control, message.value, seconds)
         if not self.is_pedalled:
             self._end(list(self.sustained), seconds)
+        for note in self.held + self.sustained if self.tuning.semitones != bend else ():
+            note.bends.append((seconds, self.tuning.semitones))
         return None
+
+    def _control(self, number: int, value: int, seconds: float) -> None:
+        self.tuning.control(number, value)
+        if number in (_SUSTAIN_PEDAL, _RESET_CONTROLLERS):
+            self.is_pedalled = number == _SUSTAIN_PEDAL and value >= 64
+        elif number == _ALL_SOUND_OFF:
+            self.end_all(seconds)
+        elif number >= _ALL_NOTES_OFF:
+            self.sustained, self.held = self.sustained + self.held, []
 
     def end_all(self, seconds: float) -> None:
         self.sustained, self.held = self.sustained + self.held, []
@@ -71,23 +119,18 @@ def read_notes(path: Path) -> list[Note]:
     """The notes of every track and channel but the drums', with tempo, pedal and bends applied."""
     require_file(path)
     try:
-        song = mido.MidiFile(path, clip=True)
-        if song.ticks_per_beat <= 0:
-            raise ValueError("its time is not counted in beats")
-        messages = list(song)
-    except Exception as error:  # mido raises half a dozen kinds
-        raise ZooError(
-            f"{path} is not a MIDI file that can be played: {first_line(error)}."
-        ) from error
-    channels: dict[int, _Channel] = defaultdict(_Channel)
-    notes, seconds = [], 0.0
-    for message in messages:
-        seconds += message.time
-        channel = _DRUM_CHANNEL if message.is_meta else getattr(message, "channel", _DRUM_CHANNEL)
-        if channel != _DRUM_CHANNEL and (note := channels[channel].receive(message, seconds)):
-            notes.append(note)
-    for state in channels.values():
-        state.end_all(seconds)
+        events = list(read_events(path.read_bytes()))
+    except ValueError as error:
+        raise ZooError(f"{path} is not a MIDI file that can be played: {error}.") from error
+    channels: dict[tuple[int, int], _Channel] = defaultdict(_Channel)
+    notes = []
+    for seconds, port, message in events:
+        if message is None:
+            while channels:
+                channels.popitem()[1].end_all(seconds)
+        elif message.channel != _DRUM_CHANNEL:
+            note = channels[port, message.channel].receive(message, seconds)
+            notes += [note] if note else []
     if not notes:
         raise ZooError(f"{path} holds no notes, apart from any drums.")
     if (end := max(note.end_seconds for note in notes)) > MAX_SECONDS:
