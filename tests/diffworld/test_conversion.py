@@ -230,7 +230,28 @@ def test_phone_labels_load_as_people_save_them(tmp_path, encoding):
     assert read_phone_labels(tmp_path / "a.b.wav").tolist() == wanted
 
 
-@pytest.mark.parametrize("line", ["0.1 AH", "0.3 0.2 AH", "0 nan AH", "0 1e12 AH"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        '0\t0.02\t"HH"\n0.02\t0.03\tiy1\t0.93\n0.03\t0.04\tr\n',
+        'sep=;\nTake 3;;\n"Begin";"End";"Phone"\n0;0,02;hh;\n;;;\n0,02;0,03;IY;a note\n0,03;0,04;R',
+        '"0","0,02","HH"\r0.02, 0.03, "IY"\r0.03,0.04,R,,\r',
+    ],
+)
+def test_phone_labels_load_as_spreadsheets_save_them(tmp_path, caplog, text):
+    (tmp_path / "a.phones.tsv").write_text(text)
+    wanted = [PHONES.index(name) for name in ("HH", "HH", "IY", "R")]
+    assert (read_phone_labels(tmp_path / "a.wav").tolist(), caplog.text) == (wanted, "")
+
+
+def test_unknown_phones_are_counted_in_a_warning(tmp_path, caplog):
+    (tmp_path / "a.phones.tsv").write_text("0 0.01 r\n0.01 0.02 a\n0.02 0.03 r\n0.03 0.04 cl")
+    wanted = [UNKNOWN, PHONES.index("AA"), UNKNOWN, UNKNOWN]
+    assert read_phone_labels(tmp_path / "a.wav").tolist() == wanted
+    assert "3 of 4 labels are no known phone, and are left out: 'r', 'cl'." in caplog.text
+
+
+@pytest.mark.parametrize("line", ["0,1,0,2,AH", "0.1 AH", "0.3 0.2 AH", "0 nan AH", "0 1e12 AH"])
 def test_a_bad_label_is_named_by_its_line(tmp_path, line):
     (tmp_path / "a.phones.tsv").write_text(f"0 0.1 SIL\n{line}\n")
     with pytest.raises(zoo.ZooError, match=r"a\.phones\.tsv, line 2"):
