@@ -3,7 +3,7 @@
 import argparse
 import os
 import tempfile
-import threading
+import time
 
 from zoo.base.errors import ZooError
 from zoo.base.extras import require_extra
@@ -33,7 +33,9 @@ def _demo(arguments: argparse.Namespace) -> None:
 
         with serving(arguments.models, arguments.port, folder) as address:
             print_text(f"Open {address}. Ctrl-C ends it.", flush=True)
-            threading.Event().wait()
+            # On Windows, Ctrl-C ends a sleep, but no wait for a lock.
+            while True:
+                time.sleep(3600)
 
 
 COMMAND = Command("demo", "Try the models in a page on this computer.", _add_arguments, _demo)
