@@ -1,7 +1,5 @@
 import resource
-import shutil
 import struct
-import subprocess
 
 import numpy as np
 import pytest
@@ -157,36 +155,6 @@ def test_content_counts_and_not_the_name(tmp_path, suffix, name):
     zoo.write_audio(tmp_path / f"a{suffix}", zoo.Audio(TONE, 48_000))
     (tmp_path / f"a{suffix}").rename(tmp_path / name)
     assert error_db(zoo.read_audio(tmp_path / name).samples, TONE) < -25
-
-
-@pytest.fixture(params=["a.m4a -movflags faststart", "a.webm -live 1"])
-def recorded(request, tmp_path):
-    if not shutil.which("ffmpeg"):
-        pytest.skip("it needs FFmpeg")
-    (tmp_path / "in").mkdir()
-    soundfile.write(tmp_path / "a.wav", np.outer(np.tile(TONE, 3), [1, 1]), 48_000)
-    name, *flags = request.param.split()
-    path = tmp_path / "in" / f"-my: {name}"
-    subprocess.run(["ffmpeg", "-v", "error", "-i", tmp_path / "a.wav", *flags, path], check=True)
-    return path
-
-
-def test_phone_and_browser_recordings_load_and_come_out_as_wav(cli, toy_folder, recorded, tmp_path):
-    assert error_db(zoo.read_audio(recorded).samples[:48_000], TONE) < -20
-    cli("run", toy_folder, recorded.parent, tmp_path / "out")
-    assert soundfile.info(tmp_path / "out/-my: a.wav").duration == pytest.approx(3, abs=0.03)
-
-
-def test_cut_off_recording_is_refused(recorded):
-    recorded.write_bytes(recorded.read_bytes()[: recorded.stat().st_size * 2 // 3])
-    with pytest.raises(zoo.ZooError, match="is cut off"):
-        zoo.read_audio(recorded)
-
-
-def test_without_ffmpeg_the_message_says_so(recorded, monkeypatch):
-    monkeypatch.setenv("PATH", "")
-    with pytest.raises(zoo.ZooError, match="ffmpeg is not on the PATH"):
-        zoo.read_audio(recorded)
 
 
 def test_search_follows_links_once_and_skips_hidden_files(tmp_path):

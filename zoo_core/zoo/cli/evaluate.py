@@ -6,6 +6,7 @@ from pathlib import Path
 from zoo.base.errors import ZooError
 from zoo.cli.model_arguments import add_model_arguments, load_with_options
 from zoo.cli.output import print_json, print_table, print_text
+from zoo.cli.passed_over import report_passed_over
 from zoo.store.hooks import Command
 
 
@@ -41,8 +42,11 @@ def _evaluate(arguments: argparse.Namespace) -> None:
         if "reference" in options:
             raise ZooError(f"{data} names each reference, so leave out --reference.")
         paths, references = map(list, zip(*read_pairs(data), strict=True))
+    elif data.is_file():
+        paths = [data]
     else:
-        paths = [data] if data.is_file() else find_audio_files(data)
+        paths = find_audio_files(data)
+        report_passed_over(data, paths)
     for folder in arguments.voices:
         find_audio_files(folder)  # a wrong folder is an error, not a measure left out
     names = arguments.measures.replace(",", " ").split() if arguments.measures else list(MEASURES)

@@ -11,6 +11,7 @@ from zoo.base.errors import ZooError
 from zoo.base.progress import progress
 from zoo.cli.done import DoneRecord
 from zoo.cli.output import print_text
+from zoo.cli.passed_over import report_passed_over
 from zoo.cli.workers import Job, outcomes
 from zoo.io.files import require_file
 
@@ -49,7 +50,9 @@ def plan_jobs(
     if target_path.exists() and not target_path.is_dir():
         raise ZooError(f"{source} is a folder, so {target} must be one too.")
     sources: dict[Path, Path] = {}
-    for path in sorted(find(source_path, target_path), key=_is_read_only):
+    found = find(source_path, target_path)
+    report_passed_over(source_path, found, target_path)
+    for path in sorted(found, key=_is_read_only):
         output = inside_target(path.relative_to(source_path))
         if output in sources and _is_read_only(path):
             # take.m4a often lies beside the take.wav that was made of it.

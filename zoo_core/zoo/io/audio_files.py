@@ -1,31 +1,43 @@
 """Reading and finding audio files."""
 
-from collections.abc import Iterator
+import itertools
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import IO
+from typing import BinaryIO
 
 import numpy as np
 import soundfile
 import torch
 from torch import Tensor
 
+from zoo import dsp
 from zoo.base.errors import ZooError
 from zoo.base.limits import MAX_CHANNELS, check_duration
-from zoo.base.scratch import blocks, joined
+from zoo.base.scratch import blocks, joined, scratch_folder
 from zoo.io import ffmpeg
 from zoo.io.audio import Audio, checked_rate
 from zoo.io.audio_writing import WRITTEN_SUFFIXES
+from zoo.io.concatenation import part_spans
 from zoo.io.containers import UNKNOWN_FRAMES, check_complete, open_repaired
 from zoo.io.files import StrPath, find_files, require_file
+from zoo.io.narrow_samples import NarrowWav
 
-AUDIO_SUFFIXES = (*WRITTEN_SUFFIXES, ".aifc", ".bwf", ".oga", ".rf64", ".wave", *ffmpeg.SUFFIXES)
+AUDIO_SUFFIXES = (
+    *WRITTEN_SUFFIXES,
+    *(".aifc", ".au", ".bwf", ".oga", ".rf64", ".wave"),
+    *ffmpeg.SUFFIXES,
+)
 _BIT_DEPTHS = {"PCM_U8": 8, "PCM_S8": 8} | {
     f"{coding}_{bits}": bits for coding in ("PCM", "ALAC") for bits in (16, 24, 32)
 }
-_BLOCK_FRAMES = 2**16
+_BLOCK_FRAMES, _COPIED_BYTES = 2**16, 2**22
 _MALFORMED_FILE = 3  # libsndfile's code for a broken file of a format that it knows
 _OPPOSED_CORRELATION = -0.5
 _SILENT_POWER_RATIO = 1e-4
+Blocks = Iterable[tuple[int, np.ndarray]]
+"""A sample rate and float32 samples (time, channels) at a time."""
 
 
 def _mix_to_mono(channels: Tensor) -> Tensor:
@@ -42,63 +54,143 @@ def _mix_to_mono(channels: Tensor) -> Tensor:
     return joined(block @ shares for block in blocks(channels))
 
 
-def _open(file: IO[bytes], path: Path) -> soundfile.SoundFile:
-    try:
-        return soundfile.SoundFile(file.fileno(), closefd=False)
-    except soundfile.LibsndfileError as error:
-        if error.code == _MALFORMED_FILE:
-            raise ZooError(f"{path} is cut off or damaged.") from error
-        raise ZooError(
-            f"{path} is not audio that zoo reads ({error.error_string.rstrip('.')}). "
-            "Use WAV, FLAC, AIFF, CAF, Ogg, MP3, M4A or WebM."
-        ) from error
+def _end_to_end(takes: Iterator[Audio], path: Path) -> Audio:
+    """At the first one's rate, and with a bit depth if all have the same."""
+    first, second = next(takes, None), next(takes, None)
+    if first is None:
+        raise ZooError(f"{path} holds no samples.")
+    if second is None:
+        return first
+    rate, depths = first.sample_rate, set()
+
+    def pieces() -> Iterator[Tensor]:
+        seconds = 0.0
+        for take in itertools.chain([first, second], takes):
+            check_duration(seconds := seconds + take.seconds, path)
+            depths.add(take.bit_depth)
+            yield from blocks(dsp.resample(take.samples[None], take.sample_rate, rate))
+
+    whole = Audio(joined(pieces())[0], rate)
+    whole.bit_depth = depths.pop() if len(depths) == 1 else None
+    return whole
 
 
-def _check_header(sound: soundfile.SoundFile, path: Path) -> None:
+def _check_layout(sample_rate: int, channels: int, path: Path) -> None:
     try:
-        checked_rate(sound.samplerate)
+        checked_rate(sample_rate)
     except ZooError as error:
         raise ZooError(f"{path}: {error}") from error
-    if sound.channels > MAX_CHANNELS:
-        raise ZooError(f"{path} has {sound.channels} channels, and the limit is {MAX_CHANNELS}.")
-    if sound.frames < UNKNOWN_FRAMES:
-        check_duration(sound.frames / sound.samplerate, path)
+    if channels > MAX_CHANNELS:
+        raise ZooError(f"{path} has {channels} channels, and the limit is {MAX_CHANNELS}.")
 
 
-def _decoded_blocks(sound: soundfile.SoundFile, path: Path) -> Iterator[Tensor]:
-    """In blocks, because a header's count of frames cannot be trusted with an allocation."""
-    frames = 0
-    try:
+def _checked(decoded: Blocks, path: Path) -> Iterator[Tensor]:
+    seconds = 0.0
+    for rate, block in decoded:
+        _check_layout(rate, block.shape[1], path)
+        check_duration(seconds := seconds + len(block) / rate, path)
+        if not np.isfinite(block).all():
+            raise ZooError(f"{path} holds NaN or infinite samples.")
+        yield torch.from_numpy(block)[None]
+
+
+def _mono(decoded: Blocks, path: Path, bit_depth: int | None) -> Audio:
+    """The rate and the channels may change on the way, as they do in a broadcast."""
+    runs = itertools.groupby(decoded, lambda item: (item[0], item[1].shape[1]))
+    takes = (Audio(_mix_to_mono(joined(_checked(run, path)))[0], rate) for (rate, _), run in runs)
+    audio = _end_to_end(takes, path)
+    audio.bit_depth = bit_depth
+    return audio
+
+
+def _by_libsndfile(sound: soundfile.SoundFile, path: Path) -> Audio:
+    def decoded() -> Blocks:
+        # In blocks, because a header's count of frames cannot be trusted with an allocation.
+        frames = 0
         while len(block := sound.read(_BLOCK_FRAMES, "float32", always_2d=True)):
             frames += len(block)
-            check_duration(frames / sound.samplerate, path)
-            if not np.isfinite(block).all():
-                raise ZooError(f"{path} holds NaN or infinite samples.")
-            yield torch.from_numpy(block)[None]
+            yield sound.samplerate, block
+        check_complete(path, sound.format, frames, sound.frames)
+
+    _check_layout(sound.samplerate, sound.channels, path)
+    if sound.frames < UNKNOWN_FRAMES:
+        check_duration(sound.frames / sound.samplerate, path)
+    try:
+        return _mono(decoded(), path, _BIT_DEPTHS.get(sound.subtype))
     except soundfile.LibsndfileError as error:
-        raise ZooError(
-            f"{path} is cut off or damaged ({error.error_string.rstrip('.')})."
-        ) from error
-    check_complete(path, sound.format, frames, sound.frames)
-    if not frames:
-        raise ZooError(f"{path} holds no samples.")
+        cause = error.error_string.rstrip(".")
+        raise ZooError(f"{path} is cut off or damaged ({cause}).") from error
+
+
+def _by_ffmpeg(path: Path, container: str | None = None) -> Audio:
+    with ffmpeg.decoded(path, container) as track:
+
+        def decoded() -> Blocks:
+            seconds, rate = 0.0, 1
+            for rate, block in track.blocks:
+                seconds += len(block) / rate
+                yield rate, block
+            # The others give no exact length.
+            is_counted = track.container in ("FLAC", "MP3") and track.promised_seconds
+            promised = round((track.promised_seconds or 0) * rate) if is_counted else 0
+            check_complete(path, track.container, round(seconds * rate), promised)
+
+        return _mono(decoded(), path, track.bit_depth)
+
+
+def _read_part(path: Path) -> Audio:
+    with open_repaired(path) as file:
+        if narrow := NarrowWav.of(file):
+            check_complete(path, "WAV", 0, 0)
+            return _mono(narrow.blocks(file), path, 16 if narrow.bits <= 16 else 24)
+    with open_repaired(path) as file:
+        try:
+            sound = soundfile.SoundFile(file.fileno(), closefd=False)
+        except soundfile.LibsndfileError as error:
+            with suppress(ffmpeg.UnknownFormat):
+                return _by_ffmpeg(path)
+            if error.code == _MALFORMED_FILE:
+                raise ZooError(f"{path} is cut off or damaged.") from error
+            raise ZooError(
+                f"{path} is not audio that zoo reads ({error.error_string.rstrip('.')}). "
+                "Use WAV, FLAC, AIFF, CAF, Ogg, MP3, M4A or WebM."
+            ) from error
+        with sound:
+            # It guesses an MPEG stream's length and stops there, and cannot end a FLAC with none.
+            is_endless = sound.format == "FLAC" and not 0 < sound.frames < UNKNOWN_FRAMES
+            if not (is_endless or sound.subtype.startswith("MPEG")):
+                return _by_libsndfile(sound, path)
+    return _by_ffmpeg(path, {"MP3": "mp3", "FLAC": "flac"}.get(sound.format))
+
+
+def _read_span(path: Path, file: BinaryIO, start: int, end: int) -> Audio:
+    with tempfile.TemporaryDirectory(prefix="zoo-", dir=scratch_folder()) as folder:
+        part = Path(folder, path.name)
+        with part.open("wb") as copy:
+            file.seek(start)
+            for left in range(end - start, 0, -_COPIED_BYTES):
+                copy.write(file.read(min(left, _COPIED_BYTES)))
+        try:
+            return _read_part(part)
+        except ZooError as error:
+            label = f"{path}, in the part from byte {start:,},"
+            raise ZooError(str(error).replace(str(part), label)) from error
 
 
 def read_audio(path: StrPath) -> Audio:
     """Read a file at its own rate, mixed to mono. Its content says what it is, not its name."""
     path = Path(path)
     require_file(path)
-    kind = ffmpeg.kind_of(path)
-    with (
-        ffmpeg.decoded(path, kind) if kind else open_repaired(path) as file,
-        _open(file, path) as sound,
-    ):
-        _check_header(sound, path)
-        audio = Audio(_mix_to_mono(joined(_decoded_blocks(sound, path)))[0], sound.samplerate)
-        audio.bit_depth = _BIT_DEPTHS.get(sound.subtype)
-    return audio
+    if len(spans := part_spans(path)) == 1:
+        return _read_part(path)
+    with path.open("rb") as file:
+        return _end_to_end((_read_span(path, file, *span) for span in spans), path)
 
 
 def find_audio_files(folder: Path, skip: Path | None = None) -> list[Path]:
-    """The audio files under `folder` but not under `skip`, sorted. It raises if there are none."""
-    return find_files(AUDIO_SUFFIXES, "audio", folder, skip)
+    """The audio files under `folder` but not under `skip`, sorted. It raises if there are none.
+
+    Films count if they have sound.
+    """
+    found = find_files(AUDIO_SUFFIXES, "audio", folder, skip)
+    return [path for path in found if not ffmpeg.is_silent_film(path)] or found

@@ -13,6 +13,7 @@ from typing import BinaryIO
 
 from zoo.base.errors import ZooError
 from zoo.base.scratch import scratch_folder
+from zoo.io.concatenation import is_counted_mp3
 
 # Writers that cannot seek leave the size at zero, or at about the largest that fits.
 _PLACEHOLDER_BYTES = 0x7F000000
@@ -23,7 +24,7 @@ _OGG_END_OF_STREAM = 0x04
 _SLACK_FRAMES = 2 * 1152  # an MP3 decoder's delay and padding
 
 
-def _chunks(file: BinaryIO, byte_order: str) -> Iterator[tuple[bytes, int, int]]:
+def chunks(file: BinaryIO, byte_order: str) -> Iterator[tuple[bytes, int, int]]:
     """The name, start and declared size of each chunk of a RIFF or AIFF file."""
     start = 12
     while file.seek(start) and len(header := file.read(8)) == 8:
@@ -37,7 +38,7 @@ def _sample_chunk(file: BinaryIO) -> tuple[int, int] | None:
     magic, large_size = file.read(4), None
     if magic not in (b"RIFF", b"RF64", b"RIFX", b"FORM"):
         return None
-    for name, start, size in _chunks(file, "<" if magic in (b"RIFF", b"RF64") else ">"):
+    for name, start, size in chunks(file, "<" if magic in (b"RIFF", b"RF64") else ">"):
         if name == b"ds64":
             large_size = int.from_bytes(file.read(16)[8:], "little")
         if name in (b"data", b"SSND"):
@@ -90,10 +91,21 @@ def _ogg_is_cut(file: BinaryIO, file_bytes: int) -> bool:
 def _chunk_is_cut(file: BinaryIO, file_bytes: int) -> bool:
     start, promised = _sample_chunk(file) or (0, 0)
     file.seek(0)
-    magic, declared_bytes = struct.unpack("<4sI", file.read(8))
+    magic, declared_bytes = struct.unpack("<4sI", file.read(8).ljust(8))
     # If the outer size is right, the file is whole and only the inner one is wrong.
     is_whole = magic == b"RIFF" and declared_bytes + 8 == file_bytes
     return start + promised > file_bytes and not is_whole
+
+
+def _caf_is_cut(file: BinaryIO, file_bytes: int) -> bool:
+    start = 8
+    while start + 12 <= file_bytes and file.seek(start):
+        name, size = struct.unpack(">4sq", file.read(12))
+        # A length of -1 says that the samples run to the end.
+        if size < 0 or not name.isascii():
+            return False
+        start += 12 + size
+    return start > file_bytes
 
 
 def check_complete(path: Path, container: str, frames_read: int, frames_promised: int) -> None:
@@ -102,13 +114,12 @@ def check_complete(path: Path, container: str, frames_read: int, frames_promised
     with path.open("rb") as file:
         if container == "OGG":
             is_cut = _ogg_is_cut(file, file_bytes)
+        elif container == "CAF":
+            is_cut = _caf_is_cut(file, file_bytes)
         elif container == "W64":
             is_cut = int.from_bytes(file.read(24)[16:], "little") > file_bytes
         elif container == "MP3":
-            # With no such tag, the promise is only an estimate.
-            head = file.read(2**16)
-            is_counted = b"Xing" in head or b"Info" in head
-            is_cut = is_counted and frames_read + _SLACK_FRAMES < frames_promised
+            is_cut = is_counted_mp3(file) and frames_read + _SLACK_FRAMES < frames_promised
         else:
             is_short = frames_read < frames_promised < UNKNOWN_FRAMES
             is_cut = is_short or _chunk_is_cut(file, file_bytes)

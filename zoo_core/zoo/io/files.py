@@ -14,6 +14,7 @@ from zoo.base.limits import MAX_JSON_BYTES
 
 StrPath = str | os.PathLike[str]
 _TEMPORARY_NAME = ".zoo-{}.tmp"
+_MOST_NAMED = 9
 
 
 @contextmanager
@@ -46,7 +47,12 @@ def replacing_folder(path: Path) -> Iterator[Path]:
     try:
         temporary.mkdir(parents=True)
         yield temporary
-        temporary.replace(path)
+        if not path.exists():
+            temporary.replace(path)
+        else:
+            # Windows cannot rename onto a folder, and a shell may be standing in this one.
+            for entry in list(temporary.iterdir()):
+                shutil.move(entry, path)
     except OSError as error:
         raise ZooError(f"cannot write {path}: {error.strerror or first_line(error)}.") from error
     finally:
@@ -104,7 +110,8 @@ def find_files(suffixes: Sequence[str], kind: str, folder: Path, skip: Path | No
     """The files under `folder` with one of `suffixes`. If there are none, it raises."""
     found = [path for path in walk_files(folder, skip) if path.suffix.lower() in suffixes]
     if not found:
-        raise ZooError(f"{folder} holds no {kind} files ({', '.join(suffixes)}).")
+        named = ", ".join(suffixes[:_MOST_NAMED]) + (" and more" if suffixes[_MOST_NAMED:] else "")
+        raise ZooError(f"{folder} holds no {kind} files ({named}).")
     return found
 
 
