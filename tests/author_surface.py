@@ -13,7 +13,11 @@ MODULES = (
     "zoo.authoring",
     "zoo.base.scratch",
     "zoo.dsp",
-    *(found.name for found in pkgutil.iter_modules(zoo.kernels.__path__, "zoo.kernels.")),
+    *(
+        found.name
+        for found in pkgutil.iter_modules(zoo.kernels.__path__, "zoo.kernels.")
+        if "._" not in found.name
+    ),
     "zoo.parts.analyzers",
     "zoo.parts.layers",
     "zoo.training",

@@ -52,3 +52,21 @@ def test_cached_loop_is_renewed_when_a_file_that_it_imports_changes(tmp_path):
     for name, wanted in (("zoo_first/two.py", b"21"), ("zoo_second/__init__.py", b"22")):
         (tmp_path / name).write_text(sources[name].replace("1", "2"))
         assert printed(script, tmp_path).split() == [wanted, b"0"]
+
+
+LOOP = "from zoo import jit\n@jit.compiled\ndef loop(): return {}"
+CALL = "from own import loop; print(loop(), len(loop.stats.cache_hits))"
+
+
+def test_cache_heals_after_a_failed_write_and_after_damage(tmp_path):
+    (tmp_path / "own.py").write_text(LOOP.format(1))
+    assert printed(CALL, tmp_path).split() == [b"1", b"0"]
+    (tmp_path / "own.py").write_text(LOOP.format(22))
+    # The index fits under this limit, and the code does not.
+    full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000));"
+    assert printed(full_disk + CALL, tmp_path).split() == [b"22", b"0"]
+    assert printed(CALL, tmp_path).split() == [b"22", b"0"]
+    for kind in ("nbi", "nbc"):
+        next(tmp_path.rglob(f"*.{kind}")).write_bytes(b"")
+        assert printed(CALL, tmp_path).split() == [b"22", b"0"]
+    assert printed(CALL, tmp_path).split() == [b"22", b"1"]

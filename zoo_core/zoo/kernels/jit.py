@@ -14,6 +14,8 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
+from zoo.kernels._cache import harden
+
 Kernel = Callable[..., Any]
 _LINE_BYTES = 64
 
@@ -49,8 +51,7 @@ def _jit(function: Kernel, fastmath: set[str], inline: str = "never") -> Kernel:
     except RuntimeError:  # nowhere to write the cache
         return numba.njit(**settings)(function)  # type: ignore[call-overload]
     # numba watches only a loop's own file, though it keeps what the loop takes from others too.
-    if index := getattr(getattr(kernel, "_cache", None), "_cache_file", None):
-        index._source_stamp = (index._source_stamp, _stamp(function.__module__.partition(".")[0]))
+    harden(kernel, _stamp(function.__module__.partition(".")[0]))
     return kernel
 
 
