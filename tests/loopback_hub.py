@@ -35,6 +35,7 @@ class LoopbackHub(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.repositories, self.large_files = {}, {}
         self.requests, self.cut_files = [], set()
+        self.refusal = None
         Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
     def stop(self):
@@ -51,9 +52,11 @@ class Handler(BaseHTTPRequestHandler):
         self.server.requests.append((self.command, path))
         self.body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         self.is_owner = self.headers.get("Authorization") == f"Bearer {TOKEN}"
+        if self.server.refusal:
+            return self.reply({}, *self.server.refusal)
         routes = {
             r"/api/repos/create": self.create,
-            r"/api/validate-yaml": lambda: self.reply({"errors": [], "warnings": []}),
+            r"/api/validate-yaml": self.validate,
             r"/api/models/([^/]+/[^/]+)/preupload/main": self.preupload,
             r"/api/models/([^/]+/[^/]+)/commit/main": self.commit,
             r"/api/models/([^/]+/[^/]+)(?:/revision/main)?": self.describe,
@@ -76,6 +79,11 @@ class Handler(BaseHTTPRequestHandler):
         self.end_headers()
         if self.command != "HEAD":
             self.wfile.write(body[: len(body) // 2] if cut else body)
+
+    def validate(self):
+        if re.search(r"^license: (apache-2\.0|other)$", json.loads(self.body)["content"], re.M):
+            return self.reply({"errors": [], "warnings": []})
+        return self.reply({"errors": [{"message": '"license" must be one of [apache-2.0]'}]}, 400)
 
     def create(self):
         request = json.loads(self.body)

@@ -121,9 +121,40 @@ def test_only_the_model_is_downloaded_and_it_then_loads_with_the_server_down(
     assert downloads(hub) == {"README.md", "config.json", "model.safetensors"}
     hub.stop()
     assert gain_heard(client, "hf://ada/toy", take) == pytest.approx(0.5)
-    # The client's pauses between its tries add up to 23 s.
-    (tmp_path / "sitecustomize.py").write_text("import time; time.sleep = lambda seconds: None")
+    # The client's pauses between its tries would add up to 23 s.
+    (tmp_path / "sitecustomize.py").write_text("import os, time; time.sleep = os._exit")
     assert "Load it once online" in client("info", "hf://ada/other", search_path=tmp_path).error
+
+
+def test_hub_that_never_answers_counts_as_out_of_reach(hub, client):
+    hub.shutdown()  # its socket still takes connections
+    assert "Load it once online" in client("info", "hf://ada/toy").error
+
+
+@pytest.mark.parametrize(
+    ("refusal", "causes"),
+    [
+        (
+            (401, {"X-Error-Message": "Invalid credentials in Authorization header"}),
+            ["rejects your token"],
+        ),
+        ((403, {}), ["your token may not read hf://ada/toy"]),
+        ((429, {"RateLimit": '"resolvers";r=0;t=41'}), ["waiting 42 s", "Wait some minutes"]),
+        ((503, {}), ["status 503"]),
+    ],
+)
+def test_each_refusal_has_its_own_cause(hub, client, tmp_path, refusal, causes):
+    hub.refusal = refusal
+    (tmp_path / "sitecustomize.py").write_text("import time; time.sleep = lambda seconds: None")
+    result = client("info", "hf://ada/toy", token=TOKEN, search_path=tmp_path)
+    assert all(cause in result.err for cause in causes), result.err
+
+
+def test_licence_that_the_hub_does_not_know_leaves_no_empty_repository(hub, client, toy_folder):
+    card = toy_folder / "README.md"
+    card.write_text(card.read_text().replace("apache-2.0", "Apache 2"))
+    assert "`license: other`" in client("push", toy_folder, "ada/toy", token=TOKEN).err
+    assert hub.repositories == {}
 
 
 def test_plugin_model_stays_at_its_pinned_revision(client, published, take, tmp_path):

@@ -7,6 +7,7 @@ from zoo.base.errors import ZooError, first_line
 from zoo.base.extras import require_extra
 from zoo.evaluation.signal_measures import samples_at
 from zoo.io.audio import Audio
+from zoo.store.hub import HubReference, fetch
 
 _WHISPER = "openai/whisper-base"
 _WHISPER_RATE = 16_000
@@ -34,6 +35,8 @@ class WordJudge:
 
         transformers.logging.set_verbosity_error()
         transformers.logging.disable_progress_bar()
+        # Offline, this fails at once, where transformers would retry for minutes.
+        fetch(HubReference(_WHISPER), "config.json")
         try:
             self._processor = transformers.WhisperProcessor.from_pretrained(_WHISPER)
             self._whisper = transformers.WhisperForConditionalGeneration.from_pretrained(_WHISPER)

@@ -1,18 +1,32 @@
 """Model folders on the Hugging Face Hub, through the client's public functions only."""
 
 import logging
+import os
+import re
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from huggingface_hub import errors, get_token, hf_hub_download
-from huggingface_hub.utils import validate_repo_id
+from huggingface_hub import (
+    constants,
+    errors,
+    get_session,
+    get_token,
+    hf_hub_download,
+    hf_hub_url,
+    try_to_load_from_cache,
+)
+from huggingface_hub.utils import build_hf_headers, hf_raise_for_status, validate_repo_id
 
 from zoo.base.errors import ZooError, first_line
 from zoo.store.hooks import HUB_PREFIX
 
 _LOG_IN = "Run `hf auth login`, or set HF_TOKEN."
+_ANSWER_SECONDS, _PATIENCE_SETTING = 2.5, "HF_HUB_ETAG_TIMEOUT"
+_CARD_FILE, _INVALID, _CARD_SECONDS, _MOST_QUOTED = "README.md", 400, 30, 300
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -41,16 +55,48 @@ class HubReference:
         return HUB_PREFIX + self.repository + (f"@{self.revision}" if self.revision else "")
 
 
+def _tell_only_of_waits(record: logging.LogRecord) -> bool:
+    if wait := re.match(r"Rate limited\. Waiting (\d+)", text := record.getMessage()):
+        _log.warning("waiting %s s, as the Hub asks.", wait[1])
+    elif text.startswith("HTTP Error 429"):
+        _log.warning("the Hub's rate limit is reached. Trying again shortly.")
+    return record.levelno != logging.WARNING
+
+
 @contextmanager
 def _quiet_client() -> Iterator[None]:
     """The client warns of every retry, and our one error says it all."""
     log = logging.getLogger("huggingface_hub")
-    level = log.level
-    log.setLevel(logging.ERROR if level == logging.WARNING else level)
+    handlers = list(log.handlers) if log.level == logging.WARNING else []
+    for handler in handlers:
+        handler.addFilter(_tell_only_of_waits)
     try:
         yield
     finally:
-        log.setLevel(level)
+        for handler in handlers:
+            handler.removeFilter(_tell_only_of_waits)
+
+
+def _status(error: BaseException | None) -> int | None:
+    """The Hub's answer, which the client may have wrapped in "not found"."""
+    while error and not isinstance(error, errors.HfHubHTTPError):
+        error = error.__cause__
+    return error.response.status_code if error else None
+
+
+def _refusal(status: int | None, action: str) -> str | None:
+    return {
+        401: f"the Hub rejects your token, which may have expired. {_LOG_IN}",
+        403: f"your token may not {action}. Check the owner, and the token's rights. {_LOG_IN}",
+        429: f"the Hub's rate limit is reached. Wait some minutes. A login raises it. {_LOG_IN}",
+    }.get(status or 0)
+
+
+def _unreachable(reference: HubReference) -> str:
+    return (
+        f"cannot reach the Hub, and {reference} is not cached. Load it once online. "
+        f"On a slow line, set {_PATIENCE_SETTING} to more seconds."
+    )
 
 
 def _download_failure(reference: HubReference, name: str, error: Exception) -> str:
@@ -61,22 +107,43 @@ def _download_failure(reference: HubReference, name: str, error: Exception) -> s
             return f"{reference} does not exist or is private. Check the name, or log in. {_LOG_IN}"
         case errors.RevisionNotFoundError():
             return f"{reference} has no such revision. Name a branch, a tag or a commit."
+        case _ if status := _status(error):
+            other = f"the Hub refused {name} of {reference} (status {status}). Try again later."
+            return _refusal(status, f"read {reference}") or other
         case errors.LocalEntryNotFoundError():
-            return f"cannot reach the Hub, and {reference} is not cached. Load it once online."
-        case errors.HfHubHTTPError():
-            status = error.response.status_code
-            return f"the Hub refused {name} of {reference} (status {status}). Try again later."
+            return _unreachable(reference)
         case OSError(errno=int()):
             return f"cannot download {reference}: {first_line(error)}."
     return f"the download of {name} from {reference} was cut off ({first_line(error)}). Try again."
 
 
+def _answers(url: str) -> bool:
+    """Whether the Hub says anything, soon. The client would retry for half a minute."""
+    seconds = constants.HF_HUB_ETAG_TIMEOUT if _PATIENCE_SETTING in os.environ else _ANSWER_SECONDS
+    answered = threading.Event()
+
+    def ask() -> None:
+        with suppress(Exception):  # the errors of whichever HTTP library the client uses
+            get_session().head(url, timeout=seconds, follow_redirects=False)
+            answered.set()
+
+    # No timeout of the client's covers the lookup of a name.
+    asking = threading.Thread(target=ask, daemon=True)
+    asking.start()
+    asking.join(seconds)
+    return answered.is_set()
+
+
 def fetch(reference: HubReference, name: str, commit: str | None = None) -> Path | None:
     """Download one file into the Hub's cache. Gives its path, or None if there is no such file."""
+    place, revision = (reference.repository, name), commit or reference.revision
     try:
+        cached = try_to_load_from_cache(*place, revision=revision)
+        # A commit's files never change.
+        is_final = isinstance(cached, str) and re.fullmatch("[0-9a-f]{40}", revision or "")
+        is_local = bool(is_final) or not _answers(hf_hub_url(*place, revision=revision))
         with _quiet_client():
-            revision = commit or reference.revision
-            return Path(hf_hub_download(reference.repository, name, revision=revision))
+            return Path(hf_hub_download(*place, revision=revision, local_files_only=is_local))
     # The client's transport errors come from whichever HTTP library its version uses.
     except Exception as error:
         is_absent = isinstance(error, errors.EntryNotFoundError)
@@ -91,6 +158,24 @@ def require_token() -> None:
         raise ZooError(f"pushing needs a Hub token with write access. {_LOG_IN}")
 
 
+def _check_card(endpoint: str, card: bytes) -> None:
+    """The Hub has its own list of licences. A commit would ask only once the repository exists."""
+    response = get_session().post(
+        f"{endpoint}/api/validate-yaml",
+        json={"content": card.decode(), "repoType": "model"},
+        headers=build_hf_headers(),
+        timeout=_CARD_SECONDS,
+    )
+    if response.status_code == _INVALID:
+        faults = "; ".join(item["message"] for item in response.json()["errors"])
+        raise ZooError(
+            f"the Hub refuses the card's metadata, so nothing was created: "
+            f"{' '.join(faults.split())[:_MOST_QUOTED]}. It takes only its own names of licences, "
+            "such as cc-by-sa-4.0. For another, write `license: other` and a `license_name`."
+        )
+    hf_raise_for_status(response)
+
+
 def upload(reference: HubReference, files: dict[str, Path | bytes], private: bool) -> str:
     """Create the repository if need be, commit the files at once, and return the commit's id."""
     from huggingface_hub import CommitOperationAdd, HfApi  # slow, and a download needs neither
@@ -98,6 +183,8 @@ def upload(reference: HubReference, files: dict[str, Path | bytes], private: boo
     api, repository = HfApi(), reference.repository
     try:
         with _quiet_client():
+            if card := files.get(_CARD_FILE):
+                _check_card(api.endpoint, card if isinstance(card, bytes) else card.read_bytes())
             api.create_repo(repository, private=private or None, exist_ok=True)
             # `private` does nothing to a repository that already exists.
             if private and not api.model_info(repository).private:
@@ -110,10 +197,7 @@ def upload(reference: HubReference, files: dict[str, Path | bytes], private: boo
     except ZooError:
         raise
     except Exception as error:
-        status = error.response.status_code if isinstance(error, errors.HfHubHTTPError) else None
-        if status in (401, 403):
-            raise ZooError(
-                f"your token may not write to {repository}. Check the owner. {_LOG_IN}"
-            ) from error
-        cause = " ".join(str(error).split())[:300] or type(error).__name__
+        if refusal := _refusal(_status(error), f"write to {repository}"):
+            raise ZooError(refusal) from error
+        cause = " ".join(str(error).split())[:_MOST_QUOTED] or type(error).__name__
         raise ZooError(f"the upload to {repository} failed ({cause}). Try again.") from error
