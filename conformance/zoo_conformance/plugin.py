@@ -24,6 +24,7 @@ _CHECKS_BY_FILE = {
         "save_and_load",
     ),
     "sound": ("contrast", "unvoiced", "pauses", "creak_pulses"),
+    "training_loop": ("autocast", "compiled", "half_precision", "global_settings"),
     "streaming": ("matches_offline", "delay"),
     "packaging": ("safetensors_only", "card"),
 }

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, TypeVar, cast
 
@@ -11,6 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo.base.errors import ZooError
+from zoo.base.isolation import isolated
 from zoo.base.limits import check_duration
 from zoo.chain.chunking import run_in_chunks
 from zoo.chain.features import Features, FeatureSpec
@@ -25,6 +26,7 @@ from zoo.io.audio import Audio, checked_rate, require_finite
 
 # Resampling for an Analyzer rounds up by less than one of its samples.
 _ROUNDING_RATE = 8000
+_HALF_PRECISION = (torch.float16, torch.bfloat16)
 Part = TypeVar("Part", bound=Component)
 
 
@@ -130,6 +132,7 @@ class Model(nn.Module):
                 return component
         raise ZooError(f"{self.name} has no {kind.__name__}, which this needs.")
 
+    @isolated
     def at_rate(self, sample_rate: int) -> "Model":
         """The same model and weights, with `feature_specs` for input of that rate."""
         own = self._parts()
@@ -141,12 +144,14 @@ class Model(nn.Module):
         twin.card, twin.history, twin.training = self.card, self.history, self.training
         return twin
 
+    @isolated
     def forward(self, audio: Audio, **options: Any) -> Audio:
         """Analyze, then synthesize. The result has the input's rate and shape, ([batch,] time)."""
         resolve_options(self.options, options)
         self._require_options(options)  # before the long part
         return self.synthesize(self.analyze(audio, **options), **options)
 
+    @isolated
     def analyze(self, audio: Audio, **options: Any) -> Features:
         """Run the Analyzers. Each feature is ([batch,] frames[, channels]), as its spec says."""
         if not isinstance(audio, Audio):
@@ -177,6 +182,7 @@ class Model(nn.Module):
         rate = self.sample_rate if sample_rate is None else checked_rate(sample_rate)
         return Features(tensors, self.at_rate(rate).feature_specs, rate)
 
+    @isolated
     def synthesize(
         self,
         features: Features | Tensor | np.ndarray,
@@ -208,6 +214,7 @@ class Model(nn.Module):
         require_finite(samples, f"the features are out of range: the output of {self.name}")
         return Audio(samples if is_batched else samples[0], features.sample_rate)
 
+    @isolated
     def stream(self, sample_rate: int, **options: Any) -> Stream:
         """Process audio block by block, if every component streams."""
         parts = self.at_rate(checked_rate(sample_rate))._parts()
@@ -217,6 +224,16 @@ class Model(nn.Module):
         self._require_options(options)
         like = self.get_buffer("_placement")
         return Stream(parts, checked_rate(sample_rate), self.options, options, like)
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> "Model":
+        """Phase and FFTs need more than 16 bits, so a cast to those leaves the weights whole."""
+
+        def keeping_precision(values: Tensor) -> Tensor:
+            made = fn(values)
+            is_halved = made.dtype in _HALF_PRECISION and made.dtype != values.dtype
+            return values.to(made.device) if is_halved else made
+
+        return super()._apply(keeping_precision, recurse)
 
     def _chain(self) -> Iterator[Component]:
         return cast("Iterator[Component]", iter(self.components.values()))

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from zoo.base.errors import ZooError
+from zoo.base.isolation import isolated
 from zoo.chain.frame_streams import ArrayStream
 from zoo.chain.options import Option, resolve_options
 from zoo.chain.roles import SAMPLES, Call, Component, ComponentStream, FollowsRate
@@ -63,6 +64,7 @@ class Stream:
                 raise ZooError(f"{name} cannot change during a stream. Start a new one.")
         self._options.update({name: checked[name] for name in options})
 
+    @isolated
     def reset(self) -> None:
         """Forget all input so far. The options stay as they are."""
         call, delays = Call(self._options), {SAMPLES: 0}
@@ -119,6 +121,10 @@ class Stream:
             for push in self._pushes[:-1]:
                 arrays.update(push(arrays, is_last))
             return self._pushes[-1](arrays, is_last).get(SAMPLES, samples[:0])
+        return self._run_in_torch(samples, is_last)
+
+    @isolated
+    def _run_in_torch(self, samples: np.ndarray, is_last: bool) -> np.ndarray:
         signals = {SAMPLES: torch.from_numpy(samples).to(self._like)[None]}
         with torch.no_grad():
             for part, names in self._parts:

@@ -14,6 +14,7 @@ from torch import Tensor
 
 from zoo import dsp
 from zoo.base.errors import ZooError
+from zoo.base.isolation import isolated
 from zoo.base.limits import MAX_CHANNELS, check_duration
 from zoo.base.scratch import blocks, joined, scratch_folder
 from zoo.io import ffmpeg
@@ -177,6 +178,7 @@ def _read_span(path: Path, file: BinaryIO, start: int, end: int) -> Audio:
             raise ZooError(str(error).replace(str(part), label)) from error
 
 
+@isolated
 def read_audio(path: StrPath) -> Audio:
     """Read a file at its own rate, mixed to mono. Its content says what it is, not its name."""
     path = Path(path)

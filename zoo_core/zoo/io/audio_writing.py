@@ -7,6 +7,7 @@ from pathlib import Path
 import soundfile
 
 from zoo.base.errors import ZooError
+from zoo.base.isolation import isolated
 from zoo.base.scratch import blocks, peak
 from zoo.dsp import resample
 from zoo.io.audio import Audio, require_finite
@@ -81,6 +82,7 @@ def _require_room(descriptor: int) -> None:
     os.ftruncate(descriptor, size)
 
 
+@isolated
 def write_audio(path: StrPath, audio: Audio, bit_depth: int | None = None) -> None:
     """Write one signal, in the format that the extension names. WAV never clips.
 

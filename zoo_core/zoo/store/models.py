@@ -12,6 +12,7 @@ from torch import Tensor
 
 from zoo.base.allocation import AllocationLimit
 from zoo.base.errors import ZooError, first_line
+from zoo.base.isolation import isolated
 from zoo.base.limits import MAX_COMPONENTS, MAX_SETTINGS
 from zoo.base.settings import with_settings
 from zoo.chain.model import Model
@@ -40,6 +41,7 @@ def _check_sizes(settings: Mapping[str, Any], owner: str) -> None:
                 )
 
 
+@isolated
 def component(name: str, /, **settings: Any) -> Component:
     """Build the component that is registered under `name`."""
     kind = registry().load("component", name)
@@ -114,6 +116,7 @@ def set_weights(model: torch.nn.Module, weights: Mapping[str, Tensor], source: S
     model.load_state_dict(weights)
 
 
+@isolated
 def load(source: StrPath, device: str | torch.device = "cpu") -> Model:
     """Load a model by name, folder or Hub reference, in eval mode with frozen weights."""
     folder = find_folder(source)

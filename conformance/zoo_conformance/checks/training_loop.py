@@ -1,0 +1,85 @@
+"""What a researcher's own code does around a model. These only warn."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+import zoo
+from zoo_conformance.check import Check, CheckFailed
+from zoo_conformance.signals import level_db, vowel
+from zoo_conformance.subject import Subject
+
+_SECONDS, _TOLERANCE_DB = 0.3, -60
+Convert = Callable[[Tensor], Tensor]
+
+
+def _result(convert: Convert, samples: Tensor, setting: str) -> Tensor:
+    """The output, once any gradient to the input is shown to be finite."""
+    samples = samples.clone().requires_grad_()
+    if (made := convert(samples)).requires_grad:
+        (gradient,) = torch.autograd.grad(made.square().mean(), samples, materialize_grads=True)
+        if not gradient.isfinite().all():
+            raise CheckFailed(f"the gradient is not finite {setting}. Compute in float32.")
+    return made.detach()
+
+
+def _require_same(made: Tensor, wanted: Tensor, setting: str) -> None:
+    if not torch.equal(made, wanted) and level_db(made - wanted) - level_db(wanted) > _TOLERANCE_DB:
+        raise CheckFailed(f"the output changes {setting}. Give each new tensor a dtype and device.")
+
+
+def _unchanged_by(subject: Subject, settings: dict[str, Convert]) -> str:
+    samples = vowel(subject.rate, _SECONDS)
+    wanted = _result(subject.convert, samples, "as it is")
+    for setting, convert in settings.items():
+        _require_same(_result(convert, samples, setting), wanted, setting)
+    return "the same output, with finite gradients"
+
+
+def _autocast(subject: Subject) -> str:
+    convert = torch.autocast("cpu", torch.bfloat16)(subject.convert)
+    return _unchanged_by(subject, {"under autocast": convert})
+
+
+def _compiled(subject: Subject) -> str:
+    # It is the tracing that fails, and this backend needs no C++ compiler.
+    convert = torch.compile(lambda samples: subject.convert(samples), backend="eager")
+    return _unchanged_by(subject, {"under torch.compile": convert})
+
+
+def _half_precision(subject: Subject) -> str:
+    samples = vowel(subject.rate, _SECONDS)
+    for dtype in (torch.float16, torch.bfloat16):
+        _result(subject.convert, samples.to(dtype), f"for audio in {dtype}")
+        features = subject.model.analyze(zoo.Audio(samples, subject.rate))
+        for name, values in list(features.items()):
+            features[name] = values.to(dtype) if values.is_floating_point() else values
+        subject.model.synthesize(features, **subject.required_options)
+
+    def halved(samples: Tensor) -> Tensor:
+        subject.model.half()
+        return subject.convert(samples)
+
+    return _unchanged_by(subject, {"after model.half()": halved})
+
+
+def _global_settings(subject: Subject) -> str:
+    def convert(samples: Tensor) -> Tensor:
+        dtype, precision = torch.get_default_dtype(), torch.get_float32_matmul_precision()
+        torch.set_default_dtype(torch.float64)
+        torch.set_float32_matmul_precision("medium")
+        try:
+            with torch.device("meta"):
+                return Subject(zoo.load(subject.folder), subject.folder).convert(samples)
+        finally:
+            torch.set_default_dtype(dtype)
+            torch.set_float32_matmul_precision(precision)
+
+    return _unchanged_by(subject, {"with torch's default dtype, device and precision": convert})
+
+
+autocast = Check(_autocast, only_warns=True)
+compiled = Check(_compiled, only_warns=True)
+half_precision = Check(_half_precision, only_warns=True)
+global_settings = Check(_global_settings, only_warns=True)

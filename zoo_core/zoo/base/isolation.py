@@ -1,0 +1,48 @@
+"""Keeping a caller's global settings out of a model, whose signal processing needs float32."""
+
+import functools
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+import torch
+
+Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+_NUMPY_ERRORS = {"divide": "warn", "over": "warn", "under": "ignore", "invalid": "warn"}
+
+
+def _set_defaults(stack: ExitStack) -> None:
+    """Only what differs is touched, as some of it holds for every thread."""
+    for device in ("cpu", "cuda", "mps"):
+        if torch.is_autocast_enabled(device):
+            stack.enter_context(torch.autocast(device, enabled=False))
+    if (dtype := torch.get_default_dtype()) is not torch.float32:
+        stack.callback(torch.set_default_dtype, dtype)
+        torch.set_default_dtype(torch.float32)
+    if not torch.empty(0).is_cpu:
+        stack.enter_context(torch.device("cpu"))
+    for operation in (torch.backends.mkldnn.matmul, torch.backends.mkldnn.conv):  # type: ignore[attr-defined]
+        if (precision := operation.fp32_precision) not in ("none", "ieee"):
+            stack.callback(setattr, operation, "fp32_precision", precision)
+            operation.fp32_precision = "ieee"
+    if np.geterr() != _NUMPY_ERRORS:
+        stack.enter_context(np.errstate(**_NUMPY_ERRORS))  # type: ignore[arg-type]
+
+
+def isolated(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Run at torch's and NumPy's default settings, outside any autocast and `torch.compile`."""
+
+    def at_defaults(*given: Arguments.args, **named: Arguments.kwargs) -> Result:
+        with ExitStack() as stack:
+            _set_defaults(stack)
+            return function(*given, **named)
+
+    @functools.wraps(function)
+    def call(*given: Arguments.args, **named: Arguments.kwargs) -> Result:
+        # Importing the compiler takes a second, and until someone has, nothing is compiled.
+        run = torch.compiler.disable(at_defaults) if "torch._dynamo" in sys.modules else at_defaults
+        return run(*given, **named)
+
+    return call
