@@ -2,6 +2,9 @@
 
 import argparse
 import os
+import platform
+import re
+import shutil
 import subprocess
 import sys
 import venv
@@ -9,11 +12,55 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 MIN_PYTHON = (3, 11)
+TORCH_RANGE = ((2, 9), (3,))
+CPU_INDEX = "https://download.pytorch.org/whl/cpu"
 
 
 def run(*command: object) -> None:
     if status := subprocess.run([str(word) for word in command], check=False).returncode:
         sys.exit(status)
+
+
+def versions_of(python: Path, package: str, *index: str) -> list[str]:
+    """Those that have a wheel for this machine and this Python, newest first."""
+    command = [str(python), "-m", "pip", "index", "versions", package, "--only-binary=:all:"]
+    listing = subprocess.run([*command, "--retries=1", *index], capture_output=True, check=False)
+    found = re.search(r"Available versions: (.*)", listing.stdout.decode())
+    return found[1].replace(",", " ").split() if found else []
+
+
+def best_torch(versions: list[str], wants_cpu: bool) -> str | None:
+    """Of the right build if any is: the one that development uses, or the newest in our range."""
+    pinned = (ROOT / "constraints.txt").read_text().partition("torch==")[2].strip()
+
+    def numbers(version: str) -> tuple[int, ...]:
+        return tuple(map(int, re.findall(r"\d+", version.partition("+")[0])))
+
+    def rank(version: str) -> tuple[object, ...]:
+        is_pinned = numbers(version) == numbers(pinned)
+        return version.endswith("+cpu") == wants_cpu, is_pinned, numbers(version)
+
+    fitting = (own for own in versions if TORCH_RANGE[0] <= numbers(own) < TORCH_RANGE[1])
+    return max(fitting, key=rank, default=None)
+
+
+def torch_arguments(python: Path) -> list[str]:
+    """What makes pip install the build of torch for this machine. It exits if there is none."""
+    # Elsewhere the ordinary build is the small one. On Linux it brings several GB of CUDA.
+    wants_cpu = sys.platform == "linux" and not shutil.which("nvidia-smi")
+    ordinary = best_torch(versions_of(python, "torch"), wants_cpu)
+    if not ordinary or not versions_of(python, "numba"):
+        sys.exit(
+            f"error: pip finds no wheel of {'numba' if ordinary else 'torch 2.9 or later'} for "
+            f"Python {platform.python_version()} on {platform.platform()}. Check the network. "
+            "The newest Python often has none yet, so try an older one, from 3.11 on."
+        )
+    if wants_cpu and not ordinary.endswith("+cpu"):
+        index = f"--index-url={CPU_INDEX}"
+        if small := best_torch(versions_of(python, "torch", index, "--timeout=5"), True):
+            return [index, f"torch=={small}"]
+        print("No CPU build of torch is in reach, so this takes several GB.", file=sys.stderr)
+    return [f"torch=={ordinary}"]
 
 
 def set_up(environment: Path, for_tests: bool) -> Path:
@@ -23,7 +70,10 @@ def set_up(environment: Path, for_tests: bool) -> Path:
         venv.create(environment, with_pip=True)
     print(f"Installing into {environment}. The first time takes a few minutes.", file=sys.stderr)
     pip = (python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
-    run(*pip, "--constraint", ROOT / "constraints.txt", f"--editable={ROOT}")
+    probe = "import importlib.util, sys; sys.exit(not importlib.util.find_spec('torch'))"
+    if subprocess.run([python, "-c", probe], check=False).returncode:
+        run(*pip, "--no-deps", *torch_arguments(python))
+    run(*pip, f"--editable={ROOT}")
     os.environ |= {"PIP_QUIET": "1", "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
     run(python, "-m", "zoo", "install", "--all")
     if for_tests:
@@ -41,6 +91,11 @@ def main() -> None:
     arguments = parser.parse_args()
     if sys.version_info < MIN_PYTHON:
         sys.exit("error: zoo needs Python 3.11 or later.")
+    if (sys.platform, platform.machine()) == ("darwin", "x86_64"):
+        sys.exit(
+            "error: zoo needs torch 2.9 or later, which has no build for Intel Macs. "
+            "On Apple silicon, use a Python for arm64."
+        )
     if arguments.recording and not arguments.recording.is_file():
         sys.exit(f"error: {arguments.recording} is not a file.")
     python = set_up(arguments.venv.absolute(), arguments.test)
