@@ -1,14 +1,16 @@
 import shutil
 import sys
 import zipfile
+from importlib import metadata
 
 import pytest
 import soundfile
 from environments import ROOT, new_environment, run, succeed
+from packaging.requirements import Requirement
 from signals import error_db, level_db, noise, vowel
 
 import zoo
-from zoo.store.catalog import DEFAULT_PLUGINS
+from zoo.store.catalog import BUILDS_ON, DEFAULT_PLUGINS
 from zoo.store.origin import origin_at, pip_arguments
 
 
@@ -53,12 +55,39 @@ def test_core_alone_names_the_command_that_installs_the_plugin(
     succeed(python, "-m", "pip", "install", core)
     refusal = run(python, "-c", "import zoo; zoo.load('mbexwn-vo')", cwd=here)
     assert "Run `zoo install mbexwn`" in refusal.stderr
-    succeed(python.with_name("zoo"), "install", "--all", cwd=here)
+    succeed(python.with_name("zoo"), "install", "--all", "--no-compile", cwd=here)
+    if origin == "wheels":
+        assert "compiling" in succeed(python.with_name("zoo"), "install", "mbexwn").stderr
+    loops = python.parents[2] / "loops"
+    compiled = {path: path.stat().st_mtime_ns for path in loops.rglob("*.nbc")}
     assert "torchaudio: not installed" in succeed(python.with_name("zoo"), "plugins").stdout
     succeed(python.with_name("zoo"), "run", "mbexwn-vo", "take.wav", "out.wav", cwd=here)
     assert soundfile.read(here / "out.wav")[0].std() == pytest.approx(
         soundfile.read(take)[0].std(), rel=0.1
     )
+    if origin == "wheels":
+        assert compiled == {path: path.stat().st_mtime_ns for path in loops.rglob("*.nbc")}
+
+
+def test_plugin_brings_or_names_the_one_that_it_builds_on(wheels, python):
+    """With no index, pip would fail if it looked for one of our names."""
+    command = python.with_name("zoo")
+    for package in ("zoo_rtsvc_filter", "zoo_core"):
+        succeed(python, "-m", "pip", "install", next(wheels.glob(f"{package}-*.whl")))
+    assert "Run `zoo install diffworld`" in run(command, "info", "rtsvc-filter").stderr
+    succeed(command, "install", "unsup-wavenet-svc", "--no-compile")
+    listed = succeed(command, "list").stdout
+    assert all(f"{name} " in listed for name in ("diffworld", "rtsvc-filter", "unsup-wavenet-svc"))
+
+
+def test_no_wheel_asks_an_installer_for_one_of_our_names(wheels):
+    for wheel in wheels.glob("*.whl"):
+        (facts,) = (own for own in zipfile.Path(wheel).iterdir() if own.name.endswith("dist-info"))
+        found = metadata.PathDistribution(facts)
+        ours = [Requirement(line) for line in found.requires if line.startswith("zoo")]
+        assert not any(own.marker is None or own.marker.evaluate() for own in ours)
+        bases = {own.name.removeprefix("zoo-") for own in ours} - {"core"}
+        assert bases == set(BUILDS_ON.get(found.name.removeprefix("zoo-"), ()))
 
 
 @pytest.mark.parametrize("plugin", DEFAULT_PLUGINS)

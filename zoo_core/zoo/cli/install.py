@@ -9,8 +9,9 @@ import sys
 from importlib import metadata
 
 from zoo.base.errors import ZooError, unknown_name
-from zoo.store.catalog import DEFAULT_PLUGINS, OUR_PLUGINS, plugin_offering
+from zoo.store.catalog import BUILDS_ON, DEFAULT_PLUGINS, OUR_PLUGINS, plugin_offering
 from zoo.store.hooks import Command
+from zoo.store.registry import registry
 
 _EXTRAS = ("train", "eval", "live", "export", "demo")
 # Resemblyzer asks for a webrtcvad that must be compiled, and Distill-MOS for a torchaudio that it
@@ -37,6 +38,9 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
         dest="place",
         help="a checkout, git+URL or folder of wheels (default: where the core came from)",
     )
+    parser.add_argument(
+        "--no-compile", action="store_true", help="leave compiling to each model's first run"
+    )
 
 
 def _pip_install(arguments: list[str]) -> None:
@@ -62,6 +66,12 @@ def _plugin_named(name: str) -> str:
     raise unknown_name("plugin", name, OUR_PLUGINS)
 
 
+def _with_what_they_build_on(plugins: list[str]) -> list[str]:
+    working = {plugin.name for plugin in registry().plugins if not plugin.error}
+    bases = (base for plugin in plugins for base in BUILDS_ON.get(plugin, ()))
+    return list(dict.fromkeys([*(base for base in bases if base not in working), *plugins]))
+
+
 def _install(arguments: argparse.Namespace) -> None:
     from zoo.store.origin import core_origin, origin_at, pip_arguments
 
@@ -69,9 +79,11 @@ def _install(arguments: argparse.Namespace) -> None:
     if not plugins and not arguments.extras:
         raise ZooError(f"name a plugin ({', '.join(OUR_PLUGINS)}), or pass --all or --extra.")
     origin = origin_at(arguments.place) if arguments.place else core_origin()
-    for plugin in plugins:
-        _pip_install(pip_arguments(plugin, origin))
-        print(f"installed zoo-{plugin}")
+    plugins = _with_what_they_build_on(plugins)
+    # All are found first, so that none is left without one that it needs.
+    for plugin, source in [(plugin, pip_arguments(plugin, origin)) for plugin in plugins]:
+        _pip_install(source)
+        print(f"installed zoo-{plugin}", flush=True)
     for extra in arguments.extras:
         _pip_install(_requirements_of(extra))
         if extra in _WITHOUT_DEPENDENCIES:
@@ -85,7 +97,11 @@ def _install(arguments: argparse.Namespace) -> None:
                     requirement,
                     measure,
                 )
-        print(f"installed the {extra} extra")
+        print(f"installed the {extra} extra", flush=True)
+    if plugins and not arguments.no_compile:
+        from zoo.cli.precompile import precompile
+
+        precompile(plugins)
 
 
 COMMAND = Command("install", "Install our plugins, or an extra.", _add_arguments, _install)

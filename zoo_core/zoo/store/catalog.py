@@ -3,6 +3,7 @@
 DEFAULT_PLUGINS = ("mbexwn", "diffworld", "rtsvc-filter", "dwts", "unsup-wavenet-svc")
 """What `zoo install --all` installs."""
 OUR_PLUGINS = (*DEFAULT_PLUGINS, "torchaudio")
+BUILDS_ON = {"rtsvc-filter": ("diffworld",), "unsup-wavenet-svc": ("diffworld",)}
 
 
 def plugin_offering(name: str) -> str | None:

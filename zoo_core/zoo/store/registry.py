@@ -8,11 +8,12 @@ from importlib import metadata
 from typing import Any
 
 import pluggy
+from packaging.requirements import Requirement
 
 from zoo.base.errors import ZooError, first_line, unknown_name
 from zoo.base.version import __version__
 from zoo.store import hooks
-from zoo.store.catalog import plugin_offering
+from zoo.store.catalog import OUR_PLUGINS, plugin_offering
 
 KINDS = ("component", "model", "recipe", "check", "exporter", "command")
 _RECORD_TYPES = {"model": hooks.ModelRecord, "command": hooks.Command}
@@ -40,6 +41,22 @@ def _check_api_version(needed: object) -> None:
         )
 
 
+def _check_our_packages(requirements: Iterable[str]) -> None:
+    """A plugin names zoo's packages with a marker that is false, so no installer saw to them."""
+    for line in (line for line in requirements if line.startswith("zoo-") and "extra" not in line):
+        wanted = Requirement(line)
+        plugin = wanted.name.removeprefix("zoo-")
+        if plugin not in ("core", *OUR_PLUGINS):
+            continue
+        advice = "Install a zoo that fits" if plugin == "core" else f"Run `zoo install {plugin}`"
+        try:
+            found = __version__ if plugin == "core" else metadata.version(wanted.name)
+        except metadata.PackageNotFoundError:
+            raise ZooError(f"it needs {wanted.name}, which is not installed. {advice}") from None
+        if not wanted.specifier.contains(found, prereleases=True):
+            raise ZooError(f"it needs {wanted.name}{wanted.specifier}, and finds {found}. {advice}")
+
+
 def _check_pinned(record: hooks.ModelRecord) -> None:
     source = str(record.source)
     if source.startswith(hooks.HUB_PREFIX) and source.partition("@")[2] in ("", "main"):
@@ -50,6 +67,7 @@ def _read_offers(entry_point: metadata.EntryPoint) -> dict[str, dict[str, Any]]:
     # A manager for each plugin, so that a hook that raises takes no other plugin with it.
     manager = pluggy.PluginManager("zoo")
     manager.add_hookspecs(hooks)
+    _check_our_packages((entry_point.dist and entry_point.dist.requires) or ())
     module = entry_point.load()
     _check_api_version(getattr(module, "ZOO_API_VERSION", 1))
     manager.register(module)
