@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import soundfile
 import torch
+from encoded import encoded
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from signals import noise, vowel
@@ -20,6 +21,8 @@ from zoo.io.array_files import read_array
 from zoo.io.audio_writing import WRITTEN_SUFFIXES
 from zoo.store.folders import find_folder
 from zoo.store.models import build_chain
+from zoo_diffworld.training.phone_labels import read_phone_labels
+from zoo_dwts.tools.midi import read_notes
 
 ODD_VALUES = st.sampled_from(
     [0, -1, 1, 3, 10**7, 10**30, 10**400, 1e-30, -0.5, 1e300, float("nan"), True, None, "", "x",
@@ -30,6 +33,10 @@ HEADER_EDITS = st.lists(
     min_size=1,
     max_size=3,
 )
+OTHER_FORMATS = [
+    *[("ipod", "aac"), ("adts", "aac"), ("caf", "alac"), ("webm", "libopus"), ("ogg", "flac")],
+    *[("wav", "libmp3lame"), ("mp3", "libmp3lame"), ("wav", "pcm_s32le"), ("flac", "flac")],
+]
 opened = None
 
 
@@ -88,6 +95,36 @@ def result_or_clear_error(action):
 def test_audio_header(folder, suffix, edits):
     audio = result_or_clear_error(lambda: zoo.read_audio(edited(folder / f"take{suffix}", edits)))
     assert audio is None or audio.samples.isfinite().all()
+
+
+@settings(max_examples=200)
+@given(st.sampled_from(OTHER_FORMATS), HEADER_EDITS, st.integers(0, 4), st.booleans())
+def test_file_for_ffmpeg_or_joined(folder, formats, edits, stride, is_joined):
+    content = encoded(noise(3000), 8000, *formats)
+    (folder / "other").write_bytes(content * (1 + is_joined))
+    spread = [(offset * 3**stride % len(content), new) for offset, new in edits]
+    audio = result_or_clear_error(lambda: zoo.read_audio(edited(folder / "other", spread)))
+    assert audio is None or audio.samples.isfinite().all()
+
+
+@settings(max_examples=200)
+@given(HEADER_EDITS)
+def test_midi_file(folder, edits):
+    events = bytes.fromhex(
+        "00ff510307a120 00b06500 006400 00060c 00e00060 00903c64 643c00 00ff2f00"
+    )
+    track = b"MTrk" + len(events).to_bytes(4) + events
+    (folder / "song").write_bytes(b"MThd\0\0\0\6\0\1\0\3\0\x64" + 3 * track)
+    notes = result_or_clear_error(lambda: read_notes(edited(folder / "song", edits)))
+    assert notes is None or all(0 <= own.start_seconds < own.end_seconds <= 3600 for own in notes)
+
+
+@settings(max_examples=200)
+@given(st.lists(st.sampled_from([*'\t;, "\n\r\0', "0", "1.5", "-1", "nan", "1e9", "AH", "é"])))
+def test_phone_labels(folder, pieces):
+    (folder / "a.phones.tsv").write_text("0\t1\tAH\n" + "".join(pieces), "utf-8")
+    labels = result_or_clear_error(lambda: read_phone_labels(folder / "a.wav"))
+    assert labels is None or len(labels) >= 100
 
 
 @settings(max_examples=100)

@@ -209,3 +209,10 @@ def test_folder_run_takes_films_and_counts_what_it_passes_over(cli, toy_folder, 
     assert "passed over 5 file(s)" in result.err
     assert "2 ending in .txt, 2 hidden, 1 with no audio track" in result.err
     assert "no audio track" in cli("run", toy_folder, tmp_path / "in/mute.mov", tmp_path).error
+
+
+def test_chunk_of_an_absurd_size_gives_one_error_and_no_traceback(read, capfd):
+    content = written(TONE, 48_000, "CAF").replace(b"desc" + bytes(4), b"desc\x7f\xff\xff\xff")
+    with pytest.raises(zoo.ZooError):
+        read(content)
+    assert "Traceback" not in capfd.readouterr().err

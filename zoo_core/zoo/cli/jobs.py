@@ -51,7 +51,6 @@ def plan_jobs(
         raise ZooError(f"{source} is a folder, so {target} must be one too.")
     sources: dict[Path, Path] = {}
     found = find(source_path, target_path)
-    report_passed_over(source_path, found, target_path)
     for path in sorted(found, key=_is_read_only):
         output = inside_target(path.relative_to(source_path))
         if output in sources and _is_read_only(path):
@@ -59,6 +58,7 @@ def plan_jobs(
             output = output.with_name(path.name + output.suffix)
         if sources.setdefault(output, path) != path:
             raise ZooError(f"{sources[output]} and {path} would both be written to {output}.")
+    report_passed_over(source_path, found, target_path)
     return [(path, output) for output, path in sources.items()]
 
 

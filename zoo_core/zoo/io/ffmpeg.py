@@ -1,5 +1,6 @@
 """Decoding, by the FFmpeg inside PyAV, what libsndfile does not read or reads short."""
 
+import io
 import itertools
 import logging
 import re
@@ -52,6 +53,21 @@ class Track:
     bit_depth: int | None
     promised_seconds: float | None
     blocks: Iterator[tuple[int, np.ndarray]]
+
+
+class _Source(io.FileIO):
+    """A file with no name, so that only its content tells its format."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.name = "input"
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+        # A damaged header may ask for any place, and PyAV would print the error's traceback.
+        try:
+            return super().seek(offset, whence)
+        except OSError:
+            return -1
 
 
 @contextmanager
@@ -153,12 +169,7 @@ def decoded(path: Path, container: str | None = None) -> Iterator[Track]:
     import av
 
     limits = {"format_whitelist": _CONTAINERS.replace(" ", ","), "protocol_whitelist": "none"}
-    # Opened by its descriptor, the file has no name, so only its content tells the format.
-    with (
-        _complaints() as log,
-        path.open("rb") as named,
-        open(named.fileno(), "rb", 0, closefd=False) as source,
-    ):
+    with _complaints() as log, _Source(path) as source:
         try:
             file = av.open(
                 source, "r", container, container_options=limits, metadata_errors="ignore"
