@@ -51,9 +51,16 @@ CAUGHT = [
     ("differs_with_a_gradient", "streaming.matches_offline", "the torch path's result"),
     ("pads_its_stream", "streaming.delay", "79 samples late, but declares 39"),
     ("understates_its_delay", "streaming.delay", "more than the latency_samples"),
+    ("amplifies", "training_loop.half_precision", "not finite for audio in torch.float16"),
     ("inverts", "toy.gain_is_positive[gain]", "Make it positive"),
     ("raises", "behaviour.silence", "crashed at faults.py"),
 ]
+# The core shields every model from these, so they are shown with the shield down.
+UNSHIELDED = {
+    "training_loop.autocast": "multiplies_matrices",
+    "training_loop.compiled": "differs_when_compiled",
+    "training_loop.global_settings": "follows_the_default_dtype",
+}
 CAUGHT_BELOW = {"speed.stream_blocks", "packaging.safetensors_only", "packaging.card"}
 
 
@@ -73,9 +80,18 @@ def test_check_catches_its_broken_model_and_says_what_to_mend(tmp_path, fault, c
     assert advice in failure(save_faulty(fault, tmp_path), case)
 
 
+@pytest.mark.parametrize(("case", "fault"), UNSHIELDED.items())
+def test_check_fails_only_without_the_cores_isolation(tmp_path, monkeypatch, case, fault):
+    assert run_case(save_faulty(fault, tmp_path), case).status == "passed"
+    monkeypatch.setattr("zoo.base.isolation._set_defaults", lambda stack: None)
+    monkeypatch.setattr("torch.compiler.disable", lambda function: function)
+    torch.compiler.reset()
+    assert run_case(tmp_path, case).status == "failed"
+
+
 def test_every_check_has_a_broken_model():
     caught = {case.partition("[")[0] for _, case, _ in CAUGHT}
-    assert caught | CAUGHT_BELOW == set(registry().names("check"))
+    assert caught | CAUGHT_BELOW | set(UNSHIELDED) == set(registry().names("check"))
 
 
 def test_model_that_refuses_a_gradient_is_held_to_its_offline_result_alone(tmp_path):

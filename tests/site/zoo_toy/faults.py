@@ -142,6 +142,18 @@ class Faulty(Gain):
     def keeps_a_value_unsaved(self, frames):
         return frames * self.unsaved_gain
 
+    def multiplies_matrices(self, frames):
+        return (frames @ torch.eye(HOP, dtype=frames.dtype, device="cpu")).float()
+
+    def follows_the_default_dtype(self, frames):
+        return frames * torch.zeros(1).element_size()
+
+    def differs_when_compiled(self, frames):
+        return 2 * frames if torch.compiler.is_compiling() else frames
+
+    def amplifies(self, frames):
+        return 1e6 * frames
+
     def inverts(self, frames):
         self.gain.data = -self.gain.data.abs()
         return frames

@@ -81,7 +81,7 @@ def _status(error: BaseException | None) -> int | None:
     """The Hub's answer, which the client may have wrapped in "not found"."""
     while error and not isinstance(error, errors.HfHubHTTPError):
         error = error.__cause__
-    return error.response.status_code if error else None
+    return error.response.status_code if isinstance(error, errors.HfHubHTTPError) else None
 
 
 def _refusal(status: int | None, action: str) -> str | None:
