@@ -61,15 +61,15 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _list_devices() -> None:
-    from zoo.cli.live.devices import default_indices, list_devices
+    from zoo.cli.live.device_choice import default_indices, list_devices
 
     if not (devices := list_devices()):
         raise ZooError("this machine has no sound devices. --raw filters a pipe instead.")
-    rows = [("number", "name", "inputs", "outputs", "Hz", "default")]
+    rows = [("number", "name", "host API", "inputs", "outputs", "Hz", "default")]
     defaults = dict(zip(("input", "output"), default_indices(), strict=True))
     for item in devices:
         roles = [role for role, index in defaults.items() if index == item.index]
-        cells = (item.index, item.name, item.inputs, item.outputs, item.sample_rate)
+        cells = (item.index, item.name, item.host_api, item.inputs, item.outputs, item.sample_rate)
         rows.append(cast(Any, (*map(str, cells), ", ".join(roles))))
     print_table(rows)
 
@@ -102,11 +102,12 @@ def _show_until(meter: "Meter", stopped: threading.Event, seconds: float) -> Non
 
 
 def _run_devices(arguments: argparse.Namespace) -> "Meter":
-    from zoo.cli.live.devices import find_device, playing
+    from zoo.cli.live.device_choice import find_pair
+    from zoo.cli.live.devices import playing
     from zoo.cli.live.meter import Meter
 
     model, options = load_with_options(arguments)
-    source, sink = find_device(arguments.input, True), find_device(arguments.output, False)
+    source, sink = find_pair(arguments.input, arguments.output)
     rate = source.sample_rate if arguments.rate is None else arguments.rate
     meter = Meter(model.stream(rate, **options))
     with (
@@ -115,7 +116,8 @@ def _run_devices(arguments: argparse.Namespace) -> "Meter":
     ):
         live = ", ".join(name for name, option in model.options.items() if option.live)
         hint = f" To change {live}, type its name and a value." if live else ""
-        print(f"{source.name} to {sink.name} at {rate} Hz. Ctrl-C stops.{hint}", file=sys.stderr)
+        route = f"{source.name} to {sink.name} at {rate} Hz, through {sink.host_api}"
+        print(f"{route}. Ctrl-C stops.{hint}", file=sys.stderr)
         threading.Thread(target=_obey_typed_lines, args=(model, meter), daemon=True).start()
         _show_until(meter, stopped, arguments.seconds or math.inf)
     return meter
