@@ -9,6 +9,7 @@ from signals import error_db, noise, vowel
 import zoo
 from zoo_diffworld.analysis import neural_tracker
 from zoo_diffworld.analysis.pitch_evidence import pitch_evidence
+from zoo_diffworld.analysis.pitch_network import LEAST_PEAK, Memory
 from zoo_diffworld.fast.pitch import CandidateLoops
 
 
@@ -96,11 +97,23 @@ def test_a_stream_gives_each_frame_15_ms_late_in_blocks_of_any_size(rate, block)
 
 
 @torch.no_grad()
-@pytest.mark.parametrize(("name", "padding"), [("neural", (512, 512)), ("causal", (800, 224))])
-def test_the_compiled_loops_give_what_torch_does(name, padding):
-    network = zoo.component(f"diffworld.{name}_pitch").network
+def test_the_compiled_loops_give_what_torch_does():
+    network = zoo.component("diffworld.neural_pitch").network
     samples = torch.from_numpy(np.append(vowel(140, 0.3, 16_000, breath=0.1), noise(1001)))[None]
     evidence, bands = pitch_evidence(samples, network.is_causal)
-    hidden, fast_bands = CandidateLoops(network)(np.pad(samples[0].numpy(), padding))
+    hidden, fast_bands = CandidateLoops(network)(np.pad(samples[0].numpy(), 512))
     assert error_db(hidden, network.candidates(evidence)) < -70
     assert error_db(fast_bands, bands) < -70
+
+
+@torch.no_grad()
+def test_the_causal_loop_keeps_the_state_that_torch_does():
+    tracker = zoo.component("diffworld.causal_pitch").at_rate(16_000)
+    samples = np.concatenate([vowel(140, 0.3, 16_000), noise(1600), vowel(250, 0.2, 16_000)])
+    samples = filtered(np.pad(samples, (800, 0)), 7000, "low") + noise(len(samples) + 800) / 1000
+    samples, stream = torch.tensor(samples).float()[None], tracker.stream(16_000, zoo.Call())
+    frames = stream.process({"samples": samples})["f0"].shape[1]
+    evidence, bands = pitch_evidence(samples, True)
+    hidden, memory = tracker.network.candidates(evidence), Memory(torch.tensor(LEAST_PEAK))
+    wanted = tracker.network(hidden[:, :frames], bands[:, :frames], memory)[2].state[0, 0]
+    assert error_db(stream.arguments[1].recurrent, wanted) < -25

@@ -4,38 +4,67 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from zoo_diffworld.analysis.cheaptrick import UNVOICED_HZ, cheaptrick, plain_cheaptrick
+from zoo_diffworld.analysis.reference import (
+    REFERENCE,
+    ReferenceFiles,
+    check_voiced,
+    reference_samples,
+)
 from zoo_diffworld.analysis.world_mel import WorldMel
-from zoo_diffworld.networks import timbre
+from zoo_diffworld.fast.causal_pitch import CausalPitchStream, track_pitch
+from zoo_diffworld.networks import timbre, voice_frames
 from zoo_diffworld.networks.morph import MIX
 from zoo_diffworld.networks.phone_encoder import PhoneEncoder
+from zoo_diffworld.networks.retrieval_converter import RetrievalConverter
+from zoo_diffworld.networks.shift import FORMANT_SHIFT
 from zoo_diffworld.networks.voice_statistics import VoiceStatistics
 from zoo_diffworld.specs import fft_size
 from zoo_diffworld.synthesis.power import frame_power
 
 if TYPE_CHECKING:
+    from zoo_diffworld.training.acoustics import Acoustics, AcousticsConfig
     from zoo_diffworld.training.audio_losses import spectrogram_loss
     from zoo_diffworld.training.distillation import KnnDistillation
+    from zoo_diffworld.training.envelope_losses import envelope_outcome
+    from zoo_diffworld.training.retrieval_batches import RetrievalSampler
     from zoo_diffworld.training.speaker_perturbation import perturb_speaker
 
 __all__ = [
+    "FORMANT_SHIFT",
     "MIX",
+    "REFERENCE",
     "UNVOICED_HZ",
+    "Acoustics",
+    "AcousticsConfig",
+    "CausalPitchStream",
     "KnnDistillation",
     "PhoneEncoder",
+    "ReferenceFiles",
+    "RetrievalConverter",
+    "RetrievalSampler",
     "VoiceStatistics",
     "WorldMel",
     "cheaptrick",
+    "check_voiced",
+    "envelope_outcome",
     "fft_size",
     "frame_power",
     "perturb_speaker",
     "plain_cheaptrick",
+    "reference_samples",
     "spectrogram_loss",
     "timbre",
+    "track_pitch",
+    "voice_frames",
 ]
 
 # Imported on first use, so that a model that only runs loads no training code.
 _TRAINING_MODULES = {
+    "Acoustics": "acoustics",
+    "AcousticsConfig": "acoustics",
     "KnnDistillation": "distillation",
+    "RetrievalSampler": "retrieval_batches",
+    "envelope_outcome": "envelope_losses",
     "perturb_speaker": "speaker_perturbation",
     "spectrogram_loss": "audio_losses",
 }

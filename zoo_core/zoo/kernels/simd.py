@@ -85,6 +85,11 @@ class Value:
             )
         return Value(self._builder, value)
 
+    def at_least(self, other: "Value") -> "Value":
+        """The larger of each two float lanes."""
+        is_larger = self._builder.fcmp_ordered(">", self._value, other._value)
+        return Value(self._builder, self._builder.select(is_larger, self._value, other._value))
+
     def picked(self, lanes: Iterable[int], other: "Value | None" = None) -> "Value":
         """These lanes of a vector, counting on into `other`."""
         order = list(lanes)

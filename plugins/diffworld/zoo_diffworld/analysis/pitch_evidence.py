@@ -50,14 +50,15 @@ def _read(values: Tensor, positions: Tensor) -> Tensor:
 
 
 @functools.cache
-def _band_filters() -> Tensor:
+def band_filters() -> Tensor:
+    """The mel filters (bins, BANDS) of `log_bands`."""
     with torch.inference_mode(False):
         return dsp.mel_filterbank(dsp.mel_edges_hz(BANDS, 30, 7600), SAMPLE_RATE, FFT_SIZE)
 
 
 def log_bands(power: Tensor) -> Tensor:
     """The log10 power (..., BANDS) of mel bands, which tell a hiss from a vowel."""
-    return (power @ _band_filters()).log10()
+    return (power @ band_filters()).log10()
 
 
 def pitch_evidence(samples: Tensor, is_causal: bool = False) -> tuple[Tensor, Tensor]:

@@ -9,16 +9,16 @@ from torch.nn import functional as F
 from zoo.parts.layers import ConvNeXt
 from zoo_diffworld.analysis.pitch_evidence import BANDS, BINS, CHANNELS
 
-WIDTH, _FRAME_WIDTH = 16, 48
+WIDTH, FRAME_WIDTH = 16, 48
 _DILATIONS = (1, 3)
-_SUMMARY_CHANNELS = WIDTH + BANDS + 4
+SUMMARY_CHANNELS = WIDTH + BANDS + 4
 CONTEXT_FRAMES = 18
 LOUD_LEVEL = 4.2
 """The highest of the `log_bands` of a vowel whose RMS is one."""
 LEAST_PEAK = LOUD_LEVEL - 3.2
 """A stream counts as at least -32 dBFS loud, so that hum before its first note is no voice."""
 # In log10 power: a stream forgets its loudest vowel at 1 dB a second.
-_FORGOTTEN_PER_FRAME = 0.001
+FORGOTTEN_PER_FRAME = 0.001
 
 
 class CandidateBlock(nn.Module):
@@ -78,8 +78,8 @@ class PitchNetwork(CandidateScorer):
 
     def __init__(self) -> None:
         super().__init__(is_causal=False)
-        self.trunk = ConvNeXt(_SUMMARY_CHANNELS, _FRAME_WIDTH, 3)
-        self.voicing = nn.Linear(_FRAME_WIDTH, 1)
+        self.trunk = ConvNeXt(SUMMARY_CHANNELS, FRAME_WIDTH, 3)
+        self.voicing = nn.Linear(FRAME_WIDTH, 1)
 
     def forward(self, hidden: Tensor, bands: Tensor) -> tuple[Tensor, Tensor]:
         """From the `candidates` to the logits (batch, frames, BINS) and (batch, frames).
@@ -105,15 +105,15 @@ class CausalPitchNetwork(CandidateScorer):
 
     def __init__(self) -> None:
         super().__init__(is_causal=True)
-        self.embed = nn.Linear(_SUMMARY_CHANNELS, 2 * _FRAME_WIDTH)
-        self.trunk = nn.GRU(2 * _FRAME_WIDTH, _FRAME_WIDTH, batch_first=True)
-        self.voicing = nn.Linear(_FRAME_WIDTH, 1)
+        self.embed = nn.Linear(SUMMARY_CHANNELS, 2 * FRAME_WIDTH)
+        self.trunk = nn.GRU(2 * FRAME_WIDTH, FRAME_WIDTH, batch_first=True)
+        self.voicing = nn.Linear(FRAME_WIDTH, 1)
 
     def forward(
         self, hidden: Tensor, bands: Tensor, memory: Memory
     ) -> tuple[Tensor, Tensor, Memory]:
         """As `PitchNetwork`, for `bands` at any gain. It also gives the memory to go on with."""
-        forgotten = _FORGOTTEN_PER_FRAME * torch.arange(1, bands.shape[1] + 1).to(bands)[:, None]
+        forgotten = FORGOTTEN_PER_FRAME * torch.arange(1, bands.shape[1] + 1).to(bands)[:, None]
         peaks = (bands.amax(dim=-1, keepdim=True) + forgotten).cummax(dim=1).values
         peaks = (peaks.maximum(memory.peak) - forgotten).clamp(min=LEAST_PEAK)
         logits, inputs = self.scored(hidden, bands - peaks + 2)

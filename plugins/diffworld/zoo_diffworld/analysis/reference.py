@@ -37,6 +37,24 @@ class Reference:
         return register_hz(self.f0_hz).item()
 
 
+@dataclass(frozen=True)
+class ReferenceFiles:
+    """Where a reference lies. It is equal to another for as long as its files stay the same."""
+
+    place: Path
+    stamps: tuple[tuple[Path, int, int], ...]
+
+    @classmethod
+    def at(cls, source: str) -> "ReferenceFiles":
+        """A file, or the recordings in a folder."""
+        place = Path(source).expanduser()
+        if not place.exists():
+            raise ZooError(f"the reference {place} does not exist.")
+        paths = find_audio_files(place) if place.is_dir() else [place]
+        stamps = ((path.resolve(), path.stat().st_size, path.stat().st_mtime_ns) for path in paths)
+        return cls(place, tuple(stamps))
+
+
 def _takes(paths: list[Path]) -> list[Tensor]:
     takes, wanted = [], MAX_SECONDS * TRAINED_RATE
     for path in paths:
@@ -60,31 +78,37 @@ def _world_features(samples: Tensor, tracker: str) -> dict[str, Tensor]:
     return {"f0": found["f0"], "world_mel": TRAINED_MEL.compress(found["envelope"])}
 
 
-@functools.lru_cache(maxsize=4)
-def _analyzed(place: Path, stamps: tuple[tuple[Path, int, int], ...], tracker: str) -> Reference:
-    if not (takes := _takes([path for path, _, _ in stamps])):
-        raise ZooError(f"the reference {place} is silent. Give about 30 s of the voice.")
+def reference_samples(files: ReferenceFiles) -> Tensor:
+    """The takes end to end, (1, time) at 24 kHz, each at the same level."""
+    if not (takes := _takes([path for path, _, _ in files.stamps])):
+        raise ZooError(f"the reference {files.place} is silent. Give about 30 s of the voice.")
     samples = torch.cat(takes, dim=1)
     if (seconds := samples.shape[1] / TRAINED_RATE) < MIN_SECONDS:
         raise ZooError(
-            f"the reference {place} is too short: {seconds:.2f} s of sound. "
+            f"the reference {files.place} is too short: {seconds:.2f} s of sound. "
             f"Give at least {MIN_SECONDS} s, and about 30 s for a good likeness."
         )
-    features = cached(samples, ("WORLD", tracker), lambda: _world_features(samples, tracker))
-    if (voiced := (features["f0"] > 0).sum() / CONVERSION_FRAME_RATE) < MIN_VOICED_SECONDS:
+    return samples
+
+
+def check_voiced(files: ReferenceFiles, f0_hz: Tensor) -> None:
+    """Refuse a reference whose pitch, at 100 frames a second, shows too little of a voice."""
+    if (voiced := (f0_hz > 0).sum() / CONVERSION_FRAME_RATE) < MIN_VOICED_SECONDS:
         raise ZooError(
-            f"the reference {place} holds only {voiced:.1f} s of voiced sound. "
+            f"the reference {files.place} holds only {voiced:.1f} s of voiced sound. "
             "Give about 30 s of speech or singing."
         )
+
+
+@functools.lru_cache(maxsize=4)
+def _analyzed(files: ReferenceFiles, tracker: str) -> Reference:
+    samples = reference_samples(files)
+    features = cached(samples, ("WORLD", tracker), lambda: _world_features(samples, tracker))
+    check_voiced(files, features["f0"])
     return Reference(samples, features["f0"], features["world_mel"])
 
 
 def read_reference(source: str, tracker: str = chains.CLASSICAL_TRACKER) -> Reference:
     """Analyze a file or a folder of one voice, once for as long as the files stay the same."""
-    place = Path(source).expanduser()
-    if not place.exists():
-        raise ZooError(f"the reference {place} does not exist.")
-    paths = find_audio_files(place) if place.is_dir() else [place]
-    stamps = tuple((path.resolve(), path.stat().st_size, path.stat().st_mtime_ns) for path in paths)
     with torch.inference_mode(False), torch.no_grad():
-        return _analyzed(place, stamps, tracker)
+        return _analyzed(ReferenceFiles.at(source), tracker)

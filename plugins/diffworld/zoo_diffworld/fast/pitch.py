@@ -13,8 +13,9 @@ from torch import Tensor, nn
 
 from zoo.kernels.banded_matmul import Layout, layout_of, multiply
 from zoo.kernels.fft import Plan, cosine_transform, plan_fft, rfft
-from zoo.kernels.jit import borrowed, compiled, inlined, summing
+from zoo.kernels.jit import borrowed, compiled, exact, inlined, summing
 from zoo.kernels.math import log
+from zoo.kernels.simd import Code, Memory, Value, vector_code
 from zoo_diffworld.analysis import pitch_evidence as plain
 from zoo_diffworld.analysis.pitch_evidence import BINS, CHANNELS, FFT_SIZE, HOP, WINDOWS
 from zoo_diffworld.analysis.pitch_network import WIDTH, CandidateBlock, CandidateScorer
@@ -22,8 +23,10 @@ from zoo_diffworld.analysis.pitch_network import WIDTH, CandidateBlock, Candidat
 Array = np.ndarray
 Tables = tuple[Array, Array, Array, Array, Array]
 """The windows, where they start, the positions of the harmonics and of the lags, and the taper."""
-BlockLayers = tuple[Array, Layout, Array]
-"""A block's taps (3, 3, bins * width), its mixing matrix, and its bias for every candidate."""
+Embedding = tuple[Layout, Array, Layout, Array]
+"""Two matrices, each with its bias for every candidate."""
+BlockLayers = tuple[Array, Array, Array, Layout, Array]
+"""A block's taps (3, 3, width), then the matrix and the bias of its rivals and of its mixing."""
 _SPECTRUM_BINS, _LOW_BINS = FFT_SIZE // 2 + 1, FFT_SIZE // 4 + 1
 _LONGEST = max(WINDOWS)
 
@@ -89,119 +92,137 @@ def _evidence(
             column += lags.shape[1]
 
 
+@vector_code
+def _biased(code: Code, values: Memory, bias: Memory, least: Value) -> None:
+    with code.loop(values.size // WIDTH) as row:
+        own = values + row * WIDTH
+        own.store(
+            (own.load(WIDTH) + (bias + row * WIDTH).load(WIDTH)).at_least(least.spread(WIDTH))
+        )
+
+
 @compiled
-def _embed(
+def embed_frame(
     plans: tuple[Plan, Plan],
     tables: Tables,
-    padded: Array,
-    layers: tuple[Layout, Array, Layout, Array],
-    powers: Array,
+    layers: Embedding,
+    around: Array,
+    power: Array,
     hidden: Array,
 ) -> None:
+    """Fill `hidden` (BINS + 2, WIDTH), but for its two edges, for the frame that starts `around`.
+
+    It leaves the short window's spectrum in `power`.
+    """
     room, evidence = np.empty((3, FFT_SIZE), f32), np.empty((BINS, CHANNELS), f32)
     wide = np.empty((BINS, 2 * WIDTH), f32)
-    plans, tables, padded, layers, powers, hidden = borrowed(
-        (plans, tables, padded, layers, powers, hidden)
-    )
+    plans, tables, around, layers, hidden = borrowed((plans, tables, around, layers, hidden))
     expand, place, contract, bias = layers
-    for frame in range(len(hidden)):
-        _evidence(plans, tables, padded[frame * HOP :], room, powers[frame], evidence)
-        multiply(evidence, expand, wide)
-        for candidate in range(BINS):
-            for n in range(2 * WIDTH):
-                wide[candidate, n] = max(wide[candidate, n] + place[candidate, n], f32(0))
-        multiply(wide, contract, hidden[frame])
-        for candidate in range(BINS):
-            for n in range(WIDTH):
-                hidden[frame, candidate, n] += bias[n]
+    _evidence(plans, tables, around, room, power, evidence)
+    multiply(evidence, expand, wide)
+    _biased(wide, place, f32(0))
+    multiply(wide, contract, hidden[1:-1])
+    _biased(hidden[1:-1], bias, f32(-np.inf))
+
+
+@vector_code
+def _strongest(code: Code, hidden: Memory, out: Memory) -> None:
+    most = code.total(WIDTH)
+    most.store(hidden.load(WIDTH))
+    with code.loop(hidden.size // WIDTH) as row:
+        most.store(most.load(WIDTH).at_least((hidden + row * WIDTH).load(WIDTH)))
+    out.store(most.load(WIDTH))
+
+
+@vector_code
+def _spread(code: Code, frames: list[Memory], taps: Memory, shift: Memory, out: Memory) -> None:
+    """The depthwise convolution over three frames and three candidates, and its ReLU."""
+    lanes = WIDTH // 2
+    for half in (0, lanes):
+        weights = [(taps + (tap * WIDTH + half)).load(lanes) for tap in range(9)]
+        start = (shift + half).load(lanes)
+        with code.loop(out.size // WIDTH) as candidate:
+            place, total = candidate * WIDTH + half, start
+            for tap, weight in enumerate(weights):
+                source = frames[tap // 3] + place + tap % 3 * WIDTH
+                total = source.load(lanes).times_plus(weight, total)
+            (out + place).store(total.at_least(total.filled(0.0)))
 
 
 @compiled
-def _block(
-    hidden: Array, reach: tuple[int, int], layers: BlockLayers, shifts: Array, out: Array
+def block_frame(
+    frames: tuple[Array, Array, Array], own: Array, layers: BlockLayers, out: Array
 ) -> None:
-    """Of the last frames of `hidden`. `reach` is the first tap's distance, and the dilation."""
-    (before, dilation), (taps, mix, bias), earlier = reach, layers, len(hidden) - len(out)
-    spread, size = np.empty((BINS, WIDTH), f32), BINS * WIDTH
-    flat = spread.reshape(size)
-    hidden, taps, shifts, mix, bias, out = borrowed((hidden, taps, shifts, mix, bias, out))
-    for frame in range(len(out)):
-        for candidate in range(BINS):
-            for n in range(WIDTH):
-                spread[candidate, n] = shifts[frame, n]
-        for row in range(3):
-            other = earlier + frame - before + row * dilation
-            if 0 <= other < len(hidden):
-                for side in range(3):
-                    first, count = max(0, 1 - side) * WIDTH, size - abs(side - 1) * WIDTH
-                    source, weights = (
-                        hidden[other].ravel()[max(0, side - 1) * WIDTH :],
-                        taps[row, side],
-                    )
-                    target = flat[first:]
-                    for n in range(count):
-                        target[n] += weights[n] * source[n]
-        for n in range(size):
-            flat[n] = max(flat[n], f32(0))
-        multiply(spread, mix, out[frame])
-        made, own = out[frame].ravel(), hidden[earlier + frame].ravel()
-        for n in range(size):
-            made[n] += own[n] + bias[n]
+    """A `CandidateBlock` on `own`, which is one of the three `frames` that its taps read."""
+    frames, own, (taps, rivals, bias, mix, mix_bias), out = borrowed((frames, own, layers, out))
+    spread, strongest, shift = np.empty((BINS, WIDTH), f32), np.empty(WIDTH, f32), bias.copy()
+    _strongest(own[1:-1], strongest)
+    for rival in range(WIDTH):
+        for n in range(WIDTH):
+            shift[n] += strongest[rival] * rivals[rival, n]
+    _spread(frames, taps, shift, spread)
+    multiply(spread, mix, out[1:-1])
+    _biased(out[1:-1], own[1:-1], f32(-np.inf))
+    _biased(out[1:-1], mix_bias, f32(-np.inf))
 
 
-@compiled
-def _strongest(hidden: Array) -> Array:
-    """Each channel's largest value over the candidates, (frames, WIDTH)."""
-    out = np.empty((len(hidden), WIDTH), f32)
-    hidden = borrowed((hidden,))[0]
+@exact
+def _embed(
+    plans: tuple[Plan, Plan], tables: Tables, layers: Embedding, padded: Array, powers: Array
+) -> Array:
+    hidden = np.zeros((len(powers), BINS + 2, WIDTH), f32)
     for frame in range(len(hidden)):
-        # Folding the two halves together, again and again, runs along whole rows.
-        values, count = hidden[frame].ravel().copy(), BINS
-        while count > 1:
-            folded, count = count // 2, count - count // 2
-            upper = values[count * WIDTH :]
-            for n in range(folded * WIDTH):
-                values[n] = max(values[n], upper[n])
-        out[frame] = values[:WIDTH]
+        embed_frame(plans, tables, layers, padded[frame * HOP :], powers[frame], hidden[frame])
+    return hidden
+
+
+@exact
+def _block(hidden: Array, dilation: int, layers: BlockLayers) -> Array:
+    out, outside = np.zeros_like(hidden), np.zeros_like(hidden[0])
+    for frame in range(len(out)):
+        before = hidden[frame - dilation] if frame >= dilation else outside
+        after = hidden[frame + dilation] if frame + dilation < len(hidden) else outside
+        block_frame((before, hidden[frame], after), hidden[frame], layers, out[frame])
     return out
 
 
-def _array(weights: Tensor) -> Array:
-    return weights.float().numpy(force=True)
+def weights_array(weights: Tensor) -> Array:
+    """A contiguous float32 copy on the CPU."""
+    return np.array(weights.float().numpy(force=True), order="C")
 
 
 class CandidateLoops:
-    """`network.candidates` of `pitch_evidence`. A causal network goes on from the last call."""
+    """A network's arguments for the loops above. Called, it is an offline one's `candidates`."""
 
     def __init__(self, network: CandidateScorer) -> None:
         def layout(layer: nn.Linear) -> Layout:
             return layout_of(layer.weight.detach().float().cpu().T)
 
-        self._is_causal = network.is_causal
-        self._plans = (plan_fft(FFT_SIZE), plan_fft(FFT_SIZE // 2))
-        place, shift = _array(network.places() + network.expand.bias), _array(network.contract.bias)
-        self._embedding = (layout(network.expand), place, layout(network.contract), shift)
-        self._blocks, self._earlier = [], []
-        for block in cast(list[CandidateBlock], network.blocks):
-            taps = _array(block.spread.weight[:, 0].permute(1, 2, 0).repeat(1, 1, BINS))
-            layers = (taps, layout(block.mix), _array(block.mix.bias.repeat(BINS)))
-            bias = cast(Tensor, block.spread.bias)
-            rivals = _array(block.rivals.weight.T), _array(block.rivals.bias + bias)
-            self._blocks.append(((block.frames_before, block.spread.dilation[0]), layers, rivals))
-            self._earlier.append(np.zeros((0, BINS, WIDTH), f32))
+        def bias(layer: nn.Linear) -> Array:
+            return weights_array(layer.bias.repeat(BINS))
+
+        place = weights_array(network.places() + network.expand.bias)
+        layers = layout(network.expand), place, layout(network.contract), bias(network.contract)
+        plans = plan_fft(FFT_SIZE), plan_fft(FFT_SIZE // 2)
+        self.embedding = plans, _tables(network.is_causal), layers
+        self.blocks = tuple(
+            (
+                block.spread.dilation[0],
+                (
+                    weights_array(block.spread.weight[:, 0].permute(1, 2, 0)),
+                    weights_array(block.rivals.weight.T),
+                    weights_array(block.rivals.bias + cast(Tensor, block.spread.bias)),
+                    layout(block.mix),
+                    bias(block.mix),
+                ),
+            )
+            for block in cast(list[CandidateBlock], network.blocks)
+        )
 
     def __call__(self, padded: Array) -> tuple[Tensor, Tensor]:
         """The features and the bands of each long window that fits in `padded` (time,)."""
-        frames = 1 + (len(padded) - _LONGEST) // HOP
-        hidden, powers = np.empty((frames, BINS, WIDTH), f32), torch.empty(frames, _SPECTRUM_BINS)
-        tables = _tables(self._is_causal)
-        _embed(self._plans, tables, padded, self._embedding, powers.numpy(), hidden)
-        for index, (reach, layers, (weights, bias)) in enumerate(self._blocks):
-            shifts = _strongest(hidden) @ weights + bias
-            out = np.empty_like(hidden)
-            if self._is_causal:
-                hidden = np.concatenate((self._earlier[index], hidden))
-                self._earlier[index] = hidden[-reach[0] :]
-            _block(hidden, reach, layers, shifts, out)
-            hidden = out
-        return torch.from_numpy(hidden)[None], plain.log_bands(powers)[None]
+        powers = torch.empty(1 + (len(padded) - _LONGEST) // HOP, _SPECTRUM_BINS)
+        hidden = _embed(*self.embedding, padded, powers.numpy())
+        for block in self.blocks:
+            hidden = _block(hidden, *block)
+        return torch.from_numpy(hidden)[None, :, 1:-1].contiguous(), plain.log_bands(powers)[None]

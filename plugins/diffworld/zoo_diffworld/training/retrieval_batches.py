@@ -28,7 +28,6 @@ from zoo_diffworld.training.speaker_perturbation import smooth_curves
 _FRAMES, _GAP_FRAMES = 128, 10
 # From 3 s to 30 s.
 _EXAMPLE_COUNTS, _EXAMPLE_CHANCES = (150, 250, 400, 700, 1500), (0.3, 0.3, 0.25, 0.11, 0.04)
-_KNOWN_SHARE = 0.6
 # View 0 is the clean recording. The content of the other was heard in a room and in noise.
 _VIEWS = 2
 _POOL_FRAMES, _FORMANT_BANDS = 1500, 15
@@ -101,6 +100,7 @@ class RetrievalSampler:
     """A recording's `voice_frames`, (frames, channels), in one of the views."""
     size: int
     voices: Sequence[str] = ()
+    known_share: float = 0.6
     _tables: dict[int, tuple[dict[str, Tensor], np.ndarray]] = field(default_factory=dict)
 
     def _table(self, recordings: Sequence[Recording]) -> tuple[dict[str, Tensor], np.ndarray]:
@@ -126,7 +126,7 @@ class RetrievalSampler:
         """`query`, `examples` and the true `rows`, with the `voice`, or -1 for a stranger."""
         tables, chances = self._table(recordings)
         present = [name for name in self.voices if name in tables]
-        known = list(random.choice(present, round(_KNOWN_SHARE * self.size)) if present else [])
+        known = list(random.choice(present, round(self.known_share * self.size)) if present else [])
         names = [*known, *random.choice(list(tables), self.size - len(known), p=chances)]
         count, drawn = random.choice(_EXAMPLE_COUNTS, p=_EXAMPLE_CHANCES), []
         for name in names:
