@@ -13,11 +13,10 @@ from timing import Contest
 
 import zoo
 from zoo import dsp
-from zoo_rtsvc_filter.specs import FRAME_RATE
 
 # A shift and a full mix, so that no step has less to do than in real use.
 OPTIONS = {"pitch_shift": 5}
-SETTINGS = ((44_100, 512), (44_100, 128), (48_000, 512), (48_000, 128), (96_000, 512))
+SETTINGS = ((48_000, 512), (48_000, 128), (44_100, 512), (44_100, 128), (96_000, 512))
 REPEATS = 7
 
 
@@ -40,13 +39,11 @@ def contests(recordings: Sequence[Path]) -> Iterator[Contest]:
     model, (rate, length) = zoo.load("rtsvc-filter"), SETTINGS[0]
     blocks = blocks_of(zoo.read_audio(recordings[0]), rate, length)
     stream = model.stream(rate, **OPTIONS)
-    seconds, weights = blocks.size / rate, sum(item.numel() for item in model.parameters())
     yield Contest(
-        f"`rtsvc-filter`, stream at 44.1 kHz in blocks of {length}",
+        f"`rtsvc-filter`, stream at {rate / 1000:g} kHz in blocks of {length}",
         lambda: [stream.process(block) for block in blocks],
-        seconds,
-        target=40,
-        operations=2 * weights * FRAME_RATE * seconds,
+        blocks.size / rate,
+        target=80,
     )
 
 

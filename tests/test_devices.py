@@ -19,10 +19,10 @@ READS_VALUES = {
     "diffworld.retrieval_converter",
     "diffworld.carrier",
     "dwts.pitch",
-    "rtsvc-filter.pitch",
+    "diffworld.causal_pitch",
     "rtsvc-filter.pitch_marks",
-    "rtsvc-filter.target",
-    "rtsvc-filter.synth",
+    "rtsvc-filter.converter",
+    "rtsvc-filter.shift_and_filter",
     "unsup-wavenet-svc.spectrum",
     "unsup-wavenet-svc.excitation",
 }

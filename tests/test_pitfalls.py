@@ -65,7 +65,7 @@ def test_lowest_and_highest_notes_keep_their_pitch_and_level(model, hz):
     samples = vowel(hz, 0.7)
     made = through(model, samples)[2400:-2400]
     assert share_in_tune(made, hz) > 0.9
-    # A converter moves the level a little with the timbre: rtsvc-filter by 3.7 dB at 55 Hz.
+    # A converter moves the level a little with the timbre.
     assert level_db(made) == pytest.approx(level_db(samples), abs=4)
 
 

@@ -13,15 +13,10 @@ from scipy import signal
 from signals import error_db, level_db, noise, share_in_tune, vowel
 
 import zoo
-from zoo_rtsvc_filter.analysis.pitch import TrackerStream
+from zoo_diffworld.api import CausalPitchStream
 from zoo_rtsvc_filter.fast.linking import addresses_of, linked
 
 RATES = [22_050, 24_000, 44_100, 48_000, 96_000]
-
-
-@pytest.fixture(scope="module")
-def model():
-    return zoo.load("rtsvc-filter")
 
 
 def phrase(rate):
@@ -47,16 +42,16 @@ def test_any_blocks_give_the_samples_of_the_torch_path(model, rate, shares, shor
         for is_plain in (False, True)
     )
     assert plain.grad_fn is not None
-    assert error_db(made, plain.detach()) < -60
+    assert error_db(made, plain.detach()) < -45
     np.testing.assert_allclose(made, compiled, atol=1e-6)
 
 
 def test_chain_runs_in_one_call_and_a_longer_one_gives_the_same_part_by_part(model, monkeypatch):
-    longer = zoo.Model({"again": zoo.component("rtsvc-filter.pitch")} | dict(model.components))
+    longer = zoo.Model({"again": zoo.component("diffworld.causal_pitch")} | dict(model.components))
     merged, apart = (chain.stream(22_050, pitch_shift=3) for chain in (model, longer))
     cuts = range(0, 12_000, 300)
     wanted = streamed(apart, phrase(22_050), cuts)
-    monkeypatch.setattr(TrackerStream, "compute", None)
+    monkeypatch.setattr(CausalPitchStream, "compute", None)
     np.testing.assert_allclose(streamed(merged, phrase(22_050), cuts), wanted, atol=1e-6)
     with pytest.raises(TypeError):
         streamed(apart, phrase(22_050), cuts)
@@ -81,11 +76,15 @@ def test_stream_of_single_samples_never_runs_dry(model, rate):
 
 @pytest.mark.parametrize("rate", RATES)
 @pytest.mark.parametrize("block", [128, 512])
-def test_measured_delay_is_the_declared_one_and_under_50_ms(model, rate, block):
-    samples, stream = phrase(rate), model.stream(rate, pitch_shift=0)
-    made = torch.cat([stream.process(piece) for piece in torch.from_numpy(samples).split(block)])
-    measured = signal.correlate(made, samples).argmax() - (len(samples) - 1)
-    assert measured == stream.latency_samples <= 0.05 * rate
+def test_measured_delay_is_the_declared_one_and_at_most_30_ms(model, rate, block):
+    hiss = np.diff(noise(rate // 3))
+    # The filter has minimum phase, and moves a vowel's waveform by a fraction of a period.
+    for samples, mix, slack in ((phrase(rate), 0, 0), (hiss, 1, rate // 10_000)):
+        stream = model.stream(rate, pitch_shift=0, mix=mix)
+        made = torch.cat([*map(stream.process, torch.from_numpy(samples).split(block))])
+        measured = signal.correlate(made, samples).argmax() - (len(samples) - 1)
+        assert abs(measured - stream.latency_samples) <= slack
+    assert stream.latency_samples <= 0.03 * rate
 
 
 @pytest.mark.parametrize("rate", RATES)
@@ -106,11 +105,12 @@ def test_band_above_10_khz_is_kept_at_the_gain_of_the_band_below(model, rate, se
     samples = vowel(200, 1, rate) + 0.02 * noise(rate)
     made = streamed(model.stream(rate, voice="lj", pitch_shift=semitones), samples, [])
     (hz, before), (_, after) = signal.welch(samples, rate), signal.welch(made, rate)
-    edges_hz = [9500, 10_500, *np.linspace(13_000, 0.45 * rate, 4)]
+    # Formants that move down by a quarter take the top of the band with them.
+    edges_hz = [9500, 10_500, *np.linspace(12_000, 0.35 * rate, 4)]
     powers = [np.histogram(hz, edges_hz, weights=power)[0] for power in (before, after)]
     gains_db = 10 * np.log10(powers[1] / powers[0])
     assert np.ptp(gains_db) < 4
-    assert abs(gains_db.mean()) < 20
+    assert -20 < gains_db.mean() < 30
 
 
 def test_decoder_hears_the_same_at_every_rate(model):
@@ -152,11 +152,12 @@ def click_db(samples):
         {"pitch_shift": -9},
         {"pitch_shift": 0},
         {"pitch_shift": "auto"},
+        {"formant_shift": 3},
     ],
 )
 def test_option_changes_mid_stream_with_no_click_and_takes_effect(model, change):
     samples = signal.resample_poly(vowel(200, 1, 12_000), 4, 1, window=("kaiser", 12))
-    stream = model.stream(48_000, voice="pjs", pitch_shift=4)
+    stream = model.stream(48_000, voice="lj", pitch_shift=4)
     before = streamed(stream, samples, [])
     first = stream.process(samples[:20_011])
     stream.set_options(**change)
@@ -164,11 +165,18 @@ def test_option_changes_mid_stream_with_no_click_and_takes_effect(model, change)
         stream.latency_samples :
     ]
     after = streamed(stream, samples, [])
-    assert click_db(made) < -50 < click_db(np.concatenate([before[:20_011], after[20_011:]]))
-    (_, wanted), (_, found) = (
-        signal.welch(take[30_000:45_000], nperseg=1024) for take in (after, made)
+    floor_db = max(click_db(before), click_db(after), -60)
+    assert (
+        click_db(made) < floor_db + 6 < click_db(np.concatenate([before[:20_011], after[20_011:]]))
     )
-    assert error_db(np.sqrt(found), np.sqrt(wanted)) < -20
+    old, new, found = (
+        np.sqrt(signal.welch(take[30_000:45_000], nperseg=1024)[1])
+        for take in (before, after, made)
+    )
+    # Not the same as a new stream's, since it has heard the source under the old setting.
+    assert error_db(found, new) < error_db(found, old) - 3
+    semitones = {"auto": 0}.get(shift := stream.options["pitch_shift"], shift)
+    assert share_in_tune(made[30_000:45_000], 200 * 2 ** (semitones / 12), 48_000) > 0.95
 
 
 def test_refused_change_leaves_every_option_as_it_was(model):

@@ -13,6 +13,8 @@ TRAINED_RATE = 24_000
 MEL = WorldMel(TRAINED_RATE)
 BANDS = 75
 """Those of `MEL` below 10 kHz, which are all that the networks model."""
+FILTER_BANDS = 68
+"""Those up to 7.1 kHz, which the shipped chain converts: every recording of 16 kHz fills them."""
 MIN_F0_HZ, MAX_F0_HZ = 50.0, 1600.0
 PITCH_AHEAD_SECONDS = 0.015
 POWER_FLOOR = 1e-20
@@ -28,6 +30,9 @@ PULSE_PHASE = _spec("pulse_phase", "cycles")
 LOUDNESS = _spec("loudness", "dB", weighting="none")
 WORLD_MEL = _spec("world_mel", "log10 magnitude", BANDS, scale="slaney", norm="sum")
 CONVERTED_MEL = replace(WORLD_MEL, name="converted_mel")
+FILTER_GAIN = _spec("filter_gain", "log10 magnitude", FILTER_BANDS)
+LEVEL_CHANGE = _spec("level_change", "log10 magnitude")
+GRAIN_SPEED = _spec("grain_speed", "ratio")
 MIX_SHARE = _spec("mix", "share")
 
 

@@ -31,7 +31,7 @@ def test_pipe_answers_before_its_input_ends_and_gives_the_offline_result():
     wanted = zoo.load("rtsvc-filter")(zoo.Audio(samples, 44_100), voice="lj").samples
     np.testing.assert_allclose(np.frombuffer(first + rest, "<f4"), wanted, atol=1e-6)
     assert len(first) == 400
-    assert b"delay 45.0 ms" in status
+    assert b"delay 30.0 ms" in status
 
 
 def test_16_bit_pipe_clips_and_says_so(tmp_path, child_environment):

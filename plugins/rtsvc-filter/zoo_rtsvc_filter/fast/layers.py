@@ -4,7 +4,8 @@ A frame reads every weight once. As 16-bit integers they are fetched in half the
 in a quarter, and a layer's output stays true to about 2 parts in 10,000.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,7 +14,7 @@ from torch import Tensor, nn
 
 from zoo.kernels import int16_matmul
 from zoo.kernels.int16_matmul import MATVEC_COLUMNS, matvec
-from zoo.kernels.jit import aligned, borrowed, compiled, exact
+from zoo.kernels.jit import aligned, borrowed, compiled, exact, summing
 from zoo.kernels.math import sigmoid, tanh
 from zoo.kernels.simd import Code, Memory, vector_code
 
@@ -32,6 +33,17 @@ def linear_weights(layer: nn.Linear) -> tuple[Tensor, Tensor]:
     """A layer's matrix (outputs, inputs) and its bias, which is zero if it has none."""
     bias = layer.weight.new_zeros(len(layer.weight)) if layer.bias is None else layer.bias
     return layer.weight, bias
+
+
+def after_norm(norm: nn.LayerNorm, layer: nn.Linear) -> tuple[Tensor, Tensor]:
+    """A layer's matrix and bias, with the weights of the norm before it folded in."""
+    return layer.weight * norm.weight, layer.bias + layer.weight @ norm.bias
+
+
+def feed_forward_weights(blocks: Iterable[Any]) -> list[tuple[Tensor, Tensor]]:
+    """The two layers of each block that has a `norm`, `expand` and `contract`."""
+    pairs = ((after_norm(own.norm, own.expand), linear_weights(own.contract)) for own in blocks)
+    return [layer for pair in pairs for layer in pair]
 
 
 def lstm_weights(lstm: nn.LSTM, layer: int) -> tuple[Tensor, Tensor]:
@@ -106,3 +118,24 @@ def silu(values: Array) -> Array:
     for n in range(len(values)):
         values[n] *= sigmoid(values[n])
     return values
+
+
+@summing
+def normalized(values: Array) -> Array:
+    """A LayerNorm of `values`, without the weights that `after_norm` moved to the next layer."""
+    mean, variance, out = f32(0), f32(0), np.empty(len(values), f32)
+    for n in range(len(values)):
+        mean += values[n]
+    mean /= f32(len(values))
+    for n in range(len(values)):
+        variance += (values[n] - mean) * (values[n] - mean)
+    scale = f32(1) / np.sqrt(variance / f32(len(values)) + f32(1e-5))
+    for n in range(len(values)):
+        out[n] = (values[n] - mean) * scale
+    return out
+
+
+@exact
+def feed_forward(layers: Layers, index: int, inputs: Array) -> Array:
+    """A norm, the layer at `index`, a SiLU, and the next layer."""
+    return dense(layers, index + 1, silu(dense(layers, index, normalized(inputs))))

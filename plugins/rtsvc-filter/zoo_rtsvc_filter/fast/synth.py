@@ -2,238 +2,190 @@
 
 import math
 import operator
+from typing import NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
 
 from zoo import FrameStream
 from zoo.authoring import SAMPLES, Component
-from zoo.dsp import MIN_VOICED_HZ
-from zoo.kernels.fft import Plan, irfft, plan_fft, rfft
-from zoo.kernels.jit import borrowed, compiled, inlined, summing
-from zoo.kernels.math import bounded_exp, cos_cycles, log
+from zoo.kernels.fft import Plan, cosine_transform, irfft, plan_fft, rfft
+from zoo.kernels.jit import borrowed, compiled, exact, summing
+from zoo.kernels.math import bounded_exp, cos_sin_cycles
 from zoo_diffworld.api import fft_size
-from zoo_rtsvc_filter.fast.analyzers import log_envelope, reach_samples
-from zoo_rtsvc_filter.fast.decoder import mel_level
-from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE, MIN_F0_HZ, POWER_FLOOR
+from zoo_rtsvc_filter.fast.vectors import copy, peak
+from zoo_rtsvc_filter.specs import FILTER_BANDS, FRAME_RATE, POWER_FLOOR
 from zoo_rtsvc_filter.synthesis import psola
 from zoo_rtsvc_filter.synthesis.filtering import (
-    COMB_CLEAR_HZ,
-    COMB_DEPTH,
-    COMB_FULL_OCTAVES,
-    COMB_HARMONICS,
-    COMB_SLOPE,
-    LEVELLING_MEMORY,
-    MAX_POST_GAIN,
-    MAX_TIMBRE_GAIN,
-    constants,
+    LEVELLING_RATE,
+    LIMITED_PEAK_RATIO,
+    LIMITER_RELEASE,
+    MAX_LEVEL_NEPERS,
+    MAX_PEAK_RATIO,
+    PEAK_DECAY,
+    PEAK_FLOOR,
+    bin_positions,
 )
 
 Array = np.ndarray
-PITCH_FEATURES = ("f0", "target_f0", "pulse_phase")
-FILTER_FEATURES = ("f0", "target_f0", "envelope", "world_mel", "converted_mel")
-# The shifted signal must reach as far as the filter's window does.
-AHEAD_FRAMES = 2
+GRAIN_FEATURES = ("f0", "target_f0", "pulse_phase", "grain_speed")
+FEATURES = (*GRAIN_FEATURES, "filter_gain", "level_change")
 _LOG_10 = math.log(10)
-_controls = operator.itemgetter(*FILTER_FEATURES)
+
+
+class State(NamedTuple):
+    """All that a stream keeps from hop to hop."""
+
+    controls: Array
+    """`GRAIN_FEATURES` of the frame before and of this one."""
+    grains: Array
+    shifted: Array
+    """The shifter's latest output."""
+    gains: Array
+    response: Array
+    """The real and the imaginary part of the filter with those `gains`."""
+    powers: Array
+    """Two poles each, of the source and of the filter's output."""
+    limiter: Array
+    """The log of the source's recent peak, the log of the cut, and the last gain."""
 
 
 @compiled
-def _to_gains(
-    found: Array, envelope: Array, mel: Array, converted: Array, positions: Array
-) -> None:
-    """From the shifted signal's log envelope, in place."""
-    change = np.empty(BANDS + 1, f32)
-    for band in range(BANDS):
-        wanted = _LOG_10 * (converted[band] - mel[band])
-        change[band] = change[BANDS] = min(max(wanted, -MAX_TIMBRE_GAIN), MAX_TIMBRE_GAIN)
-    for n in range(len(found)):
-        post = f32(0.5) * (log(max(envelope[n], f32(POWER_FLOOR))) - found[n])
-        found[n] = min(max(post, f32(-MAX_POST_GAIN)), f32(MAX_POST_GAIN))
-    for n in range(len(found)):
-        low = np.uint32(np.int32(positions[n]))
-        high = np.uint32(low + np.uint32(1))
-        found[n] += change[low] + (positions[n] - f32(low)) * (change[high] - change[low])
-    for n in range(len(found)):
-        found[n] = bounded_exp(found[n])
+def _design(plan: Plan, positions: Array, gains: Array, room: Array, response: Array) -> None:
+    """The minimum-phase `response` with these log10 `gains`, through the causal cepstrum."""
+    bins, signal = len(positions), room[0]
+    log_gains, cepstrum, phases = response[0], room[1, :bins], response[1]
+    log_gains[:] = _LOG_10 * gains[FILTER_BANDS - 1]
+    for n in range(np.searchsorted(positions, FILTER_BANDS - 1)):
+        low = int(positions[n])
+        log_gains[n] = _LOG_10 * (gains[low] + (positions[n] - low) * (gains[low + 1] - gains[low]))
+    copy(log_gains, cepstrum)
+    cosine_transform(plan, cepstrum, signal, phases)
+    for n in range(bins - 1):
+        signal[n] = cepstrum[n] * f32(1 / (2 * math.pi * (bins - 1)))
+    signal[bins - 1 :] = 0
+    rfft(plan, signal, cepstrum, phases)
+    for n in range(bins):
+        size, (cos, sin) = bounded_exp(log_gains[n]), cos_sin_cycles(phases[n])
+        log_gains[n], phases[n] = size * cos, size * sin
 
 
 @compiled
-def _comb(gains: Array, f0_hz: float, target_hz: float, sample_rate: int) -> None:
-    if f0_hz <= MIN_VOICED_HZ or f0_hz == target_hz:
-        return
-    target_hz = max(target_hz, MIN_F0_HZ)
-    octaves = abs(math.log2(target_hz / max(f0_hz, MIN_F0_HZ)))
-    depth = COMB_DEPTH * min(octaves / COMB_FULL_OCTAVES, 1)
-    step = sample_rate / (2 * len(gains) - 2) / target_hz
-    for n in range(min(len(gains), int((COMB_HARMONICS + 1) / step) + 1)):
-        distance_hz = abs(n * step - max(np.rint(n * step), 1)) * target_hz
-        outside = min(max((distance_hz - COMB_CLEAR_HZ) / (COMB_SLOPE * target_hz), 0), 1)
-        fade = min(max(1 - (n * step - 1) / COMB_HARMONICS, 0), 1)
-        gains[n] *= bounded_exp(f32(-depth * outside * fade))
+def _filtered(plan: Plan, spectrum: Array, response: Array, room: Array, out: Array) -> None:
+    """Fill `out` with the end of the filtered signal."""
+    real, imaginary = room[1], room[2]
+    for n in range(response.shape[1]):
+        real[n] = spectrum[0, n] * response[0, n] - spectrum[1, n] * response[1, n]
+    for n in range(response.shape[1]):
+        imaginary[n] = spectrum[0, n] * response[1, n] + spectrum[1, n] * response[0, n]
+    irfft(plan, real, imaginary, room[0])
+    copy(room[0, room.shape[1] - len(out) :], out)
 
 
 @summing
-def _windowed(stretch: Array, window: Array, out: Array) -> f32:
-    """Fill `out` with the windowed `stretch` and then zeros, and return its energy."""
-    energy = f32(0)
-    for n in range(len(window)):
-        out[n] = stretch[n] * window[n]
-        energy += out[n] * out[n]
-    out[len(window) :] = 0
-    return energy
-
-
-@summing
-def _apply(gains: Array, real: Array, imaginary: Array) -> f32:
-    """Scale a spectrum in place, and return the energy of the signal that it then has."""
-    energy = f32(0)
-    for n in range(len(gains)):
-        real[n], imaginary[n] = real[n] * gains[n], imaginary[n] * gains[n]
-        energy += real[n] * real[n] + imaginary[n] * imaginary[n]
-    return (energy - f32(0.5) * (real[0] ** 2 + real[-1] ** 2)) / f32(len(gains) - 1)
+def _log_power(hop: Array, poles: Array) -> float:
+    first, second, step = f32(0), f32(0), f32(LEVELLING_RATE / len(hop))
+    for n in range(len(hop)):
+        time = f32(LEVELLING_RATE) - f32(np.int32(n)) * step
+        faded = hop[n] * hop[n] * bounded_exp(-time)
+        first, second = first + faded, second + faded * time
+    decay = math.exp(-LEVELLING_RATE)
+    poles[1] = decay * (poles[1] + LEVELLING_RATE * poles[0]) + second
+    # The floor keeps a long silence clear of the denormal numbers, which are slow.
+    poles[0] = decay * poles[0] + first + 1e-60
+    return math.log(poles[1] + POWER_FLOOR)
 
 
 @compiled
-def _crossfade(piece: Array, window: Array, kappa: f32, tail: Array, out: Array) -> None:
-    """From the last frame's `tail` to this one, whose own tail is then kept."""
-    middle, hop = len(window) // 2, len(out)
-    rising, weights, step = piece[middle - hop :], window[middle - hop :], f32(0.5 / max(hop, 1))
-    for n in range(hop):
-        rise = f32(0.5) - f32(0.5) * cos_cycles(f32(np.int32(n)) * step)
-        out[n] = tail[n] + rise * (kappa * rising[n] / weights[n] - tail[n])
-    falling, weights = piece[middle:], window[middle:]
-    for n in range(len(tail)):
-        tail[n] = kappa * falling[n] / weights[n]
+def _level(dry: Array, level_change: float, powers: Array, limiter: Array, wet: Array) -> None:
+    log_gain = min((_log_power(dry, powers[0]) - _log_power(wet, powers[1])) / 2, MAX_LEVEL_NEPERS)
+    log_gain += _LOG_10 * level_change
+    limiter[0] = max(limiter[0] - PEAK_DECAY, math.log(peak(dry) + PEAK_FLOOR))
+    excess = math.log((peak(wet) + PEAK_FLOOR) / LIMITED_PEAK_RATIO) + log_gain - limiter[0]
+    limiter[1] = max(limiter[1] - LIMITER_RELEASE, excess, 0.0)
+    gain, ceiling = math.exp(log_gain - limiter[1]), f32(MAX_PEAK_RATIO * math.exp(limiter[0]))
+    start, step = f32(limiter[2]), f32((gain - limiter[2]) / len(wet))
+    for n in range(len(wet)):
+        wet[n] = min(max(wet[n] * (start + step * f32(np.int32(n))), -ceiling), ceiling)
+    limiter[2] = gain
 
 
 @compiled
-def _filter(
-    plan: Plan,
-    window: Array,
-    positions: Array,
-    sample_rate: int,
-    powers: Array,
-    tail: Array,
-    gains: Array,
-    source: Array,
-    shifted: Array,
-    centres: Array,
-    first_hop: int,
-    measured_frames: int,
-    *features: Array,
-) -> Array:
-    """`source` and `shifted` start at the same time."""
-    f0_hz, target_hz, envelope, mel, converted = borrowed(features)
-    plan, window, source, shifted = borrowed((plan, window, source, shifted))
-    reach, bins, start = len(window) // 2, len(positions), centres[0] - first_hop
-    signal, out = np.empty(2 * bins - 2, f32), np.empty(centres[-1] - start, f32)
-    real, imaginary = np.empty(bins, f32), np.empty(bins, f32)
-    last = start
-    for frame, centre in enumerate(centres):
-        # The frame after the last has no envelope of its own, and keeps the last gains.
-        if frame < measured_frames:
-            log_envelope(plan, shifted, centre, target_hz[frame], sample_rate, gains)
-            _to_gains(gains, envelope[frame], mel[frame], converted[frame], positions)
-            _comb(gains, f0_hz[frame], target_hz[frame], sample_rate)
-        wanted = _windowed(source[centre - reach :], window, signal)
-        _windowed(shifted[centre - reach :], window, signal)
-        rfft(plan, signal, real, imaginary)
-        found = _apply(gains, real, imaginary)
-        irfft(plan, real, imaginary, signal)
-        # The floor keeps a long silence clear of the denormal numbers, which are slow.
-        for index in range(2):
-            powers[index] = max(LEVELLING_MEMORY * powers[index], 1e-40)
-        ratio = (wanted + POWER_FLOOR) / (found + POWER_FLOOR)
-        if target_hz[frame] > MIN_VOICED_HZ:
-            powers[0] += wanted * 100.0 ** (mel_level(converted[frame]) - mel_level(mel[frame]))
-            powers[1] += found
-            ratio = (powers[0] + POWER_FLOOR) / (powers[1] + POWER_FLOOR)
-        kappa = math.exp(min(max(math.log(ratio) / 2, -MAX_POST_GAIN), MAX_POST_GAIN))
-        _crossfade(signal, window, f32(kappa), tail, out[last - start : centre - start])
-        last = centre
-    return out
+def _filter(plan: Plan, positions: Array, state: State, gains: Array, out: Array) -> None:
+    """Fill `out` with the newest hop, fading from the last filter to the one with `gains`."""
+    room = np.empty((3, len(state.shifted)), f32)
+    spectrum, newer = np.empty((2, len(positions)), f32), np.empty(len(out), f32)
+    rfft(plan, state.shifted, spectrum[0], spectrum[1])
+    _filtered(plan, spectrum, state.response, room, out)
+    if not np.array_equal(gains, state.gains):
+        copy(gains, state.gains)
+        _design(plan, positions, gains, room, state.response)
+        _filtered(plan, spectrum, state.response, room, newer)
+        step = f32(1 / max(1, len(out)))
+        for n in range(len(out)):
+            out[n] += f32(np.int32(n)) * step * (newer[n] - out[n])
 
 
-@compiled
-def _copy(values: Array, out: Array) -> None:
-    """Copy as many values as both arrays hold."""
-    for n in range(min(len(values), len(out))):
-        out[n] = values[n]
-
-
-@inlined
-def _hops_apart(first: int, frame: int, sample_rate: int) -> int:
-    """The samples from the centre of the frame `first` to that of `frame`."""
-    return frame * sample_rate // FRAME_RATE - first * sample_rate // FRAME_RATE
-
-
-@compiled
+@exact
 def shift_and_filter(
     plan: Plan,
-    window: Array,
     positions: Array,
     sample_rate: int,
-    powers: Array,
-    tail: Array,
-    gains: Array,
-    grains: Array,
-    shifted: Array,
+    state: State,
+    given: Array,
     audio: Array,
     centres: Array,
     first: int,
-    frame_count: int,
-    phases: Array,
     features: tuple[Array, ...],
 ) -> Array:
     """The output samples up to the last of `centres`, which start at the frame `first`.
 
-    `shifted` starts where the first frame's window does, and is moved on to the next call's. With
-    no `grains`, it holds all of another shifter's output, and stays.
+    `given` is empty, or all of another shifter's output.
     """
-    (f0_hz, target_hz), count, centre = features[:2], len(centres), centres[0]
-    signal = shifted[_hops_apart(0, first, sample_rate) :]
-    if len(grains):
-        signal = np.empty(
-            centre + _hops_apart(first, first + count + AHEAD_FRAMES, sample_rate), f32
+    plan, positions, state, audio, features = borrowed((plan, positions, state, audio, features))
+    controls, shifted = state.controls, state.shifted
+    origin = max(0, first - 1) * sample_rate // FRAME_RATE
+    start = centres[0] - (first * sample_rate // FRAME_RATE - origin)
+    out, done = np.empty(centres[-1] - start, f32), 0
+    for frame, centre in enumerate(centres):
+        for index, values in enumerate(features[:4]):
+            controls[index, 0], controls[index, 1] = controls[index, 1], values[frame]
+        hop, dry = out[done : centre - start], audio[start + done : centre]
+        copy(shifted[len(hop) :], shifted)
+        newest = shifted[len(shifted) - len(hop) :]
+        if len(given):
+            copy(given[origin + done :], newest)
+        else:
+            both = controls[0], controls[1], controls[2], controls[3]
+            psola.shift_hop(dry, both, sample_rate, state.grains, newest)
+        _filter(plan, positions, state, features[4][frame], hop)
+        if len(hop):
+            _level(dry, features[5][frame], state.powers, state.limiter, hop)
+        done += len(hop)
+    return out
+
+
+class SynthStream(FrameStream):
+    """The stream of `ShiftAndFilter`."""
+
+    def __init__(self, synth: Component, sample_rate: int, given: Array | None = None) -> None:
+        """`given` (time,) is the whole output of another shifter, to use in place of PSOLA."""
+        reach, hop = psola.reach_samples(sample_rate), math.ceil(sample_rate / FRAME_RATE)
+        super().__init__(synth, sample_rate, FRAME_RATE, behind=reach + hop, ahead=reach)
+        size, positions = fft_size(sample_rate), bin_positions(sample_rate).numpy()
+        state = State(
+            np.zeros((len(GRAIN_FEATURES), 2), f32),
+            psola.new_grains(),
+            np.zeros(size, f32),
+            np.full(FILTER_BANDS, np.nan, f32),
+            np.zeros((2, len(positions)), f32),
+            np.zeros((2, 2)),
+            np.array([-np.inf, 0, 1]),
         )
-        _copy(shifted, signal)
-        for frame in range(AHEAD_FRAMES - 1 if first else 0, count + AHEAD_FRAMES - 1):
-            start = centre + _hops_apart(first, first + frame, sample_rate)
-            end = centre + _hops_apart(first, first + frame + 1, sample_rate)
-            pitch = f0_hz[frame:], target_hz[frame:], phases[frame:]
-            psola.shift_hop(audio[start:], pitch, sample_rate, grains, signal[start:end])
-        _copy(signal[_hops_apart(first, first + count, sample_rate) :], shifted)
-    first_hop = _hops_apart(max(0, first - 1), first, sample_rate)
-    state, timing = (powers, tail, gains), (first_hop, frame_count - first)
-    return _filter(
-        plan, window, positions, sample_rate, *state, audio, signal, centres, *timing, *features
-    )
-
-
-class FilterStream(FrameStream):
-    """The stream of `FilterSynth`."""
-
-    def __init__(self, synth: Component, sample_rate: int, shifted: Array | None = None) -> None:
-        """`shifted` (time,) is the whole output of another shifter, to use in place of PSOLA."""
-        reach, hop = reach_samples(sample_rate), math.ceil(sample_rate / FRAME_RATE)
-        super().__init__(
-            synth,
-            sample_rate,
-            FRAME_RATE,
-            behind=reach,
-            ahead=AHEAD_FRAMES * hop + psola.reach_samples(sample_rate),
-            ahead_frames=dict.fromkeys(PITCH_FEATURES, AHEAD_FRAMES),
-        )
-        window, positions = (values.numpy() for values in constants(sample_rate))
-        state = np.zeros(2), np.zeros(hop, f32), np.ones(len(positions), f32)
-        shifter = psola.new_state(), np.zeros(reach + AHEAD_FRAMES * hop, f32)
-        if shifted is not None:
-            shifter = np.zeros(0), np.pad(shifted, (reach, 2 * reach + 2 * hop))
-        plan = plan_fft(fft_size(sample_rate))
-        self.arguments = (plan, window, positions, sample_rate, *state, *shifter)
+        given = np.zeros(0, f32) if given is None else given
+        self.arguments = (plan_fft(size), positions, sample_rate, state, given)
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
         """The output samples (time,) up to the last of `centres`."""
-        controls = self.frame, self.frame_count, features["pulse_phase"], _controls(features)
-        return {SAMPLES: shift_and_filter(*self.arguments, audio, centres, *controls)}
+        controls = operator.itemgetter(*FEATURES)(features)
+        return {SAMPLES: shift_and_filter(*self.arguments, audio, centres, self.frame, controls)}

@@ -1,7 +1,7 @@
-"""Lent's PSOLA pitch shifter (1989): periods of the input, laid down at another spacing.
+"""Streaming PSOLA (Lent, 1989): periods of the input, laid down at another spacing and speed.
 
-Two grains sound at any time, one fading out and one in. Each is the input under a fixed delay,
-chosen so that a pulse falls on the grain's middle. So it needs to see only half a period ahead.
+Two grains sound at any time, one fading out and one in. The spacing sets the pitch, and the speed
+at which a grain is read moves its formants. Between unvoiced grains the input passes as it is.
 """
 
 import math
@@ -10,142 +10,156 @@ import numpy as np
 import torch
 from numpy import float32 as f32
 from torch import Tensor
-from torch.nn import functional as F
 
 from zoo.dsp import MIN_VOICED_HZ
-from zoo.kernels.jit import compiled
+from zoo.kernels.dispatch import needs_plain_path
+from zoo.kernels.jit import compiled, exact
 from zoo.kernels.math import cos_cycles
 from zoo.kernels.rows import as_array
-from zoo.kernels.simd import Code, Memory, vector_code
 from zoo_rtsvc_filter.specs import FRAME_RATE, MIN_F0_HZ
+from zoo_rtsvc_filter.synthesis.grain_reading import (
+    INTERPOLATORS,
+    STEPS,
+    TAPS,
+    plain_read_grains,
+    read_grains,
+)
 
 Array = np.ndarray
-_TAPS, _STEPS = 16, 256
-_UNVOICED_HZ = 300.0
-
-
-def _interpolators() -> Array:
-    """(steps, taps): windowed sincs that read a step's share of a sample later."""
-    offsets = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.arange(_STEPS)[:, None] / _STEPS
-    kernels = np.sinc(offsets) * np.i0(6 * np.sqrt(1 - (2 * offsets / _TAPS) ** 2))
-    return (kernels / kernels.sum(axis=1, keepdims=True)).round(12).astype(f32)
-
-
-_INTERPOLATORS = _interpolators()
+Controls = tuple[Array, Array, Array, Array]
+"""For each frame: the source's pitch and the target's in Hz, the pulse phase, and the speed."""
+SPEED_RANGE = (0.75, 1.33)
+_SLOWEST, _FASTEST = SPEED_RANGE
+# A grain is its centre, its lead over the source there, its speed, and its longest half window.
+_CENTRE, _LEAD, _SPEED, _REACH = range(4)
+_UNVOICED_REACH, _UNVOICED_SECONDS = 1e9, 0.002
+# A grain is centred this long after its pulse, so that it holds more of the ringing.
+_DELAY_CYCLES = 0.2
+_LOWEST_TARGET_HZ = 12.5
 
 
 def reach_samples(sample_rate: int) -> int:
     """How far a grain reads to each side of the sample that it makes."""
-    return math.ceil(sample_rate / (2 * MIN_F0_HZ)) + _TAPS // 2 + 1
+    return math.ceil(sample_rate / MIN_F0_HZ * (1 / _SLOWEST - 0.5)) + TAPS // 2 + 2
 
 
-def new_state() -> Array:
-    """The share of the way to the next grain, the ratio on that way, and the two grains' leads."""
-    return np.array([0.0, 1.0, 0.0, 0.0])
+def new_grains() -> Array:
+    """The grain that fades out and the one that fades in, with times from the next hop's start."""
+    return np.array([[-1.0, 0.0, 1.0, _UNVOICED_REACH], [0.0, 0.0, 1.0, _UNVOICED_REACH]])
+
+
+@exact
+def _within(value: float, least: float, most: float) -> float:
+    """Also for NaN, since a grain's place decides which memory is read."""
+    return min(value, most) if value > least else least
+
+
+@exact
+def _next_grain(controls: Controls, length: int, sample_rate: int, grains: Array) -> None:
+    """Follow the newer of `grains` by another, in a hop of `length` between two frames."""
+    f0_hz, target_hz, phases, speeds = controls
+    for field in range(4):
+        grains[0, field] = grains[1, field]
+    now, was_voiced = grains[0, _CENTRE], grains[0, _REACH] < _UNVOICED_REACH
+    starts_voiced = min(f0_hz[0], target_hz[0]) > MIN_VOICED_HZ
+    ends_voiced = min(f0_hz[1], target_hz[1]) > MIN_VOICED_HZ
+    first, second = int(not starts_voiced), int(ends_voiced)
+    is_voiced = ends_voiced or (starts_voiced and now < length / 2)
+    if not is_voiced or (f0_hz[second] == target_hz[second] and speeds[second] == 1):
+        gap = min(grains[0, _REACH], _UNVOICED_SECONDS * sample_rate)
+        grains[1, _CENTRE], grains[1, _LEAD] = now + gap, 0.0
+        grains[1, _SPEED], grains[1, _REACH] = 1.0, _UNVOICED_REACH
+        return
+    # In cycles a sample. Only a glide is carried on past the hop's end, and no jump.
+    source_hz = _within(f0_hz[second], MIN_F0_HZ, sample_rate / 4)
+    step = source_hz / sample_rate
+    change = f0_hz[second] / f0_hz[first] - 1
+    rise = change * step / length if abs(change) < 0.08 else 0.0
+    ratio = _within(target_hz[second], _LOWEST_TARGET_HZ, sample_rate / 3) / source_hz
+    since = now - second * length
+    phase = (
+        _within(phases[second] % 1, 0.0, 1.0) - _DELAY_CYCLES + since * (step + rise * since / 2)
+    )
+    # A note's first grain lies on the source's own pulse, and with no change of pitch all do.
+    is_free = was_voiced and f0_hz[second] != target_hz[second]
+    least = 0.5 if was_voiced else 0.3
+    cycles = 1 / ratio if is_free else (-phase - least) % 1 + least
+    step += rise * min(since + cycles / step / 2, length)
+    step = max(step, MIN_F0_HZ / sample_rate)
+    speed = _within(speeds[second], _SLOWEST, _FASTEST)
+    grains[1, _CENTRE] = now + max(cycles / step, 2.0)
+    grains[1, _LEAD] = -((phase + cycles + 0.5) % 1 - 0.5) / step
+    grains[1, _SPEED], grains[1, _REACH] = speed, 1 / (step * speed)
 
 
 @compiled
 def _plan_hop(
-    f0_hz: Array,
-    target_hz: Array,
-    phases: Array,
-    sample_rate: int,
-    state: Array,
-    leads: Array,
-    weights: Array,
+    controls: Controls, sample_rate: int, grains: Array, leads: Array, weights: Array
 ) -> None:
     """From the first of two frames to the second: each grain's lead, in steps, and its weight."""
-    length = len(leads)
-    starts_voiced, ends_voiced = f0_hz[0] > MIN_VOICED_HZ, f0_hz[1] > MIN_VOICED_HZ
-    first, second = int(not starts_voiced), int(ends_voiced)
-    start_hz, end_hz, wanted_ratio = _UNVOICED_HZ, _UNVOICED_HZ, 1.0
-    if starts_voiced or ends_voiced:
-        start_hz = min(max(f0_hz[first], MIN_F0_HZ), sample_rate / 4)
-        end_hz = min(max(f0_hz[second], MIN_F0_HZ), sample_rate / 4)
-        wanted_ratio = min(
-            max(target_hz[second] / f0_hz[second], 1 / 16), sample_rate / (3 * end_hz)
-        )
-    cycles = (start_hz + end_hz) / (2 * sample_rate) * length
-    phase = phases[0] if starts_voiced else phases[1] - cycles
-    miss = (phases[1] - phase - cycles + 0.5) % 1 - 0.5 if ends_voiced else 0.0
-    miss = min(max(miss, -cycles / 2), cycles / 2)
-
-    way, ratio, old_lead, new_lead = state
-    first_step, rise = start_hz / sample_rate, (end_hz - start_hz) / (length * sample_rate)
-    # Going down, a grain keeps to two of the input's periods, and leaves a gap.
-    narrowing, correction = max(1.0, 1 / ratio), miss / length
-    for n in range(length):
-        step = first_step + rise * (n + 0.5)
-        if way >= 1:
-            way = (way - 1) % 1 * min(1.0, wanted_ratio / ratio)
-            ratio, old_lead = wanted_ratio, new_lead
-            past_pulse = (phase + (1 - way) / ratio + 0.5) % 1 - 0.5
-            # With no shift, the grains are the input itself.
-            new_lead = 0.0 if ratio == 1 else np.rint(-past_pulse / step * _STEPS)
-            narrowing = max(1.0, 1 / ratio)
-        leads[n, 0], leads[n, 1] = old_lead, new_lead
-        weights[n, 0], weights[n, 1] = way * narrowing, (1 - way) * narrowing
-        step = max(step + correction, 0.0)
-        phase, way = phase + step, way + ratio * step
-    state[0], state[1], state[2], state[3] = way, ratio, old_lead, new_lead
-    distances = weights.reshape(-1)
-    for n in range(len(distances)):
-        distances[n] = f32(0.5) + f32(0.5) * cos_cycles(f32(0.5) * min(distances[n], f32(1)))
-
-
-@vector_code
-def _render(
-    code: Code, audio: Memory, leads: Memory, weights: Memory, kernels: Memory, out: Memory
-) -> None:
-    with code.loop(out.size) as n:
-        grains = []
-        for place in (n * 2, n * 2 + 1):
-            lead = (leads + place).load()
-            whole = lead // _STEPS
-            taps = (kernels + (lead - whole * _STEPS) * _TAPS).load(_TAPS)
-            weight = (weights + place).load().spread(_TAPS)
-            grains.append((audio + (n + whole - (_TAPS // 2 - 1))).load(_TAPS) * taps * weight)
-        (out + n).store((grains[0] + grains[1]).summed())
+    length, done = len(leads), 0
+    while done < length:
+        if grains[1, _CENTRE] <= done:
+            _next_grain(controls, length, sample_rate, grains)
+        end = min(length, math.ceil(grains[1, _CENTRE]))
+        gap = grains[1, _CENTRE] - grains[0, _CENTRE]
+        for side in range(2):
+            # A window ends at the next grain, or before the source's next pulse if that is nearer.
+            half = f32(min(gap, grains[side, _REACH]))
+            centre, lead = f32(grains[side, _CENTRE]), f32(STEPS * grains[side, _LEAD])
+            gaining = f32(STEPS * (grains[side, _SPEED] - 1))
+            for n in range(done, end):
+                offset = min(max(f32(np.int32(n)) - centre, -half), half)
+                leads[np.uint64(n), side] = np.int32(np.rint(lead + gaining * offset))
+                weights[np.uint64(n), side] = offset / half
+        done = max(done, end)
+    grains[0, _CENTRE] -= length
+    grains[1, _CENTRE] -= length
+    places = weights.reshape(-1)
+    for n in range(len(places)):
+        places[n] = f32(0.5) + f32(0.5) * cos_cycles(f32(0.5) * places[n])
 
 
 @compiled
 def shift_hop(
-    audio: Array, pitch: tuple[Array, Array, Array], sample_rate: int, state: Array, out: Array
+    audio: Array, controls: Controls, sample_rate: int, grains: Array, out: Array
 ) -> None:
-    """Fill `out` with one shifted hop. `pitch` is the `f0`, target and phase of its two frames.
+    """Fill `out` with the shifted hop between the first two frames of `controls`.
 
     `out[0]` is for the time of `audio[0]`, which must be a view with its past before it.
     """
     leads, weights = np.empty((len(out), 2), np.int64), np.empty((len(out), 2), f32)
-    _plan_hop(*pitch, sample_rate, state, leads, weights)
-    _render(audio, leads, weights, _INTERPOLATORS, out)
+    _plan_hop(controls, sample_rate, grains, leads, weights)
+    read_grains(audio, leads, weights, INTERPOLATORS, out)
 
 
-def _plan(sample_rate: int, f0_hz: Array, target_hz: Array, phases: Array) -> tuple[Tensor, Tensor]:
-    marks = np.arange(len(f0_hz)) * sample_rate // FRAME_RATE
-    leads, weights = np.empty((marks[-1], 2), np.int64), np.empty((marks[-1], 2), f32)
-    state = new_state()
-    for frame in range(len(marks) - 1):
-        two, hop = slice(frame, frame + 2), slice(marks[frame], marks[frame + 1])
-        _plan_hop(
-            f0_hz[two], target_hz[two], phases[two], sample_rate, state, leads[hop], weights[hop]
-        )
-    return torch.from_numpy(leads), torch.from_numpy(weights)
+@exact
+def _plan(controls: Controls, sample_rate: int, grains: Array) -> tuple[Array, Array]:
+    f0_hz, target_hz, phases, speeds = controls
+    length = (len(f0_hz) - 1) * sample_rate // FRAME_RATE
+    leads, weights = np.empty((length, 2), np.int64), np.empty((length, 2), f32)
+    for n in range(len(f0_hz) - 1):
+        hop = slice(n * sample_rate // FRAME_RATE, (n + 1) * sample_rate // FRAME_RATE)
+        own = f0_hz[n:], target_hz[n:], phases[n:], speeds[n:]
+        _plan_hop(own, sample_rate, grains, leads[hop], weights[hop])
+    return leads, weights
 
 
-def shift_by_psola(
-    samples: Tensor, f0_hz: Tensor, target_hz: Tensor, phases: Tensor, sample_rate: int
-) -> Tensor:
-    """Shift `samples` (time,) from `f0_hz` to `target_hz` (frames,), with a gradient to them.
+@exact
+def _read(audio: Array, leads: Array, weights: Array) -> Array:
+    out = np.empty(len(leads), f32)
+    read_grains(audio, leads, weights, INTERPOLATORS, out)
+    return out
 
-    `phases` (frames,) are the pitch marks. The result ends at the last frame's centre.
+
+def shift_by_psola(samples: Tensor, controls: tuple[Tensor, ...], sample_rate: int) -> Tensor:
+    """Shift a whole take (time,) as a stream would, up to the last frame of the `Controls`.
+
+    Gradients reach only the samples.
     """
-    controls = (as_array(values.float()) for values in (f0_hz, target_hz, phases))
-    leads, weights = (values.to(samples.device) for values in _plan(sample_rate, *controls))
-    reach = reach_samples(sample_rate)
-    padded = F.pad(samples, (reach, max(0, len(leads) - len(samples)) + reach))
-    times = torch.arange(len(leads), device=samples.device)[:, None]
-    firsts, steps = times + leads // _STEPS + reach - (_TAPS // 2 - 1), leads % _STEPS
-    kernels = torch.from_numpy(_INTERPOLATORS).to(samples)
-    grains = sum(padded[firsts + tap] * kernels[steps, tap] for tap in range(_TAPS))
-    return (grains * weights).sum(dim=-1)
+    arrays = tuple(as_array(values.float()) for values in controls)
+    (leads, weights), reach = _plan(arrays, sample_rate, new_grains()), reach_samples(sample_rate)
+    if needs_plain_path(samples):
+        return plain_read_grains(samples, torch.from_numpy(leads), torch.from_numpy(weights), reach)
+    padded = np.pad(as_array(samples), (reach, reach + max(0, len(leads) - len(samples))))
+    return torch.from_numpy(_read(padded[reach:], leads, weights))

@@ -1,136 +1,104 @@
-"""Both networks as one ONNX graph of a single step, with explicit state (section 3.3)."""
+"""The filter model as one ONNX graph of a single step, with explicit state (section 3.3)."""
 
-import io
-import json
-import warnings
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from zoo import Analyzer, Audio, Call, Model, Synth, ZooError, dsp
-from zoo.authoring import replacing, require_extra
-from zoo_diffworld.api import PhoneEncoder
-from zoo_rtsvc_filter.networks.decoder import FilterDecoder
-from zoo_rtsvc_filter.networks.input_features import SUMS
-from zoo_rtsvc_filter.networks.target import Target
-from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE
+from zoo import Call, Model, ZooError
+from zoo_rtsvc_filter.networks.converter import Converter
+from zoo_rtsvc_filter.networks.filter_model import Wish
+from zoo_rtsvc_filter.networks.memory import Memory
+from zoo_rtsvc_filter.networks.rows import rows_of_steps, step_inputs
+from zoo_rtsvc_filter.specs import FRAME_RATE
+from zoo_rtsvc_filter.tools import graphs
 
-FORMAT_VERSION = 1
-_FEATURES = ("mfcc", "world_mel", "f0", "loudness", "target_f0", "voice", "mix")
-_DELAYED = ("world_mel", "target_f0", "voice", "mix")
-_STATES = (
-    *("phone_output", "phone_cell", "sums", "output", "cell", "started"),
-    *(f"last_{name}" for name in _DELAYED),
-)
-_OUTPUTS = ("converted_mel", "phones")
-_TOLERANCE = 1e-3
-_CHECK_RATE, _CHECK_SECONDS = 24_000, 2
+FORMAT_VERSION = 2
+_SIGNALS = ("mfcc_before", "mfcc", "f0", "world_mel", "target_f0")
+_OUTPUTS = ("filter_gain", "level_change", "grain_speed")
+_CHECKED_MIX, _CHECKED_FORMANT_SHIFT = 0.9, 1.0
 
 
 class _Step(nn.Module):
-    """Reads a frame, and converts the one before. Every state starts as zeros."""
+    """Reads 20 ms, and gives its controls. Every state starts as zeros."""
 
-    def __init__(self, encoder: PhoneEncoder, decoder: FilterDecoder) -> None:
+    tables: Tensor
+    embeddings: Tensor
+
+    def __init__(self, converter: Converter) -> None:
         super().__init__()
-        self.encoder, self.decoder = encoder, decoder
+        self.network = converter.network
+        voices = [converter.voice({"voice": name}) for name in converter.config.voices]
+        self.register_buffer("tables", torch.cat([voice.table for voice in voices]))
+        self.register_buffer("embeddings", torch.cat([voice.embedding[0] for voice in voices]))
+        self.state_names: tuple[str, ...] = ()
 
-    def first_state(self) -> list[Tensor]:
-        """The tensors of `_STATES` before the first frame."""
-        encoder, decoder = self.encoder.config, self.decoder.config
-        phones, trunk = (encoder.layers, 1, encoder.width), (1, decoder.width)
-        delayed = (1, BANDS), (1,), (1, decoder.voices), (1,)
-        shapes = phones, phones, (1, SUMS), trunk, trunk, (1,), *delayed
-        return [torch.zeros(shape) for shape in shapes]
+    def controls(
+        self, signals: list[Tensor], options: list[Tensor], memory: Memory
+    ) -> list[Tensor]:
+        """`_OUTPUTS` (1, steps, channels), of `_SIGNALS` (1, steps, ...) and the three options."""
+        (before, mfcc, f0_hz, mel, target_hz), (shares, mix, semitones) = signals, options
+        table = (shares @ self.tables.flatten(1)).reshape(1, *self.tables.shape[1:])
+        embedding = (shares @ self.embeddings)[:, None]
+        rows = rows_of_steps(self.network.content, before, mfcc, f0_hz, mel, memory)
+        wish = Wish(table, embedding, target_hz, mix, 2 ** (semitones / 12))
+        return [*self.network(rows, wish, memory)]
 
     def forward(self, *inputs: Tensor) -> tuple[Tensor, ...]:
-        """From `_FEATURES` and `_STATES`, each (1, ...), to `_OUTPUTS` and the next states."""
-        frame = {name: values[:, None] for name, values in zip(_FEATURES, inputs, strict=False)}
-        phone_output, phone_cell, sums, output, cell, started, *last = inputs[len(_FEATURES) :]
-        mfcc = self.encoder.scaled(frame["mfcc"])
-        hidden, phone_state = self.encoder.trunk(mfcc, (phone_output, phone_cell))
-        frame["phones"] = self.encoder.classify(hidden).softmax(dim=-1)
-        encoded, state = self.decoder.listener(frame, Call(), (sums, output, cell))
-        before = {name: values[:, None] for name, values in zip(_DELAYED, last, strict=True)}
+        """From the signals, options and states, each (1, ...), to `_OUTPUTS` and next states."""
+        signals, (voice, mix, shift, *state) = inputs[: len(_SIGNALS)], inputs[len(_SIGNALS) :]
+        memory = Memory(zip(self.state_names, state, strict=True))
+        steps = [values[:, None] for values in signals]
+        gains, level, speed = self.controls(steps, [voice, mix, shift], memory)
         return (
-            self.decoder.run_head(encoded, before, Call())[:, 0],
-            frame["phones"][:, 0],
-            *phone_state,
-            # The first frame has none before it, so the decoder leaves it out.
-            *(started * values.float() for values in state),
-            started.clamp(1, 1),
-            *(frame[name][:, 0] for name in _DELAYED),
+            gains[:, 0],
+            level[:, 0, 0],
+            speed[:, 0, 0],
+            *(memory[key] for key in self.state_names),
         )
 
 
-def _test_features(model: Model) -> dict[str, Tensor]:
-    """Everything up to the decoder's output, for a glide that fades into noise and back."""
-    share = torch.linspace(0, 1, _CHECK_RATE * _CHECK_SECONDS)[None]
-    f0_hz, noise = 120 * 3**share, 0.02 * dsp.white_noise(0, share.shape[1], seed=0)
-    pulses = dsp.pulse_train(dsp.phase_cycles(f0_hz, _CHECK_RATE), f0_hz, _CHECK_RATE)
-    samples = 0.1 * pulses / pulses.std() * (15 * share).sin().relu() + noise * share
-    model, call = model.at_rate(_CHECK_RATE), Call({"voice": model.part(Target).config.voices[-1]})
-    features = dict(model.analyze(Audio(samples, _CHECK_RATE)))
-    for part in model.components.values():
-        if not isinstance(part, Analyzer | Synth):
-            features |= part(features, call)
-    return features
-
-
-def _worst_difference(graph: bytes, step: _Step, features: dict[str, Tensor]) -> float:
-    """Between the graph, stepped by ONNX Runtime, and torch on all the frames at once."""
-    import onnxruntime
-
-    session = onnxruntime.InferenceSession(graph, providers=["CPUExecutionProvider"])
-    state, made = [values.numpy() for values in step.first_state()], []
-    for frame in range(features["f0"].shape[1]):
-        inputs = {name: features[name][:, frame].numpy() for name in _FEATURES}
-        mel, phones, *state = session.run(None, inputs | dict(zip(_STATES, state, strict=True)))
-        made.append((mel[0], phones[0]))
-    mels, posteriors = map(np.stack, zip(*made, strict=True))
-    phones = step.encoder.logits(features["mfcc"], Call()).softmax(dim=-1)
-    mel = step.decoder.convert(features | {"phones": phones}, Call())
-    gaps = (mels[1:] - mel[0, :-1].numpy(), posteriors - phones[0].numpy())
-    return float(np.max([np.abs(gap).max() for gap in gaps]))
+def _stepped(
+    session: Any, signals: Mapping[str, Tensor], others: Mapping[str, Tensor]
+) -> np.ndarray:
+    """The graph's outputs side by side, (steps, channels), by ONNX Runtime."""
+    names, made = [item.name.removeprefix("next_") for item in session.get_outputs()], []
+    inputs = {name: values.numpy() for name, values in others.items()}
+    for step in range(signals["f0"].shape[1]):
+        inputs |= {name: values[:, step].numpy() for name, values in signals.items()}
+        found = dict(zip(names, session.run(None, inputs), strict=True))
+        made.append(np.concatenate([found.pop(name).ravel() for name in _OUTPUTS]))
+        inputs |= found
+    return np.stack(made)
 
 
 @torch.no_grad()
 def export_onnx(model: Model, out: Path) -> str:
     """Write the graph to `out` if ONNX Runtime agrees with torch, and say by how much."""
-    require_extra("export", "onnx", "onnxruntime")
-    import onnx
-
-    if out.is_dir() or not out.suffix:
-        out = out / "rtsvc-filter.onnx"
-    if out.suffix.lower() != ".onnx":
-        raise ZooError(f"{out} would hold an ONNX graph. End it in .onnx, or name a folder.")
-    step, target = _Step(model.part(PhoneEncoder), model.part(FilterDecoder)), model.part(Target)
-    if not step.encoder.config.causal:
-        raise ZooError(f"{model.name} cannot go a step at a time: its phone encoder is not causal.")
-    features, traced = _test_features(model), io.BytesIO()
-    # The newer exporter needs another package, and takes twenty times as long.
-    with warnings.catch_warnings(action="ignore"):
-        torch.onnx.export(
-            step.eval(),
-            (*(features[name][:, 0] for name in _FEATURES), *step.first_state()),
-            traced,  # type: ignore[arg-type]
-            input_names=[*_FEATURES, *_STATES],
-            output_names=[*_OUTPUTS, *(f"next_{name}" for name in _STATES)],
-            opset_version=17,
-            dynamo=False,
-        )
-    graph = onnx.load_from_string(traced.getvalue())
+    out, converter = graphs.graph_path(out), model.part(Converter)
+    if not (voices := converter.config.voices):
+        raise ZooError(f"{model.name} has no voice to export. `zoo rtsvc-voice` gives it one.")
+    step, features = _Step(converter), graphs.trial_features(model, Call({"voice": voices[-1]}))
+    heard = *step_inputs(features), features["target_f0"][:, ::2]
+    signals, memory = dict(zip(_SIGNALS, heard, strict=True)), Memory()
+    options = {
+        "voice": torch.eye(len(voices))[-1:],
+        "mix": torch.tensor([_CHECKED_MIX]),
+        "formant_shift": torch.tensor([_CHECKED_FORMANT_SHIFT]),
+    }
+    wanted = torch.cat(step.controls([*heard], [*options.values()], memory), dim=-1)[0].numpy()
+    step.state_names = tuple(memory)
+    state = {name: torch.zeros(values.shape) for name, values in memory.items()}
     facts = {
         "format_version": FORMAT_VERSION,
-        "frame_rate": FRAME_RATE,
-        "voices": target.config.voices,
-        "registers_hz": target.registers_hz.tolist(),
+        "frame_rate": FRAME_RATE // 2,
+        "voices": voices,
+        "registers_hz": converter.registers_hz.tolist(),
     }
-    onnx.helper.set_model_props(graph, {name: json.dumps(fact) for name, fact in facts.items()})
-    content = graph.SerializeToString()
-    if not (worst := _worst_difference(content, step, features)) <= _TOLERANCE:
-        raise ZooError(f"the ONNX graph is {worst:.2g} off torch's result, so it was not written.")
-    with replacing(out) as temporary:
-        temporary.write_bytes(content)
-    return f"{out}: within {worst:.1e} of torch over {features['f0'].shape[1]} steps"
+    inputs = {name: values[:, 0] for name, values in signals.items()} | options
+    graph = graphs.traced(step, inputs, state, _OUTPUTS, facts)
+    made = _stepped(graphs.session_of(graph), signals, options | state)
+    return graphs.write_checked(graph, out, float(np.abs(made - wanted).max()), len(made))

@@ -1,51 +1,44 @@
-"""What is cached of each training file: the features as a stream would measure them."""
+"""What is cached of each training file, and the shifter's part in making more of it."""
 
-import functools
-from collections.abc import Sequence
+from pathlib import Path
 
 import torch
 from torch import Tensor
 
-from zoo import Audio, Call, Model
-from zoo.training import Recording, resampled_recording
-from zoo_diffworld.api import PhoneEncoder
-from zoo_rtsvc_filter import chains
-from zoo_rtsvc_filter.specs import FRAME_RATE, MEL, TRAINED_RATE
+from zoo import Audio, Call, dsp
+from zoo.training import Recipe, Recording, voice_label
+from zoo_rtsvc_filter.analysis.measuring import measure
+from zoo_rtsvc_filter.analysis.pitch_marks import PitchMarks
+from zoo_rtsvc_filter.specs import FRAME_RATE, RateConfig
+from zoo_rtsvc_filter.synthesis.psola import shift_by_psola
 
-HOP = TRAINED_RATE // FRAME_RATE
-FRAME_FEATURES = ("f0", "loudness", "mfcc", "world_mel")
-_PIECE_FRAMES = 800
-
-
-@functools.cache
-def _analyzer() -> Model:
-    with torch.random.fork_rng(devices=[]):
-        return Model(chains.analysis() | chains.conversion(["voice"]))
+SAMPLE_RATE = 16_000
+"""It holds every band that the converter reads."""
+HOP = SAMPLE_RATE // FRAME_RATE
 
 
-def measure(audio: Audio) -> Recording:
-    """Analyze a file. `world_mel` has all 80 bands, which distillation and perturbation read."""
-    recording = resampled_recording(audio, TRAINED_RATE)
-    features = _analyzer().analyze(Audio(recording["samples"], TRAINED_RATE))
-    recording |= {name: features[name] for name in ("f0", "loudness", "mfcc")}
-    return recording | {"world_mel": MEL.compress(features["envelope"])}
+class MeasuringRecipe(Recipe):
+    """Keeps each file's samples and features, and takes its folder for its voice."""
+
+    cache_key = "rtsvc-filter measured 1"
+    description = (
+        "Live voice conversion by a pitch shift and a neural filter (after Nercessian and others, "
+        "2023). It departs from the paper as `rtsvc-filter` does, whose card `zoo info "
+        "rtsvc-filter` prints. Use a voice only with its owner's consent."
+    )
+
+    def prepare(self, audio: Audio) -> Recording:
+        """A file's samples at 16 kHz, and its features as a stream would measure them."""
+        samples = dsp.resample(audio.samples[None], audio.sample_rate, SAMPLE_RATE)[0]
+        return measure(audio) | {"samples": samples}
+
+    def labels(self, path: Path) -> Recording:
+        return voice_label(path)
 
 
-@torch.no_grad()
-def pieces_of(recording: Recording, phone_encoder: PhoneEncoder) -> list[Recording]:
-    """Equal stretches of at most 8 s, with their phones. Those with no voice are left out."""
-    total, like = len(recording["f0"]), next(phone_encoder.parameters())
-    size = max(2, total // -(-total // _PIECE_FRAMES) // 2 * 2)
-    pieces: list[Recording] = []
-    for start in range(0, total - size + 1, size):
-        piece = {name: recording[name][start : start + size] for name in FRAME_FEATURES}
-        if (piece["f0"] > 0).float().mean() > 0.1:
-            piece["samples"] = recording["samples"][start * HOP : (start + size) * HOP]
-            phones = phone_encoder.logits(piece["mfcc"][None].to(like), Call()).softmax(dim=-1)
-            pieces.append({**recording, **piece, "phones": phones[0].cpu()})
-    return pieces
-
-
-def joined(recordings: Sequence[Recording], name: str) -> Tensor:
-    """The feature `name` of all the recordings, end to end."""
-    return torch.cat([recording[name] for recording in recordings])
+def shifted(samples: Tensor, f0_hz: Tensor, target_hz: Tensor, speeds: Tensor) -> Tensor:
+    """What the stream's shifter makes of `samples` (frames * HOP,). The rest are (frames,)."""
+    f0_hz, target_hz, speeds = (torch.cat([own, own[-1:]]) for own in (f0_hz, target_hz, speeds))
+    marks = PitchMarks(RateConfig(SAMPLE_RATE))
+    phases = marks(samples[None], Call(features={"f0": f0_hz[None]}))["pulse_phase"][0]
+    return shift_by_psola(samples, (f0_hz, target_hz, phases, speeds), SAMPLE_RATE)

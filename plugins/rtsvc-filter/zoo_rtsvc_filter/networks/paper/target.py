@@ -16,7 +16,7 @@ from zoo.dsp import MIN_VOICED_HZ
 from zoo.kernels.jit import compiled
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT
 from zoo_diffworld.api import MIX
-from zoo_rtsvc_filter.networks.octave import choose_octave, new_chooser
+from zoo_rtsvc_filter.networks.paper.octave import choose_octave, new_chooser
 from zoo_rtsvc_filter.specs import F0, FRAME_RATE, LOUDNESS, MIX_SHARE, TARGET_F0, voice_spec
 
 # A stream cannot know the take's median pitch, which `match` needs.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
 from typing import ClassVar, cast
 
@@ -25,13 +26,14 @@ from zoo.training import (
 )
 from zoo_diffworld.api import PhoneEncoder
 from zoo_rtsvc_filter import chains
-from zoo_rtsvc_filter.networks.decoder import FilterDecoder
-from zoo_rtsvc_filter.networks.phone_encoder import StreamingPhoneEncoder
-from zoo_rtsvc_filter.networks.target import Target, TargetConfig
-from zoo_rtsvc_filter.training.batches import BacktranslationSampler, DistillationSampler
+from zoo_rtsvc_filter.networks.paper.decoder import FilterDecoder
+from zoo_rtsvc_filter.networks.paper.phone_encoder import StreamingPhoneEncoder
+from zoo_rtsvc_filter.networks.paper.target import Target, TargetConfig
+from zoo_rtsvc_filter.specs import TRAINED_RATE
 from zoo_rtsvc_filter.training.discriminator import SpectralDiscriminator
-from zoo_rtsvc_filter.training.objectives import Objectives
-from zoo_rtsvc_filter.training.recordings import joined, measure
+from zoo_rtsvc_filter.training.paper.batches import BacktranslationSampler, DistillationSampler
+from zoo_rtsvc_filter.training.paper.objectives import Objectives
+from zoo_rtsvc_filter.training.paper.recordings import joined, measure
 
 _MAX_FOUND_VOICES = 4
 _ADVERSARIAL_WEIGHT = 0.5
@@ -55,22 +57,6 @@ class BaseConfig:
     """Stretches of 2.6 s that are to come back as they were."""
     foreign_size: int = 12
     """Stretches distilled from kNN matching, beside those. With 0, wav2vec2 is not downloaded."""
-
-
-@dataclass(frozen=True)
-class OwnVoiceConfig:
-    """The settings of `rtsvc-filter`. A share is a stage's part of the budget."""
-
-    voice: str = ""
-    """Its name in the model. By default, that of the folder that holds most of the recordings."""
-    others_from: str = "rtsvc-filter"
-    """The model that turns the recordings into other voices, for this one to turn back."""
-    feature_share: float = 0.8
-    audio_share: float = 0.2
-    adversarial_share: float = 0.0
-    learning_rate: float = 1e-3
-    batch_size: int = 4
-    foreign_size: int = 8
 
 
 def _with_voices(model: Model, groups: dict[str, list[Recording]]) -> Model:
@@ -115,7 +101,8 @@ class _FilterRecipe(Recipe):
         parts: Sequence[nn.Module],
         sampler: Callable[[Sequence[Recording], np.random.Generator], Batch],
     ) -> list[Stage]:
-        config, rate, judge = self.config, self.config.learning_rate, SpectralDiscriminator()
+        config, rate = self.config, self.config.learning_rate
+        judge = SpectralDiscriminator(TRAINED_RATE, 10_000)
         objectives = Objectives(decoder, config.batch_size)
         optimizer = torch.optim.Adam(judge.parameters(), 2e-4, betas=(0.5, 0.9))
         return [
@@ -157,7 +144,12 @@ class BaseRecipe(_FilterRecipe):
             raise ZooError(f"the phone encoder of {self.config.phones_from} is not causal.")
         phones = StreamingPhoneEncoder(trained.config)
         phones.load_state_dict(trained.state_dict())
-        return Model(chains.analysis() | chains.conversion(["voice"]) | {"phones": phones})
+        return Model(
+            chains.paper_analysis() | chains.paper_conversion(["voice"]) | {"phones": phones}
+        )
+
+    def load_base(self, source: str | PathLike[str]) -> Model:
+        return super().load_base(chains.paper_chain_of(source))
 
     def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
         """Give the model the folders' voices, with their registers."""
@@ -171,15 +163,14 @@ class BaseRecipe(_FilterRecipe):
         return self._stages(decoder, [decoder.listener, decoder.painter], sampler)
 
 
-class OwnVoiceRecipe(_FilterRecipe):
-    """Trains the output head alone, on one voice. The trunk keeps what it knows of others."""
+class OutputHeadRecipe(_FilterRecipe):
+    """Trains the output head alone, on one voice. The trunk keeps what it knows of others.
 
-    Config = OwnVoiceConfig
-    default_base = "rtsvc-filter"
-    default_steps, default_minutes = 600, 10
+    The recipe `rtsvc-filter` hands it a model of the paper's chain, and its own settings.
+    """
 
     def build_model(self) -> Model:
-        return Model(chains.analysis() | chains.conversion(["voice"]))
+        return Model(chains.paper_analysis() | chains.paper_conversion(["voice"]))
 
     def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
         """Give the model one voice, which all the recordings are taken to be."""
@@ -191,6 +182,6 @@ class OwnVoiceRecipe(_FilterRecipe):
 
     def stages(self, model: Model) -> list[Stage]:
         config, decoder = self.config, model.part(FilterDecoder)
-        converter = load(config.others_from)
+        converter = load(chains.paper_chain_of(config.others_from))
         sampler = BacktranslationSampler(model, config.batch_size, config.foreign_size, converter)
         return self._stages(decoder, [decoder.painter], sampler)

@@ -11,7 +11,7 @@ from zoo import Analyzer, Call, FollowsRate, FrameStream
 from zoo.authoring import SAMPLES, run_streamed
 from zoo.kernels.jit import borrowed, compiled, summing
 from zoo_rtsvc_filter import specs
-from zoo_rtsvc_filter.analysis.sliding_sums import decimated, dot
+from zoo_rtsvc_filter.analysis.paper.sliding_sums import decimated, dot
 from zoo_rtsvc_filter.specs import FRAME_RATE, MAX_F0_HZ, MIN_F0_HZ
 
 Array = np.ndarray

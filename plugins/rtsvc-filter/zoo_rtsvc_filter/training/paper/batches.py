@@ -21,10 +21,10 @@ from zoo.training import (
     uniform,
 )
 from zoo_diffworld.api import KnnDistillation, PhoneEncoder, perturb_speaker, timbre
-from zoo_rtsvc_filter.networks.decoder import FilterDecoder
-from zoo_rtsvc_filter.networks.target import Target
+from zoo_rtsvc_filter.networks.paper.decoder import FilterDecoder
+from zoo_rtsvc_filter.networks.paper.target import Target
 from zoo_rtsvc_filter.specs import BANDS
-from zoo_rtsvc_filter.training.recordings import HOP, pieces_of
+from zoo_rtsvc_filter.training.paper.recordings import HOP, pieces_of
 
 _FRAMES = 256
 # kNN matching is slow, so a voice lends only so many pieces of 8 s.

@@ -6,9 +6,9 @@ from torch import Tensor
 from zoo import Call
 from zoo.training import Batch, Outcome
 from zoo_diffworld.api import spectrogram_loss, timbre
-from zoo_rtsvc_filter.networks.decoder import FilterDecoder
+from zoo_rtsvc_filter.networks.paper.decoder import FilterDecoder
 from zoo_rtsvc_filter.specs import BANDS, MEL, TRAINED_RATE
-from zoo_rtsvc_filter.synthesis import filtering
+from zoo_rtsvc_filter.synthesis.paper import filtering
 
 _MSE_WEIGHT = 10.0
 # Of the loss that keeps a band which was never recorded as it is.

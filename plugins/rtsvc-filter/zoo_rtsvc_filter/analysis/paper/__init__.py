@@ -1,0 +1,1 @@
+"""The pitch tracker of the paper's chain."""

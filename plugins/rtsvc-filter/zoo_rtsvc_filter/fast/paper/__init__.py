@@ -1,0 +1,1 @@
+"""The compiled twins of the paper's chain."""

@@ -1,0 +1,126 @@
+"""The filter model as a component: its voices, its options, and its frames."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from types import MappingProxyType
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from zoo import Call, Decoder, FrameStream, Option, ZooError
+from zoo.authoring import needs_plain_path, run_streamed
+from zoo.kernels.rows import map_rows
+from zoo.parts.analyzers import AUTO_PITCH_SHIFT
+from zoo_diffworld.api import FORMANT_SHIFT, MIX, REFERENCE, voice_frames
+from zoo_rtsvc_filter import specs
+from zoo_rtsvc_filter.analysis.reference import measured_reference
+from zoo_rtsvc_filter.fast.converter import ConverterStream
+from zoo_rtsvc_filter.networks import transposition
+from zoo_rtsvc_filter.networks.content import MFCC
+from zoo_rtsvc_filter.networks.decoder import WIDTH
+from zoo_rtsvc_filter.networks.filter_model import FilterModel, Voice, Wish
+from zoo_rtsvc_filter.networks.memory import BLOCK_STEPS, Memory
+from zoo_rtsvc_filter.networks.rows import rows_of_steps, rows_of_take, step_inputs
+from zoo_rtsvc_filter.networks.voice_table import ROWS, with_offsets
+from zoo_rtsvc_filter.synthesis.shifters import uses_psola
+
+_REFERENCE = replace(REFERENCE, help="10 s or more of the target voice: a file or a folder")
+
+
+@dataclass(frozen=True)
+class ConverterConfig:
+    """The voices that are built in."""
+
+    voices: tuple[str, ...] = ()
+    """The first is the default. With none, a `reference` is required."""
+    example_steps: int = 2000
+    """How many rows, of 20 ms each, are kept of each voice."""
+
+
+class Converter(Decoder):
+    """The neural filter model, and the pitch offset of section 2.3. A step is two frames."""
+
+    Config = ConverterConfig
+    requires = (specs.F0, specs.LOUDNESS, MFCC.spec(), specs.WORLD_MEL)
+    provides = (specs.TARGET_F0, specs.GRAIN_SPEED, specs.FILTER_GAIN, specs.LEVEL_CHANGE)
+    not_differentiable = MappingProxyType({"loudness": "it only weighs the register"})
+    max_real_time_factor = 0.1
+    examples: Tensor
+    registers_hz: Tensor
+
+    def __init__(self, config: ConverterConfig | None = None) -> None:
+        super().__init__(config)
+        voices, steps = self.config.voices, self.config.example_steps
+        if len(set(voices)) < len(voices) or steps < 1:
+            raise ValueError("it needs example_steps of 1 or more, and no voice twice")
+        self.network = FilterModel()
+        live = [MIX, AUTO_PITCH_SHIFT, FORMANT_SHIFT]
+        if voices:
+            live.insert(0, Option("voice", str, voices[0], "whose voice it becomes", words=voices))
+            self.embeddings = nn.Parameter(torch.zeros(len(voices), WIDTH))
+            self.offsets = nn.Parameter(torch.zeros(len(voices), ROWS, specs.FILTER_BANDS))
+            self.register_buffer("examples", torch.zeros(len(voices), steps, voice_frames.CHANNELS))
+            self.register_buffer("registers_hz", torch.full((len(voices),), 220.0))
+        reference = replace(_REFERENCE, required=not voices)
+        self.options = (*(replace(option, live=True) for option in live), reference)
+
+    def voice(self, options: Mapping[str, Any]) -> Voice:
+        """The `reference` if there is one, and otherwise the `voice`."""
+        network = self.network
+        if source := options.get("reference"):
+            take, register_hz = measured_reference(source)
+            table = network.units.table(rows_of_take(network.content, take)[None])
+            return Voice(table, table.new_zeros(1, 1, WIDTH), register_hz)
+        if not (voices := self.config.voices):
+            raise ZooError(f"it needs a reference: {_REFERENCE.help}.")
+        index = voices.index(options.get("voice", voices[0]))
+        table = with_offsets(network.units.table(self.examples[index, None]), self.offsets[index])
+        return Voice(table, self.embeddings[None, None, index], self.registers_hz[index].item())
+
+    @torch.no_grad()
+    def stream(self, sample_rate: int, call: Call) -> FrameStream:
+        # All are made ready now, so that a change of voice costs a live block nothing.
+        names = () if call.options.get("reference") else self.config.voices
+        voices = {name: self.voice({"voice": name}) for name in names}
+        voices = voices or {"": self.voice(call.options)}
+        return ConverterStream(self, self.network, voices, sample_rate, call)
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """`filter_gain` (batch, frames, bands) and `level_change`, in log10 magnitude.
+
+        Also `target_f0` in Hz and the `grain_speed`, (batch, frames).
+        """
+        options, inputs = call.options, {name: features[name] for name in self.inputs}
+        if uses_psola(call) and not needs_plain_path(*inputs.values(), *self.parameters()):
+            return run_streamed(self, inputs, call)
+        voice, f0_hz = self.voice(options), inputs["f0"]
+        asked = transposition.semitones_of(options), voice.register_hz
+        target_hz = map_rows(
+            lambda *rows: transposition.transposed(transposition.new_state(), *asked, *rows),
+            *(inputs[name].detach().float() for name in ("f0", "loudness")),
+        ).to(f0_hz)
+        # The shift is a choice, but the pitch that it multiplies has a gradient.
+        target_hz = f0_hz * (target_hz / f0_hz.detach().float().clamp(min=1))
+        mix = f0_hz.new_tensor(options.get("mix", 1.0))
+        shift = f0_hz.new_tensor(2 ** (options.get("formant_shift", 0.0) / 12))
+        signals, memory, made = (*step_inputs(inputs), target_hz[:, ::2]), Memory(), []
+        for *heard, hz in zip(*(own.split(BLOCK_STEPS, dim=1) for own in signals), strict=True):
+            rows = rows_of_steps(self.network.content, *heard, memory)  # type: ignore[call-arg]
+            wish = Wish(voice.table, voice.embedding, hz, mix, shift)
+            made.append(torch.cat(self.network(rows, wish, memory, uses_psola(call)), dim=-1))
+        return frame_controls(torch.cat(made, dim=1), target_hz)
+
+
+def frame_controls(steps: Tensor, target_hz: Tensor) -> dict[str, Tensor]:
+    """What a `Converter` gives, of the filter model's three outputs side by side.
+
+    A step's values hold for its own frame and the next.
+    """
+    frames = steps.repeat_interleave(2, dim=1)[:, : target_hz.shape[1]]
+    return {
+        "target_f0": target_hz,
+        "grain_speed": frames[..., -1],
+        "filter_gain": frames[..., :-2],
+        "level_change": frames[..., -2],
+    }

@@ -1,0 +1,133 @@
+"""The filter of equation 6, as the difference between two predictions.
+
+A predicted envelope is smoother than any real one, so imposing it would sound muffled. In the
+difference the decoder's errors cancel, and the source keeps all that the decoder does not explain.
+All is in log10 magnitude, as (batch, steps, channels).
+"""
+
+import torch
+from torch import Tensor
+
+from zoo import dsp
+from zoo_diffworld.api import timbre
+from zoo_rtsvc_filter.networks.memory import Memory
+from zoo_rtsvc_filter.networks.voice_table import LOUDNESS, SHAPE, VOICED
+from zoo_rtsvc_filter.specs import FILTER_BANDS, MEL
+
+CENTRES_HZ = MEL.centres_hz[:FILTER_BANDS]
+LOG_RATIOS = torch.linspace(-0.25, 0.25, 11)
+FORMANT_BANDS = slice(8, 56)
+# In steps of vowels: how long the fit of the formants remembers, and when it is half sure.
+FIT_FORGETTING, HALF_SURE_STEPS, FIT_SHARPNESS = 1 / 500, 6.0, 100.0
+# Of the filter's last value, this much stays at each step. Few examples predict less steadily.
+KEPT, UNKNOWN_KEPT, KNOWN_STEPS = 0.35, 0.65, 1500
+# What the decoder misses of the source's broad shape is the speaker's too. So much of it goes.
+MEASURED_SHARE = 0.6
+PAUSE_LOUDNESS = -2.0
+# A filter cannot raise what is not there. It would only raise the noise.
+MAX_BOOST, MAX_CUT, MAX_BALANCE = 2.2, 3.0, 0.2
+PHRASE_FORGETTING, VOWEL_FORGETTING = 1 / 30, 1 / 8
+HIGH_NOTE_HZ = 900.0
+EDGE_BANDS = 4
+_BROAD_BANDS = 5
+
+
+def broadening() -> Tensor:
+    """The matrix (bands, bands) that smooths a filter until it has no peak to ring at."""
+    bands = torch.arange(FILTER_BANDS)
+    weights = (-0.5 * ((bands[:, None] - bands) / _BROAD_BANDS) ** 2).clamp(min=-30).exp()
+    return weights / weights.sum(dim=0)
+
+
+def band_positions(hz: Tensor) -> Tensor:
+    """Where frequencies lie among the bands, with the ends held."""
+    centres_hz = CENTRES_HZ.to(hz)
+    below = (hz[..., None] >= centres_hz[1:-1]).sum(dim=-1)
+    fractions = (hz - centres_hz[below]) / (centres_hz[below + 1] - centres_hz[below])
+    return below + fractions.clamp(0, 1)
+
+
+def warped(mel: Tensor, ratios: Tensor) -> Tensor:
+    """`mel` with its formants moved by `ratios`, which broadcast against it."""
+    return dsp.sample_bins(mel, band_positions(CENTRES_HZ.to(mel) / ratios))
+
+
+def _bounded(values: Tensor, bound: Tensor | float) -> Tensor:
+    return bound * (values / bound).tanh()
+
+
+def _smoothed(name: str, values: Tensor, kept: Tensor | float, memory: Memory) -> Tensor:
+    forgetting = -(torch.zeros_like(values[..., :1]) + kept).log()
+    return memory.running_sum(name, (1 - kept) * values, forgetting)
+
+
+def kept_share(table: Tensor) -> Tensor:
+    """How much the filter is smoothed for the voice with this table, (batch, 1, 1)."""
+    steps = table.detach()[:, -2:, -1:].sum(dim=1, keepdim=True)
+    return UNKNOWN_KEPT + (KEPT - UNKNOWN_KEPT) * (steps / KNOWN_STEPS).clamp(max=1)
+
+
+def formant_ratio(own: Tensor, target: Tensor, rows: Tensor, memory: Memory) -> Tensor:
+    """The stretch that has so far best laid the source's formants on the target's."""
+    weights = rows[..., VOICED] * (rows[..., LOUDNESS] + 1.2).clamp(0, 1)
+    ratios = LOG_RATIOS.exp().to(own)[:, None]
+    gaps = target[:, :, None] - warped(own[:, :, None].expand(-1, -1, len(ratios), -1), ratios)
+    gaps = gaps[..., FORMANT_BANDS] - gaps[..., FORMANT_BANDS].mean(dim=-1, keepdim=True)
+    values = torch.cat([gaps.flatten(2), gaps.square().mean(dim=-1), torch.ones_like(weights)], -1)
+    sums = memory.running_sum("formant_fit", weights * values, FIT_FORGETTING * weights)
+    count, means = sums[..., -1:], sums[..., :-1] / (sums[..., -1:] + 1e-6)
+    # The overall colour is the filter's job, and must not count.
+    colours = means[..., : -len(ratios)].reshape(gaps.shape).square().mean(dim=-1)
+    misses = (means[..., -len(ratios) :] - colours).clamp(min=0) + 1e-3
+    sureness = count / (count + HALF_SURE_STEPS)
+    chances = (-FIT_SHARPNESS * sureness * misses.log()).softmax(dim=-1)
+    return (sureness * chances @ LOG_RATIOS.to(own)[:, None]).exp()
+
+
+def level_balance(own: Tensor, target: Tensor, rows: Tensor, memory: Memory) -> Tensor:
+    """How much the target raises each sound over its neighbours.
+
+    The phrase as a whole keeps its level, a pause is not raised, and a whisper is left alone.
+    """
+    loudness, voiced = rows[..., LOUDNESS], rows[..., VOICED]
+    change, weights = timbre.level(target) - timbre.level(own), voiced * 100**loudness
+    change = change - memory.running_mean("phrase", change, weights, PHRASE_FORGETTING * voiced)
+    change = change - change.relu() * (-10 * (loudness + 0.7)).sigmoid()
+    near_vowel = memory.running_sum("near_vowel", voiced, torch.full_like(voiced, VOWEL_FORGETTING))
+    balance = near_vowel.clamp(max=1) * _bounded(change, MAX_BALANCE)
+    return _smoothed("balance", balance, KEPT, memory)
+
+
+def timbre_filter(
+    own: Tensor,
+    target: Tensor,
+    rows: Tensor,
+    between: Tensor,
+    mix: Tensor,
+    shift: Tensor,
+    speed: Tensor,
+) -> Tensor:
+    """The gains that take the shifted source `mix` of the way, with its formants at `shift`."""
+    voiced, source = rows[..., VOICED], rows[..., SHAPE]
+    broad = broadening().to(own)
+    own = own + MEASURED_SHARE * (source - timbre.shape(own)) @ broad
+    # Unvoiced sounds are not resampled, so the filter alone moves their formants.
+    change = timbre.shape(target) - timbre.shape(warped(own, between**voiced))
+    # A sharp peak would give a breath or a whisper a pitch.
+    change = voiced * change + (1 - voiced) * (change @ broad)
+    change = change * (5 * (rows[..., LOUDNESS] - PAUSE_LOUDNESS)).sigmoid()
+    change = _bounded(change, torch.where(change > 0, MAX_BOOST, MAX_CUT))
+    wanted = warped(source, between ** (mix * voiced) * shift) + mix * warped(change, shift)
+    carried = warped(source, speed**voiced)
+    return timbre.shape(wanted) - timbre.shape(carried)
+
+
+def finished(gains: Tensor, target_hz: Tensor, kept: Tensor, memory: Memory) -> Tensor:
+    """The gains as the filter gets them: within their limits, and smooth in time."""
+    # Raise nothing under a high note more than the note: a formant there holds only breath.
+    at_note = dsp.sample_bins(gains, band_positions(target_hz))
+    is_under = (target_hz > HIGH_NOTE_HZ) & (CENTRES_HZ.to(gains) < target_hz)
+    gains = torch.where(is_under, torch.minimum(gains, at_note), gains)
+    # The last band's gain holds for all above it, so it must not be a chance one.
+    gains = torch.cat([gains[..., :-1], gains[..., -EDGE_BANDS:].mean(-1, keepdim=True)], -1)
+    return _smoothed("gains", gains.clamp(-MAX_CUT, MAX_CUT), kept, memory)

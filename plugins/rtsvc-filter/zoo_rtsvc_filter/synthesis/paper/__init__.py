@@ -1,0 +1,1 @@
+"""The Synth of the paper's chain."""

@@ -1,0 +1,86 @@
+"""Tracing one step of a network to ONNX, and writing it only if it agrees with torch."""
+
+import io
+import json
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from zoo import Analyzer, Audio, Call, Model, Synth, ZooError, dsp
+from zoo.authoring import replacing, require_extra
+
+_TOLERANCE = 1e-3
+_CHECK_RATE, _CHECK_SECONDS = 24_000, 2
+
+
+def graph_path(out: Path) -> Path:
+    """The file that the user's `out` stands for. It also checks that ONNX is installed."""
+    require_extra("export", "onnx", "onnxruntime")
+    if out.is_dir() or not out.suffix:
+        return out / "rtsvc-filter.onnx"
+    if out.suffix.lower() != ".onnx":
+        raise ZooError(f"{out} would hold an ONNX graph. End it in .onnx, or name a folder.")
+    return out
+
+
+def trial_features(model: Model, call: Call) -> dict[str, Tensor]:
+    """Everything up to the Synth's inputs, for a glide that fades into noise and back."""
+    share = torch.linspace(0, 1, _CHECK_RATE * _CHECK_SECONDS)[None]
+    f0_hz, noise = 120 * 3**share, 0.02 * dsp.white_noise(0, share.shape[1], seed=0)
+    pulses = dsp.pulse_train(dsp.phase_cycles(f0_hz, _CHECK_RATE), f0_hz, _CHECK_RATE)
+    samples = 0.1 * pulses / pulses.std() * (15 * share).sin().relu() + noise * share
+    model = model.at_rate(_CHECK_RATE)
+    features = dict(model.analyze(Audio(samples, _CHECK_RATE)))
+    for part in model.components.values():
+        if not isinstance(part, Analyzer | Synth):
+            features |= part(features, call)
+    return features
+
+
+def traced(
+    step: nn.Module,
+    inputs: Mapping[str, Tensor],
+    state: Mapping[str, Tensor],
+    outputs: Sequence[str],
+    facts: Mapping[str, Any],
+) -> bytes:
+    """The graph of `step`, from `inputs` and `state` to `outputs` and each `next_` state."""
+    import onnx
+
+    content = io.BytesIO()
+    # The newer exporter needs another package, and takes twenty times as long.
+    with warnings.catch_warnings(action="ignore"):
+        torch.onnx.export(
+            step.eval(),
+            (*inputs.values(), *state.values()),
+            content,  # type: ignore[arg-type]
+            input_names=[*inputs, *state],
+            output_names=[*outputs, *(f"next_{name}" for name in state)],
+            opset_version=17,
+            dynamo=False,
+        )
+    graph = onnx.load_from_string(content.getvalue())
+    onnx.helper.set_model_props(graph, {name: json.dumps(fact) for name, fact in facts.items()})
+    return graph.SerializeToString()
+
+
+def session_of(graph: bytes) -> Any:
+    """ONNX Runtime, ready to run `graph`."""
+    import onnxruntime
+
+    return onnxruntime.InferenceSession(graph, providers=["CPUExecutionProvider"])
+
+
+def write_checked(graph: bytes, out: Path, worst_difference: float, steps: int) -> str:
+    """Write `graph` unless it lay too far from torch over so many `steps`, and say how far."""
+    if not worst_difference <= _TOLERANCE:
+        raise ZooError(
+            f"the ONNX graph is {worst_difference:.2g} off torch's result, so it was not written."
+        )
+    with replacing(out) as temporary:
+        temporary.write_bytes(graph)
+    return f"{out}: within {worst_difference:.1e} of torch over {steps} steps"

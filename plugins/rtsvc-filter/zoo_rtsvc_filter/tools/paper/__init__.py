@@ -1,0 +1,1 @@
+"""The ONNX export of the paper's chain."""
