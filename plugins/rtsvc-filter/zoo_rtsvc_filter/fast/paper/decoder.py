@@ -10,7 +10,7 @@ from numpy import float32 as f32
 
 from zoo import FrameStream
 from zoo.dsp import MIN_VOICED_HZ
-from zoo.kernels.jit import borrowed, compiled, summing
+from zoo.kernels.jit import borrowed, compiled
 from zoo.kernels.math import bounded_exp, log
 from zoo_rtsvc_filter.fast.layers import (
     Layers,
@@ -18,9 +18,11 @@ from zoo_rtsvc_filter.fast.layers import (
     linear_weights,
     lstm_step,
     lstm_weights,
+    normalized,
     pack,
     silu,
 )
+from zoo_rtsvc_filter.fast.vectors import level_of
 from zoo_rtsvc_filter.networks.paper.input_features import (
     MEMORY,
     PHONE_FLOOR,
@@ -34,16 +36,6 @@ from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE
 Array = np.ndarray
 _HEADS = 4
 _LSTM, _VOICES, _ENCODED, _STRETCH, _FRAME, _DEEPER, _PROJECT = range(_HEADS, _HEADS + 7)
-_LOG_100 = math.log(100)
-
-
-@summing
-def mel_level(mel: Array) -> f32:
-    """`timbre.level` of one frame (bands,)."""
-    peak, total = mel.max(), f32(0)
-    for band in range(len(mel)):
-        total += bounded_exp(f32(_LOG_100) * (mel[band] - peak))
-    return f32(peak + math.log(total / BANDS) / _LOG_100)
 
 
 @compiled
@@ -63,7 +55,7 @@ def _pitch(f0_hz: float) -> tuple[float, float]:
 def _input_features(
     mel: Array, f0_hz: float, loudness_db: float, phones: Array, sums: Array, out: Array
 ) -> None:
-    level, (octaves, voiced) = mel_level(mel), _pitch(f0_hz)
+    level, (octaves, voiced) = level_of(mel), _pitch(f0_hz)
     shape, deviation = out[5 + len(phones) :], out[5 + len(phones) + BANDS :]
     _scale(mel, level, shape)
     weight = 10.0**level * (voiced + UNVOICED_WEIGHT)
@@ -81,17 +73,11 @@ def _input_features(
         deviation[index] = 1.5 * (shape[index] - means[index])
 
 
-@summing
+@compiled
 def _norm_and_rectify(values: Array, gains: Array, biases: Array, out: Array) -> None:
-    mean, variance = f32(0), f32(0)
+    values = normalized(values)
     for n in range(len(values)):
-        mean += values[n]
-    mean /= f32(len(values))
-    for n in range(len(values)):
-        variance += (values[n] - mean) * (values[n] - mean)
-    scale = f32(1) / np.sqrt(variance / f32(len(values)) + f32(1e-5))
-    for n in range(len(values)):
-        out[n] = max((values[n] - mean) * scale * gains[n] + biases[n], f32(0))
+        out[n] = max(values[n] * gains[n] + biases[n], f32(0))
 
 
 @compiled
@@ -121,7 +107,7 @@ def _output_head(
         position = min(max(position, 0.0), BANDS - 1.0)
         below = max(min(int(position), BANDS - 2), 0)
         warped[band] = mel[below] + (position - below) * (mel[below + 1] - mel[below])
-    _scale(warped, mel_level(warped), inputs)
+    _scale(warped, level_of(warped), inputs)
     inputs[BANDS], inputs[BANDS + 1] = _pitch(f0_hz)
 
     hidden = silu(dense(layers, _FRAME, inputs) + context[STRETCH_WIDTH:])
@@ -131,8 +117,8 @@ def _output_head(
     outputs = dense(layers, _PROJECT, hidden + silu(dense(layers, _DEEPER, hidden) + bias))
     for band in range(BANDS):
         warped[band] += SHAPE_SCALE * outputs[band]
-    level = mel_level(mel) + math.tanh(LEVEL_SCALE * outputs[BANDS])
-    return warped + f32(level - mel_level(warped))
+    level = level_of(mel) + math.tanh(LEVEL_SCALE * outputs[BANDS])
+    return warped + f32(level - level_of(warped))
 
 
 @compiled

@@ -14,7 +14,7 @@ from zoo.kernels.jit import borrowed, compiled, inlined, summing
 from zoo.kernels.math import bounded_exp, cos_cycles, log
 from zoo_diffworld.api import fft_size
 from zoo_rtsvc_filter.fast.analyzers import log_envelope, reach_samples
-from zoo_rtsvc_filter.fast.paper.decoder import mel_level
+from zoo_rtsvc_filter.fast.vectors import level_of
 from zoo_rtsvc_filter.specs import BANDS, FRAME_RATE, MIN_F0_HZ, POWER_FLOOR
 from zoo_rtsvc_filter.synthesis.paper import psola
 from zoo_rtsvc_filter.synthesis.paper.filtering import (
@@ -146,7 +146,7 @@ def _filter(
             powers[index] = max(LEVELLING_MEMORY * powers[index], 1e-40)
         ratio = (wanted + POWER_FLOOR) / (found + POWER_FLOOR)
         if target_hz[frame] > MIN_VOICED_HZ:
-            powers[0] += wanted * 100.0 ** (mel_level(converted[frame]) - mel_level(mel[frame]))
+            powers[0] += wanted * 100.0 ** (level_of(converted[frame]) - level_of(mel[frame]))
             powers[1] += found
             ratio = (powers[0] + POWER_FLOOR) / (powers[1] + POWER_FLOOR)
         kappa = math.exp(min(max(math.log(ratio) / 2, -MAX_POST_GAIN), MAX_POST_GAIN))
