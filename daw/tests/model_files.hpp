@@ -1,0 +1,75 @@
+// The shipped model's files, to be changed and written as a folder.
+#pragma once
+
+#include <doctest/doctest.h>
+
+#include <cstring>
+#include <filesystem>
+#include <fstream>
+#include <random>
+
+#include "store/store.hpp"
+
+namespace rtsvc {
+
+inline std::string replaced(std::string text, const std::string& old, const std::string& with) {
+  const size_t place = text.find(old);
+  REQUIRE_MESSAGE(place != std::string::npos, old);
+  return text.replace(place, old.size(), with);
+}
+
+// A safetensors file in its two parts.
+struct Weights {
+  explicit Weights(std::string_view file) {
+    uint64_t size = 0;
+    std::memcpy(&size, file.data(), sizeof size);
+    header = file.substr(sizeof size, size);
+    data = file.substr(sizeof size + size);
+  }
+
+  std::string file() const {
+    const uint64_t size = header.size();
+    return std::string(reinterpret_cast<const char*>(&size), sizeof size) + header + data;
+  }
+
+  // Where a tensor's description starts, and where its bytes do.
+  size_t entry_of(const std::string& name) const {
+    return header.find('{', header.find(name + '"'));
+  }
+  size_t offset_of(const std::string& name) const {
+    const size_t list = header.find('[', header.find("data_offsets", entry_of(name)));
+    return std::stoul(header.substr(list + 1, 20));
+  }
+
+  std::string header, data;
+};
+
+// The shipped model with few examples of each voice, which loads several times as fast.
+inline ModelFiles small_model() {
+  Weights weights(shipped_weights());
+  const size_t begin = weights.offset_of("converter.examples"),
+               entry = weights.entry_of("converter.examples");
+  const std::string offsets =
+      std::to_string(begin) + "," + std::to_string(begin + 4 * 20 * 135 * 2);
+  weights.header.replace(entry, weights.header.find('}', entry) - entry,
+                         R"({"dtype":"F16","shape":[4,20,135],"data_offsets":[)" + offsets + "]");
+  const std::string config(shipped_config());
+  return {"small", replaced(config, R"("example_steps": 2000)", R"("example_steps": 20)"),
+          weights.file()};
+}
+
+class ScratchFolder {
+ public:
+  explicit ScratchFolder(const ModelFiles& files) {
+    std::filesystem::create_directories(path);
+    std::ofstream(path / "config.json", std::ios::binary) << files.config;
+    std::ofstream(path / "model.safetensors", std::ios::binary) << files.weights;
+  }
+  ~ScratchFolder() { std::filesystem::remove_all(path); }
+
+  const std::filesystem::path path =
+      std::filesystem::temp_directory_path() /
+      std::filesystem::u8path("høy stemme " + std::to_string(std::random_device{}()));
+};
+
+}  // namespace rtsvc
