@@ -28,3 +28,13 @@ if(RTSVC_TESTS)
   find_library_folder(DOCTEST_FOLDER FILE doctest/doctest.h
                       REPOSITORY doctest/doctest TAG v2.4.9 FOLDER .)
 endif()
+
+# A cross compiler may have this machine's two libraries, but none of the headers beside them.
+if(CMAKE_CROSSCOMPILING)
+  file(COPY "${JSON_FOLDER}/nlohmann" DESTINATION "${PROJECT_BINARY_DIR}/include")
+  set(JSON_FOLDER "${PROJECT_BINARY_DIR}/include")
+  if(RTSVC_TESTS)
+    file(COPY "${DOCTEST_FOLDER}/doctest" DESTINATION "${PROJECT_BINARY_DIR}/include")
+    set(DOCTEST_FOLDER "${PROJECT_BINARY_DIR}/include")
+  endif()
+endif()

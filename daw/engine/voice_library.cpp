@@ -15,7 +15,8 @@ bool VoiceLibrary::open(const std::string& path) {
     install(read_folder(path));
     return true;
   } catch (const std::exception& error) {
-    report_failure("Cannot open " + path + ": " + error.what());
+    // The path comes last, as the window may cut a long message short.
+    report_failure(std::string("Cannot open the voice: ") + error.what() + " (" + path + ")");
     return false;
   }
 }

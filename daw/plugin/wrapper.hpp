@@ -18,10 +18,10 @@ class Wrapper final : public DISTRHO::Plugin {
     return RTSVC_CHANNELS == 1 ? "rtsvc_filter_mono" : "rtsvc_filter";
   }
   const char* getDescription() const override {
-    return "Converts singing or speech to another voice.";
+    return "Converts singing or speech to another voice. Its voices are under CC BY-SA 4.0.";
   }
   const char* getMaker() const override { return DISTRHO_PLUGIN_BRAND; }
-  const char* getLicense() const override { return "Apache-2.0, with voices under CC BY-SA 4.0"; }
+  const char* getLicense() const override { return "Apache-2.0"; }
   uint32_t getVersion() const override { return d_version(0, 1, 0); }
   int64_t getUniqueId() const override { return d_cconst('z', 'R', 'f', '0' + RTSVC_CHANNELS); }
 

@@ -128,7 +128,7 @@ class CausalTracker {
 
   Evidence evidence_;
   // A ring of each block's inputs.
-  std::array<std::array<Hidden, kKeptFrames>, 2> inputs_{};
+  alignas(64) std::array<std::array<Hidden, kKeptFrames>, 2> inputs_{};
   Hidden hidden_{};
   Memory memory_;
 };

@@ -6,7 +6,7 @@
 
 namespace rtsvc::pitch {
 
-constexpr int kWidth = 16, kFrameWidth = 48, kSummaryChannels = kWidth + kBands + 4;
+constexpr int kWidth = kConvolvedChannels, kFrameWidth = 48, kSummaryChannels = kWidth + kBands + 4;
 // Each candidate's features, between two rows of zeros for the convolution's edges.
 using Hidden = Vector<(kBins + 2) * kWidth>;
 
@@ -27,19 +27,11 @@ class CandidateBlock {
     for (int bin = 1; bin < kBins; ++bin) {
       for (int n = 0; n < kWidth; ++n) strongest[n] = std::max(strongest[n], own[bin * kWidth + n]);
     }
-    const Vector<kWidth> shift = rivals_(strongest.data());
-    Vector<kBins * kWidth> spread;
-    for (int bin = 0; bin < kBins; ++bin) {
-      // Kept as a loop, it is vectorized along the channels.
-#pragma GCC unroll 1
-      for (int n = 0; n < kWidth; ++n) {
-        float total = shift[n] + bias_[n];
-        for (int tap = 0; tap < 9; ++tap) {
-          total += taps_[tap * kWidth + n] * (*frames[tap / 3])[(bin + tap % 3) * kWidth + n];
-        }
-        spread[bin * kWidth + n] = std::max(total, 0.F);
-      }
-    }
+    Vector<kWidth> shift = rivals_(strongest.data());
+    for (int n = 0; n < kWidth; ++n) shift[n] += bias_[n];
+    const float* const sources[] = {frames[0]->data(), frames[1]->data(), frames[2]->data()};
+    alignas(64) Vector<kBins * kWidth> spread;
+    kernels().convolve(sources, taps_.data(), shift.data(), kBins, spread.data());
     mix_.apply(spread.data(), kBins, &out[kWidth]);
     add(*frames[2], out);
   }
@@ -64,7 +56,7 @@ class Network {
 
   void embed(const Evidence& evidence, Hidden& out) const {
     constexpr int kWide = 2 * kWidth;
-    Vector<kBins * kWide> wide;
+    alignas(64) Vector<kBins * kWide> wide;
     expand_.apply(evidence.candidates.data(), kBins, wide.data());
     for (int bin = 0; bin < kBins; ++bin) {
       float* own = &wide[bin * kWide];

@@ -1,5 +1,5 @@
 #include <cstdlib>
-#include <cstring>
+#include <string_view>
 
 #include "kernels/kernels.hpp"
 
@@ -9,10 +9,14 @@ namespace {
 const Kernels& fastest_kernels() {
 #ifdef __x86_64__
   const char* asked = std::getenv("RTSVC_VECTOR_CODE");
-  const bool wants_baseline = asked != nullptr && std::strcmp(asked, "baseline") == 0;
+  const std::string_view limit = asked == nullptr ? "" : asked;
   __builtin_cpu_init();
-  if (!wants_baseline && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-    return avx2::kKernels;
+  if (limit != "baseline" && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+    // VBMI2 is not used. It rules out the early processors that slow their clock for AVX-512.
+    const bool is_wide = __builtin_cpu_supports("avx512vbmi2") &&
+                         __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
+                         __builtin_cpu_supports("avx512vl");
+    return is_wide && limit != "avx2" ? avx512::kKernels : avx2::kKernels;
   }
 #endif
   return baseline::kKernels;

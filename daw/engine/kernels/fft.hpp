@@ -12,21 +12,23 @@ namespace rtsvc::RTSVC_INSTRUCTIONS {
 // The even samples are the real part of a signal of half the length, and the odd ones the other.
 class FourStepFft final : public RealFft {
  public:
+  // Two passes of radix 4, which is KISS FFT's fastest.
+  static constexpr int kRows = 16;
+
   explicit FourStepFft(int size)
       : half_(size / 2),
-        rows_(1 << (std::ilogb(half_) / 2)),
-        columns_(half_ / rows_),
-        down_columns_(rows_, false),
+        columns_(half_ / kRows),
+        down_columns_(kRows, false),
         along_rows_(columns_, false),
         packed_(half_ / kLanes),
         transposed_(half_ / kLanes),
-        line_(columns_),
+        line_(kRows + columns_),
         matrix_twiddles_(half_ / kLanes),
         half_twiddles_(half_ / kLanes),
         real_(half_ + 1),
         imaginary_(half_ + 1) {
     for (int n = 0; n < half_; ++n) {
-      const int row = n / kLanes % rows_, column = n / kLanes / rows_ * kLanes + n % kLanes;
+      const int row = n / kLanes % kRows, column = n / kLanes / kRows * kLanes + n % kLanes;
       set_twiddle(matrix_twiddles_, n, static_cast<double>(row * column) / half_);
       set_twiddle(half_twiddles_, n, 0.25 + static_cast<double>(n) / size);
     }
@@ -87,13 +89,13 @@ class FourStepFft final : public RealFft {
 
   // From `packed_` to `real_` and `imaginary_`.
   void transform_packed() {
-    const int row_vectors = columns_ / kLanes, column_vectors = rows_ / kLanes;
+    const int row_vectors = columns_ / kLanes, column_vectors = kRows / kLanes;
     for (int group = 0; group < row_vectors; ++group) {
       down_columns_.transform(&packed_[group], line_.data(), 0, 1, row_vectors);
-      for (int row = 0; row < rows_; row += kLanes) {
+      for (int row = 0; row < kRows; row += kLanes) {
         Floats re[kLanes], im[kLanes];
         for (int lane = 0; lane < kLanes; ++lane) {
-          const Complex turned = line_[row + lane] * matrix_twiddles_[group * rows_ + row + lane];
+          const Complex turned = line_[row + lane] * matrix_twiddles_[group * kRows + row + lane];
           re[lane] = turned.re;
           im[lane] = turned.im;
         }
@@ -106,18 +108,21 @@ class FourStepFft final : public RealFft {
     for (int group = 0; group < column_vectors; ++group) {
       along_rows_.transform(&transposed_[group * columns_], line_.data());
       for (int column = 0; column < columns_; ++column) {
-        store(line_[column].re, &real_[column * rows_ + group * kLanes]);
-        store(line_[column].im, &imaginary_[column * rows_ + group * kLanes]);
+        store(line_[column].re, &real_[column * kRows + group * kLanes]);
+        store(line_[column].im, &imaginary_[column * kRows + group * kLanes]);
       }
     }
   }
 
-  int half_, rows_, columns_;
+  int half_, columns_;
   kissfft<Lanes> down_columns_, along_rows_;
   std::vector<Complex> packed_, transposed_, line_, matrix_twiddles_, half_twiddles_;
   std::vector<float> real_, imaginary_;
 };
 
-inline RealFft* new_fft(int size) { return new FourStepFft(size); }
+inline RealFft* new_fft(int size) {
+  const bool fills_a_vector = size / 2 / FourStepFft::kRows >= kLanes;
+  return fills_a_vector ? new FourStepFft(size) : baseline::kKernels.new_fft(size);
+}
 
 }  // namespace rtsvc::RTSVC_INSTRUCTIONS

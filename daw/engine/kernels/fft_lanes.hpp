@@ -34,6 +34,13 @@ struct alignas(4 *
   complex() = default;
   complex(Lanes real_part, Lanes imaginary_part)
       : re(real_part.values), im(imaginary_part.values) {}
+  // GCC's own copies go by half vectors, after which loading a whole one stalls.
+  complex(const complex& other) : re(other.re), im(other.im) {}
+  complex& operator=(const complex& other) {
+    re = other.re;
+    im = other.im;
+    return *this;
+  }
   Lanes real() const { return re; }
   Lanes imag() const { return im; }
   complex& operator+=(const complex& other) { return *this = {re + other.re, im + other.im}; }

@@ -19,13 +19,13 @@ struct ProductShape {
   int rows, inner, columns;
 };
 constexpr int kColumnStep = 8;
+constexpr int kConvolvedChannels = 16;
 // A 16-bit matrix is laid out as (tiles, pairs of inputs, kTileOutputs, 2).
 constexpr int kTileOutputs = 32;
 // A grain is read through sincs of `kTaps` samples, at `kLeadSteps` places between two samples.
 constexpr int kTaps = 16, kLeadBits = 8, kLeadSteps = 1 << kLeadBits;
 
 struct Kernels {
-  const char* name;
   RealFft* (*new_fft)(int size);
 
   // These work in place. `exp` stays within float's normal range, and `log` needs that range.
@@ -40,6 +40,9 @@ struct Kernels {
   float (*peak)(const float* values, int count);
 
   void (*add_product)(const float* left, const float* right, ProductShape shape, float* out);
+  // The ReLU of a depthwise convolution over 3 frames and 3 neighbours among `count` + 2 rows.
+  void (*convolve)(const float* const* frames, const float* taps, const float* bias, int count,
+                   float* out);
   void (*quantize)(const float* values, int count, float gain, int16_t* out);
   void (*int16_matvec)(const int16_t* weights, const int16_t* inputs, int pairs, int tiles,
                        float* out);
@@ -48,10 +51,13 @@ struct Kernels {
                       const float* interpolators, int count, float* out);
 };
 
-// The fastest that this processor runs, unless RTSVC_VECTOR_CODE=baseline is set.
+// The fastest that this processor runs, unless RTSVC_VECTOR_CODE holds it to baseline or avx2.
 const Kernels& kernels();
 
 namespace baseline {
+extern const Kernels kKernels;
+}
+namespace avx512 {
 extern const Kernels kKernels;
 }
 namespace avx2 {

@@ -33,7 +33,7 @@ inline Floats sigmoid(Floats x) { return 1.F / (1.F + exp(at_most(-x, spread(16)
 inline Floats sin_cycles(Floats cycles) {
   const Floats halves = cycles + cycles + kRounder;
   const Floats x = (cycles - 0.5F * (halves - kRounder)) * static_cast<float>(2 * kPi), xx = x * x;
-  const Floats tail = -1.F / 5040 + xx * (1.F / 362880 - xx * (1.F / 39916800));
+  const Floats tail = -1.F / 5040 + xx * (1.F / 362880 - xx * (1 / 39916800.F));
   const Floats series = x + x * xx * (-1.F / 6 + xx * (1.F / 120 + xx * tail));
   return bits_as<Floats>(bits_as<Words>(series) ^ (bits_as<Words>(halves) << 31U));
 }
@@ -44,13 +44,14 @@ inline Floats cos_cycles(Floats cycles) {
 
 template <Floats (*Function)(Floats)>
 void each(float* values, int count) {
-  int n = 0;
-  for (; n + kLanes <= count; n += kLanes) store(Function(load(values + n)), values + n);
-  if (n == count) return;
-  Floats rest = spread(1);
-  std::memcpy(&rest, values + n, sizeof(float) * (count - n));
-  rest = Function(rest);
-  std::memcpy(values + n, &rest, sizeof(float) * (count - n));
+  if (count < kLanes) {
+    for (int n = 0; n < count; ++n) values[n] = Function(spread(values[n]))[0];
+    return;
+  }
+  // The last vector may overlap the one before, so it is read first.
+  const Floats last = Function(load(values + count - kLanes));
+  for (int n = 0; n + kLanes < count; n += kLanes) store(Function(load(values + n)), values + n);
+  store(last, values + count - kLanes);
 }
 
 inline float sum(const float* values, int count) {
@@ -63,12 +64,16 @@ inline float sum(const float* values, int count) {
 }
 
 inline float dot(const float* left, const float* right, int count) {
-  Floats lanes{};
-  int n = 0;
-  for (; n + kLanes <= count; n += kLanes) lanes += load(left + n) * load(right + n);
-  float total = summed(lanes);
-  for (; n < count; ++n) total += left[n] * right[n];
-  return total;
+  if (count < kLanes) {
+    float total = 0;
+    for (int n = 0; n < count; ++n) total += left[n] * right[n];
+    return total;
+  }
+  // The first vector overlaps the second, and counts only for the lanes before it.
+  const int rest = count % kLanes;
+  Floats lanes = lane_numbers(EachLane{}) < rest ? load(left) * load(right) : Floats{};
+  for (int n = rest; n < count; n += kLanes) lanes += load(left + n) * load(right + n);
+  return summed(lanes);
 }
 
 inline float peak(const float* values, int count) {

@@ -3,13 +3,7 @@
 
 namespace rtsvc::RTSVC_INSTRUCTIONS {
 
-#ifdef RTSVC_AVX2
-constexpr int kLanes = 8;
-constexpr const char* kName = "avx2";
-#else
-constexpr int kLanes = 4;
-constexpr const char* kName = "baseline";
-#endif
+constexpr int kLanes = RTSVC_LANES;
 
 using Floats = float __attribute__((vector_size(4 * kLanes)));
 using Words = uint32_t __attribute__((vector_size(4 * kLanes)));
@@ -33,12 +27,20 @@ inline Lanes load(const void* from) {
   return lanes;
 }
 
-inline void store(Floats lanes, float* to) { std::memcpy(to, &lanes, sizeof lanes); }
+template <class Lanes>
+inline void store(Lanes lanes, float* to) {
+  std::memcpy(to, &lanes, sizeof lanes);
+}
 
 inline Floats at_least(Floats values, Floats least) { return values > least ? values : least; }
 inline Floats at_most(Floats values, Floats most) { return values < most ? values : most; }
 inline Floats magnitude(Floats values) {
   return bits_as<Floats>(bits_as<Words>(values) & 0x7FFFFFFFU);
+}
+
+template <int... Lane>
+inline Integers lane_numbers(std::integer_sequence<int, Lane...> /*lanes*/) {
+  return Integers{Lane...};
 }
 
 template <int Mask, int... Lane>
@@ -49,7 +51,8 @@ inline Floats swapped(Floats values, std::integer_sequence<int, Lane...> /*lanes
 inline Floats reversed(Floats values) { return swapped<kLanes - 1>(values, EachLane{}); }
 
 inline float summed(Floats values) {
-  if constexpr (kLanes == 8) values += swapped<4 % kLanes>(values, EachLane{});
+  if constexpr (kLanes >= 16) values += swapped<8 % kLanes>(values, EachLane{});
+  if constexpr (kLanes >= 8) values += swapped<4 % kLanes>(values, EachLane{});
   values += swapped<2>(values, EachLane{});
   return values[0] + values[1];
 }
@@ -67,6 +70,7 @@ inline Floats zipped(Floats even, Floats odd, std::integer_sequence<int, Lane...
 }
 
 inline void transpose(Floats (&rows)[kLanes]) {
+#pragma GCC unroll 4
   for (int round = 1; round < kLanes; round *= 2) {
     Floats next[kLanes];
     for (int row = 0; row < kLanes / 2; ++row) {

@@ -42,8 +42,10 @@ class FloatDense {
   static_assert(Outputs % kColumnStep == 0);
 
  public:
-  explicit FloatDense(const Linear& layer)
-      : weights_(transposed(layer.weights, Outputs)), biases_(layer.biases) {}
+  explicit FloatDense(const Linear& layer) {
+    std::copy_n(transposed(layer.weights, Outputs).begin(), Inputs * Outputs, weights_.begin());
+    std::copy_n(layer.biases.begin(), Outputs, biases_.begin());
+  }
   explicit FloatDense(const Tensors& layer) : FloatDense(Linear(layer, Inputs, Outputs)) {}
 
   void apply(const float* inputs, int rows, float* out) const {
@@ -58,7 +60,8 @@ class FloatDense {
   }
 
  private:
-  std::vector<float> weights_, biases_;
+  alignas(64) Vector<Inputs * Outputs> weights_{};
+  Vector<Outputs> biases_{};
 };
 
 // A step reads every weight once, and as 16-bit integers they are fetched in half the time.

@@ -104,7 +104,9 @@ class Psola {
     step += rise * std::min<double>(since + cycles / step / 2, hop);
     step = std::max(step, kMinF0Hz / rate);
     const double speed = within(second.speed, kSlowest, kFastest);
-    const double lead = -(wrapped(phase + cycles + 0.5) - 0.5) / step;
+    // An octave up, a grain may lie just halfway between two pulses. Rounding must not choose.
+    constexpr double kTieBreak = 1e-6;
+    const double lead = -(wrapped(phase + cycles + 0.5 + kTieBreak) - 0.5 - kTieBreak) / step;
     return {now + std::max(cycles / step, 2.0), lead, speed, 1 / (step * speed)};
   }
 
