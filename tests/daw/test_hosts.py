@@ -48,7 +48,9 @@ def state_with(folder):
 
 
 @LAYOUTS
-def test_pedalboard_plays_the_vst3_and_makes_up_for_its_delay(vst3, take, converted, name, channels):
+def test_pedalboard_plays_the_vst3_and_makes_up_for_its_delay(
+    vst3, take, converted, name, channels
+):
     plugin = vst3(name)
     plugin.voice, plugin.pitch_mode = "lj", "semitones"
     plugin.parameters["pitch_shift_st"].raw_value = (3 + 48) / 96
@@ -199,5 +201,4 @@ def test_jump_of_a_parameter_makes_no_click(clap, own_voice, change):
     # The same change with no glide, where the two settings differ most.
     worst = np.abs(automated - unchanged)[:RATE].argmax()
     switched = np.concatenate([unchanged[:worst], automated[worst:]])
-    print(change, click_db(automated), click_db(switched), click_db(unchanged))
     assert click_db(automated) < click_db(switched) - 20

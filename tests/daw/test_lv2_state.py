@@ -28,7 +28,7 @@ def test_lilv_restores_a_users_voice_and_saves_it_again(build, own_voice):
 
     @ctypes.CFUNCTYPE(c_uint32, c_void_p, c_char_p)
     def to_number(_, uri):
-        return list(uris).index(uris.setdefault(uri, uri)) + 1
+        return uris.setdefault(uri, len(uris) + 1)
 
     @ctypes.CFUNCTYPE(c_void_p, c_void_p, c_uint32)
     def to_uri(_, number):
