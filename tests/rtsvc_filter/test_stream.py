@@ -224,3 +224,12 @@ def test_memory_and_pitch_hold_over_a_long_note(model):
         tracemalloc.stop()
     assert held_bytes[1] - held_bytes[0] < 10_000
     assert share_in_tune(made, 200 * 2 ** (7 / 12), 8000) == 1
+
+
+def test_rounding_does_not_choose_the_grains_of_an_octave_up(model):
+    samples = phrase(24_000) + 0.01 * noise(len(phrase(24_000)), 1)
+    first, second = (
+        model(zoo.Audio(gain * samples, 24_000), pitch_shift=12, mix=0).samples
+        for gain in (1, 1 + 2e-7)
+    )
+    assert error_db(first, second) < -50

@@ -33,6 +33,8 @@ _SLOWEST, _FASTEST = SPEED_RANGE
 # A grain is its centre, its lead over the source there, its speed, and its longest half window.
 _CENTRE, _LEAD, _SPEED, _REACH = range(4)
 _UNVOICED_REACH, _UNVOICED_SECONDS = 1e9, 0.002
+# An octave up, a grain lies just halfway between two pulses, and rounding must not choose.
+_PAST_HALF = 0.500001
 # A grain is centred this long after its pulse, so that it holds more of the ringing.
 _DELAY_CYCLES = 0.2
 _LOWEST_TARGET_HZ = 12.5
@@ -88,7 +90,7 @@ def _next_grain(controls: Controls, length: int, sample_rate: int, grains: Array
     step = max(step, MIN_F0_HZ / sample_rate)
     speed = _within(speeds[second], _SLOWEST, _FASTEST)
     grains[1, _CENTRE] = now + max(cycles / step, 2.0)
-    grains[1, _LEAD] = -((phase + cycles + 0.5) % 1 - 0.5) / step
+    grains[1, _LEAD] = -((phase + cycles + _PAST_HALF) % 1 - _PAST_HALF) / step
     grains[1, _SPEED], grains[1, _REACH] = speed, 1 / (step * speed)
 
 
