@@ -122,3 +122,22 @@ def test_catmull_rom_is_exact_on_a_parabola(x):
 def test_float64_positions_keep_their_fraction_far_into_a_signal():
     values, positions = torch.arange(2**22).float() % 2, torch.tensor([2**22 - 1.9], dtype=float)
     assert dsp.sample_bins(values, positions).item() == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("sizes", [(8, 2, 8), (6, 3, 9), (6, 2, 10)])
+def test_spectral_steps_have_true_first_and_second_derivatives(sizes):
+    stft, random = dsp.Stft(*sizes).double(), torch.Generator().manual_seed(0)
+    samples, log_gain, phase = (
+        torch.randn(shape, generator=random, dtype=torch.float64).requires_grad_()
+        for shape in ((2, 13), (sizes[2] // 2 + 1,), (2, 1, 1))
+    )
+
+    def filtered(samples, log_gain, phase):
+        spectrum = stft(samples)
+        return stft.inverse(spectrum * dsp.from_log_polar(log_gain, phase)), dsp.magnitude(spectrum)
+
+    inputs = samples, log_gain, phase
+    assert torch.autograd.gradcheck(
+        filtered, inputs, check_forward_ad=True, check_batched_grad=True
+    )
+    assert torch.autograd.gradgradcheck(filtered, inputs)

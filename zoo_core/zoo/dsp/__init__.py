@@ -1,7 +1,7 @@
 """Shared signal processing. Time is the axis after the batch: (batch, time[, channels])."""
 
 from zoo.dsp.cepstrum import causal_cepstrum, log_response
-from zoo.dsp.framing import centred_frames
+from zoo.dsp.framing import centred_frames, overlap_add
 from zoo.dsp.interpolation import catmull_rom, interpolation_matrix, sample_bins, upsample_frames
 from zoo.dsp.mel import mel_edges_hz, mel_filterbank
 from zoo.dsp.noise import white_noise
@@ -17,7 +17,7 @@ from zoo.dsp.oscillator import (
 from zoo.dsp.pitch import best_pitch_path, track_pitch
 from zoo.dsp.refinement import refine_to_mel
 from zoo.dsp.resampling import resample
-from zoo.dsp.stft import Stft, from_log_polar, magnitude, overlap_add
+from zoo.dsp.stft import Stft, from_log_polar, magnitude
 
 __all__ = [
     "IDLE_HZ",

@@ -1,4 +1,4 @@
-"""Frames at a rate that need not divide the sample rate."""
+"""Cutting a signal into frames, and adding frames up."""
 
 import torch
 from torch import Tensor
@@ -6,7 +6,7 @@ from torch.nn import functional as F
 
 
 def centred_frames(samples: Tensor, sample_rate: int, frame_rate: int, width: int) -> Tensor:
-    """Cut (batch, time) into (batch, frames, width).
+    """Cut (batch, time) into (batch, frames, width), at a rate that need not divide its own.
 
     Frame `i` is centred at or just before its time, `i / frame_rate` seconds.
     """
@@ -16,3 +16,14 @@ def centred_frames(samples: Tensor, sample_rate: int, frame_rate: int, width: in
         return padded.unfold(1, width, sample_rate // frame_rate)
     starts = torch.arange(count, device=samples.device) * sample_rate // frame_rate
     return padded[:, starts[:, None] + torch.arange(width, device=samples.device)]
+
+
+def overlap_add(frames: Tensor, hop_length: int, window: Tensor | None = None) -> Tensor:
+    """Sum frames (batch, frames, width), placed `hop_length` apart, into (batch, time)."""
+    batch, count, width = frames.shape
+    hops = frames.split(hop_length, dim=-1)
+    weights = (frames.new_ones(width) if window is None else window).split(hop_length)
+    total = frames.new_zeros(batch, count + len(hops) - 1, hop_length)
+    for offset, (hop, weight) in enumerate(zip(hops, weights, strict=True)):
+        total.narrow(1, offset, count).narrow(2, 0, len(weight)).addcmul_(hop, weight)
+    return total.view(batch, -1).narrow(1, 0, (count - 1) * hop_length + width)

@@ -32,7 +32,9 @@ def mel_edges_hz(bands: int, min_hz: float, max_hz: float, scale: str = "slaney"
     return torch.where(mels < _KNEE_MEL, mels * _KNEE_HZ / _KNEE_MEL, above_knee)
 
 
-def mel_filterbank(edges_hz: Tensor, sample_rate: int, fft_size: int, norm: str = "sum") -> Tensor:
+def mel_filterbank(
+    edges_hz: Tensor, sample_rate: float, fft_size: int, norm: str = "sum"
+) -> Tensor:
     """Triangular filters (bins, bands) on the corners from `mel_edges_hz`.
 
     `norm` gives each a `sum` of one, an `area` of one as in librosa, or (`none`) a peak of one.

@@ -28,10 +28,10 @@ def phase_cycles(f0_hz: Tensor, frame_rate: float) -> Tensor:
 
 def upsample_phase(phase: Tensor, f0_hz: Tensor, frame_rate: float, factor: int) -> Tensor:
     """Carry `phase_cycles` on between its frames, to (batch, frames * factor)."""
-    change_hz = torch.diff(f0_hz, dim=1, append=f0_hz[:, -1:])
+    change_hz = torch.cat([f0_hz[:, 1:], f0_hz[:, -1:]], dim=1) - f0_hz
     ramp = torch.arange(factor, dtype=phase.dtype, device=phase.device) / factor
     advance = (f0_hz[..., None] + change_hz[..., None] * (ramp / 2)) * (ramp / frame_rate)
-    return (phase[..., None] + advance).flatten(1).frac()
+    return (phase[..., None] + advance).flatten(1).fmod(1.0)
 
 
 def _dirichlet(angle: Tensor, count: Tensor) -> Tensor:

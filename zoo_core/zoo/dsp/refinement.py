@@ -30,8 +30,10 @@ def refine_to_mel(
     (bins, bands), previous = filterbank.shape, samples
     for _ in range(rounds):
         spectrum = stft(previous.lerp(samples, 1 + momentum), mel.shape[1])
-        own = (magnitude(spectrum[..., :bins]) @ filterbank).clamp(min=floor).log()
+        is_whole = bins == spectrum.shape[-1]
+        low = spectrum if is_whole else spectrum[..., :bins]
+        own = (magnitude(low) @ filterbank).clamp(min=floor).log()
         gains = response((mel[..., :bands] - own).clamp(-max_error, max_error))
-        spectrum = torch.cat([spectrum[..., :bins] * gains, spectrum[..., bins:]], dim=-1)
+        spectrum = low * gains if is_whole else torch.cat([low * gains, spectrum[..., bins:]], -1)
         previous, samples = samples, stft.inverse(spectrum)[:, : samples.shape[1]]
     return samples

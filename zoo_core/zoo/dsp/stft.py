@@ -4,32 +4,31 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-# Keeps the gradient of a magnitude finite at zero, far below any audible level.
-_POWER_FLOOR = 1e-24
+from zoo.dsp.framing import overlap_add
+from zoo.dsp.spectral_gradients import (
+    FromLogPolar,
+    Magnitude,
+    OverlapAdd,
+    OverlappingFrames,
+    RealFft,
+)
+
+
+def _has_graph(*tensors: Tensor) -> bool:
+    """Calling through a custom gradient costs some 20 microseconds, so only these calls do."""
+    return torch.is_grad_enabled() and any(values.requires_grad for values in tensors)
 
 
 def magnitude(spectrum: Tensor) -> Tensor:
     """`spectrum.abs()` of any shape, but faster and with a finite gradient at zero."""
-    squares = torch.view_as_real(spectrum).square()
-    real, imaginary = squares.unbind(-1)
-    return (real + imaginary + _POWER_FLOOR).sqrt()
+    return Magnitude.apply(spectrum) if _has_graph(spectrum) else Magnitude.forward(spectrum)
 
 
 def from_log_polar(log_gain: Tensor, phase: Tensor) -> Tensor:
     """`exp(log_gain + 1j * phase)`, several times faster than torch's complex `exp` or `polar`."""
-    gain = log_gain.exp()
-    return torch.complex(gain * phase.cos(), gain * phase.sin())
-
-
-def overlap_add(frames: Tensor, hop_length: int, window: Tensor | None = None) -> Tensor:
-    """Sum frames (batch, frames, width), placed `hop_length` apart, into (batch, time)."""
-    batch, count, width = frames.shape
-    hops = frames.split(hop_length, dim=-1)
-    weights = (frames.new_ones(width) if window is None else window).split(hop_length)
-    total = frames.new_zeros(batch, count + len(hops) - 1, hop_length)
-    for offset, (hop, weight) in enumerate(zip(hops, weights, strict=True)):
-        total[:, offset : offset + count, : len(weight)].addcmul_(hop, weight)
-    return total.flatten(1)[:, : (count - 1) * hop_length + width]
+    if _has_graph(log_gain, phase):
+        return FromLogPolar.apply(*torch.broadcast_tensors(log_gain, phase))
+    return FromLogPolar.forward(log_gain, phase)
 
 
 class Stft(nn.Module):
@@ -59,15 +58,23 @@ class Stft(nn.Module):
         frames = frames or 1 + length // self.hop_length
         before = self.window_length // 2
         after = (frames - 1) * self.hop_length + self.window_length - before - length
-        framed = F.pad(samples, (before, after)).unfold(-1, self.window_length, self.hop_length)
-        return torch.fft.rfft(framed * self.window, self.fft_size)
+        return self.unpadded(F.pad(samples, (before, after)))
+
+    def unpadded(self, samples: Tensor) -> Tensor:
+        """The same, of the whole windows in `samples`, of which the first starts at sample 0."""
+        if _has_graph(samples):
+            framed = OverlappingFrames.apply(samples, self.window, self.hop_length)
+            return RealFft.apply(framed, self.fft_size)
+        framed = OverlappingFrames.forward(samples, self.window, self.hop_length)
+        return RealFft.forward(framed, self.fft_size)
 
     def inverse(self, spectrum: Tensor) -> Tensor:
         """The signal (batch, frames * hop_length) whose STFT is nearest to `spectrum`."""
         frames = spectrum.shape[1]
         pieces = torch.fft.irfft(spectrum, self.fft_size)[..., : self.window_length]
         kept = slice(self.window_length // 2, self.window_length // 2 + frames * self.hop_length)
-        total = overlap_add(pieces, self.hop_length, self.window)
+        add = OverlapAdd.apply if _has_graph(pieces) else overlap_add
+        total = add(pieces, self.hop_length, self.window)
         return total[:, kept] / self._window_power(frames)[kept]
 
     def _window_power(self, frames: int) -> Tensor:

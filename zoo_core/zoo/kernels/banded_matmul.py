@@ -74,7 +74,8 @@ def product(values: Tensor, matrix: Tensor) -> Tensor:
 
     It takes the compiled loop where no gradient is wanted.
     """
-    is_plain = needs_plain_path(values, matrix) or torch.compiler.is_compiling()
+    is_traced = torch.compiler.is_compiling() or torch.jit.is_tracing()
+    is_plain = is_traced or needs_plain_path(values, matrix)
     (*batch, inputs), outputs = values.shape, matrix.shape[1]
     if is_plain or inputs != matrix.shape[0] or math.prod(batch) < _ROWS or outputs < _COLUMNS:
         return values @ matrix
