@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -21,16 +22,34 @@ ZOO = (sys.executable, "-m", "zoo")
 ROUNDS = 5
 
 
-def measure(*command: object) -> tuple[float, float]:
-    """Seconds, and the most gigabytes that were resident, with one thread to a process."""
+def scratch_bytes(pid: int) -> int:
+    """The disk under the nameless files that a process's children hold open."""
+    sizes = {}
+    with suppress(OSError):
+        for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+            for link in Path(f"/proc/{child}/fd").iterdir():
+                if (status := link.stat()).st_nlink == 0:
+                    sizes[status.st_ino] = 512 * status.st_blocks
+    return sum(sizes.values())
+
+
+def measure(*command: object) -> tuple[float, float, float]:
+    """Seconds, and the most gigabytes of memory and of scratch, with one thread to a process."""
     began, quiet = time.perf_counter(), subprocess.DEVNULL
     environment = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
     # Through a small process, as a child's peak starts at its parent's size.
     script = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], stdout=2, check=True)"
     script += "; print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
     words = [sys.executable, "-S", "-c", script, *map(str, command)]
-    peak_kb = subprocess.check_output(words, stderr=quiet, env=environment)
-    return time.perf_counter() - began, int(peak_kb) * 1024 / 1e9
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=quiet, env=environment) as process:
+        most_bytes = 0
+        while process.poll() is None:
+            most_bytes = max(most_bytes, scratch_bytes(process.pid))
+            time.sleep(0.02)
+        seconds, peak_kb = time.perf_counter() - began, process.communicate()[0]
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, list(map(str, command)))
+    return seconds, int(peak_kb) * 1024 / 1e9, most_bytes / 1e9
 
 
 def write_take(path: Path, recordings: Path, seconds: float) -> Path:
@@ -66,14 +85,25 @@ def start_up(models: list[str], folder: Path, recordings: Path) -> None:
         print(f"{name}: {statistics.median(taken):.2f} s, {beyond:+.2f} s beside the import")
 
 
+def report(label: str, *command: object) -> None:
+    seconds, memory, scratch = measure(*command)
+    print(
+        f"{label}: {seconds:.0f} s, {memory:.2f} GB of memory, {scratch:.2f} of scratch", flush=True
+    )
+
+
 def long_files(models: list[str], folder: Path, recordings: Path) -> None:
+    take = write_take(folder / "take.wav", recordings, 3600)
     for name in models:
-        cells = []
-        for minutes in (1, 10) if "wavenet" in name else (6, 60):
-            take = write_take(folder / "take.wav", recordings, 60 * minutes)
-            seconds, gigabytes = measure(*run_words(name, take, folder, recordings))
-            cells.append(f"{minutes} min: {seconds:.0f} s, {gigabytes:.2f} GB")
-        print(f"{name}: {'; '.join(cells)}", flush=True)
+        report(f"{name}, run", *run_words(name, take, folder, recordings))
+
+
+def long_features(models: list[str], folder: Path, recordings: Path) -> None:
+    take, features = write_take(folder / "take.wav", recordings, 3600), folder / "take.safetensors"
+    for name in models:
+        out, *flags = run_words(name, take, folder, recordings)[len(ZOO) + 3 :]
+        report(f"{name}, analyze", *ZOO, "analyze", name, take, features)
+        report(f"{name}, synth", *ZOO, "synth", name, features, out, *flags)
 
 
 def folders(models: list[str], folder: Path, recordings: Path) -> None:
@@ -87,7 +117,12 @@ def folders(models: list[str], folder: Path, recordings: Path) -> None:
 
 
 def main() -> None:
-    parts = {"start-up": start_up, "long-files": long_files, "folders": folders}
+    parts = {
+        "start-up": start_up,
+        "long-files": long_files,
+        "long-features": long_features,
+        "folders": folders,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("recordings", type=Path, help="a folder, of which the inputs are made")

@@ -9,8 +9,9 @@ if TYPE_CHECKING:
     from zoo.base.extras import require_extra
     from zoo.base.progress import progress
     from zoo.chain.chunking import run_in_chunks
+    from zoo.chain.curves import Curve, timed_curve
     from zoo.chain.offline import run_streamed
-    from zoo.chain.options import PITCH_SHIFT, resolve_options
+    from zoo.chain.options import FORMANT_SHIFT, PITCH_SHIFT, resolve_options
     from zoo.chain.roles import SAMPLES, Component
     from zoo.io.audio_files import find_audio_files
     from zoo.io.audio_writing import encoding_for
@@ -25,8 +26,9 @@ _NAMES_BY_MODULE = {
     "base.extras": "require_extra",
     "base.progress": "progress",
     "chain.chunking": "run_in_chunks",
+    "chain.curves": "Curve timed_curve",
     "chain.offline": "run_streamed",
-    "chain.options": "PITCH_SHIFT resolve_options",
+    "chain.options": "FORMANT_SHIFT PITCH_SHIFT resolve_options",
     "chain.roles": "SAMPLES Component",
     "io.audio_files": "find_audio_files",
     "io.audio_writing": "encoding_for",

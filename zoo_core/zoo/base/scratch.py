@@ -12,6 +12,7 @@ import tempfile
 import weakref
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import IO
 
 import torch
@@ -25,7 +26,8 @@ __all__ = ["blocks", "frame_by_frame", "in_sections", "joined", "joined_by_name"
 _HELD_BYTES = 2**25
 _BLOCK_VALUES = 2**21
 _BLOCK_FRAMES = 4096
-_maps: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
+_maps: weakref.WeakValueDictionary[int, mmap.mmap] = weakref.WeakValueDictionary()
+"""By their address."""
 
 
 def scratch_folder() -> str:
@@ -37,9 +39,37 @@ def scratch_folder() -> str:
 def _release() -> None:
     """Hand back the pages that were read. They stay in the file."""
     if _maps and hasattr(mmap, "MADV_DONTNEED"):
-        for mapped in list(_maps):
+        for mapped in list(_maps.values()):
             mapped.madvise(mmap.MADV_DONTNEED)
         trim_heap()
+
+
+def storage_of(values: Tensor) -> int:
+    """A number that tensors share if they share their memory."""
+    try:
+        return values.untyped_storage().data_ptr()
+    except (NotImplementedError, RuntimeError):  # under `torch.func`, a tensor has none
+        return 0
+
+
+def discard_start(signal: Tensor, frames: int) -> None:
+    """Give back the disk under the first `frames` of a signal that nothing will read again."""
+    mapped = _maps.get(storage_of(signal))
+    if mapped and signal.is_contiguous() and hasattr(mmap, "MADV_REMOVE"):
+        pages = signal[:, :frames].nbytes // mmap.PAGESIZE
+        with suppress(OSError):  # a file system that cannot make holes
+            mapped.madvise(mmap.MADV_REMOVE, 0, pages * mmap.PAGESIZE)
+
+
+def _follows(piece: Tensor, before: Tensor) -> bool:
+    """Whether the two are neighbouring views of one signal."""
+    return (
+        storage_of(piece) == storage_of(before) != 0
+        and (piece.dtype, piece.shape[2:]) == (before.dtype, before.shape[2:])
+        and piece.is_contiguous()
+        and before.is_contiguous()
+        and piece.storage_offset() == before.storage_offset() + before.numel()
+    )
 
 
 class _Joiner:
@@ -50,6 +80,11 @@ class _Joiner:
 
     def append(self, piece: Tensor) -> None:
         self._can_spill &= piece.is_cpu and len(piece) == 1 and not piece.requires_grad
+        if self._can_spill and len(self._held) == 1 and _follows(piece, first := self._held[0]):
+            whole = first.as_strided((first.numel() + piece.numel(),), (1,))
+            self._held[0] = whole.view(1, -1, *piece.shape[2:])
+            self._held_bytes += piece.nbytes
+            return
         # A thin view would keep all that it was cut from alive.
         if self._can_spill and self._held and piece.untyped_storage().nbytes() > 2 * piece.nbytes:
             piece = piece.clone()
@@ -79,8 +114,8 @@ class _Joiner:
         if self._file:
             with self._file:
                 mapped = mmap.mmap(self._file.fileno(), 0)
-            _maps.add(mapped)
             values = torch.frombuffer(mapped, dtype=self._dtype)
+            _maps[storage_of(values)] = mapped
             self._held.insert(0, values.view(1, -1, *self._channels))
         return self._held[0] if len(self._held) == 1 else torch.cat(self._held, dim=1)
 
@@ -144,20 +179,21 @@ def in_sections(function: Callable[[slice], Tensor], total: int, frames: int, fa
     return joined(pieces())
 
 
-def _any_blocks(values: Tensor) -> Iterator[Tensor]:
+def flat_blocks(values: Tensor) -> Iterator[Tensor]:
+    """A tensor of any shape in blocks (1, ...), which hold its values in their order."""
     values = values.detach()
     return blocks(values.reshape(1, -1) if values.is_contiguous() else values[None])
 
 
 def peak(values: Tensor) -> float:
     """The largest magnitude in a tensor of any shape, or NaN if it holds one."""
-    extremes = [extreme for block in _any_blocks(values) for extreme in torch.aminmax(block)]
+    extremes = [extreme for block in flat_blocks(values) for extreme in torch.aminmax(block)]
     return torch.stack(extremes).abs().max().item()
 
 
 def is_finite(values: Tensor) -> bool:
     """Whether a tensor of any shape is free of NaN and infinity."""
     # A sum is the quickest pass, and only its overflow can mislead.
-    parts = _any_blocks(values) if _maps or values.numel() > _BLOCK_VALUES else [values.detach()]
+    parts = flat_blocks(values) if _maps or values.numel() > _BLOCK_VALUES else [values.detach()]
     total = sum(part.sum().item() for part in parts)
     return math.isfinite(total) or math.isfinite(peak(values))

@@ -121,7 +121,7 @@ class Features(MutableMapping[str, Tensor]):
     @classmethod
     def load(cls, path: StrPath) -> "Features":
         """Read a file that `save` or `zoo analyze` wrote."""
-        tensors, header = read_versioned(path, "features", FORMAT_VERSION)
+        tensors, header = read_versioned(path, "features", FORMAT_VERSION, use_scratch=True)
         try:
             specs = {
                 name: FeatureSpec(

@@ -13,13 +13,23 @@ from torch import Tensor, nn
 from zoo.base.errors import ZooError
 from zoo.base.isolation import isolated
 from zoo.base.limits import check_duration
+from zoo.base.scratch import blocks, joined, storage_of
 from zoo.chain.chunking import run_in_chunks
+from zoo.chain.curves import timed_curve
+from zoo.chain.deferred import Deferred
 from zoo.chain.features import Features, FeatureSpec
-from zoo.chain.options import SEED, Option, resolve_options
+from zoo.chain.options import FORMANT_SHIFT, PITCH_SHIFT, SEED, Option, resolve_options
 from zoo.chain.other_mels.conversion import converted
-from zoo.chain.other_mels.presets import PRESETS, checked_mel, presets_that_fit, takes_presets
+from zoo.chain.other_mels.presets import (
+    PRESETS,
+    checked_mel,
+    preset_of,
+    presets_that_fit,
+    takes_presets,
+)
 from zoo.chain.other_mels.refinement import matched
 from zoo.chain.roles import ROLES, SAMPLES, Analyzer, Call, Component, Synth
+from zoo.chain.schedule import Signals, run_part, run_to_samples
 from zoo.chain.streams import Stream
 from zoo.dsp import resample
 from zoo.io.audio import Audio, checked_rate, require_finite
@@ -49,17 +59,18 @@ def _check_chain(components: Mapping[str, Component]) -> None:
         raise ZooError("a model must end in a Synth, and have only that one.")
 
 
-def _evened(tensors: Mapping[str, Tensor], specs: Mapping[str, FeatureSpec]) -> dict[str, Tensor]:
+def _evened(tensors: Signals, specs: Mapping[str, FeatureSpec]) -> Signals:
     """Features of one frame rate, cut to one length. Rounding may have given some a frame more."""
     frames: dict[Fraction, int] = {}
     for name, values in tensors.items():
         rate = specs[name].frame_rate
         frames[rate] = min(values.shape[1], frames.get(rate, values.shape[1]))
-    wanted = {name: frames[spec.frame_rate] for name, spec in specs.items()}
-    return {
-        name: values[:, : wanted[name]] if values.shape[1] > wanted[name] else values
-        for name, values in tensors.items()
-    }
+    evened = dict(tensors)
+    for name, values in tensors.items():
+        if values.shape[1] > (wanted := frames[specs[name].frame_rate]):
+            is_deferred = isinstance(values, Deferred)
+            evened[name] = values.shortened(wanted) if is_deferred else values[:, :wanted]
+    return evened
 
 
 def _output_length(
@@ -147,27 +158,30 @@ class Model(nn.Module):
     @isolated
     def forward(self, audio: Audio, **options: Any) -> Audio:
         """Analyze, then synthesize. The result has the input's rate and shape, ([batch,] time)."""
-        resolve_options(self.options, options)
+        call = Call(resolve_options(self.options, options))
         self._require_options(options)  # before the long part
-        return self.synthesize(self.analyze(audio, **options), **options)
+        batch, model = self._batch_of(audio), self.at_rate(audio.sample_rate)
+        signals = _evened(
+            model._measured(batch, audio.sample_rate, call, run_part), model.feature_specs
+        )
+        for name in signals:
+            if isinstance(signals[name], Tensor):
+                require_finite(signals[name], name)
+        samples = model._made(signals, call, [batch], audio.sample_rate, batch.shape[1])
+        return Audio(samples if audio.samples.ndim == 2 else samples[0], audio.sample_rate)
 
     @isolated
     def analyze(self, audio: Audio, **options: Any) -> Features:
         """Run the Analyzers. Each feature is ([batch,] frames[, channels]), as its spec says."""
-        if not isinstance(audio, Audio):
-            raise ZooError(
-                f"{self.name} takes zoo.Audio(samples, sample_rate), not {type(audio).__name__}."
-            )
-        call = Call(resolve_options(self.options, options))
-        require_finite(audio.samples, "the audio")
-        batch = self._place(torch.atleast_2d(audio.samples))
+        batch, call = self._batch_of(audio), Call(resolve_options(self.options, options))
         model = self.at_rate(audio.sample_rate)
-        tensors: dict[str, Tensor] = {}
-        for component in model._chain():
-            if isinstance(component, Analyzer):
-                inputs = {spec.name: tensors[spec.name] for spec in component.requires}
-                inputs[SAMPLES] = resample(batch, audio.sample_rate, component.sample_rate)
-                tensors |= run_in_chunks(component, inputs, call)
+        tensors = model._measured(batch, audio.sample_rate, call, run_in_chunks)
+        # A feature may be edited in place, which must change neither the audio nor another.
+        taken = {storage_of(batch)}
+        for name, values in tensors.items():
+            if storage_of(values) in taken:
+                tensors[name] = joined(block.clone() for block in blocks(values))
+            taken.add(storage_of(values))
         if audio.samples.ndim == 1:
             tensors = {name: values[0] for name, values in tensors.items()}
         return Features(tensors, model.feature_specs, audio.sample_rate, audio.samples.shape[-1])
@@ -206,12 +220,7 @@ class Model(nn.Module):
         tensors = _evened(tensors, specs)
         for analyzer in absent:
             tensors |= cast(Analyzer, analyzer).rebuild(tensors, call)
-        for component in model._chain():
-            if not isinstance(component, Analyzer):
-                inputs = {name: tensors[name] for name in component.inputs}
-                tensors |= run_in_chunks(component, inputs, call)
-        samples = resample(tensors[SAMPLES], model.sample_rate, features.sample_rate, length)
-        require_finite(samples, f"the features are out of range: the output of {self.name}")
+        samples = model._made(tensors, call, list(features.values()), features.sample_rate, length)
         return Audio(samples if is_batched else samples[0], features.sample_rate)
 
     @isolated
@@ -238,6 +247,38 @@ class Model(nn.Module):
     def _chain(self) -> Iterator[Component]:
         return cast("Iterator[Component]", iter(self.components.values()))
 
+    def _batch_of(self, audio: Audio) -> Tensor:
+        if not isinstance(audio, Audio):
+            raise ZooError(
+                f"{self.name} takes zoo.Audio(samples, sample_rate), not {type(audio).__name__}."
+            )
+        require_finite(audio.samples, "the audio")
+        return self._place(torch.atleast_2d(audio.samples))
+
+    def _measured(
+        self, batch: Tensor, sample_rate: int, call: Call, run: Callable[..., Signals]
+    ) -> Signals:
+        """What the Analyzers find in `batch`, when `run` runs each."""
+        signals: Signals = {}
+        at_rate: dict[int, Tensor] = {}
+        for component in self._chain():
+            if isinstance(component, Analyzer):
+                if (rate := component.sample_rate) not in at_rate:
+                    at_rate[rate] = resample(batch, sample_rate, rate)
+                inputs = {spec.name: signals[spec.name] for spec in component.requires}
+                signals |= run(component, inputs | {SAMPLES: at_rate[rate]}, call)
+        return signals
+
+    def _made(
+        self, signals: Signals, call: Call, callers: list[Tensor], sample_rate: int, length: int
+    ) -> Tensor:
+        """Audio (batch, length) at `sample_rate`, from `signals`, which it uses up."""
+        parts = [part for part in self._chain() if not isinstance(part, Analyzer)]
+        samples = run_to_samples(parts, signals, call, callers)
+        samples = resample(samples, self.sample_rate, sample_rate, length)
+        require_finite(samples, f"the features are out of range: the output of {self.name}")
+        return samples
+
     def _from_other_mel(self, given: Any, name: str, options: Mapping[str, Any]) -> Audio:
         if not takes_presets(specs := self.feature_specs):
             raise ZooError(
@@ -245,9 +286,19 @@ class Model(nn.Module):
             )
         if isinstance(given, Features):
             raise ZooError("these features carry their own settings, and need no mel preset.")
-        mel = checked_mel(given, name)
-        draft = self.synthesize(converted(mel, PRESETS[name], specs["mel"]), **options)
-        return matched(draft, mel, PRESETS[name], self.sample_rate / 2)
+        mel, preset, options = checked_mel(given, name), PRESETS[name], dict(options)
+        curves = [
+            key for key, value in options.items() if self.options[key].curve and value is not None
+        ]
+        for key in curves:
+            value = self.options[key].check(options[key])
+            options[key] = timed_curve(value, key, preset.frame_seconds(mel.shape[-2]))
+        draft = self.synthesize(converted(mel, preset, specs["mel"]), **options)
+        is_moved = curves or any(options.get(shift.name) for shift in (PITCH_SHIFT, FORMANT_SHIFT))
+        # Matching their mel would undo a shift.
+        if is_moved or preset == preset_of(specs["mel"]):
+            return draft
+        return matched(draft, mel, preset, self.sample_rate / 2)
 
     def _bare_input(self, given: Any) -> ZooError:
         advice = "Pass what model.analyze returns, or vouch for it with model.features(name=...)."

@@ -36,6 +36,8 @@ class Option:
     """Whether a model refuses to synthesize without it."""
     live: bool = False
     """Whether it may change during a stream. The component's stream reads it anew each block."""
+    curve: bool = False
+    """For a Path: whether it holds a value for each moment, which an array may give instead."""
 
     def parse(self, text: str) -> Any:
         """The value that a command line's text stands for."""
@@ -48,6 +50,8 @@ class Option:
         """The value in this option's type. One of another type, or out of range, is an error."""
         if isinstance(value, str) and value in self.words:
             return value
+        if self.curve and not isinstance(value, str | os.PathLike):
+            return value  # `timed_curve` checks it, as only that knows the frames
         if isinstance(value, bool) or not isinstance(value, _ACCEPTED_TYPES[self.kind]):
             besides = () if self.kind is str else map(repr, self.words)
             wanted = " or ".join([_KIND_NAMES[self.kind], *besides])
@@ -68,6 +72,7 @@ class Option:
 
 
 PITCH_SHIFT = Option("pitch_shift", float, 0.0, "in semitones", -48, 48)
+FORMANT_SHIFT = Option("formant_shift", float, 0.0, "in semitones", -24, 24)
 SEED = Option("seed", int, 0, "the same seed gives the same samples", 0, 2**64 - 1)
 
 

@@ -32,7 +32,9 @@ class Call:
     features: Mapping[str, Tensor] = field(default_factory=dict)
     """For an Analyzer: what it `requires` of the Analyzers before it."""
 
-    def noise(self, length: int, sample_rate: int, like: Tensor, stream: int = 0) -> Tensor:
+    def noise(
+        self, length: int, sample_rate: int | Fraction, like: Tensor, stream: int = 0
+    ) -> Tensor:
         """Seeded unit white noise (1, length), the same however the signal is batched or cut."""
         start = round(self.start_seconds * sample_rate)
         return white_noise(start, length, self.options.get("seed", 0), stream).to(like)[None]
@@ -83,6 +85,11 @@ class Component(nn.Module):
     options: tuple[Option, ...] = ()
     not_differentiable: Mapping[str, str] = MappingProxyType({})
     """The inputs, parameters and submodules that get no gradient, each with the reason."""
+    reads_in_chunks: tuple[str, ...] = ()
+    """For one that sees the whole signal: inputs that it only returns or gives to `run_in_chunks`.
+
+    Of a long take, those need not be stored.
+    """
     max_real_time_factor: float = 1.0
     """Seconds of work for a second of audio on one thread, with room for slower machines."""
 

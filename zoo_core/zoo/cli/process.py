@@ -128,7 +128,7 @@ class _Synth(_Task):
         parser.add_argument(
             "--mel-preset",
             metavar="NAME",
-            help="for a mel as .npy: tacotron2, hifigan, vocos, bigvgan or openvpi",
+            help="for a mel as .npy: openvpi, vocos, bigvgan, hifigan, tacotron2 and others",
         )
 
     def find(self, folder: Path, skip: Path) -> list[Path]:
@@ -152,7 +152,7 @@ def _method(task: _Task) -> object:
     from zoo.store.models import describe_chain
 
     model, options = task.loaded
-    files = [value for name, value in options.items() if model.options[name].kind is Path]
+    files = [value for name, value in options.items() if value and model.options[name].kind is Path]
     return (
         type(task).__name__,
         [(plugin.name, plugin.version) for plugin in registry().plugins],

@@ -16,7 +16,7 @@ from zoo import dsp
 from zoo.base.errors import ZooError
 from zoo.base.isolation import isolated
 from zoo.base.limits import MAX_CHANNELS, check_duration
-from zoo.base.scratch import blocks, joined, scratch_folder
+from zoo.base.scratch import blocks, discard_start, joined, scratch_folder
 from zoo.io import ffmpeg
 from zoo.io.audio import Audio, checked_rate
 from zoo.io.audio_writing import WRITTEN_SUFFIXES
@@ -52,7 +52,14 @@ def _mix_to_mono(channels: Tensor) -> Tensor:
     is_opposed = products[loudest] < _OPPOSED_CORRELATION * np.sqrt(powers * powers[loudest])
     weights = np.where(is_opposed, -1, 1) * (powers >= _SILENT_POWER_RATIO * powers[loudest])
     shares = torch.from_numpy(weights / np.abs(weights).sum()).float()
-    return joined(block @ shares for block in blocks(channels))
+
+    def mixed() -> Iterator[Tensor]:
+        frames = 0
+        for block in blocks(channels):
+            yield block @ shares
+            discard_start(channels, frames := frames + block.shape[1])
+
+    return joined(mixed())
 
 
 def _end_to_end(takes: Iterator[Audio], path: Path) -> Audio:
@@ -144,6 +151,7 @@ def _read_part(path: Path) -> Audio:
         if narrow := NarrowWav.of(file):
             check_complete(path, "WAV", 0, 0)
             return _mono(narrow.blocks(file), path, 16 if narrow.bits <= 16 else 24)
+    # Anew, as libsndfile moves the descriptor under whatever the first handle has buffered.
     with open_repaired(path) as file:
         try:
             sound = soundfile.SoundFile(file.fileno(), closefd=False)

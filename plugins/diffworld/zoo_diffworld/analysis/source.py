@@ -34,10 +34,10 @@ class RecordingAnalyzer(FollowsRate, Analyzer):
         return 0.0
 
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
-        """Copies of `samples` (batch, time) and `f0`, and the mel (batch, frames, bands)."""
+        """The `samples` (batch, time), the `f0`, and the mel (batch, frames, bands)."""
         return {
-            "source_waveform": samples.clone(),
-            "source_f0": call.features["f0"].clone(),
+            "source_waveform": samples,
+            "source_f0": call.features["f0"],
             "source_mel": TRAINED_MEL.compress(call.features["envelope"]),
         }
 

@@ -7,14 +7,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from zoo import Call, Decoder, Encoder, Option
-from zoo.authoring import PITCH_SHIFT
+from zoo import Call, Decoder, Encoder
+from zoo.authoring import FORMANT_SHIFT, PITCH_SHIFT
 from zoo.dsp import sample_bins
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT, f0_spec, shift_pitch
 from zoo_diffworld.specs import FRAME_RATE, POWER_FLOOR, WorldComponent, WorldConfig
 from zoo_diffworld.synthesis.power import LEVELLING_SECONDS, frame_power, with_power
-
-FORMANT_SHIFT = Option("formant_shift", float, 0.0, "in semitones", -24, 24)
 
 
 def shift_formants(envelope: Tensor, semitones: float) -> Tensor:
@@ -41,6 +39,7 @@ class Shift(WorldComponent, Decoder):
     """Applies `pitch_shift` and `formant_shift`, and keeps the level as it was."""
 
     Config = ShiftConfig
+    reads_in_chunks = ("envelope",)
     max_real_time_factor = 0.03
 
     def declare(self) -> None:

@@ -34,6 +34,7 @@ class Carrier(FollowsRate, Decoder):
 
     Config = RateConfig
     options = WorldSynth.options
+    reads_in_chunks = ("aperiodicity",)
     not_differentiable = MappingProxyType(
         dict.fromkeys(("source_f0", "target_f0", "formant_ratio"), "they only place the grains")
         | dict.fromkeys(("source_mel", "aperiodicity"), "only WORLD's synthesis reads it")

@@ -10,7 +10,7 @@ from torch.nn import functional as F
 
 from zoo import dsp
 from zoo.chain.features import Features, FeatureSpec
-from zoo.chain.other_mels.presets import MelPreset
+from zoo.chain.other_mels.presets import MelPreset, preset_of
 
 _RIDGE = 0.02
 _SHARPENING_RANGE = (0.3, 2.0)
@@ -50,15 +50,15 @@ def converted(mel: Tensor, theirs: MelPreset, spec: FeatureSpec) -> Features:
 
     The features describe audio at their sample rate, with a hop for each of their frames.
     """
-    shared = {key: spec.settings[key] for key in vars(theirs) if key != "padding"}
-    ours = MelPreset(**shared, padding=0)
+    ours, length = preset_of(spec), mel.shape[-2] * theirs.hop_length
+    if ours == theirs:
+        return Features({"mel": mel}, {"mel": spec}, theirs.sample_rate, length)
     magnitudes = mel.clamp(min=_LOG_FLOOR).exp()
     blurred, sharp = (magnitudes @ matrix.to(mel) for matrix in _band_maps(theirs, ours))
     bands = sharp.clamp(*(bound * blurred for bound in _SHARPENING_RANGE)).log()
 
-    length = mel.shape[-2] * theirs.hop_length
     frames = 1 + math.floor(Fraction(length, theirs.sample_rate) * spec.frame_rate)
-    centres = torch.arange(frames).double() * float(theirs.sample_rate / spec.frame_rate)
+    centres = ours.frame_seconds(frames) * theirs.sample_rate
     positions = (centres - theirs.first_centre) / theirs.hop_length
     tensors = {"mel": _at_frames(bands, positions)}
     return Features(tensors, {"mel": spec}, theirs.sample_rate, length)

@@ -1,8 +1,11 @@
 """The mel conventions of other tools, and checking an array against one."""
 
-from dataclasses import dataclass
+import logging
+import math
+from dataclasses import dataclass, fields
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from zoo import dsp
@@ -13,6 +16,11 @@ from zoo.io.audio import as_tensor, require_finite
 
 # No audio within full scale comes near it, so larger values are in another unit.
 _MAX_LOG_MAGNITUDE = 15
+# From its quiet bands to its loud ones, a voice spans 6 to 11 nepers. Steady noise spans under 2.
+_LOG10_SPANS = (2.3, 4.9)
+_MEDIAN_OF_DECIBELS = -25
+_JUDGED_FRAMES = 4000
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -29,11 +37,17 @@ class MelPreset:
     norm: str
     padding: int
     """Samples on each side."""
+    floor: float = 1e-5
 
     @property
     def first_centre(self) -> int:
         """The sample on which frame 0 is centred."""
         return self.fft_size // 2 - self.padding
+
+    def frame_seconds(self, frames: int) -> Tensor:
+        """Where so many frames are centred, (frames,)."""
+        centres = self.first_centre + self.hop_length * torch.arange(frames).double()
+        return centres / self.sample_rate
 
     def edges_hz(self) -> Tensor:
         """The corners of the triangular filters, (bands + 2,)."""
@@ -47,10 +61,20 @@ class MelPreset:
 PRESETS = {
     "tacotron2": MelPreset(22_050, 1024, 256, 80, 0, 8000, "slaney", "area", 512),
     "hifigan": MelPreset(22_050, 1024, 256, 80, 0, 8000, "slaney", "area", 384),
-    "vocos": MelPreset(24_000, 1024, 256, 100, 0, 12_000, "htk", "none", 512),
+    "vocos": MelPreset(24_000, 1024, 256, 100, 0, 12_000, "htk", "none", 512, 1e-7),
     "bigvgan": MelPreset(24_000, 1024, 256, 100, 0, 12_000, "slaney", "area", 384),
     "openvpi": MelPreset(44_100, 2048, 512, 128, 40, 16_000, "slaney", "area", 768),
+    "bigvgan-22k": MelPreset(22_050, 1024, 256, 80, 0, 11_025, "slaney", "area", 384),
+    "bigvgan-44k": MelPreset(44_100, 2048, 512, 128, 0, 22_050, "slaney", "area", 768),
+    "bigvgan-44k-256": MelPreset(44_100, 1024, 256, 128, 0, 22_050, "slaney", "area", 384),
 }
+
+
+def preset_of(spec: FeatureSpec) -> MelPreset:
+    """The convention of the mel of the core's Analyzer."""
+    settings = {item.name: spec.settings[item.name] for item in fields(MelPreset)}
+    late = settings["hop_length"] // 2 if settings["padding"] == "reflect" else 0
+    return MelPreset(**settings | {"padding": settings["fft_size"] // 2 - late})
 
 
 def takes_presets(specs: dict[str, FeatureSpec]) -> bool:
@@ -58,13 +82,45 @@ def takes_presets(specs: dict[str, FeatureSpec]) -> bool:
     return list(specs) == ["mel"] and {"fft_size", "scale", "norm"} <= specs["mel"].settings.keys()
 
 
+def _described(name: str) -> str:
+    preset = PRESETS[name]
+    return (
+        f"{name} ({preset.sample_rate} Hz, hop {preset.hop_length}, "
+        f"{preset.min_hz:g} to {preset.max_hz:g} Hz)"
+    )
+
+
 def presets_that_fit(shape: tuple[int, ...]) -> str:
     """A sentence for an error, which names the presets whose number of bands fits `shape`."""
     names = [name for name, preset in PRESETS.items() if preset.bands in shape[-2:]]
     if names and len(shape) in (2, 3):
-        return f"Presets that fit its shape {shape}: {', '.join(names)}."
+        return (
+            f"Presets that fit its shape {shape}: {', '.join(map(_described, names))}. "
+            "Take the one with its maker's rate and range: any other detunes it."
+        )
     bands = ", ".join(f"{name} {preset.bands}" for name, preset in PRESETS.items())
     return f"No preset fits its shape {shape}. Their bands: {bands}."
+
+
+def _check_unit(mel: Tensor, name: str) -> None:
+    """Refuse a mel that is surely no natural log, and warn of one that is likely none."""
+    least, most = (value.item() for value in mel.aminmax())
+    if most > _MAX_LOG_MAGNITUDE:
+        raise ZooError(
+            f"the mel reaches {most:.3g}, so it is not the natural log that {name} takes."
+        )
+    some = mel.flatten(0, -2)[:: 1 + mel.shape[:-1].numel() // _JUDGED_FRAMES].cpu()
+    low, median, high = some.quantile(torch.tensor([0.01, 0.5, 0.99])).tolist()
+    log10_floor = math.log10(PRESETS[name].floor)
+    advice = f"and {name} takes the natural log. Multiply it by"
+    if least < most and abs(least - log10_floor) < 1e-5 and (mel == least).sum() > 1:
+        raise ZooError(f"the mel's floor of {least:g} shows that it is a log10, {advice} 2.3026.")
+    if least > log10_floor - 1 and _LOG10_SPANS[0] < high - low < _LOG10_SPANS[1]:
+        _log.warning(
+            "the mel spans only %.1f, as a log10 would, %s 2.3026 if so.", high - low, advice
+        )
+    if median < _MEDIAN_OF_DECIBELS < high:
+        _log.warning("the mel's median is %.0f, as in decibels, %s 0.1151 if so.", median, advice)
 
 
 def checked_mel(values: Tensor | np.ndarray, name: str) -> Tensor:
@@ -84,8 +140,6 @@ def checked_mel(values: Tensor | np.ndarray, name: str) -> Tensor:
     mel = (mel.mT if shape[-2] == preset.bands else mel).float()
     check_duration(mel.shape[-2] * preset.hop_length / preset.sample_rate, "the mel")
     require_finite(mel, "the mel")
-    if not mel.is_meta and (most := mel.max().item()) > _MAX_LOG_MAGNITUDE:
-        raise ZooError(
-            f"the mel reaches {most:.3g}, so it is not the natural log that {name} takes."
-        )
+    if not mel.is_meta:
+        _check_unit(mel.detach(), name)
     return mel

@@ -6,9 +6,9 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.nn import functional as F
 
 from zoo import dsp
+from zoo.base.scratch import blocks, joined
 from zoo.chain.chunking import run_in_chunks
 from zoo.chain.features import FeatureSpec
 from zoo.chain.other_mels.presets import MelPreset
@@ -46,17 +46,12 @@ class _MelRefinement(Synth):
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
         """Refine `draft` (batch, time) towards the log-magnitude `mel` (batch, frames, bands)."""
-        mel = features["mel"]
-        # The end frames are left alone: theirs saw a reflection where ours see silence.
-        frames = torch.arange(mel.shape[1]).to(mel)
-        reach = self.stft.fft_size / self.stft.hop_length / 2
-        is_inside = ((frames >= reach) & (frames < len(frames) - reach))[:, None]
         return dsp.refine_to_mel(
             features["draft"],
-            mel,
+            features["mel"],
             self.stft,
             self.filters,
-            lambda error: ((is_inside * error) @ self.to_bins).exp(),
+            lambda error: (error @ self.to_bins).exp(),
             rounds=_ROUNDS,
             momentum=_MOMENTUM,
             floor=_FLOOR,
@@ -69,11 +64,20 @@ def matched(audio: Audio, mel: Tensor, preset: MelPreset, top_hz: float) -> Audi
 
     `audio` has the preset's rate, a hop for each frame, and nothing above `top_hz`.
     """
-    first, samples = preset.first_centre, torch.atleast_2d(audio.samples)
+    samples, hop = torch.atleast_2d(audio.samples), preset.hop_length
+    if samples.shape[1] <= preset.fft_size + hop:
+        return audio
+    # Their end frames saw a reflection, so ours must too.
+    margin, before = preset.fft_size // hop, preset.fft_size - preset.first_centre
+    ends = (
+        samples[:, 1 : before + 1].flip(1),
+        samples[:, -1 - 2 * preset.fft_size + before : -1].flip(1),
+    )
+    mel = mel.reshape(-1, *mel.shape[-2:]).to(samples)
     inputs = {
-        "draft": F.pad(samples, (-first, first)),
-        "mel": mel.reshape(-1, *mel.shape[-2:]).to(samples),
+        "draft": joined([ends[0], *blocks(samples), ends[1]]),
+        "mel": torch.cat([mel[:, :margin].flip(1), mel, mel[:, -margin:].flip(1)], dim=1),
     }
     made = run_in_chunks(_MelRefinement(preset, top_hz).to(samples), inputs, Call())[SAMPLES]
-    whole = torch.cat([samples[:, :first], made[:, : samples.shape[1] - first]], dim=1)
-    return Audio(whole.view(audio.samples.shape), audio.sample_rate)
+    kept = made[:, before : before + samples.shape[1]]
+    return Audio(kept.reshape(audio.samples.shape), audio.sample_rate)

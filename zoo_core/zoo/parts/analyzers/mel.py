@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any, Literal
 
 from torch import Tensor
+from torch.nn import functional as F
 
 from zoo import dsp
 from zoo.chain.features import FeatureSpec
@@ -27,12 +28,18 @@ class MelConfig:
     norm: Literal["sum", "area", "none"] = "sum"
     # Far below the noise of a quiet take, so that a change of gain only shifts the mel.
     floor: float = 1e-8
+    padding: Literal["zeros", "reflect"] = "zeros"
+    """With `reflect` it is framed as in HiFi-GAN, so that each frame is centred half a hop late."""
+
+    @property
+    def first_centre(self) -> int:
+        """The sample on which frame 0 is centred."""
+        return self.hop_length // 2 if self.padding == "reflect" else 0
 
     def spec(self) -> FeatureSpec:
         """The feature `mel` (batch, frames, bands), which carries all these settings."""
         frame_rate = Fraction(self.sample_rate, self.hop_length)
-        settings = {**asdict(self), "padding": "zeros"}
-        return FeatureSpec("mel", "log magnitude", frame_rate, self.bands, settings)
+        return FeatureSpec("mel", "log magnitude", frame_rate, self.bands, asdict(self))
 
     def edges_hz(self) -> Tensor:
         """The corners (bands + 2,) of the triangular filters."""
@@ -64,5 +71,16 @@ class MelAnalyzer(Analyzer):
 
     def forward(self, samples: Tensor, call: Call | None = None) -> dict[str, Tensor]:
         """`mel` (batch, 1 + time // hop_length, bands) of `samples` (batch, time)."""
-        bands = dsp.magnitude(self.stft(samples)[..., : len(self.filterbank)]) @ self.filterbank
+        bands = dsp.magnitude(self._spectra(samples)[..., : len(self.filterbank)]) @ self.filterbank
         return {"mel": bands.clamp(min=self.config.floor).log()}
+
+    def _spectra(self, samples: Tensor) -> Tensor:
+        config, length = self.config, samples.shape[-1]
+        if config.padding == "zeros":
+            return self.stft(samples)
+        hop, before = config.hop_length, config.window_length // 2 - config.first_centre
+        after = length // hop * hop + config.window_length - before - length
+        # A clip that is too short to reflect is filled up with silence first.
+        filled = F.pad(samples, (0, max(0, config.window_length - length)))
+        padded = F.pad(filled[..., None, :], (before, after), mode="reflect")[..., 0, :]
+        return self.stft.unpadded(padded)[..., : 1 + length // hop, :]

@@ -46,8 +46,8 @@ class WaveformAnalyzer(FollowsRate, Analyzer):
         return 0.0
 
     def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
-        """`waveform` (batch, time), a copy of `samples`."""
-        return {"waveform": samples.clone()}
+        """`waveform` (batch, time), which is `samples`."""
+        return {"waveform": samples}
 
     def stream(self, sample_rate: int, call: Call) -> ComponentStream:
         return WaveformStream(self)

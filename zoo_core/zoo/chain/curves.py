@@ -1,0 +1,66 @@
+"""An option's value that changes over the take, such as a pitch curve."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from zoo import dsp
+from zoo.base.errors import ZooError
+from zoo.io.array_files import is_array_file, read_array
+from zoo.io.audio import as_tensor
+from zoo.io.curve_files import read_curve_text
+
+# Tools differ on whether a take's last, partial frame counts.
+_SPARE_FRAMES = 2
+
+
+@dataclass(frozen=True)
+class Curve:
+    """`values` (batch or 1, points) at rising times in `seconds` (points,)."""
+
+    seconds: Tensor
+    values: Tensor
+
+    def at(self, seconds: Tensor) -> Tensor:
+        """Read it linearly at other times (frames,), as (batch or 1, frames). The ends are held."""
+        if len(self.seconds) == 1:
+            return self.values.expand(-1, len(seconds))
+        after = torch.searchsorted(self.seconds, seconds).clamp(1, len(self.seconds) - 1)
+        start, end = self.seconds[after - 1], self.seconds[after]
+        positions = after - 1 + (seconds - start) / (end - start)
+        return dsp.sample_bins(self.values, positions.to(self.values.device))
+
+
+def timed_curve(given: Any, name: str, frame_seconds: Tensor) -> Curve:
+    """What a caller gave for the option `name`, for features with frames at `frame_seconds`.
+
+    An array, in memory or as `.npy`, has a value for each frame. So has a text file of one
+    column, and one of two gives seconds and values.
+    """
+    if isinstance(given, Curve):
+        return given
+    if isinstance(given, str):
+        name, path = given, Path(given).expanduser()
+        given = read_array(path) if is_array_file(path) else read_curve_text(path).T
+        if not is_array_file(path) and len(given) == 2:
+            seconds, values = torch.from_numpy(given).contiguous()
+            if not (seconds.isfinite().all() and (seconds.diff() > 0).all()):
+                raise ZooError(f"the times in the first column of {name} do not rise.")
+            return Curve(seconds, values[None])
+    values, frames = as_tensor(given, name), len(frame_seconds)
+    shape = tuple(values.shape)
+    values = values[..., 0] if len(shape) > 1 and shape[-1] == 1 < frames else values
+    if (
+        values.ndim not in (1, 2)
+        or not values.numel()
+        or abs(values.shape[-1] - frames) > _SPARE_FRAMES
+    ):
+        raise ZooError(
+            f"{name} has the shape {shape}, and the mel has {frames} frames. Give a value for each "
+            "frame, or a text file with a time in seconds and a value on each line."
+        )
+    values = torch.atleast_2d(values)[:, :frames]
+    return Curve(frame_seconds[: values.shape[1]], values)

@@ -1,0 +1,62 @@
+"""Running a chain's components in turn, while keeping as little of a long take as it can."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from torch import Tensor
+
+from zoo.base.scratch import storage_of
+from zoo.chain.chunking import run_in_chunks
+from zoo.chain.deferred import Deferred, deferred, is_too_large, stored
+from zoo.chain.roles import SAMPLES, Call, Component
+
+Signals = dict[str, Any]
+"""By name, each a tensor or a `Deferred` one."""
+
+
+def run_part(
+    component: Component, inputs: Mapping[str, Any], call: Call, expendable: Sequence[str] = ()
+) -> Signals:
+    """Run one component. Outputs that are too large to store are deferred."""
+    if is_too_large(component, inputs, call):
+        return deferred(component, inputs, call)
+    if component.context_seconds(call.options) is None:
+        inputs = {
+            name: stored(values)
+            if isinstance(values, Deferred) and name not in component.reads_in_chunks
+            else values
+            for name, values in inputs.items()
+        }
+    return run_in_chunks(component, inputs, call, expendable=expendable)
+
+
+def _storages(signals: Iterable[Any]) -> Iterator[int]:
+    for values in signals:
+        if isinstance(values, Deferred):
+            yield from _storages(values.source.inputs.values())
+        else:
+            yield storage_of(values)
+
+
+def run_to_samples(
+    parts: Sequence[Component], signals: Signals, call: Call, callers: Sequence[Tensor]
+) -> Tensor:
+    """Run `parts`, which end in a Synth, and empty `signals` as they are used up.
+
+    `callers` are the tensors that belong to the caller, and must stay whole.
+    """
+    for index, component in enumerate(parts):
+        needed = {name for later in parts[index:] for name in later.inputs}
+        for name in set(signals) - needed:
+            del signals[name]
+        expendable = []
+        if component is parts[-1]:
+            used = list(_storages([*signals.values(), *callers]))
+            whole = (item for item in signals.items() if isinstance(item[1], Tensor))
+            expendable = [name for name, values in whole if used.count(storage_of(values)) == 1]
+        signals |= run_part(
+            component, {name: signals[name] for name in component.inputs}, call, expendable
+        )
+    samples = signals[SAMPLES]
+    signals.clear()
+    return samples
