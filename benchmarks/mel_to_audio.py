@@ -2,22 +2,28 @@
 
 import copy
 import importlib.util
+import io
 import sys
-from collections.abc import Iterator, Sequence
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 from unittest.mock import MagicMock
 
+import onnxruntime
 import torch
 from timing import Contest, count_operations
+from torch import Tensor
 
 import zoo
 from zoo import dsp
 from zoo.store.registry import registry
+from zoo_mbexwn.tools.export import export_vocoder
 
-SAMPLE_RATE = 24_000
-VOCOS_BANDS, VOCOS_HOP = 100, 256
-LENGTHS_SECONDS = (1, 4, 10, 30)
+VOCOS_RATE, VOCOS_BANDS, VOCOS_HOP = 24_000, 100, 256
+USUAL_SECONDS = 4
 
 
 def vocos_network() -> torch.nn.Module:
@@ -35,30 +41,110 @@ def vocos_network() -> torch.nn.Module:
     return torch.nn.Sequential(backbone, ISTFTHead(512, 1024, VOCOS_HOP, "center")).eval()
 
 
-def contests(recordings: Sequence[Path]) -> Iterator[Contest]:
-    model, precise, vocos = zoo.load("mbexwn-vo"), zoo.load("mbexwn-vo").double(), vocos_network()
-    take = zoo.read_audio(recordings[0])
-    samples = dsp.resample(take.samples[None], take.sample_rate, SAMPLE_RATE)[0]
+def one_thread_session(graph: bytes | Path) -> Any:
+    settings = onnxruntime.SessionOptions()
+    settings.intra_op_num_threads = 1
+    return onnxruntime.InferenceSession(graph, settings)
 
-    def features_of(seconds: int) -> zoo.Features:
-        looped = samples[torch.arange(seconds * SAMPLE_RATE) % len(samples)]
-        return model.analyze(zoo.Audio(looped, SAMPLE_RATE))
 
-    for seconds in LENGTHS_SECONDS:
-        features = features_of(seconds)
-        vocos_mel = torch.randn(1, VOCOS_BANDS, 1 + seconds * SAMPLE_RATE // VOCOS_HOP)
+def in_onnx_runtime(vocos: Any) -> Callable[[Tensor], Tensor]:
+    """Vocos's layers in ONNX Runtime, and its inverse STFT in torch, which is quicker at that."""
+
+    class Layers(torch.nn.Module):
+        def __init__(self) -> None:
+            super().__init__()
+            self.backbone, self.out = vocos[0], vocos[1].out
+
+        def forward(self, mel: Tensor) -> tuple[Tensor, Tensor]:
+            log_gain, phase = self.out(self.backbone(mel)).transpose(1, 2).chunk(2, dim=1)
+            return log_gain.exp() * phase.cos(), log_gain.exp() * phase.sin()
+
+    graph: Any = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):
+        inputs, frames = (torch.zeros(1, VOCOS_BANDS, 9),), {"mel": {2: "frames"}}
+        torch.onnx.export(
+            Layers(), inputs, graph, input_names=["mel"], dynamic_axes=frames, dynamo=False
+        )
+    session = one_thread_session(graph.getvalue())
+
+    def vocode(mel: Tensor) -> Tensor:
+        parts = map(torch.from_numpy, session.run(None, {"mel": mel.numpy()}))
+        return vocos[1].istft(torch.complex(*parts))
+
+    return vocode
+
+
+def with_gradient(vocode: Callable[[Tensor], Tensor], mel: Tensor) -> None:
+    vocode(mel.clone().requires_grad_()).square().sum().backward()
+
+
+def features_of(model: zoo.Model, take: zoo.Audio, seconds: int) -> zoo.Features:
+    samples = dsp.resample(take.samples[None], take.sample_rate, model.sample_rate)[0]
+    looped = samples[torch.arange(seconds * model.sample_rate) % len(samples)]
+    return model.analyze(zoo.Audio(looped, model.sample_rate))
+
+
+def beside_vocos(name: str, take: zoo.Audio, lengths_seconds: Sequence[int]) -> Iterator[Contest]:
+    model, precise, vocos = zoo.load(name), zoo.load(name).double(), vocos_network()
+    in_torch = torch.inference_mode()(vocos.requires_grad_(False).forward)
+
+    def inputs(seconds: int) -> tuple[zoo.Features, Tensor]:
+        """Vocos gets as many seconds of its own mel, or at another rate as many frames."""
+        features, frames = features_of(model, take, seconds), 1 + seconds * VOCOS_RATE // VOCOS_HOP
+        frames = frames if model.sample_rate == VOCOS_RATE else len(features["mel"])
+        return features, torch.randn(1, VOCOS_BANDS, frames)
+
+    for seconds in lengths_seconds:
+        features, vocos_mel = inputs(seconds)
         yield Contest(
-            f"`mbexwn-vo`, {seconds} s of mel to audio",
+            f"`{name}`, {seconds} s of mel to audio",
             partial(model.synthesize, features),
             seconds,
-            "Vocos 24 kHz",
-            partial(torch.inference_mode()(vocos.forward), vocos_mel),
-            target=2.5,
+            "Vocos",
+            partial(in_torch, vocos_mel),
             operations=count_operations(partial(precise.synthesize, features)),
         )
+    features, vocos_mel = inputs(USUAL_SECONDS)
+    yield Contest(
+        f"`{name}`, {USUAL_SECONDS} s of mel to audio",
+        partial(model.synthesize, features),
+        USUAL_SECONDS,
+        "Vocos in ONNX Runtime",
+        partial(in_onnx_runtime(vocos), vocos_mel),
+    )
+    yield Contest(
+        f"`{name}`, {USUAL_SECONDS} s, forward and backward to the mel",
+        partial(
+            with_gradient,
+            lambda mel: model.synthesize(model.features(mel=mel)).samples,
+            features["mel"],
+        ),
+        USUAL_SECONDS,
+        "Vocos",
+        partial(with_gradient, vocos, vocos_mel),
+    )
+
+
+def exported(take: zoo.Audio) -> Contest:
+    model = zoo.load("mbexwn-44k")
+    with tempfile.TemporaryDirectory() as folder:
+        export_vocoder(model, path := Path(folder, "vocoder.onnx"))
+        session = one_thread_session(path.read_bytes())
+    mel = features_of(model, take, USUAL_SECONDS)["mel"][None]
+    inputs = {"mel": mel.numpy(), "f0": torch.full(mel.shape[:2], 220.0).numpy()}
+    return Contest(
+        "`mbexwn-44k` in ONNX Runtime", partial(session.run, None, inputs), USUAL_SECONDS
+    )
+
+
+def contests(recordings: Sequence[Path]) -> Iterator[Contest]:
+    take = zoo.read_audio(recordings[0])
+    yield from beside_vocos("mbexwn-vo", take, (1, USUAL_SECONDS, 10, 30))
+    yield from beside_vocos("mbexwn-44k", take, (1, USUAL_SECONDS, 30))
+    yield exported(take)
     paper = registry().load("recipe", "mbexwn-paper")().build_model().eval().requires_grad_(False)
     # In training mode it takes the plain path, and is otherwise the same.
-    plain, features = copy.deepcopy(paper).train(), features_of(2)
+    plain, features = copy.deepcopy(paper).train(), features_of(paper, take, 2)
     yield Contest(
         "MBExWN's `paper` configuration, 2 s",
         partial(paper.synthesize, features),

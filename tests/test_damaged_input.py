@@ -11,12 +11,13 @@ import pytest
 import soundfile
 import torch
 from encoded import encoded
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from signals import noise, vowel
 from zoo_toy.parts import toy_model
 
 import zoo
+from zoo.chain.curves import timed_curve
 from zoo.io.array_files import read_array
 from zoo.io.audio_writing import WRITTEN_SUFFIXES
 from zoo.store.folders import find_folder
@@ -92,6 +93,7 @@ def result_or_clear_error(action):
 
 @settings(max_examples=300)
 @given(st.sampled_from(WRITTEN_SUFFIXES), HEADER_EDITS)
+@example(suffix=".wav", edits=[(5, b"\0" * 4), (40, b"\0")])
 def test_audio_header(folder, suffix, edits):
     audio = result_or_clear_error(lambda: zoo.read_audio(edited(folder / f"take{suffix}", edits)))
     assert audio is None or audio.samples.isfinite().all()
@@ -125,6 +127,15 @@ def test_phone_labels(folder, pieces):
     (folder / "a.phones.tsv").write_text("0\t1\tAH\n" + "".join(pieces), "utf-8")
     labels = result_or_clear_error(lambda: read_phone_labels(folder / "a.wav"))
     assert labels is None or len(labels) >= 100
+
+
+@settings(max_examples=200)
+@given(st.lists(st.sampled_from([*'\t;, "\n\r\0#', "0", "1.5", "-1", "nan", "1e999", "220", "é"])))
+def test_curve_file(folder, pieces):
+    (folder / "f0.csv").write_text("".join(pieces), "utf-8")
+    seconds = torch.arange(3.0).double()
+    curve = result_or_clear_error(lambda: timed_curve(str(folder / "f0.csv"), "f0", seconds))
+    assert curve is None or curve.at(seconds).shape == (1, 3)
 
 
 @settings(max_examples=100)
@@ -172,6 +183,7 @@ def test_config_reads_nothing_outside_its_folder(folder, data):
     "name",
     [
         "mbexwn-vo",
+        "mbexwn-44k",
         "diffworld-postnet",
         "diffworld-svc",
         "rtsvc-filter",

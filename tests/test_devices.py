@@ -2,6 +2,7 @@
 
 import pytest
 import torch
+from shipped import SHIPPED
 from signals import vowel
 
 import zoo
@@ -26,7 +27,6 @@ READS_VALUES = {
     "unsup-wavenet-svc.spectrum",
     "unsup-wavenet-svc.excitation",
 }
-SHIPPED = [name for name in zoo.list_models() if name != "torchaudio-griffinlim"]
 
 
 @pytest.mark.parametrize("name", SHIPPED)
@@ -52,7 +52,7 @@ def test_components_follow_their_inputs_to_another_device(name):
     assert stuck <= READS_VALUES
 
 
-@pytest.mark.parametrize("recipe", ["mbexwn", "mbexwn-paper"])
+@pytest.mark.parametrize("recipe", ["mbexwn", "mbexwn-multiband", "mbexwn-paper"])
 def test_vocoder_runs_and_backpropagates_on_another_device(recipe):
     model = zoo.store.registry.registry().load("recipe", recipe)().build_model().to("meta")
     samples = torch.zeros(2, 4410, device="meta", requires_grad=True)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 from scipy import signal
+from shipped import SHIPPED
 from signals import level_db, noise
 
 import zoo
@@ -11,7 +12,7 @@ from zoo.store.folders import find_folder
 from zoo_conformance.cases import run_case
 from zoo_conformance.signals import whisper
 
-NOT_FOR_VOICES = {"diffworld-violin", "dwts", "torchaudio-griffinlim"}
+NOT_FOR_VOICES = {"diffworld-violin", "dwts"}
 KNOWN_FAULTS = {
     ("mbexwn", "creak_pulses"): "the mel does not say where uneven pulses lie",
     ("unsup", "creak_pulses"): "the WaveNet draws noise for uneven pulses",
@@ -20,7 +21,7 @@ KNOWN_FAULTS = {
 }
 
 
-@pytest.mark.parametrize("name", sorted(set(zoo.list_models()) - NOT_FOR_VOICES))
+@pytest.mark.parametrize("name", sorted(set(SHIPPED) - NOT_FOR_VOICES))
 @pytest.mark.parametrize("check", ["contrast", "unvoiced", "pauses", "creak_pulses"])
 def test_no_warning(name, check, request):
     if reason := KNOWN_FAULTS.get((name.partition("-")[0], check)):

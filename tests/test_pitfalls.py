@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 import soundfile
 import torch
+from shipped import SHIPPED
 from signals import level_db, share_in_tune, vowel
 
 import zoo
@@ -22,7 +23,6 @@ from zoo.chain.chunking import run_in_chunks
 from zoo.store.folders import find_folder
 from zoo_conformance.subject import Subject
 
-SHIPPED = [name for name in zoo.list_models() if name != "torchaudio-griffinlim"]
 RATE = 24_000
 
 
@@ -113,7 +113,7 @@ def test_oscillator_that_has_run_for_ten_minutes_is_as_clean_as_a_new_one(model,
             spec.unit == "cycles" for spec in part.provides
         )
 
-    def ten_minutes_on(part, inputs, call):
+    def ten_minutes_on(part, inputs, call, expendable):
         if not is_oscillator(part):
             return run_in_chunks(part, inputs, call)
         lead = int(600 * part.requires[0].frame_rate)
@@ -125,7 +125,7 @@ def test_oscillator_that_has_run_for_ten_minutes_is_as_clean_as_a_new_one(model,
     if not any(map(is_oscillator, model.components.values())):
         pytest.skip("it has no component for phase, so only the whole ten minutes can tell")
     early = through(model, vowel(437, 1.4))
-    monkeypatch.setattr("zoo.chain.model.run_in_chunks", ten_minutes_on)
+    monkeypatch.setattr("zoo.chain.schedule.run_in_chunks", ten_minutes_on)
     assert_as_clean(through(model, vowel(437, 1.4))[4800:-4800], early[4800:-4800], 437)
 
 

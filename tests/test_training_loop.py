@@ -5,6 +5,7 @@ import sys
 
 import pytest
 import torch
+from shipped import SHIPPED
 from signals import vowel
 
 import zoo
@@ -14,7 +15,7 @@ from zoo_conformance.cases import run_case
 CHECKS = ["autocast", "compiled", "half_precision", "global_settings"]
 
 
-@pytest.mark.parametrize("name", sorted(set(zoo.list_models()) - {"torchaudio-griffinlim"}))
+@pytest.mark.parametrize("name", SHIPPED)
 @pytest.mark.parametrize("check", CHECKS)
 def test_no_warning(name, check):
     result = run_case(find_folder(name), f"training_loop.{check}")

@@ -4,17 +4,15 @@ import pickle
 
 import pytest
 import torch
+from shipped import SHIPPED
 from zoo_toy.faults import save_faulty
 from zoo_toy.parts import CARD
 
-import zoo
 from zoo.store.registry import registry
 from zoo_conformance import Report, check_model, conformance_tests
 from zoo_conformance.cases import list_cases, run_case
 from zoo_conformance.runner import Runner
 
-# torchaudio does not import beside our build of torch: plugins/torchaudio/check.sh checks it.
-SHIPPED = [name for name in zoo.list_models() if name != "torchaudio-griffinlim"]
 test_shipped_model_conforms = conformance_tests(*SHIPPED)
 
 CAUGHT = [

@@ -1,7 +1,8 @@
-"""What mbexwn-vo must reach on voices that it has never heard."""
+"""What the vocoders must reach on voices that they have never heard."""
 
 import numpy as np
 import pytest
+import soundfile
 
 import zoo
 from zoo.evaluation.report import evaluate
@@ -49,3 +50,10 @@ def test_pesq_holds_when_the_input_is_40_db_quieter(vocoder, paths, report):
     assert np.mean([score for score in scores if score]) == pytest.approx(
         report["measures"]["pesq"], abs=0.1
     )
+
+
+def test_full_band_model_reaches_its_distance_and_pesq(paths, kind):
+    report = evaluate(zoo.load("mbexwn-44k"), paths, {}, ("distance", "pesq"))
+    wide = [row for row in report["files"] if soundfile.info(row["path"]).samplerate >= 44_100]
+    assert np.mean([row["distance"] for row in wide]) <= {"speech": 1.75, "singing": 1.1}[kind]
+    assert report["measures"]["pesq"] >= {"speech": 3.9, "singing": 4.35}[kind]

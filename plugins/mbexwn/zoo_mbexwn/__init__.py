@@ -4,7 +4,7 @@ from pathlib import Path
 
 import zoo
 
-ZOO_API_VERSION = 5
+ZOO_API_VERSION = 6
 
 _COMPONENTS = {
     "normalization": "networks.normalization:Normalization",
@@ -15,11 +15,15 @@ _COMPONENTS = {
     "compact_f0_net": "networks.compact.f0_net:CompactF0Net",
     "compact_vtf_net": "networks.compact.vtf_net:CompactVtfNet",
     "compact_generator": "synthesis.compact.generator:CompactGenerator",
+    "pitch_control": "networks.multiband.pitch_control:PitchControl",
+    "multiband_vtf_net": "networks.multiband.vtf_net:MultibandVtfNet",
+    "multiband_generator": "synthesis.multiband.generator:MultibandGenerator",
 }
 _MODELS = {
-    "mbexwn-vo": "Mel vocoder for speech and singing",
-    "mbexwn-sp": "Mel vocoder, fine-tuned for speech",
-    "mbexwn-si": "Mel vocoder, fine-tuned for singing",
+    "mbexwn-44k": ("mbexwn-44k", "Full-band mel vocoder with pitch and formant control"),
+    "mbexwn-vo": ("mbexwn-vo", "Mel vocoder for speech and singing"),
+    "mbexwn-sp": ("mbexwn-vo", "Another name for mbexwn-vo"),
+    "mbexwn-si": ("mbexwn-vo", "Another name for mbexwn-vo"),
 }
 
 
@@ -33,7 +37,16 @@ def zoo_components() -> dict[str, str]:
 def zoo_models() -> list[zoo.ModelRecord]:
     """The shipped models."""
     weights = Path(__file__).parent / "weights"
-    return [zoo.ModelRecord(name, summary, weights / name) for name, summary in _MODELS.items()]
+    return [
+        zoo.ModelRecord(name, summary, weights / folder)
+        for name, (folder, summary) in _MODELS.items()
+    ]
+
+
+@zoo.hookimpl
+def zoo_exporters() -> dict[str, str]:
+    """DiffSinger's ONNX vocoder, and OpenUtau's package of it."""
+    return {"mbexwn.multiband_generator": f"{__name__}.tools.export:export_vocoder"}
 
 
 @zoo.hookimpl
@@ -41,5 +54,6 @@ def zoo_recipes() -> dict[str, str]:
     """The recipes of `zoo train`."""
     return {
         "mbexwn": f"{__name__}.training.compact.recipe:CompactRecipe",
+        "mbexwn-multiband": f"{__name__}.training.multiband.recipe:MultibandRecipe",
         "mbexwn-paper": f"{__name__}.training.paper.recipe:PaperRecipe",
     }

@@ -1,10 +1,11 @@
-"""The components of the two models, in their order."""
+"""The components of the three chains, in their order."""
 
+from dataclasses import asdict
 from typing import Any
 
 from zoo import component
 from zoo.authoring import Component
-from zoo_mbexwn.specs import CONTROL_RATE
+from zoo_mbexwn.specs import CONTROL_RATE, GRIDS, MelName
 
 
 def paper(vocal_tract: bool = True, **generator: Any) -> dict[str, Component]:
@@ -20,7 +21,7 @@ def paper(vocal_tract: bool = True, **generator: Any) -> dict[str, Component]:
 
 
 def compact() -> dict[str, Component]:
-    """The chain of the shipped models."""
+    """The chain of `mbexwn-vo`."""
     return {
         "mel": component("mel"),
         "normalization": component("mbexwn.normalization"),
@@ -28,4 +29,16 @@ def compact() -> dict[str, Component]:
         "vtf_net": component("mbexwn.compact_vtf_net"),
         "phase": component("mbexwn.phase", frame_rate=CONTROL_RATE),
         "generator": component("mbexwn.compact_generator"),
+    }
+
+
+def multiband(mel: MelName = "openvpi") -> dict[str, Component]:
+    """The chain of `mbexwn-44k`, whose pitch and formants can be moved."""
+    return {
+        "mel": component("mel", **asdict(GRIDS[mel].mel)),
+        "normalization": component("mbexwn.normalization", mel=mel),
+        "f0_net": component("mbexwn.compact_f0_net", mel=mel),
+        "vtf_net": component("mbexwn.multiband_vtf_net", mel=mel),
+        "pitch": component("mbexwn.pitch_control", mel=mel),
+        "generator": component("mbexwn.multiband_generator", mel=mel),
     }

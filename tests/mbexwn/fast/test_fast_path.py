@@ -53,15 +53,24 @@ def test_wavenet_block_of_any_width(width):
     assert -100 < error_db(block.eval()(signal, mel), plain) < -50
 
 
-def test_each_component_agrees_with_its_plain_path(vocoder):
-    samples = torch.from_numpy(np.stack([vowel(hz, 0.5) for hz in (110, 520)]))
+@pytest.mark.parametrize("name", ["mbexwn-vo", "mbexwn-44k"])
+def test_each_component_agrees_with_its_plain_path(name):
+    vocoder = zoo.load(name)
+    samples = torch.from_numpy(np.stack([vowel(hz, 0.5, vocoder.sample_rate) for hz in (110, 520)]))
     signals, call = {"samples": samples}, zoo.Call({"refine": 16})
     for part in vocoder.components.values():
         inputs = {name: signals[name] for name in part.inputs}
         plain = run_once(copy.deepcopy(part).train(), inputs, call)
         for name, values in run_once(part, inputs, call).items():
-            assert error_db(values, plain[name]) < -45, name
+            assert torch.equal(values, plain[name]) or error_db(values, plain[name]) < -45, name
         signals |= plain
+
+
+def test_processor_without_integer_products_gets_floats(monkeypatch):
+    block = WaveNetBlock(10, 16, 30, 2).requires_grad_(False)
+    signal, mel = random(1, 100, 10), random(1, 5, 80, seed=1)
+    monkeypatch.setattr("torch.backends.cpu.get_cpu_capability", lambda: "DEFAULT")
+    assert torch.equal(block.eval()(signal, mel), block.train()(signal, mel))
 
 
 def test_fast_path_costs_at_most_0_03_pesq(vocoder, corpus):

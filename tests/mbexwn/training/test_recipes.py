@@ -2,11 +2,13 @@ import numpy as np
 import pytest
 import soundfile
 import torch
-from signals import error_db, vowel
+from signals import error_db, noise, vowel
 
 import zoo
 from zoo.chain import chunking
 from zoo.training import train
+from zoo_mbexwn.training.multiband import recordings
+from zoo_mbexwn.training.multiband.recipe import MultibandRecipe
 from zoo_mbexwn.training.paper.recipe import PaperRecipe, PaperRecipeConfig
 
 ABLATIONS = [
@@ -80,3 +82,37 @@ def test_compact_recipe_learns_the_pitch_of_one_clip(clip, tmp_path):
     assert list(model.history[0]["stage_steps"]) == ["f0", "generator", "adversarial", "refiner"]
     f0_hz = zoo.dsp.track_pitch(model(clip, refine=0).samples, 24_000, 150)
     assert np.median(f0_hz) == pytest.approx(180, rel=0.02)
+
+
+def test_multiband_recipe_trains_every_weight_and_fits_one_clip(clip, tmp_path):
+    settings = {"batch_size": 1, "augment": False, "blurred_share": 0, "f0_share": 0.8}
+    settings |= {"generator_share": 0.2, "adversarial_share": 0.1, "refiner_share": 0.2}
+    torch.manual_seed(0)
+    untrained = MultibandRecipe().build_model()
+    model = train(
+        "mbexwn-multiband", tmp_path / "data", tmp_path / "out", steps=36, settings=settings
+    )
+    assert list(model.history[0]["stage_steps"]) == ["f0", "generator", "adversarial", "refiner"]
+    for (name, before), after in zip(untrained.named_parameters(), model.parameters(), strict=True):
+        assert not torch.equal(before, after), name
+    f0_hz = zoo.dsp.track_pitch(model(clip, refine=0).samples, 24_000, 150)
+    assert np.median(f0_hz) == pytest.approx(180, rel=0.02)
+
+
+def test_labels_follow_a_quick_vibrato_that_the_tracker_smooths():
+    f0_hz = 150 * (1 + 0.05 * np.sin(2 * np.pi * 12 * np.arange(44_100) / 44_100))
+    angle = 2 * np.pi * np.cumsum(f0_hz) / 44_100
+    samples = torch.from_numpy(sum(np.sin(k * angle) / k for k in range(1, 30))).float()
+    tracked = recordings.tracked_pitch(samples)
+    coarse, exact = (
+        np.abs(1200 * np.log2(hz.numpy() / f0_hz[::256]))[20:-20].mean()
+        for hz in (tracked, recordings.exact_pitch(samples, tracked))
+    )
+    assert exact < min(2, coarse / 2)
+
+
+@pytest.mark.parametrize("top_hz", [16_000, 19_000, 22_050])
+def test_band_that_a_codec_cut_is_found(top_hz):
+    spectrum = np.fft.rfft(noise(44_100)) * (np.arange(22_051) <= top_hz)
+    found_hz = recordings.bandwidth_hz(torch.from_numpy(np.fft.irfft(spectrum)).float())
+    assert top_hz - 800 < found_hz <= top_hz

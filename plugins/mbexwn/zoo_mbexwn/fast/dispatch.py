@@ -5,6 +5,10 @@ from torch import Tensor, nn
 
 from zoo.authoring import needs_plain_path
 
+# The integer products are written for x86's `pmaddwd`. Elsewhere they compile to several
+# instructions each, and Apple's processors have a matrix unit for torch's floats.
+_INT16_CAPABILITIES = ("AVX2", "AVX512")
+
 
 def tensors_of(module: nn.Module) -> list[Tensor]:
     """A module's parameters and buffers, ten times as fast as torch lists them."""
@@ -24,3 +28,9 @@ def is_fast(module: nn.Module, *inputs: Tensor) -> bool:
     if module.training or is_traced or torch.is_autocast_enabled("cpu"):
         return False
     return not needs_plain_path(*inputs, *tensors_of(module))
+
+
+def is_fast_in_int16(module: nn.Module, *inputs: Tensor) -> bool:
+    """`is_fast`, for a network: also whether this processor gains from 16-bit integers."""
+    has_products = torch.backends.cpu.get_cpu_capability() in _INT16_CAPABILITIES
+    return has_products and is_fast(module, *inputs)

@@ -12,11 +12,13 @@ Array = np.ndarray
 _FACTOR, _STRIDE = WAVETABLE_RATE // CONTROL_RATE, SAMPLE_RATE // WAVETABLE_RATE
 
 
-def pulse_train(phase: Array, f0_hz: Array) -> Array:
-    """`zoo.dsp.pulse_train` (time,) at the sample rate, from controls (subframes,)."""
+def pulse_train(
+    phase: Array, f0_hz: Array, rates: tuple[int, int] = (CONTROL_RATE, SAMPLE_RATE)
+) -> Array:
+    """`zoo.dsp.pulse_train` (time,) from controls (subframes,). `rates` are theirs and its own."""
     frames = min(len(phase), len(f0_hz))
-    out, gains = np.empty(frames * SAMPLE_RATE // CONTROL_RATE, f32), np.ones(frames, f32)
-    oscillator.pulse_train(phase[:frames], f0_hz, gains, (CONTROL_RATE, SAMPLE_RATE), out)
+    out, gains = np.empty(frames * rates[1] // rates[0], f32), np.ones(frames, f32)
+    oscillator.pulse_train(phase[:frames], f0_hz, gains, rates, out)
     return out
 
 

@@ -1,5 +1,6 @@
 """Adaptive normalization: the networks see every passage at the same level."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,49 +9,60 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from zoo import Call, Encoder
-from zoo_mbexwn.specs import FRAME_RATE, HOP_LENGTH, LEVEL, MEL, MEL_CONFIG, NORMALIZED_MEL
+from zoo import Call, Encoder, dsp
+from zoo_mbexwn.specs import GRIDS, MelName
+
+# A band on the floor holds anything down to silence, so it is taken to lie this much lower,
+# and twice as much if all of its frame does.
+_UNDER_FLOOR_NEPERS, _NEAR_FLOOR_NEPERS = 2.5, 0.5
 
 
 @dataclass(frozen=True)
 class NormalizationConfig:
-    """How much the level is smoothed."""
+    """How much the level is smoothed, and the mel that it is read from."""
 
     smoothing: float = 2.0
     """The paper's alpha: the length of the smoothing window, in analysis windows."""
     iterations: int = 1
+    mel: MelName = "mbexwn"
 
 
-def _hann_taps(length_samples: float) -> Tensor:
+def _hann_taps(length_frames: float) -> Tensor:
     """A Hann window read at every frame, without the zeros at its ends, summing to one."""
-    half = max(1, round(length_samples / HOP_LENGTH / 2))
+    half = max(1, round(length_frames / 2))
     taps = torch.hann_window(2 * half)[1:]
     return taps / taps.sum()
 
 
 def _smooth(values: Tensor, taps: Tensor) -> Tensor:
-    padded = F.pad(values[:, None], (len(taps) // 2,) * 2, mode="replicate")[:, 0]
-    return padded.unfold(1, len(taps), 1) @ taps
+    padded = F.pad(values[:, None], (len(taps) // 2,) * 2, mode="replicate")
+    return F.conv1d(padded, taps[None, None])[:, 0]
 
 
 class Normalization(Encoder):
     """The signal-adaptive normalization of section 2.3, equations 17 to 20.
 
     It splits the mel into a smooth `level` and the `normalized_mel`, which gain does not change.
+    Each filter of the latter sums to one, whatever those of the mel did.
     """
 
     Config = NormalizationConfig
     max_real_time_factor = 0.05
-    requires = (MEL,)
-    provides = (NORMALIZED_MEL, LEVEL)
     log_half_widths: Tensor
+    log_filter_sums: Tensor
     smoothing_taps: Tensor
     analysis_taps: Tensor
 
     def __init__(self, config: NormalizationConfig | None = None) -> None:
         super().__init__(config)
-        edges_hz, window = MEL_CONFIG.edges_hz(), MEL_CONFIG.window_length
-        widths_bins = (edges_hz[2:] - edges_hz[:-2]) * MEL_CONFIG.fft_size / MEL_CONFIG.sample_rate
+        self.grid = GRIDS[self.config.mel]
+        self.requires = self.grid.specs("mel")
+        self.provides = self.grid.specs("normalized_mel", "level")
+        mel = self.grid.mel
+        edges_hz, window = mel.edges_hz(), mel.window_length / mel.hop_length
+        widths_bins = (edges_hz[2:] - edges_hz[:-2]) * mel.fft_size / mel.sample_rate
+        filters = dsp.mel_filterbank(edges_hz, mel.sample_rate, mel.fft_size, mel.norm)
+        self.register_buffer("log_filter_sums", filters.sum(dim=0).log(), persistent=False)
         self.register_buffer("log_half_widths", (widths_bins / 2).log().float(), persistent=False)
         smoothing_taps = _hann_taps(self.config.smoothing * window)
         self.register_buffer("smoothing_taps", smoothing_taps, persistent=False)
@@ -58,14 +70,18 @@ class Normalization(Encoder):
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
         taps = len(self.smoothing_taps) + len(self.analysis_taps)
-        return self.config.iterations * taps / 2 / FRAME_RATE
+        return self.config.iterations * taps / 2 / self.grid.frame_rate
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """Split `mel` (batch, frames, bands) into its shape and its log RMS (batch, frames)."""
-        mel = features["mel"]
+        mel, config = features["mel"], self.grid.mel
+        if config.norm != "sum":
+            nearness = (1 - (mel - math.log(config.floor)) / _NEAR_FLOOR_NEPERS).clamp(0, 1)
+            is_silent = nearness.amin(dim=-1, keepdim=True)
+            mel = mel - _UNDER_FLOOR_NEPERS * (nearness + is_silent) - self.log_filter_sums
         # Equation 17, in the log domain so that no square overflows.
         log_energy = torch.logsumexp(2 * (mel + self.log_half_widths), dim=-1)
-        rms = (log_energy / 2).clamp(min=-60).exp() / MEL_CONFIG.fft_size**0.5
+        rms = (log_energy / 2).clamp(min=-60).exp() / config.fft_size**0.5
         for _ in range(self.config.iterations):
             rms = _smooth(_smooth(rms, self.smoothing_taps), self.analysis_taps)
         level = rms.log()

@@ -10,13 +10,14 @@ from torch import Tensor, nn
 from zoo import Option, dsp
 from zoo.kernels.fft import fits_fft
 from zoo.kernels.rows import map_rows
+from zoo.parts.analyzers import MelConfig
 from zoo_mbexwn.fast import refinement as fast
 from zoo_mbexwn.fast.dispatch import is_fast
-from zoo_mbexwn.specs import HOP_LENGTH, MEL_CONFIG, SAMPLE_RATE
+from zoo_mbexwn.specs import MEL_CONFIG
 
 Array = np.ndarray
 _MOMENTUM = 0.9
-_MAX_ERROR_NEPERS = 4.0
+MAX_ERROR_NEPERS = 4.0
 _RESAMPLER_PASSBAND = 0.9
 
 
@@ -37,11 +38,18 @@ class Refinement(nn.Module):
     filterbank: Tensor
     bands_to_bins: Tensor
 
-    def __init__(self, decimation: int = 1, fade_hz: float = 0.0) -> None:
+    def __init__(
+        self,
+        decimation: int = 1,
+        fade_hz: float = 0.0,
+        mel: MelConfig = MEL_CONFIG,
+        max_error: float = MAX_ERROR_NEPERS,
+    ) -> None:
         super().__init__()
-        self.sample_rate = SAMPLE_RATE // decimation
-        self.stft = dsp.Stft(MEL_CONFIG.window_length // decimation, HOP_LENGTH // decimation)
-        edges_hz = MEL_CONFIG.edges_hz()
+        self.decimation, self.max_error = decimation, max_error
+        self.sample_rate = mel.sample_rate / decimation
+        self.stft = dsp.Stft(mel.window_length // decimation, mel.hop_length // decimation)
+        edges_hz = mel.edges_hz()
         edges_hz = edges_hz[edges_hz < _RESAMPLER_PASSBAND * self.sample_rate / 2]
         filterbank = decimation * dsp.mel_filterbank(edges_hz, self.sample_rate, self.stft.fft_size)
         # Nothing measures what a correction does above the top band, so over many rounds it would
@@ -50,6 +58,8 @@ class Refinement(nn.Module):
         bins_hz = torch.fft.rfftfreq(self.stft.fft_size, 1 / self.sample_rate)
         bins_hz = bins_hz[bins_hz < known_hz[-1]]
         bands_to_bins = dsp.interpolation_matrix(known_hz, bins_hz)[:-1]
+        if mel.min_hz:  # nor does anything measure it under the lowest band
+            bands_to_bins *= (2 * bins_hz / mel.min_hz - 1).clamp(0, 1)
         self.register_buffer("filterbank", filterbank[: len(bins_hz)], persistent=False)
         self.register_buffer("bands_to_bins", bands_to_bins, persistent=False)
 
@@ -77,7 +87,7 @@ class Refinement(nn.Module):
             rounds=rounds,
             momentum=momentum,
             floor=MEL_CONFIG.floor,
-            max_error=_MAX_ERROR_NEPERS,
+            max_error=self.max_error,
         )
 
     def fast_rounds(
@@ -85,23 +95,33 @@ class Refinement(nn.Module):
     ) -> Array:
         """The same in compiled loops, for `samples` (time,) and `mel` (frames, bands)."""
         matrices = self.filterbank, self.bands_to_bins
-        limits = MEL_CONFIG.floor, _MAX_ERROR_NEPERS
+        limits = MEL_CONFIG.floor, self.max_error
         return fast.refine_to_mel(
             samples, mel, self.stft, matrices, steer, rounds, momentum, limits
         )
 
-    def forward(self, samples: Tensor, mel: Tensor, rounds: int) -> Tensor:
-        """Bring `samples` (batch, time) at 24 kHz towards the log `mel` (batch, frames, bands)."""
+    def forward(
+        self, samples: Tensor, mel: Tensor, rounds: int, weights: Tensor | None = None
+    ) -> Tensor:
+        """Bring `samples` (batch, time) towards the log `mel` (batch, frames, bands).
+
+        `weights` (batch, frames, 1), from 0 to 1, say how much each frame is to be refined.
+        """
         if not rounds:
             return samples
-        start = dsp.resample(samples, SAMPLE_RATE, self.sample_rate)
-        if is_fast(self, start, mel) and fits_fft(self.stft.fft_size):
-            rounds_of_row = partial(
-                self.fast_rounds, rounds, _MOMENTUM, lambda error: (error, error[:0])
-            )
-            current = map_rows(rounds_of_row, start, mel)
+        weights = torch.ones_like(mel[..., :1]) if weights is None else weights
+        start = dsp.resample(samples, self.decimation, 1)
+        if is_fast(self, start, mel, weights) and fits_fft(self.stft.fft_size):
+            current = map_rows(partial(self._weighted_rounds, rounds), start, mel, weights)
         else:
-            current = self.plain_rounds(
-                rounds, _MOMENTUM, lambda error: (error @ self.bands_to_bins).exp(), start, mel
-            )
-        return samples + dsp.resample(current - start, self.sample_rate, SAMPLE_RATE)
+
+            def response(error: Tensor) -> Tensor:
+                return ((weights * error) @ self.bands_to_bins).exp()
+
+            current = self.plain_rounds(rounds, _MOMENTUM, response, start, mel)
+        return samples + dsp.resample(current - start, 1, self.decimation)
+
+    def _weighted_rounds(self, rounds: int, samples: Array, mel: Array, weights: Array) -> Array:
+        return self.fast_rounds(
+            rounds, _MOMENTUM, lambda error: (weights * error, error[:0]), samples, mel
+        )

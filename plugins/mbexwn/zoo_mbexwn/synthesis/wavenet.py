@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 from zoo import dsp
 from zoo.kernels.rows import map_rows
-from zoo_mbexwn.fast.dispatch import is_fast
+from zoo_mbexwn.fast.dispatch import is_fast_in_int16
 from zoo_mbexwn.fast.wavenet import wavenet_block
 from zoo_mbexwn.specs import BANDS
 
@@ -16,10 +16,12 @@ from zoo_mbexwn.specs import BANDS
 class WaveNetBlock(nn.Module):
     """A block of the pulse-forming WaveNet of section 2.1.2. Each convolution is one product."""
 
-    def __init__(self, inputs: int, width: int, outputs: int, layers: int) -> None:
+    def __init__(
+        self, inputs: int, width: int, outputs: int, layers: int, conditions: int = BANDS
+    ) -> None:
         super().__init__()
         self.start = nn.Linear(inputs, width)
-        self.conditioning = nn.ModuleList(nn.Linear(BANDS, 2 * width) for _ in range(layers))
+        self.conditioning = nn.ModuleList(nn.Linear(conditions, 2 * width) for _ in range(layers))
         self.dilated = nn.ModuleList(nn.Linear(3 * width, 2 * width, False) for _ in range(layers))
         self.residual = nn.ModuleList(nn.Linear(width, width) for _ in range(layers - 1))
         self.skip = nn.Linear(layers * width, width)
@@ -30,7 +32,7 @@ class WaveNetBlock(nn.Module):
 
     def forward(self, signal: Tensor, mel: Tensor) -> Tensor:
         """From (batch, time, inputs) to (batch, time, outputs), under (batch, frames, bands)."""
-        if is_fast(self, signal, mel):
+        if is_fast_in_int16(self, signal, mel):
             return map_rows(partial(wavenet_block, self), signal, mel)
         hidden, gated = self.start(signal), []
         factor = signal.shape[1] // mel.shape[1]

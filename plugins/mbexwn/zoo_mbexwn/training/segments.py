@@ -62,10 +62,12 @@ def _vowel(length: int, random: np.random.Generator) -> Recording:
     return _segment(torch.from_numpy(samples), labels_hz, voiced, SAMPLE_RATE / 2)
 
 
-def _random_eq_and_noise(samples: Tensor, random: np.random.Generator) -> Tensor:
+def random_eq_and_noise(
+    samples: Tensor, random: np.random.Generator, sample_rate: int = SAMPLE_RATE
+) -> Tensor:
     """Make (batch, time) sound as if through other microphones, and some in noisy rooms."""
     count, length = samples.shape
-    hz = np.fft.rfftfreq(length, 1 / SAMPLE_RATE)
+    hz = np.fft.rfftfreq(length, 1 / sample_rate)
     positions = torch.from_numpy(np.interp(hz, _EQ_KNOTS_HZ, np.arange(len(_EQ_KNOTS_HZ))))
 
     def some(share: float) -> np.ndarray:
@@ -117,7 +119,7 @@ class SegmentSampler:
             )
         batch = stack_segments(segments)
         if self.random_eq:
-            batch["samples"] = _random_eq_and_noise(batch["samples"], random)
+            batch["samples"] = random_eq_and_noise(batch["samples"], random)
         return batch
 
 

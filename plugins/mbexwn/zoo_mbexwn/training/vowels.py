@@ -13,8 +13,8 @@ _REGISTER_SHARES = (0.4, 0.45, 0.15)
 _FORMANT_RANGES_HZ = ((250, 950), (750, 2500), (2200, 3200), (3200, 4200), (4200, 5500))
 
 
-def _contour_hz(length: int, random: np.random.Generator) -> np.ndarray:
-    seconds = np.arange(length) / SAMPLE_RATE
+def _contour_hz(length: int, sample_rate: int, random: np.random.Generator) -> np.ndarray:
+    seconds = np.arange(length) / sample_rate
     register_hz = random.choice(_REGISTERS_HZ, p=_REGISTER_SHARES)
     octaves = np.full(length, random.uniform(*np.log2(register_hz)))
     if random.random() < 0.6:
@@ -42,13 +42,15 @@ def _vocal_tract(hz: np.ndarray, random: np.random.Generator) -> np.ndarray:
     return source * np.prod(resonators, axis=0)
 
 
-def random_vowel(length: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def random_vowel(
+    length: int, random: np.random.Generator, sample_rate: int = SAMPLE_RATE
+) -> tuple[np.ndarray, np.ndarray]:
     """A vowel (length,) with an RMS of one, and the pitch in Hz at each of its samples."""
-    lead = SAMPLE_RATE // 15  # where the filter's tail wraps around to
-    f0_hz = _contour_hz(lead + length, random)
+    lead = sample_rate // 15  # where the filter's tail wraps around to
+    f0_hz = _contour_hz(lead + length, sample_rate, random)
     f0 = torch.from_numpy(f0_hz).float()[None]
-    pulses = dsp.pulse_train(dsp.phase_cycles(f0, SAMPLE_RATE), f0, SAMPLE_RATE)[0].numpy()
+    pulses = dsp.pulse_train(dsp.phase_cycles(f0, sample_rate), f0, sample_rate)[0].numpy()
     breath = random.standard_normal(len(pulses)) * pulses.std() * 10 ** random.uniform(-5.5, -1)
-    response = _vocal_tract(np.fft.rfftfreq(len(pulses), 1 / SAMPLE_RATE), random)
+    response = _vocal_tract(np.fft.rfftfreq(len(pulses), 1 / sample_rate), random)
     samples = np.fft.irfft(np.fft.rfft(pulses + breath) * response, len(pulses))[lead:]
     return (samples / samples.std()).astype(np.float32), f0_hz[lead:]

@@ -9,7 +9,7 @@ from zoo.kernels.int16_matmul import COLUMNS
 from zoo.kernels.rows import map_rows
 from zoo.parts import layers
 from zoo_mbexwn.fast.convnext import convnext
-from zoo_mbexwn.fast.dispatch import is_fast
+from zoo_mbexwn.fast.dispatch import is_fast_in_int16
 from zoo_mbexwn.specs import FRAME_RATE
 
 
@@ -18,7 +18,7 @@ class ConvNeXt(layers.ConvNeXt):
 
     def with_head(self, head: nn.Linear, inputs: Tensor, call: Call) -> Tensor:
         """Run the trunk and `head`, from (batch, frames, inputs) to (batch, frames, outputs)."""
-        if is_fast(self, inputs, *head.parameters()) and head.in_features % COLUMNS == 0:
+        if is_fast_in_int16(self, inputs, *head.parameters()) and head.in_features % COLUMNS == 0:
             return map_rows(partial(convnext, self, head), self._stacked(inputs))
         with call.autocast(inputs):
             hidden = self(inputs)

@@ -10,8 +10,8 @@ from torch import Tensor, nn
 
 from zoo import Call, Decoder
 from zoo_mbexwn.networks.compact.convnext import ConvNeXt
-from zoo_mbexwn.networks.inputs import MEL_INPUTS, mel_inputs
-from zoo_mbexwn.specs import F0, LEVEL, MAX_F0_HZ, MIN_F0_HZ, NORMALIZED_MEL, SUBFRAMES, VOICING
+from zoo_mbexwn.networks.inputs import mel_inputs
+from zoo_mbexwn.specs import GRIDS, MAX_F0_HZ, MIN_F0_HZ, SUBFRAMES, MelName
 
 CLASSES = 256
 _LOG_HZ_PER_CLASS = math.log(MAX_F0_HZ / MIN_F0_HZ) / (CLASSES - 1)
@@ -20,10 +20,11 @@ _AVERAGED_CLASSES = 5  # to each side of the peak
 
 @dataclass(frozen=True)
 class CompactF0Config:
-    """The size of the ConvNeXt trunk."""
+    """The size of the ConvNeXt trunk, and the mel that it reads."""
 
     width: int = 256
     blocks: int = 4
+    mel: MelName = "mbexwn"
 
 
 def to_class(f0_hz: Tensor) -> Tensor:
@@ -40,16 +41,17 @@ def decode_f0(logits: Tensor) -> Tensor:
 
 
 class CompactF0Net(Decoder):
-    """In place of the F0-Net of section 2.1.2, a classifier of pitch and voicing at 160 Hz."""
+    """In place of the F0-Net of section 2.1.2, a classifier of pitch and voicing, twice a frame."""
 
     Config = CompactF0Config
     max_real_time_factor = 0.15
-    requires = (NORMALIZED_MEL, LEVEL)
-    provides = (F0, VOICING)
 
     def __init__(self, config: CompactF0Config | None = None) -> None:
         super().__init__(config)
-        self.trunk = ConvNeXt(MEL_INPUTS, self.config.width, self.config.blocks)
+        grid = GRIDS[self.config.mel]
+        self.requires = grid.specs("normalized_mel", "level")
+        self.provides = grid.specs("f0", "voicing")
+        self.trunk = ConvNeXt(grid.mel.bands + 1, self.config.width, self.config.blocks)
         self.head = nn.Linear(self.config.width, SUBFRAMES * (CLASSES + 1))
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:

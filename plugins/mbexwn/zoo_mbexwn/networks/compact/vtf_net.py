@@ -15,7 +15,7 @@ from zoo_mbexwn.fast.dispatch import is_fast
 from zoo_mbexwn.networks.compact.band_gains import band_gains
 from zoo_mbexwn.networks.compact.convnext import ConvNeXt
 from zoo_mbexwn.networks.compact.harmonic_envelope import HarmonicEnvelope
-from zoo_mbexwn.networks.inputs import MEL_INPUTS, mel_inputs
+from zoo_mbexwn.networks.inputs import MEL_INPUTS, mel_inputs, rise
 from zoo_mbexwn.specs import BANDS, FILTER_BANDS, SUBFRAMES
 
 _HEAD_SCALE = 0.3  # slows the last layer, whose early steps otherwise undo a good start
@@ -71,7 +71,7 @@ class CompactVtfNet(Decoder):
 
     def _network(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
         mel, log_f0 = features["normalized_mel"], features["f0"].log()
-        glide = (30 * torch.diff(log_f0, dim=1, prepend=log_f0[:, :1])).tanh()
+        glide = (30 * rise(log_f0)).tanh()
         pitch = torch.stack([log_f0 - 5.3, glide, (features["voicing"] / 4).tanh()], dim=-1)
         ripple = self.envelope.ripple(features["f0"][:, ::SUBFRAMES])
         parts = [mel_inputs(mel, features["level"]), ripple / 2, pitch.reshape(*mel.shape[:2], -1)]

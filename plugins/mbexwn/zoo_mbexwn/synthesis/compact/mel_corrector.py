@@ -10,14 +10,14 @@ from torch.nn import functional as F
 from zoo import Call, dsp
 from zoo.kernels.int16_matmul import COLUMNS
 from zoo.kernels.rows import map_rows
-from zoo_mbexwn.fast.dispatch import is_fast
+from zoo_mbexwn.fast.dispatch import is_fast_in_int16
 from zoo_mbexwn.fast.mel_corrector import CorrectorNetwork
-from zoo_mbexwn.networks.inputs import scaled_mel
-from zoo_mbexwn.specs import BANDS, FRAME_RATE
+from zoo_mbexwn.networks.inputs import rise, scaled_mel
+from zoo_mbexwn.specs import FRAME_RATE
 from zoo_mbexwn.synthesis.refinement import Refinement
 
 Array = np.ndarray
-_MOMENTUM = 0.6
+MOMENTUM = 0.6
 _FADE_HZ = 300.0
 
 
@@ -27,13 +27,13 @@ class MelCorrector(nn.Module):
     Untrained, it filters by the ratio of the wanted mel to the measured one.
     """
 
-    def __init__(self, width: int, layers: int) -> None:
+    def __init__(self, width: int, layers: int, plain: Refinement | None = None) -> None:
         super().__init__()
         if width < 1:
             raise ValueError("the corrector's width must be at least 1")
-        self.plain = Refinement(fade_hz=_FADE_HZ)
+        self.plain = plain or Refinement(fade_hz=_FADE_HZ)
         self.start = nn.Conv2d(3, width, 3, padding=1)
-        self.band_bias = nn.Parameter(torch.zeros(BANDS, width))
+        self.band_bias = nn.Parameter(torch.zeros(len(self.plain.bands_to_bins), width))
         self.layers = nn.ModuleList(nn.Conv2d(width, width, 3, padding=1) for _ in range(layers))
         self.head = nn.Linear(width, 2)
         nn.init.zeros_(self.head.weight)
@@ -47,8 +47,8 @@ class MelCorrector(nn.Module):
         if not rounds:
             return samples
         wanted = scaled_mel(normalized_mel)
-        slope = torch.diff(wanted, dim=-1, prepend=wanted[..., :1])
-        if is_fast(self, samples, mel, wanted) and self.head.in_features % COLUMNS == 0:
+        slope = rise(wanted, dim=-1)
+        if is_fast_in_int16(self, samples, mel, wanted) and self.head.in_features % COLUMNS == 0:
             return map_rows(partial(self._fast_rounds, rounds), samples, mel, wanted, slope)
         to_bins = self.plain.bands_to_bins
 
@@ -56,13 +56,13 @@ class MelCorrector(nn.Module):
             log_gain, phase = self._network(torch.stack([2 * error, wanted, 3 * slope], -1), call)
             return dsp.from_log_polar((error + log_gain) @ to_bins, phase @ to_bins)
 
-        return self.plain.plain_rounds(rounds, _MOMENTUM, response, samples, mel)
+        return self.plain.plain_rounds(rounds, MOMENTUM, response, samples, mel)
 
     def _fast_rounds(
         self, rounds: int, samples: Array, mel: Array, wanted: Array, slope: Array
     ) -> Array:
         steer = CorrectorNetwork(self, wanted, slope).steer
-        return self.plain.fast_rounds(rounds, _MOMENTUM, steer, samples, mel)
+        return self.plain.fast_rounds(rounds, MOMENTUM, steer, samples, mel)
 
     def _network(self, inputs: Tensor, call: Call) -> tuple[Tensor, ...]:
         with call.autocast(inputs):

@@ -52,5 +52,8 @@ class VocalTract(nn.Module):
         if any(values.shape != shape for values in controls):  # the loop checks no bounds
             raise ValueError("the vocal tract's controls differ in shape")
         transform = new_transform(self.stft, shape[0], kept_frames=2)
-        layouts = tuple(map(layout_of, (self.to_bins, self.to_log_gain, self.to_phase)))
-        return filter_and_mix(transform, layouts, pulses, noise, *controls)
+        layouts, to_phase = (
+            (layout_of(self.to_bins), layout_of(self.to_log_gain)),
+            layout_of(self.to_phase),
+        )
+        return filter_and_mix(transform, layouts, to_phase, pulses, noise, *controls)

@@ -1,0 +1,1 @@
+"""The VTF net and the pitch control of `mbexwn-44k`."""

@@ -1,0 +1,1 @@
+"""The generator of `mbexwn-44k`, with its excitation and its filters."""

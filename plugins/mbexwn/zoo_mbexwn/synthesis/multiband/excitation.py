@@ -1,0 +1,108 @@
+"""The multi-band excitation: pulses and noise, which a WaveNet shapes in time, band by band."""
+
+import math
+from fractions import Fraction
+from functools import partial
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from zoo import Call, dsp
+from zoo.kernels.banded_matmul import product
+from zoo.kernels.rows import map_rows
+from zoo_mbexwn.fast import sources
+from zoo_mbexwn.fast.dispatch import is_fast
+from zoo_mbexwn.specs import CONDITIONS, SUBFRAMES, Grid
+from zoo_mbexwn.synthesis.wavenet import WaveNetBlock
+
+BAND_CENTRES_HZ = (0, 700, 1400, 2400, 3800, 6000, 9000, 14_000)
+PHASE_HARMONICS, NOISE_INPUTS = 3, 2
+MAX_GAIN_NEPERS = 4.0
+_OUTPUT_SCALE = 0.5
+_NOISE_STREAM = 1
+
+
+class MultibandExcitation(nn.Module):
+    """In place of the pulse former of section 2.1.2, a WaveNet that gives gains, not samples.
+
+    The filters after it change once a frame. All that is quicker is its work: attacks, bursts,
+    shimmer, and breath that pulses with the voice.
+    """
+
+    analysis: Tensor
+    synthesis: Tensor
+    to_coefficients: Tensor
+
+    def __init__(self, grid: Grid, width: int, layers: int) -> None:
+        super().__init__()
+        if min(width, layers) < 1 or layers > 16:
+            raise ValueError("the WaveNet needs a width, and from 1 to 16 layers")
+        self.grid, step = grid, grid.step_length
+        inputs, outputs = 2 * PHASE_HARMONICS + NOISE_INPUTS, 2 * len(BAND_CENTRES_HZ)
+        self.wavenet = WaveNetBlock(inputs, width, outputs, layers, CONDITIONS)
+        nn.init.zeros_(self.wavenet.end.weight)
+        self.context_seconds = (2**layers + 2) * step / grid.mel.sample_rate
+        # Sine windows around a real DFT with odd frequencies, which inverts itself.
+        times, cycles = (
+            torch.arange(2 * step).double(),
+            (torch.arange(step).double() + 0.5) / 2 / step,
+        )
+        angles = 2 * math.pi * times[:, None] * cycles
+        basis = torch.cat([angles.cos(), angles.sin()], dim=1) / step**0.5
+        analysis = (math.pi * times / 2 / step).sin()[:, None] * basis
+        hz = (cycles * grid.mel.sample_rate).repeat(2)
+        for name, values in {
+            "analysis": analysis,
+            "synthesis": analysis.T,
+            "to_coefficients": dsp.interpolation_matrix(torch.tensor(BAND_CENTRES_HZ), hz),
+        }.items():
+            self.register_buffer(name, values.float().contiguous(), persistent=False)
+
+    def forward(
+        self, phase: Tensor, f0_hz: Tensor, conditioning: Tensor, call: Call
+    ) -> tuple[Tensor, Tensor]:
+        """The pulses and the noise, each (batch, time).
+
+        `phase` in cycles and `f0_hz` are (batch, subframes), and `conditioning` has channels too.
+        """
+        mel, step = self.grid.mel, self.grid.step_length
+        hop, control_rate = mel.hop_length // SUBFRAMES, float(self.grid.control_rate)
+
+        def upsampled(factor: int) -> tuple[Tensor, Tensor]:
+            cycles = dsp.upsample_phase(phase, f0_hz, control_rate, factor)
+            return cycles, dsp.upsample_frames(f0_hz, factor)
+
+        gains = self.gains(*upsampled(hop // step), conditioning, call)
+        if is_fast(self, phase, f0_hz):
+            # The loop wants whole rates, so time is counted in subframes.
+            pulses = map_rows(
+                partial(sources.pulse_train, rates=(1, hop)), phase, f0_hz / control_rate
+            )
+        else:
+            pulses = dsp.pulse_train(*upsampled(hop), mel.sample_rate)
+        noise = call.noise(pulses.shape[1], mel.sample_rate, pulses)
+        return self._shaped(pulses, gains[:, :, 0]), self._shaped(noise, gains[:, :, 1])
+
+    def gains(self, phase: Tensor, f0_hz: Tensor, conditioning: Tensor, call: Call) -> Tensor:
+        """From the phase and the pitch (batch, steps) to the gains (batch, steps, 2, bands)."""
+        rate, step = self.grid.mel.sample_rate, self.grid.step_length
+        harmonics = torch.arange(1, PHASE_HARMONICS + 1).to(phase)
+        # Each harmonic fades before the steps would alias it.
+        fades = (5 - 10 * f0_hz[..., None] * harmonics * (step / rate)).clamp(0, 1)
+        angles = 2 * math.pi * phase[..., None] * harmonics
+        noise_rate = Fraction(NOISE_INPUTS * rate, step)
+        noise = call.noise(NOISE_INPUTS * phase.shape[1], noise_rate, phase, _NOISE_STREAM)
+        noise = noise.view(1, -1, NOISE_INPUTS).expand(len(phase), -1, -1)
+        signal = torch.cat([fades * angles.cos(), fades * angles.sin(), noise], dim=-1)
+        with call.autocast(signal):
+            outputs = self.wavenet(signal, conditioning)
+        log_gains = MAX_GAIN_NEPERS * (outputs.to(phase) * (_OUTPUT_SCALE / MAX_GAIN_NEPERS)).tanh()
+        return log_gains.exp().unflatten(-1, (2, -1))
+
+    def _shaped(self, samples: Tensor, gains: Tensor) -> Tensor:
+        step = self.grid.step_length
+        steps = F.pad(samples, (step, 0)).unflatten(1, (-1, step))
+        coefficients = product(torch.cat([steps[:, :-1], steps[:, 1:]], dim=-1), self.analysis)
+        frames = product(coefficients * product(gains, self.to_coefficients), self.synthesis)
+        return (frames[..., step:] + F.pad(frames[:, 1:, :step], (0, 0, 0, 1))).flatten(1)

@@ -1,0 +1,1 @@
+"""Exporting `mbexwn-44k` for DiffSinger and OpenUtau."""

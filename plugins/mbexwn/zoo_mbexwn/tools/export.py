@@ -1,0 +1,118 @@
+"""`zoo export` for `mbexwn-44k`: DiffSinger's ONNX vocoder, or OpenUtau's package of it."""
+
+import io
+import json
+import math
+import re
+import warnings
+import zipfile
+from pathlib import Path
+
+import torch
+import yaml
+from torch import Tensor
+
+import zoo
+from zoo import Audio, Model, ZooError, dsp
+from zoo.authoring import replacing, require_extra
+from zoo.parts.analyzers import MelConfig
+from zoo_mbexwn.synthesis.multiband.generator import MultibandGenerator
+from zoo_mbexwn.tools.traced_vocoder import TracedVocoder
+
+FORMAT_VERSION = 1
+_OPSET = 15
+_MOST_ERROR_DB = -35.0
+
+
+def _trial(model: Model, seconds: float) -> tuple[Tensor, Tensor]:
+    """The mel of a breathy glide, and a pitch that lies a little above it."""
+    rate = model.sample_rate
+    f0_hz = 150 * 2 ** torch.linspace(0, 1, round(seconds * rate))[None]
+    pulses = dsp.pulse_train(dsp.phase_cycles(f0_hz, rate), f0_hz, rate)
+    samples = pulses + 0.003 * dsp.white_noise(0, pulses.shape[1], seed=1)
+    mel = model.analyze(Audio(samples, rate))["mel"].float().cpu()
+    return mel, 160 * 2 ** torch.linspace(0, 1, mel.shape[1])[None]
+
+
+def _graph(model: Model) -> bytes:
+    import onnx
+
+    content, frames = io.BytesIO(), {1: "n_frames"}
+    # The newer exporter needs another package, and a newer runtime than OpenUtau's.
+    with warnings.catch_warnings(action="ignore"):
+        torch.onnx.export(
+            TracedVocoder(model).eval(),
+            _trial(model, 0.3),
+            content,  # type: ignore[arg-type]
+            input_names=["mel", "f0"],
+            output_names=["waveform"],
+            dynamic_axes={"mel": frames, "f0": frames, "waveform": {1: "n_samples"}},
+            opset_version=_OPSET,
+            dynamo=False,
+        )
+    graph = onnx.load_from_string(content.getvalue())
+    graph.graph.output[0].type.tensor_type.shape.dim[0].dim_value = 1
+    onnx.helper.set_model_props(graph, {"format_version": json.dumps(FORMAT_VERSION)})
+    return graph.SerializeToString()
+
+
+def _error_db(graph: bytes, model: Model) -> float:
+    """Of ONNX Runtime against the model, at another length than the traced one."""
+    import onnxruntime
+
+    session = onnxruntime.InferenceSession(graph, providers=["CPUExecutionProvider"])
+    mel, f0_hz = _trial(model, 1.0)
+    made = torch.from_numpy(session.run(None, {"mel": mel.numpy(), "f0": f0_hz.numpy()})[0])
+    wanted = model.synthesize(model.features(mel=mel), f0=f0_hz, refine=0).samples.cpu()
+    return 20 * math.log10(((made - wanted).norm() / wanted.norm()).item() + 1e-12)
+
+
+def _package(graph: bytes, name: str, mel: MelConfig, card: str) -> bytes:
+    """The zip file that OpenUtau installs. Older versions read `name`, and newer ones `id`."""
+    package = {"id": name, "name": name, "version": zoo.__version__}
+    vocoder = {
+        "name": name,
+        "model": f"{name}.onnx",
+        "sample_rate": mel.sample_rate,
+        "hop_size": mel.hop_length,
+        "win_size": mel.window_length,
+        "fft_size": mel.fft_size,
+        "num_mel_bins": mel.bands,
+        "mel_fmin": round(mel.min_hz),
+        "mel_fmax": round(mel.max_hz),
+        "mel_base": "e",
+        "mel_scale": mel.scale,
+        "pitch_controllable": True,
+    }
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        package["description"] = "An MBExWN vocoder for DiffSinger. README.md has its licence."
+        archive.writestr("oudep.yaml", yaml.safe_dump(package, sort_keys=False))
+        archive.writestr("vocoder.yaml", yaml.safe_dump(vocoder, sort_keys=False))
+        archive.writestr(f"{name}.onnx", graph)
+        archive.writestr("README.md", card)
+    return content.getvalue()
+
+
+def export_vocoder(model: Model, out: Path) -> str:
+    """Write a `.onnx` or an `.oudep` file, or both into a folder, if it agrees with torch."""
+    require_extra("export", "onnx", "onnxruntime")
+    grid = model.part(MultibandGenerator).config.mel
+    if grid != "openvpi":
+        raise ZooError(f"{model.name} reads the {grid} mel, and DiffSinger makes the openvpi one.")
+    name = re.sub(r"[^A-Za-z0-9_-]+", "_", Path(model.name).name).strip("_") or "mbexwn"
+    is_folder = out.is_dir() or not out.suffix
+    paths = [out / f"{name}{suffix}" for suffix in (".onnx", ".oudep")] if is_folder else [out]
+    if paths[0].suffix.lower() not in (".onnx", ".oudep"):
+        raise ZooError(f"{out} would hold a vocoder. End it in .onnx or .oudep, or name a folder.")
+    graph = _graph(model)
+    if not (error_db := _error_db(graph, model)) <= _MOST_ERROR_DB:
+        raise ZooError(
+            f"the ONNX graph is {error_db:.0f} dB off torch's result, so it was not written."
+        )
+    mel = model.part(MultibandGenerator).grid.mel
+    for path in paths:
+        is_package = path.suffix.lower() == ".oudep"
+        with replacing(path) as temporary:
+            temporary.write_bytes(_package(graph, name, mel, model.card) if is_package else graph)
+    return f"{' and '.join(map(str, paths))}: within {error_db:.0f} dB of torch"

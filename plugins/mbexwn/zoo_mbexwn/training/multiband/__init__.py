@@ -1,0 +1,1 @@
+"""The training of `mbexwn-44k`, and its losses."""

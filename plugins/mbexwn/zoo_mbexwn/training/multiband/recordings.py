@@ -1,0 +1,106 @@
+"""What is cached of each training file: its samples, its true band, and exact pitch labels."""
+
+import math
+from functools import partial
+from pathlib import Path
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from zoo import Audio, dsp
+from zoo.parts.layers import smoothed
+from zoo.training import Recipe, Recording, voice_label
+
+SAMPLE_RATE, LABEL_HOP = 44_100, 256
+_MIN_RMS = 1e-7
+_DECIMATION, _HARMONICS, _TOP_HARMONIC_HZ = 8, 8, 2400
+_ROUNDS, _MOST_CHANGE = 2, 0.03
+_BLOCK_LABELS, _MARGIN_LABELS = 2048, 32
+# A codec or a resampler ends the band with a cliff at least this high, within 700 Hz.
+_CLIFF_NEPERS, _CLIFF_BINS = 2.3, 8
+LOWEST_CLIFF_HZ = 14_500
+_EMPHASIS_HZ, _MOST_STEP = 1000.0, 0.08
+
+
+def tracked_pitch(samples: Tensor) -> Tensor:
+    """The core tracker's pitch, carried on through the glides and weak ends where that gives up.
+
+    Favouring the low harmonics follows those, but also finds pitch in rumble and hiss. So such a
+    run counts only if the plain search confirms some of it.
+    """
+    search = partial(
+        dsp.track_pitch, dsp.resample(samples[None], 2, 1)[0], SAMPLE_RATE // 2, LABEL_HOP // 2
+    )
+    sure, keen = search(), search(emphasis_hz=_EMPHASIS_HZ)
+    runs = ((keen - keen.roll(1)).abs() >= _MOST_STEP * keen).cumsum(dim=0)
+    is_confirmed = torch.isin(runs, runs[(keen - sure).abs() < _MOST_STEP * sure])
+    return torch.where(is_confirmed, keen, sure)
+
+
+def _period_mean(values: Tensor, periods: Tensor) -> Tensor:
+    """The mean of (rows, time) over the period, in samples, around each sample."""
+    sums, times = F.pad(values.cumsum(dim=1), (1, 0)), torch.arange(len(periods)) + 0.5
+    ends = (dsp.sample_bins(sums, times + side * periods) for side in (0.5, -0.5))
+    return torch.sub(*ends) / periods
+
+
+def _pitch_error_hz(samples: Tensor, f0_hz: Tensor) -> Tensor:
+    """How fast the lowest harmonics drift against an oscillator at `f0_hz` (labels,)."""
+    hop, rate = LABEL_HOP // _DECIMATION, SAMPLE_RATE / _DECIMATION
+    hz = dsp.upsample_frames(f0_hz[None], hop).double()
+    numbers = torch.arange(1, _HARMONICS + 1)[:, None]
+    angles = 2 * math.pi * numbers * dsp.running_cycles(hz, rate)
+    parts = torch.cat([angles.cos(), -angles.sin()]) * samples
+    parts = _period_mean(_period_mean(parts, rate / hz[0]), rate / hz[0])
+    edges = F.pad(parts[:, hop // 2 :: hop], (1, 0))
+    harmonics = torch.complex(*edges.chunk(2))
+    turns = harmonics[:, 1:] * harmonics[:, :-1].conj()
+    weights = turns.abs().sqrt() * numbers * (numbers * f0_hz < _TOP_HARMONIC_HZ)
+    sums = torch.stack([(weights * turns.angle() / numbers).sum(0), weights.sum(0)], dim=-1)
+    drift, total = smoothed(sums[None], 3)[0].T
+    return (drift / (total + 1e-12) * rate / hop / (2 * math.pi)).float()
+
+
+def exact_pitch(samples: Tensor, f0_hz: Tensor) -> Tensor:
+    """Refine a tracker's labels, which its long window has smoothed, by the harmonics' phase."""
+    hop, pieces = LABEL_HOP // _DECIMATION, []
+    low = dsp.resample(samples[None], _DECIMATION, 1, len(f0_hz) * hop)[0]
+    filled = dsp.fill_rests(f0_hz[None])[0]
+    for first in range(0, len(f0_hz), _BLOCK_LABELS):
+        start, end = max(0, first - _MARGIN_LABELS), first + _BLOCK_LABELS + _MARGIN_LABELS
+        hz = filled[start:end]
+        for _ in range(_ROUNDS):
+            error_hz = _pitch_error_hz(low[start * hop : end * hop], hz)
+            hz = hz + error_hz.clamp(-_MOST_CHANGE * hz, _MOST_CHANGE * hz)
+        pieces.append(hz[first - start :][:_BLOCK_LABELS])
+    return torch.cat(pieces) * (f0_hz > 0)
+
+
+def bandwidth_hz(samples: Tensor) -> float:
+    """Where a cliff near the top of the long-term spectrum starts, or Nyquist if none does."""
+    stft = dsp.Stft(512, 256)
+    spectrum = (dsp.magnitude(stft(samples[None, : 60 * SAMPLE_RATE]))[0] + 1e-7).log().mean(0)
+    falls = spectrum[:-_CLIFF_BINS] - spectrum.flip(0).cummax(0).values.flip(0)[_CLIFF_BINS:]
+    hz = torch.fft.rfftfreq(stft.fft_size, 1 / SAMPLE_RATE)[:-_CLIFF_BINS]
+    found = hz[(falls > _CLIFF_NEPERS) & (hz > LOWEST_CLIFF_HZ)]
+    return float(found[0]) if len(found) else SAMPLE_RATE / 2
+
+
+class FullBandRecipe(Recipe):
+    """Keeps every file at 44.1 kHz with an RMS of one, and takes its folder for its voice."""
+
+    cache_key = "mbexwn full band 2"
+
+    def prepare(self, audio: Audio) -> Recording:
+        """The `samples` (time,), their `bandwidth_hz`, and `f0` in Hz at every `LABEL_HOP`."""
+        samples = dsp.resample(audio.samples[None], audio.sample_rate, SAMPLE_RATE)[0]
+        samples = samples / samples.square().mean().sqrt().clamp(min=_MIN_RMS)
+        return {
+            "samples": samples,
+            "bandwidth_hz": torch.tensor(min(bandwidth_hz(samples), audio.sample_rate / 2)),
+            "f0": exact_pitch(samples, tracked_pitch(samples)),
+        }
+
+    def labels(self, path: Path) -> Recording:
+        return voice_label(path)
