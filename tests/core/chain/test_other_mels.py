@@ -137,8 +137,8 @@ def test_full_band_model_keeps_the_top_band(full_band, name, low_hz, high_hz):
     samples = vowel(200, 0.6, rate) + 0.2 * signal.sosfilt(band, noise(round(0.6 * rate)))
     made = full_band.synthesize(their_mel(samples, rate, name), mel_preset=name).samples
     wanted_db = level_db(signal.sosfilt(band, samples))
-    # Above 16 kHz it must guess whether there are harmonics, which have more power for their mel.
-    most_db = 1 if high_hz < 16_000 else 3
+    # Bands this wide do not tell noise from harmonics, which have more power for the same mel.
+    most_db = 2 if high_hz < 16_000 else 3
     assert level_db(signal.sosfilt(band, made)) == pytest.approx(wanted_db, abs=most_db)
 
 

@@ -60,11 +60,12 @@ class MultibandExcitation(nn.Module):
             self.register_buffer(name, values.float().contiguous(), persistent=False)
 
     def forward(
-        self, phase: Tensor, f0_hz: Tensor, conditioning: Tensor, call: Call
+        self, phase: Tensor, f0_hz: Tensor, conditioning: Tensor, strength: Tensor, call: Call
     ) -> tuple[Tensor, Tensor]:
         """The pulses and the noise, each (batch, time).
 
-        `phase` in cycles and `f0_hz` are (batch, subframes), and `conditioning` has channels too.
+        `phase` in cycles, `f0_hz`, and the WaveNet's `strength` from 0 to 1 are (batch, subframes).
+        `conditioning` has channels too.
         """
         mel, step = self.grid.mel, self.grid.step_length
         hop, control_rate = mel.hop_length // SUBFRAMES, float(self.grid.control_rate)
@@ -73,7 +74,8 @@ class MultibandExcitation(nn.Module):
             cycles = dsp.upsample_phase(phase, f0_hz, control_rate, factor)
             return cycles, dsp.upsample_frames(f0_hz, factor)
 
-        gains = self.gains(*upsampled(hop // step), conditioning, call)
+        log_gains = self._log_gains(*upsampled(hop // step), conditioning, call)
+        gains = (dsp.upsample_frames(strength, hop // step)[..., None, None] * log_gains).exp()
         if is_fast(self, phase, f0_hz):
             # The loop wants whole rates, so time is counted in subframes.
             pulses = map_rows(
@@ -84,8 +86,8 @@ class MultibandExcitation(nn.Module):
         noise = call.noise(pulses.shape[1], mel.sample_rate, pulses)
         return self._shaped(pulses, gains[:, :, 0]), self._shaped(noise, gains[:, :, 1])
 
-    def gains(self, phase: Tensor, f0_hz: Tensor, conditioning: Tensor, call: Call) -> Tensor:
-        """From the phase and the pitch (batch, steps) to the gains (batch, steps, 2, bands)."""
+    def _log_gains(self, phase: Tensor, f0_hz: Tensor, conditioning: Tensor, call: Call) -> Tensor:
+        """From the phase and the pitch (batch, steps) to nepers (batch, steps, 2, bands)."""
         rate, step = self.grid.mel.sample_rate, self.grid.step_length
         harmonics = torch.arange(1, PHASE_HARMONICS + 1).to(phase)
         # Each harmonic fades before the steps would alias it.
@@ -98,7 +100,7 @@ class MultibandExcitation(nn.Module):
         with call.autocast(signal):
             outputs = self.wavenet(signal, conditioning)
         log_gains = MAX_GAIN_NEPERS * (outputs.to(phase) * (_OUTPUT_SCALE / MAX_GAIN_NEPERS)).tanh()
-        return log_gains.exp().unflatten(-1, (2, -1))
+        return log_gains.unflatten(-1, (2, -1))
 
     def _shaped(self, samples: Tensor, gains: Tensor) -> Tensor:
         step = self.grid.step_length

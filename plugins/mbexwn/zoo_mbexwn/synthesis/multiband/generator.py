@@ -23,7 +23,9 @@ from zoo_mbexwn.synthesis.refinement import Refinement, refine_option
 # One filter cannot move a harmonic, so it only needs ours to lie under the mel's. Many rounds
 # can, so they stop at the least change of pitch.
 _OVERLAP_HZ, _SAME_PITCH_NEPERS = 12.0, 0.002
-_CREAK_HZ = (50.0, 55.0)
+_CREAK_HZ = (60.0, 65.0)
+# Recordings this low are nearly all creak, so the WaveNet would roughen a clear bass note too.
+_BASS_HZ, _CLEAR_LOGITS = (64.0, 68.0), (4.0, 6.0)
 _MEASURED_FRAMES, _SURELY_BLURRED_LOGIT = 17, -2.0
 _INPUTS = (
     *("level", "f0", "voicing", "target_f0", "detuning", "phase", "conditioning"),
@@ -56,6 +58,10 @@ class _Pitch(NamedTuple):
     hz: Tensor
     detuning: Tensor
     voiced: Tensor
+
+
+def _ramp(values: Tensor, low: float, high: float) -> Tensor:
+    return ((values - low) / (high - low)).clamp(0, 1)
 
 
 def _nearby_most(values: Tensor) -> Tensor:
@@ -153,8 +159,7 @@ class MultibandGenerator(Synth):
         """Refine the frames that keep their pitch, if the mel is one that real audio has."""
         (plain, learned), level = self._rounds(call.options), features["level"][..., None]
         # In creak the mel follows single pulses, and refinement would smear ours to match them.
-        creak = ((_CREAK_HZ[1] - pitch.own_hz) / (_CREAK_HZ[1] - _CREAK_HZ[0])).clamp(0, 1)
-        is_same = (1 - pitch.detuning / _SAME_PITCH_NEPERS).relu() * (1 - creak)
+        is_same = (1 - pitch.detuning / _SAME_PITCH_NEPERS).relu() * _ramp(pitch.own_hz, *_CREAK_HZ)
         measured = smoothed(features["measured"][..., None], _MEASURED_FRAMES)
         # These reach 0, as over many rounds even a small weight would add up.
         weights = torch.maximum(is_same, 1 - 2 * pitch.voiced)
@@ -176,8 +181,11 @@ class MultibandGenerator(Synth):
             self._stretched(features[name], formants)
             for name in ("harmonic_gains", "harmonic_phases", "noise_gains")
         )
+        is_bass = _ramp(features["voicing"], *_CLEAR_LOGITS) * (
+            1 - _ramp(features["f0"], *_BASS_HZ)
+        )
         excitation = self.excitation(
-            features["phase"], features["target_f0"], features["conditioning"], call
+            features["phase"], features["target_f0"], features["conditioning"], 1 - is_bass, call
         )
         # Pulses of unit area grow in power with their rate.
         samples = self.filters(*excitation, gains - (hz / own_hz).log() / 2, phases, noise_gains)
