@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from zoo.base.progress import progress
-from zoo.base.scratch import joined_by_name
+from zoo.base.scratch import joined
 from zoo.chain import chunking
 from zoo.chain.roles import Call, Component
 
@@ -92,4 +92,4 @@ def stored(signal: Deferred) -> Tensor:
     """The whole of it, in a scratch file if it is large."""
     frames = math.ceil(chunking.CHUNK_SECONDS * signal.source.rates[signal.name])
     starts: Iterable[int] = progress(range(0, signal.shape[1], frames), signal.name, unit="chunk")
-    return joined_by_name({"": signal[:, start : start + frames]} for start in starts)[""]
+    return joined(signal[:, start : start + frames] for start in starts)
