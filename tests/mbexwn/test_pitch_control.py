@@ -78,6 +78,16 @@ def test_raising_a_strong_fundamental_raises_no_noise_in_its_place(model):
     assert 10 * np.log10(power[(hz > 120) & (hz < 280)].sum() / power.sum()) < -30
 
 
+@pytest.mark.parametrize(("semitones", "formants"), [(7, 0), (12, 0), (-7, 0), (0, -7)])
+def test_moving_a_strong_fundamental_leaves_it_as_clean(model, semitones, formants):
+    samples = sine(200, 1, RATE) + 0.03 * vowel(200, 1, RATE) + 0.02 * noise(RATE)
+    made = model(zoo.Audio(samples, RATE), pitch_shift=semitones, formant_shift=formants).samples
+    hz, power = signal.welch(made.numpy()[4000:-4000], RATE, "blackmanharris", nperseg=8192)
+    f0_hz = 200 * 2 ** (semitones / 12)
+    is_between = (np.abs(hz - f0_hz * np.round(hz / f0_hz)) > 30) & (hz < 1000)
+    assert 10 * np.log10(power[is_between].sum() / power.sum()) < -30
+
+
 @pytest.mark.parametrize("rest", [0, np.nan])
 def test_rests_are_bridged_and_a_shift_comes_on_top(model, held, rest):
     curve = np.full((2, len(held["mel"])), rest, float)

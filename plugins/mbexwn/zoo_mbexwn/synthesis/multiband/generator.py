@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -17,6 +17,7 @@ from zoo_mbexwn.networks.multiband.vtf_net import voiced_share
 from zoo_mbexwn.specs import GRIDS, SUBFRAMES, MelName
 from zoo_mbexwn.synthesis.excitation import MultibandExcitation, wavenet_strength
 from zoo_mbexwn.synthesis.multiband.corrector import Goal, GuidedCorrector
+from zoo_mbexwn.synthesis.multiband.retuning import Pitch, retuned, stretched
 from zoo_mbexwn.synthesis.multiband.vocal_tract import FrameFilters
 from zoo_mbexwn.synthesis.refinement import (
     CREAK_SUBFRAMES,
@@ -53,15 +54,6 @@ class MultibandGeneratorConfig:
     refinement_decimation: int = 8
     """The other rounds run at this fraction of the sample rate."""
     mel: MelName = "openvpi"
-
-
-class _Pitch(NamedTuple):
-    """Each is (batch, frames, 1). The last two are the most under the frame's window."""
-
-    own_hz: Tensor
-    hz: Tensor
-    detuning: Tensor
-    voiced: Tensor
 
 
 def _nearby_most(values: Tensor) -> Tensor:
@@ -117,15 +109,7 @@ class MultibandGenerator(Synth):
         after = phase[:, -1:] + f0_hz[:, -1:] * seconds
         return padded | {"phase": torch.cat([before % 1, phase, after % 1], dim=1)}
 
-    def _stretched(self, values: Tensor, ratio: float) -> Tensor:
-        """Move the formants of (batch, frames, bands or more). The guessed high bands stay."""
-        if ratio == 1:
-            return values
-        count = len(self.bands.centres_hz)
-        moved = self.bands.read(values[..., :count], self.bands.centres_hz / ratio)
-        return torch.cat([moved, values[..., count:]], dim=-1)
-
-    def _goal(self, features: Mapping[str, Tensor], pitch: _Pitch, formants: float) -> Goal:
+    def _goal(self, features: Mapping[str, Tensor], pitch: Pitch, formants: float) -> Goal:
         """The mel's envelope, and its detail where that is trusted and lies under our harmonics."""
         mel, level = features["restored_mel"], features["level"][..., None]
         centres_hz = self.bands.centres_hz
@@ -135,7 +119,7 @@ class MultibandGenerator(Synth):
         width_hz = pitch.voiced * torch.maximum(pitch.own_hz * formants, pitch.hz)
         envelope = self.bands.envelope(mel, level, width_hz / formants)
         if formants != 1:
-            envelope, detail = self._stretched(envelope, formants), 0 * detail
+            envelope, detail = stretched(self.bands, envelope, formants), 0 * detail
             envelope = envelope + (self.bands.log_power(mel) - self.bands.log_power(envelope)) / 2
         return {
             "mel": mel,
@@ -148,7 +132,7 @@ class MultibandGenerator(Synth):
         }
 
     def _refined(
-        self, samples: Tensor, features: Mapping[str, Tensor], pitch: _Pitch, call: Call
+        self, samples: Tensor, features: Mapping[str, Tensor], pitch: Pitch, call: Call
     ) -> Tensor:
         """Refine the frames that keep their pitch, if the mel is one that real audio has."""
         plain, learned = split_rounds(call.options, self.config.learned_rounds)
@@ -171,17 +155,16 @@ class MultibandGenerator(Synth):
             features[name][:, ::SUBFRAMES, None] for name in ("f0", "target_f0", "detuning")
         )
         voiced = _nearby_most(voiced_share(features["voicing"]))
-        pitch = _Pitch(own_hz, hz, _nearby_most(detuning.abs()), voiced)
-        gains, phases, noise_gains = (
-            self._stretched(features[name], formants)
-            for name in ("harmonic_gains", "harmonic_phases", "noise_gains")
+        pitch = Pitch(own_hz, hz, _nearby_most(detuning.abs()), voiced)
+        gains, noise_gains = retuned(
+            self.bands, features["harmonic_gains"], features["noise_gains"], pitch, formants
         )
+        phases = stretched(self.bands, features["harmonic_phases"], formants)
         strength = wavenet_strength(features["f0"], features["voicing"])
         excitation = self.excitation(
             features["phase"], features["target_f0"], features["conditioning"], strength, call
         )
-        # Pulses of unit area grow in power with their rate.
-        samples = self.filters(*excitation, gains - (hz / own_hz).log() / 2, phases, noise_gains)
+        samples = self.filters(*excitation, gains, phases, noise_gains)
         samples = self.corrector.corrected(samples, self._goal(features, pitch, formants), call)
         if call.options.get("refine") and formants == 1:
             samples = self._refined(samples, features, pitch, call)
