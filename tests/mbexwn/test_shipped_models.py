@@ -1,3 +1,4 @@
+import re
 from collections import Counter
 
 import numpy as np
@@ -53,10 +54,13 @@ def test_output_and_gradient_are_finite_on_awkward_input(model, name):
     assert samples.grad.isfinite().all()
 
 
+def core_minutes(run):
+    processes = re.fullmatch(r"(?:(\d+) processes, each )?CPU, 1 thread\(s\)", run["hardware"])[1]
+    return run["minutes"] * int(processes or 1)
+
+
 def test_card_states_the_training_that_the_weights_record(model):
-    assert (
-        f" {sum(run['minutes'] for run in model.history):.0f} minutes on one CPU core" in model.card
-    )
+    assert f" {sum(map(core_minutes, model.history)):.0f} core-minutes" in model.card
     for count in sum((Counter(run["stage_steps"]) for run in model.history), Counter()).values():
         assert f" {count:,} " in model.card
 
