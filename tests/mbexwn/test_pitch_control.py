@@ -88,6 +88,16 @@ def test_moving_a_strong_fundamental_leaves_it_as_clean(model, semitones, forman
     assert 10 * np.log10(power[is_between].sum() / power.sum()) < -30
 
 
+@pytest.mark.parametrize(("semitones", "formants"), [(12, 0), (0, -7)])
+def test_moved_voice_does_not_buzz_at_the_frame_rate(model, semitones, formants):
+    samples = sine(200, 1, RATE) + 0.03 * vowel(200, 1, RATE) + 0.02 * noise(RATE)
+    made = model(zoo.Audio(samples, RATE), pitch_shift=semitones, formant_shift=formants).samples
+    hz, power = signal.welch(made.numpy()[4000:-4000], RATE, "hann", nperseg=8192)
+    offset_hz = np.abs(hz - 200 * 2 ** (semitones / 12))
+    is_sideband = np.abs(offset_hz - RATE / 512) < 8
+    assert 10 * np.log10(power[is_sideband].sum() / power.sum()) < -42
+
+
 @pytest.mark.parametrize("rest", [0, np.nan])
 def test_rests_are_bridged_and_a_shift_comes_on_top(model, held, rest):
     curve = np.full((2, len(held["mel"])), rest, float)

@@ -17,7 +17,7 @@ from zoo_mbexwn.networks.multiband.vtf_net import voiced_share
 from zoo_mbexwn.specs import GRIDS, SUBFRAMES, MelName
 from zoo_mbexwn.synthesis.excitation import MultibandExcitation, wavenet_strength
 from zoo_mbexwn.synthesis.multiband.corrector import Goal, GuidedCorrector
-from zoo_mbexwn.synthesis.multiband.retuning import Pitch, retuned, stretched
+from zoo_mbexwn.synthesis.multiband.retuning import Pitch, retuned, steadied, stretched
 from zoo_mbexwn.synthesis.multiband.vocal_tract import FrameFilters
 from zoo_mbexwn.synthesis.refinement import (
     CREAK_SUBFRAMES,
@@ -161,8 +161,9 @@ class MultibandGenerator(Synth):
         )
         phases = stretched(self.bands, features["harmonic_phases"], formants)
         strength = wavenet_strength(features["f0"], features["voicing"])
+        conditioning = steadied(features["conditioning"], pitch, formants)
         excitation = self.excitation(
-            features["phase"], features["target_f0"], features["conditioning"], strength, call
+            features["phase"], features["target_f0"], conditioning, strength, call
         )
         samples = self.filters(*excitation, gains, phases, noise_gains)
         samples = self.corrector.corrected(samples, self._goal(features, pitch, formants), call)

@@ -1,4 +1,4 @@
-"""Fitting the filters of `mbexwn-44k` to a pitch, or to formants, other than the mel's."""
+"""Fitting the controls of `mbexwn-44k` to a pitch, or to formants, other than the mel's."""
 
 import math
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from torch.nn import functional as F
 
 from zoo_mbexwn.fast.dispatch import is_fast
 from zoo_mbexwn.networks.multiband.bands import QUIETEST_NEPERS, Bands
-from zoo_mbexwn.specs import HIGH_BANDS
+from zoo_mbexwn.specs import HIGH_BANDS, SUBFRAMES
 
 _SEMITONE_NEPERS = math.log(2) / 12
 # So small a change leaves the harmonics where the VTF net expects them.
@@ -34,6 +34,23 @@ def stretched(bands: Bands, values: Tensor, ratio: float) -> Tensor:
     return torch.cat([moved, values[..., count:]], dim=-1)
 
 
+def _moved_share(semitones: Tensor) -> Tensor:
+    return (semitones.abs() - _UNMOVED_SEMITONES).clamp(0, 1)
+
+
+def steadied(conditioning: Tensor, pitch: Pitch, formants: float) -> Tensor:
+    """The WaveNet's (batch, subframes, channels), rid of any swing between a frame's two halves.
+
+    That swing buzzes at the frame rate. The corrector takes it out only where it matches the mel's
+    detail, which it does not for a moved voice.
+    """
+    semitones = (pitch.hz / pitch.own_hz).log() / _SEMITONE_NEPERS
+    moved = pitch.voiced * (_moved_share(semitones) if formants == 1 else 1)
+    padded = torch.cat([conditioning[:, :1], conditioning, conditioning[:, -1:]], dim=1)
+    swing = conditioning / 2 - (padded[:, :-2] + padded[:, 2:]) / 4
+    return conditioning - moved.expand(-1, -1, SUBFRAMES).flatten(1)[..., None] * swing
+
+
 def _shared_out(bands: Bands, gains: Tensor, own_hz: Tensor, hz: Tensor) -> Tensor:
     """The log `gains`, with the power of each harmonic of `own_hz` shared among those of `hz`."""
     peak = gains.detach().amax(dim=-1, keepdim=True)
@@ -54,7 +71,7 @@ def retuned(
     """
     hz = pitch.hz / formants  # where it lies in the mel's own envelope
     semitones = (hz / pitch.own_hz).log() / _SEMITONE_NEPERS
-    moved = pitch.voiced * (semitones.abs() - _UNMOVED_SEMITONES).clamp(0, 1)
+    moved = pitch.voiced * _moved_share(semitones)
     if not is_fast(bands, moved) or moved.any():
         low, noise = gains[..., :-HIGH_BANDS], noise_gains[..., :-HIGH_BANDS]
         change = moved * (_shared_out(bands, low, pitch.own_hz, hz) - low)
