@@ -138,7 +138,7 @@ def test_full_band_model_keeps_the_top_band(full_band, name, low_hz, high_hz):
     made = full_band.synthesize(their_mel(samples, rate, name), mel_preset=name).samples
     wanted_db = level_db(signal.sosfilt(band, samples))
     # Bands this wide do not tell noise from harmonics, which have more power for the same mel.
-    most_db = 2 if high_hz < 16_000 else 3
+    most_db = 2 if high_hz < 16_000 else 0.5
     assert level_db(signal.sosfilt(band, made)) == pytest.approx(wanted_db, abs=most_db)
 
 

@@ -1,5 +1,6 @@
 """Mel refinement towards another tool's mel, which restores what conversion blurred."""
 
+import math
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -19,6 +20,10 @@ _ROUNDS, _MOMENTUM = 10, 0.8
 _MAX_ERROR_NEPERS = 2.0
 _FLOOR = 1e-7
 _RESAMPLER_PASSBAND = 0.92
+# Lower down, a voice has harmonics, and raising the model's guess comes closer than noise does.
+_HISS_FROM_HZ = 16_000
+_MAX_GUESS_GAIN = 2.0
+_NOISE_STREAM = 7
 
 
 class _MelRefinement(Synth):
@@ -26,6 +31,7 @@ class _MelRefinement(Synth):
 
     filters: Tensor
     to_bins: Tensor
+    to_noise_gains: Tensor
 
     def __init__(self, preset: MelPreset, top_hz: float) -> None:
         super().__init__()
@@ -40,14 +46,29 @@ class _MelRefinement(Synth):
         triangles = (filters / filters.amax(dim=0)).T
         self.register_buffer("filters", filters)
         self.register_buffer("to_bins", triangles / triangles.sum(dim=0).clamp(min=1))
+        # The mean STFT magnitude of unit white noise: Rayleigh, under a Hann window.
+        of_noise = math.sqrt(math.pi / 4 * 3 / 8 * preset.fft_size) * filters.sum(dim=0)
+        is_hiss = preset.edges_hz()[1 : 1 + len(of_noise)] > _HISS_FROM_HZ
+        self.register_buffer("to_noise_gains", (is_hiss / of_noise)[:, None] * self.to_bins)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
         return 0.3
 
+    def _filled(self, draft: Tensor, mel: Tensor, call: Call) -> Tensor:
+        """Add the hiss that the draft lacks. Raising its faint pulses so far would buzz."""
+        if not self.to_noise_gains.any():
+            return draft
+        frames, length = mel.shape[1], draft.shape[1]
+        own = dsp.magnitude(self.stft(draft, frames)) @ self.filters
+        missing = (mel[..., : own.shape[-1]].exp() - _MAX_GUESS_GAIN * own).relu()
+        noise = self.stft(call.noise(length, self.sample_rate, draft, _NOISE_STREAM), frames)
+        added = self.stft.inverse(noise * (missing @ self.to_noise_gains))[:, :length]
+        return draft[:, : added.shape[1]] + added
+
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
         """Refine `draft` (batch, time) towards the log-magnitude `mel` (batch, frames, bands)."""
         return dsp.refine_to_mel(
-            features["draft"],
+            self._filled(features["draft"], features["mel"], call),
             features["mel"],
             self.stft,
             self.filters,
