@@ -161,7 +161,7 @@ class MultibandGenerator(Synth):
         )
         phases = stretched(self.bands, features["harmonic_phases"], formants)
         strength = wavenet_strength(features["f0"], features["voicing"])
-        conditioning = steadied(features["conditioning"], pitch, formants)
+        conditioning = steadied(self.bands, features["conditioning"], pitch, formants)
         excitation = self.excitation(
             features["phase"], features["target_f0"], conditioning, strength, call
         )

@@ -38,7 +38,7 @@ def _moved_share(semitones: Tensor) -> Tensor:
     return (semitones.abs() - _UNMOVED_SEMITONES).clamp(0, 1)
 
 
-def steadied(conditioning: Tensor, pitch: Pitch, formants: float) -> Tensor:
+def steadied(bands: Bands, conditioning: Tensor, pitch: Pitch, formants: float) -> Tensor:
     """The WaveNet's (batch, subframes, channels), rid of any swing between a frame's two halves.
 
     That swing buzzes at the frame rate. The corrector takes it out only where it matches the mel's
@@ -46,6 +46,8 @@ def steadied(conditioning: Tensor, pitch: Pitch, formants: float) -> Tensor:
     """
     semitones = (pitch.hz / pitch.own_hz).log() / _SEMITONE_NEPERS
     moved = pitch.voiced * (_moved_share(semitones) if formants == 1 else 1)
+    if is_fast(bands, moved) and not moved.any():
+        return conditioning
     padded = torch.cat([conditioning[:, :1], conditioning, conditioning[:, -1:]], dim=1)
     swing = conditioning / 2 - (padded[:, :-2] + padded[:, 2:]) / 4
     return conditioning - moved.expand(-1, -1, SUBFRAMES).flatten(1)[..., None] * swing
