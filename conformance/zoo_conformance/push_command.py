@@ -1,6 +1,7 @@
 """`zoo push`."""
 
 import argparse
+import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from zoo.store.hooks import Command
 from zoo_conformance.check_command import add_timeout_argument, print_report
 from zoo_conformance.report import Report
 from zoo_conformance.runner import check_model
+
+_log = logging.getLogger("zoo.push")
 
 
 def _add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +33,7 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _files(folder: Path, report: Report) -> dict[str, Path | bytes]:
     """Only the model. A run's folder also holds the author's recordings, in its cache and logs."""
+    from zoo.store.card_pictures import find_pictures, picture_names
     from zoo.store.cards import card_metadata, with_metadata
 
     card = read_text(folder / CARD_FILE)
@@ -44,7 +48,11 @@ def _files(folder: Path, report: Report) -> dict[str, Path | bytes]:
     card = with_metadata(card, {"library_name": library, "zoo_conformance": results})
     licences = (path for path in folder.glob("LICEN[CS]E*") if path.is_file())
     paths = [folder / CONFIG_FILE, folder / WEIGHTS_FILE, *licences]
-    return {**{path.name: path for path in paths}, CARD_FILE: card.encode()}
+    pictures = find_pictures(folder / CARD_FILE, card)
+    for name in picture_names(card):
+        if name not in pictures:
+            _log.warning("the card shows %s, which is not in %s, so is left out.", name, folder)
+    return {**{path.name: path for path in paths}, **pictures, CARD_FILE: card.encode()}
 
 
 def _push(arguments: argparse.Namespace) -> None:

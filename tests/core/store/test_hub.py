@@ -88,6 +88,21 @@ def test_pushed_model_loads_back_with_its_results_in_the_card(hub, client, toy_f
     assert gain_heard(client, pushed.out.strip(), take, token=TOKEN) == pytest.approx(0.5)
 
 
+def test_pictures_of_a_card_go_to_the_hub_and_on_to_another_repository(hub, client, toy_folder):
+    (toy_folder / "figures").mkdir()
+    for name in ("figures/loss.png", "unshown.png", "../private.png"):
+        (toy_folder / name).write_text(name)
+    (toy_folder / "link.png").symlink_to("../private.png")
+    with (toy_folder / "README.md").open("a") as card:
+        card.write("![](figures/loss.png) ![](link.png) ![](../private.png)")
+    assert "link.png" in client("push", toy_folder, "ada/toy", token=TOKEN).err
+    assert client("push", "hf://ada/toy", "ada/copy", token=TOKEN).status == 0
+    for repository in ("ada/toy", "ada/copy"):
+        files = hub.repositories[repository].files
+        pictures = {name: content for name, content in files.items() if name.endswith(".png")}
+        assert pictures == {"figures/loss.png": b"figures/loss.png"}
+
+
 def test_dry_run_needs_no_token_and_sends_nothing(hub, client, toy_folder):
     result = client("push", toy_folder, "ada/toy", "--dry-run")
     assert (result.status, hub.requests) == (0, [])

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -114,6 +115,8 @@ class Model(nn.Module):
         self.components = nn.ModuleDict(components)
         self.name = name
         self.card = ""
+        self.card_origin: tuple[Path, str] | None = None
+        """The file that the card came from, beside its pictures, and the text that it then had."""
         self.history: list[dict[str, Any]] = []
         """The training runs behind the weights, oldest first."""
         # Follows `.to()`, so that inputs find the device and dtype even with no weights.
@@ -153,6 +156,7 @@ class Model(nn.Module):
         twin = Model(parts, self.name)
         twin.register_buffer("_placement", self.get_buffer("_placement"), persistent=False)
         twin.card, twin.history, twin.training = self.card, self.history, self.training
+        twin.card_origin = self.card_origin
         return twin
 
     @isolated

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from zoo.base.errors import ZooError
-from zoo.io.files import StrPath, check_version, read_json_object
+from zoo.io.files import StrPath, check_version, read_json_object, read_text
 from zoo.store.catalog import plugin_offering
 from zoo.store.hooks import HUB_PREFIX
 from zoo.store.registry import registry
@@ -46,6 +46,7 @@ def read_config(folder: Path, source: StrPath) -> dict[str, Any]:
 
 
 def _download(source: str) -> Path:
+    from zoo.store.card_pictures import picture_names
     from zoo.store.hub import HubReference, fetch
 
     reference = HubReference.parse(source)
@@ -61,7 +62,9 @@ def _download(source: str) -> Path:
     read_config(folder, source)
     required(WEIGHTS_FILE, folder.name)
     with suppress(ZooError):  # a model works without its card
-        fetch(reference, CARD_FILE, folder.name)
+        card = fetch(reference, CARD_FILE, folder.name)
+        for name in picture_names(read_text(card)) if card else ():
+            fetch(reference, name, folder.name)
     return folder
 
 

@@ -20,6 +20,7 @@ from zoo.chain.roles import Component
 from zoo.io.audio import require_finite
 from zoo.io.files import StrPath, read_text, write_text
 from zoo.io.tensor_files import read_tensors, write_tensors
+from zoo.store.card_files import save_card
 from zoo.store.folders import (
     CARD_FILE,
     CONFIG_FILE,
@@ -132,6 +133,7 @@ def load(source: StrPath, device: str | torch.device = "cpu") -> Model:
     model.history = history
     if (folder / CARD_FILE).is_file():
         model.card = read_text(folder / CARD_FILE)
+        model.card_origin = (folder / CARD_FILE).absolute(), model.card
     try:
         return model.eval().requires_grad_(False).to(device)
     except (AssertionError, ImportError, RuntimeError) as error:
@@ -139,13 +141,13 @@ def load(source: StrPath, device: str | torch.device = "cpu") -> Model:
 
 
 def save(model: Model, folder: StrPath) -> None:
-    """Write a model folder, which `load` reads."""
+    """Write a model folder, which `load` reads. A card that is already there is kept."""
     config = {
         "format_version": FORMAT_VERSION,
         "components": describe_chain(model),
         "history": model.history,
     }
     write_tensors(Path(folder, WEIGHTS_FILE), model.state_dict())
-    write_text(Path(folder, CARD_FILE), model.card or f"# {Path(folder).resolve().name}\n")
+    save_card(model, Path(folder, CARD_FILE))
     # Last, because the config is what marks a folder as a model.
     write_text(Path(folder, CONFIG_FILE), json.dumps(config, indent=2) + "\n")

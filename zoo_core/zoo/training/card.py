@@ -1,6 +1,5 @@
 """The card that training writes beside a model."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -59,4 +58,6 @@ fine-tuned from.
 
 def with_record(card: str, model: Model) -> str:
     """Bring the record up to date, and leave what the author wrote around it."""
-    return re.sub(f"{_START}.*{_END}", lambda _: _record(model), card, flags=re.DOTALL)
+    before, _, rest = card.partition(_START)
+    _, end, after = rest.partition(_END)
+    return before + _record(model) + after if end else card

@@ -14,7 +14,7 @@ import torch
 from zoo.base.errors import ZooError, first_line
 from zoo.base.progress import progress
 from zoo.chain.model import Model
-from zoo.io.files import read_text
+from zoo.io.files import read_text, write_text
 from zoo.store.folders import CARD_FILE
 from zoo.store.models import save
 from zoo.training.budget import Position, learning_rate_scale, stage_spans
@@ -155,6 +155,7 @@ class Run:
         card = self.out / CARD_FILE
         text = read_text(card) if card.exists() else self.model.card
         published.card = with_record(text, published)
+        write_text(card, published.card)
         save(published, self.out)
         writer = self.fabric.logger.experiment  # type: ignore[attr-defined]
         for tag, audio in example_audio(self.model, self.valid):
