@@ -24,10 +24,11 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def _own_records(tmp_path_factory):
-    """Folder runs keep their records out of the user's cache. The Hub's stays where it is."""
+    """Commands keep their records out of the user's home. The Hub's cache stays where it is."""
     cache = os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")
     os.environ.setdefault("HF_HOME", str(Path(cache, "huggingface")))
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
 
 
 @pytest.fixture(scope="session")

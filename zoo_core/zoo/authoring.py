@@ -16,10 +16,13 @@ if TYPE_CHECKING:
     from zoo.io.audio_files import find_audio_files
     from zoo.io.audio_writing import encoding_for
     from zoo.io.figure_files import picture_format, write_figure
-    from zoo.io.files import cache_folder, read_text, replacing, require_file
+    from zoo.io.files import read_text, replacing, require_file, require_writable
+    from zoo.io.made_files import require_free_name
+    from zoo.io.private_folders import cache_folder
     from zoo.io.tensor_files import read_versioned, write_tensors
     from zoo.kernels.dispatch import needs_plain_path
     from zoo.store.hub import HubReference, fetch
+    from zoo.store.migrations import StoredComponent
 
 _NAMES_BY_MODULE = {
     "base.errors": "first_line unknown_name",
@@ -33,10 +36,13 @@ _NAMES_BY_MODULE = {
     "io.audio_files": "find_audio_files",
     "io.audio_writing": "encoding_for",
     "io.figure_files": "picture_format write_figure",
-    "io.files": "cache_folder read_text replacing require_file",
+    "io.files": "read_text replacing require_file require_writable",
+    "io.made_files": "require_free_name",
+    "io.private_folders": "cache_folder",
     "io.tensor_files": "read_versioned write_tensors",
     "kernels.dispatch": "needs_plain_path",
     "store.hub": "HubReference fetch",
+    "store.migrations": "StoredComponent",
 }
 __all__ = [name for names in _NAMES_BY_MODULE.values() for name in names.split()]
 __getattr__ = lazy_attributes(__name__, _NAMES_BY_MODULE)

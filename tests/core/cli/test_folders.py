@@ -48,7 +48,8 @@ def test_rerun_skips_only_what_would_come_out_the_same(cli, toy_folder, takes, t
     cli("run", toy_folder, takes, tmp_path / "out")
     assert remade() == [False] * 4
     soundfile.write(takes / "1 歌.wav", noise(3000), 8000)
-    (tmp_path / "out/2 歌.wav").write_text("spoilt")
+    (tmp_path / "out/2 歌.wav").unlink()
+    shutil.copy(tmp_path / "out/3 歌.wav", tmp_path / "out/2 歌.wav")
     assert remade() == [False, True, True, False]
     assert remade("--hiss-rms", 0.1) == [True] * 4
     assert remade() == [True] * 4

@@ -11,6 +11,7 @@ from torch import Tensor
 from zoo.base.errors import ZooError, unknown_name
 from zoo.base.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 from zoo.io.audio import as_tensor
+from zoo.io.feature_names import check_features_name
 from zoo.io.files import StrPath
 from zoo.io.tensor_files import read_versioned, write_tensors
 
@@ -100,6 +101,7 @@ class Features(MutableMapping[str, Tensor]):
 
     def save(self, path: StrPath) -> None:
         """Write a safetensors file, which `Features.load` and `zoo synth` read."""
+        check_features_name(path)
         specs = {
             name: {
                 "unit": spec.unit,

@@ -4,16 +4,11 @@ The record is a cache: a line for each output, with a hash of all that it was ma
 in the user's cache folder, and without it the work is simply done again.
 """
 
-import hashlib
 from contextlib import suppress
 from pathlib import Path
 
-from zoo.io.files import cache_folder
-
-
-def digest(facts: object) -> str:
-    """A hash of plain values, which is the same in every process."""
-    return hashlib.sha256(ascii(facts).encode()).hexdigest()[:32]
+from zoo.io.made_files import digest
+from zoo.io.private_folders import cache_folder
 
 
 def file_state(path: Path) -> object:
@@ -43,7 +38,5 @@ class DoneRecord:
 
     def add(self, source: Path, target: Path) -> None:
         """Record that `target` has just been made from `source`."""
-        with suppress(OSError):
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            with self._path.open("a") as file:
-                print(self._line(source, target), file=file)
+        with suppress(OSError), self._path.open("a") as file:
+            print(self._line(source, target), file=file)

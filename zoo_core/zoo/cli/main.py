@@ -3,16 +3,21 @@
 import argparse
 import logging
 import os
+import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NoReturn
 
 from zoo import __version__
 from zoo.base.errors import ZooError, first_line
 from zoo.base.progress import showing_progress
+from zoo.cli.termination import Terminated, cleaning_up_on_signals
+from zoo.io.input_guard import guarding_inputs
 from zoo.store.registry import registry
 
-_INTERRUPTED = 130
+# A shell gives this plus the number of the signal.
+_SIGNALLED = 128
 
 
 class _Parser(argparse.ArgumentParser):
@@ -65,7 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     warnings.setFormatter(logging.Formatter("warning: %(message)s"))
     logging.getLogger("zoo").addHandler(warnings)
     try:
-        with showing_progress():
+        with cleaning_up_on_signals(), guarding_inputs(), showing_progress():
             _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
     except BrokenPipeError:
@@ -77,9 +82,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (MemoryError, OSError) as error:
         print(f"error: {first_line(error)}.", file=sys.stderr)
         return 1
-    except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
-        return _INTERRUPTED
+    except KeyboardInterrupt as stop:
+        with suppress(OSError):  # after a hang-up, there is no terminal
+            print("interrupted", file=sys.stderr)
+        return _SIGNALLED + (stop.signal_number if isinstance(stop, Terminated) else signal.SIGINT)
     finally:
         logging.getLogger("zoo").removeHandler(warnings)
     return 0

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from pathlib import Path
 
 from zoo.io.files import walk_files
@@ -23,14 +23,17 @@ def _unseen(folder: Path, skip: Path | None) -> Counter[str]:
     return +counts
 
 
-def report_passed_over(folder: Path, taken: Collection[Path], skip: Path | None = None) -> None:
+def report_passed_over(
+    folder: Path, taken: Collection[Path], skip: Path | None = None, outputs: Container[Path] = ()
+) -> None:
     """Say how many files under `folder`, and not under `skip`, are not `taken`, and why."""
     from zoo.io.ffmpeg import is_silent_film
 
     counts = _unseen(folder, skip and skip.resolve())
     for path in set(walk_files(folder, skip)) - set(taken):
         ending = f"ending in {path.suffix.lower()}" if path.suffix else "with no extension"
-        counts["with no audio track" if is_silent_film(path) else ending] += 1
+        reason = "with no audio track" if is_silent_film(path) else ending
+        counts["made by an earlier run" if path in outputs else reason] += 1
     if counts:
         ranked = sorted(counts.items(), key=lambda item: (-item[1], item[0]))
         reasons = [f"{count} {reason}" for reason, count in ranked[:_MOST_REASONS]]

@@ -7,6 +7,7 @@ import logging
 import os
 import subprocess
 import sys
+import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
@@ -42,17 +43,29 @@ def _run_models_of(plugin: str) -> None:
 def precompile(plugins: Sequence[str]) -> None:
     """Fill the cache of loops, with a line of progress. A failure costs only the time saved."""
 
+    children: list[subprocess.Popen[bytes]] = []
+    starting = threading.Lock()
+
     def succeeds(plugin: str) -> bool:
         command, environment = [sys.executable, "-m", __name__, plugin], {"HF_HUB_OFFLINE": "1"}
-        return not subprocess.run(command, env=os.environ | environment, check=False).returncode
+        with starting:
+            children.append(child := subprocess.Popen(command, env=os.environ | environment))
+        return not child.wait()
 
     # Those that build on another come last, and find its loops ready.
     ordered = sorted(plugins, key=lambda plugin: plugin in BUILDS_ON)
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_PROCESSES)) as pool:
-        running = {pool.submit(succeeds, plugin): plugin for plugin in ordered}
-        for done in tqdm(as_completed(running), "compiling, once", len(running), unit="plugin"):
-            if not done.result():
-                _log.warning("%s did not compile. It tries again when it runs.", running[done])
+        try:
+            running = {pool.submit(succeeds, plugin): plugin for plugin in ordered}
+            for done in tqdm(as_completed(running), "compiling, once", len(running), unit="plugin"):
+                if not done.result():
+                    _log.warning("%s did not compile. It tries again when it runs.", running[done])
+        finally:
+            # After a signal, the pool would wait for minutes.
+            pool.shutdown(wait=False, cancel_futures=True)
+            with starting:
+                for child in children:
+                    child.terminate()
 
 
 if __name__ == "__main__":

@@ -13,12 +13,16 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import zoo
 from zoo.base.errors import ZooError
 from zoo.cli.done import DoneRecord, file_state
-from zoo.cli.jobs import plan_jobs, refuse_to_overwrite_inputs, run_jobs
+from zoo.cli.earlier_outputs import EarlierOutputs
+from zoo.cli.jobs import run_jobs
 from zoo.cli.model_arguments import add_model_arguments, load_with_options
 from zoo.cli.output import print_text
+from zoo.cli.passed_over import report_passed_over
+from zoo.cli.planning import check_outputs, names_folder, plan_jobs, protect_all, require_free_names
 from zoo.cli.standard_streams import through_scratch
 from zoo.cli.workers import default_workers
-from zoo.io.files import find_files, require_file
+from zoo.io.files import find_files, require_file, require_writable
+from zoo.io.input_guard import file_identity, release
 from zoo.store.hooks import Command
 from zoo.store.registry import registry
 
@@ -66,6 +70,19 @@ class _Task:
     def output_name(self, source: Path) -> Path:
         return source.with_suffix(self.suffix)
 
+    @property
+    def option_files(self) -> list[Path]:
+        """The files and folders that options name, such as the reference."""
+        model, options = self.loaded
+        named = (value for name, value in options.items() if model.options[name].kind is Path)
+        return [Path(value).expanduser() for value in named if value]
+
+    def clear_the_way(self, source: Path, target: Path) -> None:
+        """Raise if `target` may not be written. It comes before the long part."""
+        if self.arguments.overwrite_input and file_identity(source) == file_identity(target):
+            release(source)
+        require_writable(target)
+
     def __call__(self, source: Path, target: Path) -> None:
         raise NotImplementedError
 
@@ -98,7 +115,10 @@ class _Run(_Task):
         from zoo.io.audio_writing import encoding_for
 
         (model, options), audio = self.loaded, zoo.read_audio(source)
-        encoding_for(target)  # fails before the long part
+        encoding_for(target)
+        self.clear_the_way(source, target)
+        if self.arguments.plot:
+            require_writable(self.arguments.plot.expanduser())
         made = model(audio, **options)
         zoo.write_audio(target, made, audio.bit_depth)
         if self.arguments.plot:
@@ -111,12 +131,12 @@ class _Analyze(_Task):
     metavars, suffix = ("IN", "FEATURES"), _FEATURES_SUFFIX
 
     def __call__(self, source: Path, target: Path) -> None:
-        from zoo.io.audio_files import AUDIO_SUFFIXES
+        from zoo.io.feature_names import check_features_name
 
-        if target.suffix.lower() in AUDIO_SUFFIXES:
-            raise ZooError(f"{target} would hold features, not audio. End it in {self.suffix}.")
-        model, options = self.loaded
-        model.analyze(zoo.read_audio(source), **options).save(target)
+        check_features_name(target)
+        (model, options), audio = self.loaded, zoo.read_audio(source)
+        self.clear_the_way(source, target)
+        model.analyze(audio, **options).save(target)
 
 
 class _Synth(_Task):
@@ -142,6 +162,7 @@ class _Synth(_Task):
         model, options = self.loaded
         encoding_for(target)
         features = read_array(source) if is_array_file(source) else zoo.Features.load(source)
+        self.clear_the_way(source, target)
         made = model.synthesize(features, mel_preset=self.arguments.mel_preset, **options)
         zoo.write_audio(target, made)
 
@@ -152,14 +173,13 @@ def _method(task: _Task) -> object:
     from zoo.store.models import describe_chain
 
     model, options = task.loaded
-    files = [value for name, value in options.items() if value and model.options[name].kind is Path]
     return (
         type(task).__name__,
         [(plugin.name, plugin.version) for plugin in registry().plugins],
         describe_chain(model),
         checksum({name: values.cpu() for name, values in model.state_dict().items()}),
         sorted(options.items()),
-        [file_state(Path(name).expanduser()) for name in files],
+        [file_state(path) for path in task.option_files],
         getattr(task.arguments, "mel_preset", None),
     )
 
@@ -197,18 +217,24 @@ def _process(kind: type[_Task], arguments: argparse.Namespace) -> None:
     task = kind(arguments)
     with _without_collection():
         _ = task.loaded  # a wrong model or option is one error, not one for each file
+    protect_all(task.option_files)
     if "-" in (arguments.source, arguments.target):
         return _through_streams(task)
-    jobs = plan_jobs(arguments.source, arguments.target, task.find, task.output_name)
-    if not arguments.overwrite_input:
-        refuse_to_overwrite_inputs(jobs)
-    if not Path(arguments.source).expanduser().is_dir():
+    source = Path(arguments.source).expanduser()
+    earlier = EarlierOutputs(kind.__name__, source)
+    jobs = plan_jobs(arguments.source, arguments.target, task.find, task.output_name, earlier)
+    check_outputs(jobs, arguments.overwrite_input)
+    if not source.is_dir():
+        if names_folder(arguments.target):
+            require_free_names(jobs)
         task(*jobs[0])
         return print_text(jobs[0][1])
     # A GPU's context does not survive a fork.
     workers = arguments.jobs or default_workers() if arguments.device == "cpu" else 1
-    record = DoneRecord(Path(arguments.target).expanduser(), _method(task))
-    run_jobs(jobs, task, workers, record, arguments.redo)
+    record = DoneRecord(target := Path(arguments.target).expanduser(), _method(task))
+    require_free_names(job for job in jobs if not record.holds(*job))
+    report_passed_over(source, [path for path, _ in jobs], target, earlier)
+    run_jobs(jobs, task, workers, record, arguments.redo, earlier)
 
 
 COMMANDS = tuple(

@@ -4,9 +4,11 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from zoo.base.errors import ZooError
+from zoo.io.input_guard import protect
 
 
 def through_scratch(
@@ -22,6 +24,8 @@ def through_scratch(
     with tempfile.TemporaryDirectory(prefix="zoo-", dir=scratch_folder()) as folder:
         received, made = Path(folder, "input"), Path(folder, f"output{suffix}")
         if source is None:
+            with suppress(OSError):  # a stand-in for the stream may have no descriptor
+                protect(sys.stdin.fileno())
             with received.open("wb") as file:
                 shutil.copyfileobj(sys.stdin.buffer, file)
         try:

@@ -11,6 +11,8 @@ from pathlib import Path
 
 from zoo.base.errors import ZooError, first_line
 from zoo.base.progress import showing_progress
+from zoo.cli.termination import ENDING_SIGNALS, cleaning_up_on_signals
+from zoo.io.input_guard import guarding_inputs
 
 Job = tuple[Path, Path]
 Work = Callable[[Path, Path], None]
@@ -40,8 +42,9 @@ def _start_worker(work: Work) -> None:
     global _work
     _work = work
     torch.set_num_threads(1)
-    # The parent hears Ctrl-C, and ends its workers.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # The parent hears Ctrl-C and a hang-up, and ends its workers.
+    for number in {signal.SIGINT, *ENDING_SIGNALS} - {signal.SIGTERM}:
+        signal.signal(number, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
@@ -55,14 +58,11 @@ def _end_with_parent() -> None:
 
 def _in_worker(job: Job) -> str | None:
     try:
-        # As an exception, so that a half-written file is removed on the way out.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-        with showing_progress(False):  # the workers' bars would write over each other
+        # The workers' bars would write over each other.
+        with cleaning_up_on_signals(), guarding_inputs(), showing_progress(False):
             return _failure(_work, *job)
     except KeyboardInterrupt:
         os._exit(1)
-    finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def outcomes(

@@ -11,26 +11,47 @@ from typing import Any
 
 from zoo.base.errors import ZooError, first_line
 from zoo.base.limits import MAX_JSON_BYTES
+from zoo.io.input_guard import is_guarding, protect, refuse_input
+from zoo.io.made_files import content_digest, remember
+from zoo.io.permissions import create_private, is_read_only, set_permissions
+from zoo.io.private_folders import is_in_cache
 
 StrPath = str | os.PathLike[str]
 _TEMPORARY_NAME = ".zoo-{}.tmp"
 _MOST_NAMED = 9
 
 
+def require_writable(path: StrPath) -> None:
+    """Refuse to replace what is no file, is read-only, or is an input of the running command."""
+    if not os.path.exists(path):
+        return
+    if not os.path.isfile(path):
+        raise ZooError(f"cannot write {path}: it is a folder or a device, not a file.")
+    refuse_input(Path(path))
+    if is_read_only(Path(path)):
+        raise ZooError(f"cannot write {path}: it is read-only. Choose another output.")
+
+
 @contextmanager
 def replacing(path: StrPath) -> Iterator[Path]:
-    """Yield a temporary path that takes the place of `path` only if the block succeeds."""
+    """Yield a temporary path that takes the place of `path` only if the block succeeds.
+
+    Until then only its owner can read it. A file that is replaced keeps its permissions.
+    """
+    require_writable(path)
     target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise ZooError(f"cannot write {path}: it is a folder or a device, not a file.")
     temporary = target.with_name(_TEMPORARY_NAME.format(secrets.token_hex(6)))
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            temporary.touch()
+            usual_mode = create_private(temporary)
             yield temporary
             with temporary.open("rb+") as written:
                 os.fsync(written.fileno())
+            if not is_in_cache(target):
+                if is_guarding():
+                    remember(content_digest(temporary))
+                set_permissions(temporary, target, usual_mode)
             temporary.replace(target)
         finally:
             temporary.unlink(missing_ok=True)
@@ -66,11 +87,6 @@ def remove_unfinished_writes(folder: Path) -> None:
             path.unlink(missing_ok=True)
 
 
-def cache_folder(name: str) -> Path:
-    """zoo's folder of that name in the user's cache. It may not exist yet."""
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "zoo", name)
-
-
 def write_text(path: StrPath, text: str) -> None:
     """Write UTF-8 text, and keep any old file until the new one is whole."""
     with replacing(path) as temporary:
@@ -78,7 +94,11 @@ def write_text(path: StrPath, text: str) -> None:
 
 
 def require_file(path: Path) -> None:
-    """Raise an error that names the cause, unless `path` is a readable file that is not empty."""
+    """Raise an error that names the cause, unless `path` is a readable file that is not empty.
+
+    The running command can then no longer write it.
+    """
+    protect(path)
     if not path.exists():
         raise ZooError(f"{path} does not exist.")
     if not path.is_file():
@@ -117,6 +137,7 @@ def find_files(suffixes: Sequence[str], kind: str, folder: Path, skip: Path | No
 
 def read_text(path: Path) -> str:
     """Read text as editors save it: UTF-8 or UTF-16, with or without a byte-order mark."""
+    protect(path)
     content = path.read_bytes()
     try:
         return content.decode(json.detect_encoding(content))

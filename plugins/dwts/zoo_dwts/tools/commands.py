@@ -32,13 +32,15 @@ def _play_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _play(arguments: argparse.Namespace) -> None:
-    from zoo.authoring import encoding_for
+    from zoo.authoring import encoding_for, require_writable
     from zoo_dwts.tools.midi import read_notes
     from zoo_dwts.tools.player import play
 
-    encoding_for(arguments.out)  # fails before the long part
     options = {"pitch_shift": arguments.pitch_shift, "seed": arguments.seed}
     model, notes = zoo.load(arguments.model), read_notes(arguments.midi)
+    # These fail before the long part.
+    encoding_for(arguments.out)
+    require_writable(arguments.out)
     zoo.write_audio(arguments.out, play(model, notes, options, arguments.hold))
     print(arguments.out)
 

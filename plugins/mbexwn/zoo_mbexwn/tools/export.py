@@ -14,7 +14,7 @@ from torch import Tensor
 
 import zoo
 from zoo import Audio, Model, ZooError, dsp
-from zoo.authoring import replacing, require_extra
+from zoo.authoring import replacing, require_extra, require_free_name, require_writable
 from zoo.parts.analyzers import MelConfig
 from zoo_mbexwn.synthesis.multiband.generator import MultibandGenerator
 from zoo_mbexwn.tools.traced_vocoder import TracedVocoder
@@ -105,6 +105,10 @@ def export_vocoder(model: Model, out: Path) -> str:
     paths = [out / f"{name}{suffix}" for suffix in (".onnx", ".oudep")] if is_folder else [out]
     if paths[0].suffix.lower() not in (".onnx", ".oudep"):
         raise ZooError(f"{out} would hold a vocoder. End it in .onnx or .oudep, or name a folder.")
+    for path in paths:
+        require_writable(path)
+        if is_folder:
+            require_free_name(path)
     graph = _graph(model)
     if not (error_db := _error_db(graph, model)) <= _MOST_ERROR_DB:
         raise ZooError(

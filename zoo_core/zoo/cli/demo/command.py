@@ -4,6 +4,8 @@ import argparse
 import os
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from zoo.base.errors import ZooError
 from zoo.base.extras import require_extra
@@ -22,13 +24,25 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", type=int, help="default: the first free one from 7860")
 
 
+@contextmanager
+def _private_temporary_folder() -> Iterator[str]:
+    """A folder for all that the page stores, so that takes go when the page does."""
+    with tempfile.TemporaryDirectory(prefix="zoo-demo-") as folder:
+        # Gradio reads these on import.
+        os.environ |= {"GRADIO_ANALYTICS_ENABLED": "False", "GRADIO_TEMP_DIR": folder}
+        # An upload passes through Python's own temporary folder, and stays if it is cut off.
+        usual, tempfile.tempdir = tempfile.tempdir, folder
+        try:
+            yield folder
+        finally:
+            tempfile.tempdir = usual
+
+
 def _demo(arguments: argparse.Namespace) -> None:
     require_extra("demo", "gradio", "markdown_it", "matplotlib")
     if arguments.port is not None and not 0 < arguments.port < 2**16:
         raise ZooError(f"--port must be from 1 to 65535, not {arguments.port}.")
-    with tempfile.TemporaryDirectory(prefix="zoo-demo-") as folder:
-        # Gradio reads these on import. Takes then go when the page does.
-        os.environ |= {"GRADIO_ANALYTICS_ENABLED": "False", "GRADIO_TEMP_DIR": folder}
+    with _private_temporary_folder() as folder:
         from zoo.cli.demo.server import serving
 
         with serving(arguments.models, arguments.port, folder) as address:
