@@ -58,7 +58,7 @@ def test_two_processes_match_one_and_resume_after_one_is_killed(tmp_path, child_
 
 def test_shards_part_the_files_and_each_knows_every_voice():
     paths = [Path(name) for name in ("a/1", "a/2", "a/3", "b/1", "c/1", "c/2")]
-    split = Split(paths, [str(path) for path in paths], 0, [])
+    split = Split(paths, [str(path) for path in paths], [], [])
     assert split.shard(0, 2) == ["a/1", "a/3", "b/1", "c/1"]
     assert split.shard(1, 2) == ["a/2", "b/1", "c/2"]
 
@@ -69,7 +69,7 @@ def test_prepared_recordings_stay_on_disk(tmp_path, monkeypatch):
             return next(int(line.split()[1]) for line in status if "RssAnon" in line) / 1000
 
     def adapt(self, model, recordings):
-        assert [item["samples"].sum().item() for item in recordings] == [10**7] * 4
+        assert [item["samples"].sum().item() for item in recordings] == [10**7] * 5
         held.append(own_mb())
         return model
 

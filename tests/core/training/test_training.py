@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import time
@@ -12,7 +13,7 @@ from zoo_toy.parts import ToyRecipe
 import zoo
 from zoo.training import train
 from zoo.training.checkpoint import Checkpoint
-from zoo.training.dataset import split_files
+from zoo.training.holdout import split_files
 from zoo.training.muon import Muon
 from zoo.training.run import CHECKPOINT_FILE
 
@@ -33,7 +34,7 @@ def test_training_learns_and_writes_a_model_a_card_and_logs(cli, data, tmp_path)
     assert cli("train", "toy", data, tmp_path / "out", "--steps", 120).status == 0
     model = zoo.load(tmp_path / "out")
     assert gain_of(model) == pytest.approx(1, abs=0.03)
-    assert "| toy | 2 files, 0.0 min | 60 plain, 60 judged |" in model.card
+    assert "| toy | 3 files, 0.1 min | 60 plain, 60 judged |" in model.card
     tags = EventAccumulator(str(tmp_path / "out/training/logs")).Reload().Tags()
     assert {"plain/error", "plain/valid_error", "judged/discriminator"} <= set(tags["scalars"])
     assert "example_0/output" in tags["audio"]
@@ -70,7 +71,7 @@ def test_larger_budget_extends_a_finished_run_from_cached_features(data, tmp_pat
     monkeypatch.delattr(ToyRecipe, "prepare")
     model = train("toy", data, tmp_path / "out", steps=10)
     assert sum(model.history[0]["stage_steps"].values()) == 10
-    soundfile.write(data / "0.wav", noise(9000), 8000)
+    os.utime(data / "0.wav", (0, 0))
     with pytest.raises(NotImplementedError):
         train("toy", data, tmp_path / "out", steps=12)
 
@@ -108,7 +109,7 @@ def test_divergence_is_an_error_and_spoils_no_weights(data, tmp_path):
 
 def test_unreadable_file_is_skipped_with_a_warning(data, tmp_path, caplog):
     (data / "0-bad.wav").write_text("not audio")
-    assert train("toy", data, tmp_path / "out", steps=2).history[0]["files"] == 2
+    assert train("toy", data, tmp_path / "out", steps=2).history[0]["files"] == 3
     assert "0-bad.wav is not audio" in caplog.text
 
 

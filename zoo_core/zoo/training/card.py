@@ -22,6 +22,7 @@ def _record(model: Model) -> str:
     origin = f"fine-tuned from `{base}`" if (base := run["fine_tuned_from"]) else "from scratch"
     losses = ", ".join(f"{loss} {value:.3g}" for loss, value in run["validation"].items())
     unfinished = "" if run["finished"] else " The last run has not reached the end of its budget."
+    judged_on = "" if run["held_out_files"] else ", on the training files"
     rows = "\n".join(map(_row, model.history))
     return f"""{_START}
 ## Training data
@@ -34,7 +35,7 @@ These {weights:,} weights were made with `zoo train`, {origin}.{unfinished}
 
 ## Measures
 
-Validation losses: {losses}. `zoo eval` measures the model on recordings of your choice.
+Validation losses{judged_on}: {losses}. `zoo eval` measures the model on recordings of your choice.
 {_END}"""
 
 

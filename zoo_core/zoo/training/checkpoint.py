@@ -27,6 +27,8 @@ class Plan:
     seed: int
     fine_tuned_from: str | None
     budget: Budget
+    recordings: Mapping[str, str] | None = None
+    """The use of each recording, by a hash of it. The first checkpoints lack it."""
 
 
 def _optimizers(stage: Stage) -> list[Optimizer]:

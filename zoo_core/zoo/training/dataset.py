@@ -1,9 +1,10 @@
-"""A folder of recordings: its splits, and its cached features."""
+"""A folder of recordings: its cached features, in a training and a validation set."""
 
 import hashlib
 import itertools
 import logging
 from collections import defaultdict
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,17 +13,17 @@ from typing import TYPE_CHECKING
 from zoo.base.errors import ZooError
 from zoo.base.progress import progress
 from zoo.base.scratch import peak
-from zoo.io.audio_files import AUDIO_SUFFIXES, find_audio_files, read_audio
+from zoo.io.audio_files import AUDIO_SUFFIXES, read_audio
 from zoo.io.files import require_file, walk_files
 from zoo.io.tensor_files import map_tensors, read_tensors, read_versioned, write_tensors
 from zoo.training.distributed import gathered
+from zoo.training.holdout import spare_files
 from zoo.training.recipe import Recipe, Recording
 
 if TYPE_CHECKING:
     from lightning_fabric import Fabric
 
 _CACHE_VERSION = 1
-_HELD_OUT_ONE_IN = 20
 _MIN_SECONDS, _SILENT_PEAK = 0.05, 1e-5
 # Linux allows a process 65,530 maps by default.
 _MAX_MAPPED_FILES = 50_000
@@ -35,9 +36,19 @@ class Split:
 
     paths: list[Path]
     recordings: list[Recording]
-    seconds: float
+    seconds: list[float]
     faults: list[str]
     """Why each of the other files was skipped."""
+
+    def only(self, wanted: Collection[Path]) -> "Split":
+        """The part that holds the `wanted` files."""
+        kept = [number for number, path in enumerate(self.paths) if path in wanted]
+        return Split(
+            [self.paths[number] for number in kept],
+            [self.recordings[number] for number in kept],
+            [self.seconds[number] for number in kept],
+            self.faults,
+        )
 
     def shard(self, index: int, count: int) -> list[Recording]:
         """One process's recordings, out of `count` shards.
@@ -50,27 +61,6 @@ class Split:
             folders[path.parent].append(number)
         dealt = (own[index % len(own) :: count] for own in folders.values())
         return [self.recordings[number] for number in sorted(itertools.chain(*dealt))]
-
-
-def split_files(data: Path, out: Path) -> tuple[list[Path], list[Path]]:
-    """The files to train on, and those to validate on.
-
-    Subfolders named `valid` validate and those named `test` are left alone. With no `valid`,
-    some files are held out, unless there is only one.
-    """
-    if data.is_file():
-        return [data], [data]
-    paths = find_audio_files(data, skip=out)
-    folders = {path: path.relative_to(data).parts[:-1] for path in paths}
-    usable = [path for path in paths if "test" not in folders[path]]
-    valid = [path for path in usable if "valid" in folders[path]]
-    train = [path for path in usable if "valid" not in folders[path]]
-    if not train:
-        raise ZooError(f"{data} holds no audio outside folders named 'valid' or 'test'.")
-    if valid or len(train) == 1:
-        return train, valid or train
-    held_out = train[::-_HELD_OUT_ONE_IN]
-    return sorted(set(train) - set(held_out)), held_out
 
 
 def list_stray_files(data: Path, out: Path) -> None:
@@ -121,7 +111,7 @@ def load_split(paths: list[Path], recipe: Recipe, cache: Path, fabric: "Fabric")
     faults = {path: fault for part in found for path, fault in part.items() if fault}
     kept: list[Path] = []
     recordings: list[Recording] = []
-    seconds = 0.0
+    seconds: list[float] = []
     for path in (path for path in paths if path not in faults):
         read = map_tensors if len(kept) < _MAX_MAPPED_FILES else read_tensors
         recording, header = read(_cache_entry(path, recipe, cache))
@@ -131,19 +121,28 @@ def load_split(paths: list[Path], recipe: Recipe, cache: Path, fabric: "Fabric")
             faults[path] = str(error)
             continue
         kept.append(path)
-        seconds += header["seconds"]
+        seconds.append(header["seconds"])
     return Split(kept, recordings, seconds, [faults[path] for path in sorted(faults)])
 
 
 def load_splits(
     files: tuple[list[Path], list[Path]], recipe: Recipe, cache: Path, fabric: "Fabric"
 ) -> tuple[Split, Split]:
-    """Prepare the training and the validation set. If one has no usable file, the other serves."""
-    train = load_split(files[0], recipe, cache, fabric)
-    valid = train if files[0] == files[1] else load_split(files[1], recipe, cache, fabric)
-    is_held_out = not any("valid" in path.parts for path in valid.paths)
-    if not train.paths and not (valid.paths and is_held_out):
+    """Prepare the training and the validation set, which may be empty.
+
+    If only held-out files are usable, they are trained on.
+    """
+    train, valid = (load_split(paths, recipe, cache, fabric) for paths in files)
+    if not train.paths and valid.paths and not any("valid" in path.parts for path in valid.paths):
+        train, valid = valid, train
+    if not train.paths:
         raise ZooError(f"no file is left to train on: {train.faults[0]}")
-    for fault in dict.fromkeys(train.faults + valid.faults) if fabric.is_global_zero else ():
+    for fault in train.faults + valid.faults if fabric.is_global_zero else ():
         _log.warning("skipped a file: %s", fault)
-    return train if train.paths else valid, valid if valid.paths else train
+    return train, valid
+
+
+def with_held_out(whole: Split) -> tuple[Split, Split]:
+    """The recordings to train on, and those that can be spared for validation, if any."""
+    held_out = set(spare_files(dict(zip(whole.paths, whole.seconds, strict=True))))
+    return whole.only(set(whole.paths) - held_out), whole.only(held_out)

@@ -4,7 +4,7 @@ import dataclasses
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 
@@ -13,7 +13,8 @@ from zoo.base.extras import require_extra
 from zoo.base.settings import with_settings
 from zoo.chain.model import Model
 from zoo.chain.options import SEED
-from zoo.io.files import StrPath, remove_unfinished_writes
+from zoo.io.files import StrPath
+from zoo.io.input_guard import file_identity, guarding_inputs
 from zoo.store.cards import card_metadata
 from zoo.store.folders import CARD_FILE, CONFIG_FILE, WEIGHTS_FILE
 from zoo.store.models import load
@@ -21,10 +22,22 @@ from zoo.store.registry import registry
 from zoo.training.budget import Budget
 from zoo.training.card import new_card
 from zoo.training.checkpoint import Checkpoint, Plan
-from zoo.training.dataset import list_stray_files, load_splits, split_files
+from zoo.training.dataset import Split, list_stray_files, load_splits, with_held_out
 from zoo.training.distributed import gathered, launch
+from zoo.training.holdout import split_files
 from zoo.training.recipe import Recipe
+from zoo.training.roster import (
+    Roster,
+    recording_keys,
+    resumed_files,
+    resumed_files_without_roster,
+    roster_of,
+)
 from zoo.training.run import CHECKPOINT_FILE, WORK_FOLDER, Run
+from zoo.training.work_folder import claimed
+
+if TYPE_CHECKING:
+    from lightning_fabric import Fabric
 
 
 def _build_recipe(name: str, settings: Mapping[str, Any], is_fine_tuning: bool = False) -> Recipe:
@@ -55,6 +68,26 @@ def _starting_model(recipe: Recipe, plan: Plan, fine_tune_from: StrPath | None) 
         raise ZooError(f"{plan.recipe} cannot build its model: {first_line(error)}.") from error
 
 
+def _prepared(
+    files: tuple[list[Path], list[Path]],
+    data: Path,
+    out: Path,
+    checkpoint: Checkpoint | None,
+    recipe: Recipe,
+    fabric: "Fabric",
+) -> tuple[tuple[Split, Split], Roster]:
+    """The training and the validation set. A run that resumes gets those that it had."""
+    keys, cache = recording_keys(files[0] + files[1], data), out / WORK_FOLDER / "cache"
+    if checkpoint and checkpoint.plan.recordings:
+        files = resumed_files(checkpoint.plan.recordings, keys, out)
+    elif checkpoint:
+        files = resumed_files_without_roster(files, cache, out)
+    splits = load_splits(files, recipe, cache, fabric)
+    if not checkpoint and not splits[1].paths:
+        splits = with_held_out(splits[0])
+    return splits, (checkpoint and checkpoint.plan.recordings) or roster_of(keys, *splits)
+
+
 def train(
     recipe: str,
     data: StrPath,
@@ -79,7 +112,8 @@ def train(
     if accumulate < 1:
         raise ZooError(f"accumulate must be at least 1, not {accumulate}.")
     data, out, settings = Path(data).expanduser(), Path(out).expanduser(), settings or {}
-    checkpoint = Checkpoint(out / CHECKPOINT_FILE) if (out / CHECKPOINT_FILE).exists() else None
+    checkpoint_seen = file_identity(out / CHECKPOINT_FILE)
+    checkpoint = Checkpoint(out / CHECKPOINT_FILE) if checkpoint_seen else None
     if fine_tune_from is None and not checkpoint:
         fine_tune_from = registry().load("recipe", recipe).default_base
     base_name = None if fine_tune_from is None else Path(fine_tune_from).resolve().name
@@ -101,7 +135,6 @@ def train(
     files = split_files(data, out)
     fabric = launch(accelerator, out / WORK_FOLDER / "logs")
     if fabric.is_global_zero:
-        remove_unfinished_writes(out)
         list_stray_files(data, out)
     if len(set(map(repr, gathered(fabric, (plan, files, checkpoint and checkpoint.position))))) > 1:
         raise ZooError(
@@ -115,19 +148,23 @@ def train(
         model = _starting_model(built, plan, fine_tune_from)
         licence = licence or card_metadata(model.card).get("license")
         model.card = new_card(out.resolve().name, built.description, licence)
-    splits = load_splits(files, built, out / WORK_FOLDER / "cache", fabric)
-    if not checkpoint:
-        card, history = model.card, model.history
-        torch.manual_seed(plan.seed)  # whichever files this process had to prepare
-        model = built.adapt(model, splits[0].recordings)
-        model.card, model.history = card, history
-    torch.manual_seed(plan.seed)  # so that a discriminator starts alike in every process and resume
-    run = Run(fabric, plan, built, model, splits, out, checkpoint_seconds, accumulate)
-    if checkpoint:
-        run.resume(checkpoint)
-    try:
-        run.finish()
-    finally:
-        fabric.logger.finalize("success")
-    gathered(fabric, None)
-    return load(out)
+    # A run rewrites the checkpoint and the card that it reads, and writes only inside `out`.
+    with guarding_inputs(False), claimed(out, checkpoint_seen, fabric):
+        splits, roster = _prepared(files, data, out, checkpoint, built, fabric)
+        plan = dataclasses.replace(plan, recordings=roster)
+        if not checkpoint:
+            card, history = model.card, model.history
+            torch.manual_seed(plan.seed)  # whichever files this process had to prepare
+            model = built.adapt(model, splits[0].recordings)
+            model.card, model.history = card, history
+        # So that a discriminator starts alike in every process and resume.
+        torch.manual_seed(plan.seed)
+        run = Run(fabric, plan, built, model, splits, out, checkpoint_seconds, accumulate)
+        if checkpoint:
+            run.resume(checkpoint)
+        try:
+            run.finish()
+        finally:
+            fabric.logger.finalize("success")
+        gathered(fabric, None)
+        return load(out)

@@ -29,9 +29,14 @@ def resampled_recording(audio: Audio, sample_rate: int) -> dict[str, torch.Tenso
     }
 
 
+def voice_name(path: Path) -> str:
+    """The voice that a file counts as, which is the name of its folder."""
+    return path.absolute().parent.name
+
+
 def voice_label(path: Path) -> Recording:
     """For `Recipe.labels`: the name of a file's folder as its `voice`, in UTF-8 bytes."""
-    name = path.absolute().parent.name.encode(errors="replace")
+    name = voice_name(path).encode(errors="replace")
     return {"voice": torch.tensor(list(name), dtype=torch.uint8)}
 
 

@@ -52,7 +52,8 @@ class Run:
     ) -> None:
         self.fabric, self.plan, self.out = fabric, plan, out
         self.model = model.to(fabric.device)
-        self.train, self.valid = splits
+        self.train, held_out = splits
+        self.valid = held_out if held_out.paths else self.train
         self.checkpoint_seconds = checkpoint_seconds
         self.position = Position()
         first, count = fabric.global_rank * accumulate, fabric.world_size * accumulate
@@ -171,7 +172,8 @@ class Run:
             "seed": self.plan.seed,
             "fine_tuned_from": self.plan.fine_tuned_from,
             "files": len(self.train.paths),
-            "data_minutes": round(self.train.seconds / 60, 1),
+            "held_out_files": 0 if self.valid is self.train else len(self.valid.paths),
+            "data_minutes": round(sum(self.train.seconds) / 60, 1),
             "stage_steps": dict(self.position.stage_steps),
             "minutes": round(self.position.seconds / 60, 1),
             "hardware": hardware if processes == 1 else f"{processes} processes, each {hardware}",
