@@ -138,6 +138,9 @@ def test_naturalness_falls_when_speech_is_chopped(corpus, capsys):
         ("a, b.wav\tc.wav\n", "utf-8"),
         ('Source,Reference\r\n"a, b.wav",c.wav\r\n,\r\n', "utf-8-sig"),
         ("sep=;\r\na, b.wav;c.wav;\r\n", "utf-16"),
+        ('reference,source\nc.wav,"a, b.wav"', "utf-8"),
+        ('"a, b.wav",c.wav,"loud; the second take"', "utf-8"),
+        ("Pairs, for May\n\nid;Reference file;note;Source file\n1;c.wav;;a, b.wav", "utf-8"),
     ],
 )
 def test_pairs_are_read_as_spreadsheets_save_them(tmp_path, text, encoding):
@@ -146,6 +149,12 @@ def test_pairs_are_read_as_spreadsheets_save_them(tmp_path, text, encoding):
         path.touch()
     (tmp_path / "pairs.csv").write_bytes(text.encode(encoding))
     assert read_pairs(tmp_path / "pairs.csv") == [pair]
+
+
+def test_pairs_find_a_name_whose_accent_is_spelt_another_way(tmp_path):
+    (take := tmp_path / "zo\u00eb.wav").touch()
+    (tmp_path / "pairs.csv").write_text("zoe\u0308.wav,zo\u00eb.wav", "utf-8")
+    assert all(path.samefile(take) for path in read_pairs(tmp_path / "pairs.csv")[0])
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,8 @@ from zoo.io.curve_files import read_curve_text
 
 # Tools differ on whether a take's last, partial frame counts.
 _SPARE_FRAMES = 2
+# Wide, as a tracker may list only what is voiced, and a take may have been trimmed since.
+_MIN_SPAN_RATIO, _MAX_SPAN_RATIO, _SPARE_SECONDS = 1 / 3, 1.5, 0.5
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,23 @@ class Curve:
         return dsp.sample_bins(self.values, positions.to(self.values.device))
 
 
+def _check_times(seconds: Tensor, take_seconds: float, name: str) -> None:
+    if not seconds.isfinite().all():
+        raise ZooError(f"{name} has a line with no time.")
+    if len(falls := (seconds.diff() <= 0).nonzero()):
+        earlier, later = seconds[int(falls[0]) :][:2].tolist()
+        raise ZooError(f"the times in {name} do not rise: {later:g} s follows {earlier:g} s.")
+    # A curve in another unit of time, or of another take, would give one held note.
+    start, end = seconds[0].item(), seconds[-1].item()
+    is_too_long = end > _MAX_SPAN_RATIO * take_seconds + _SPARE_SECONDS
+    is_too_short = end < _MIN_SPAN_RATIO * take_seconds
+    if len(seconds) > 1 and (is_too_long or is_too_short or start > take_seconds):
+        raise ZooError(
+            f"{name} runs from {start:g} to {end:g} s, and the take lasts {take_seconds:.2f} s. "
+            "Give this take's curve, with its times in seconds or under a name such as time_ms."
+        )
+
+
 def timed_curve(given: Any, name: str, frame_seconds: Tensor) -> Curve:
     """What a caller gave for the option `name`, for features with frames at `frame_seconds`.
 
@@ -47,8 +66,7 @@ def timed_curve(given: Any, name: str, frame_seconds: Tensor) -> Curve:
         given = read_array(path) if is_array_file(path) else read_curve_text(path).T
         if not is_array_file(path) and len(given) == 2:
             seconds, values = torch.from_numpy(given).contiguous()
-            if not (seconds.isfinite().all() and (seconds.diff() > 0).all()):
-                raise ZooError(f"the times in the first column of {name} do not rise.")
+            _check_times(seconds, frame_seconds[-1].item(), name)
             return Curve(seconds, values[None])
     values, frames = as_tensor(given, name), len(frame_seconds)
     shape = tuple(values.shape)
