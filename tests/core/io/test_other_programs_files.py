@@ -117,8 +117,22 @@ def wav(data, bits, sample_bytes):
     return b"RIFF" + struct.pack("<I", len(body)) + body
 
 
-@pytest.mark.parametrize("gain", [1, 1e-3])
-@pytest.mark.parametrize("spare", ["lowest", "highest, signed", "highest, zero"])
+@pytest.mark.parametrize("mask", [-1, 0xFFFFFF])
+@pytest.mark.parametrize("gain", [1, 1e-2])
+def test_16_bits_that_alsa_recorded_as_24_keep_their_level(read, gain, mask):
+    values = np.round(gain * TONE * 2**15).astype("<i4")
+    audio = read(wav((values << 8 & mask).tobytes(), 24, 4))
+    np.testing.assert_array_equal(audio.samples, values / 2**15)
+
+
+# With the spare bits lowest, a take under -48 dB has the very bytes of the case above.
+@pytest.mark.parametrize(
+    ("spare", "gain"),
+    [
+        *(("lowest", gain) for gain in (1, 2e-2)),
+        *((f"highest, {bits}", gain) for bits in ("signed", "zero") for gain in (1, 1e-3)),
+    ],
+)
 def test_24_bits_in_four_bytes_keep_their_level(read, spare, gain):
     values = np.round(gain * TONE * 2**23).astype("<i4")
     words = {"lowest": values << 8, "highest, signed": values}.get(spare, values & 0xFFFFFF)
@@ -158,6 +172,19 @@ def test_flac_of_an_odd_depth_keeps_its_level(read, bits, code):
 def test_pause_that_a_recorder_left_out_is_put_back(read):
     audio = read(encoded(TONE, 48_000, "matroska", "pcm_s16le", gap=1))
     assert error_db(audio.samples, np.insert(TONE, 48_000, np.zeros(48_000))) < -60
+
+
+def test_pause_of_hours_is_refused(read):
+    with pytest.raises(zoo.ZooError, match=r"1,380\.0 minutes or more as pauses.*limit is 60"):
+        read(encoded(TONE, 48_000, "webm", "libopus", gap=23 * 3600))
+
+
+def test_pauses_of_joined_files_count_together(read, monkeypatch):
+    monkeypatch.setattr("zoo.io.gaps.MAX_GAP_MINUTES", 0.5)
+    part = encoded(TONE, 48_000, "matroska", "pcm_s16le", gap=20)
+    assert read(part).seconds == pytest.approx(22)
+    with pytest.raises(zoo.ZooError, match="as pauses"):
+        read(part + part)
 
 
 @pytest.mark.parametrize(

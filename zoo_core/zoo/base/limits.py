@@ -5,6 +5,8 @@ from zoo.base.errors import ZooError
 MIN_SAMPLE_RATE, MAX_SAMPLE_RATE = 1_000, 768_000
 MAX_HOURS = 24
 MAX_CHANNELS = 128
+MAX_GAP_MINUTES = 60
+"""In all, of the pauses that a file leaves out, if it is stereo at 48 kHz or less."""
 MAX_MODEL_VALUES = 2**30
 MAX_MODEL_TENSORS = 20_000
 MAX_COMPONENTS = 64

@@ -14,6 +14,7 @@ from zoo.io.audio import as_tensor
 from zoo.io.feature_names import check_features_name
 from zoo.io.files import StrPath
 from zoo.io.tensor_files import read_versioned, write_tensors
+from zoo.io.timecode import is_timecode
 
 FORMAT_VERSION = 1
 
@@ -68,6 +69,7 @@ class Features(MutableMapping[str, Tensor]):
         self.specs = dict(specs)
         self.sample_rate = sample_rate
         self.length = length
+        self.timecode_samples: int | None = None
         self._tensors: dict[str, Tensor] = {}
         for name, values in tensors.items():
             self[name] = values
@@ -95,7 +97,9 @@ class Features(MutableMapping[str, Tensor]):
 
     def copy(self) -> "Features":
         """A new mapping over the same tensors."""
-        return Features(self, self.specs, self.sample_rate, self.length)
+        twin = Features(self, self.specs, self.sample_rate, self.length)
+        twin.timecode_samples = self.timecode_samples
+        return twin
 
     __copy__ = copy
 
@@ -116,6 +120,7 @@ class Features(MutableMapping[str, Tensor]):
             "format_version": FORMAT_VERSION,
             "sample_rate": self.sample_rate,
             "length": self.length,
+            "timecode_samples": self.timecode_samples,
             "specs": specs,
         }
         write_tensors(path, self, header)
@@ -140,6 +145,11 @@ class Features(MutableMapping[str, Tensor]):
                 raise ValueError(f"sample_rate {rate!r}")
             if length is not None and (type(length) is not int or length < 1):
                 raise ValueError(f"length {length!r}")
+            timecode = header.get("timecode_samples")
+            if timecode is not None and not is_timecode(timecode):
+                raise ValueError(f"timecode_samples {timecode!r}")
         except (AttributeError, KeyError, TypeError, ValueError, ZeroDivisionError) as error:
             raise ZooError(f"{path} has a damaged header ({error!r}).") from error
-        return cls(tensors, specs, rate, length)
+        features = cls(tensors, specs, rate, length)
+        features.timecode_samples = timecode
+        return features

@@ -172,7 +172,9 @@ class Model(nn.Module):
             if isinstance(signals[name], Tensor):
                 require_finite(signals[name], name)
         samples = model._made(signals, call, [batch], audio.sample_rate, batch.shape[1])
-        return Audio(samples if audio.samples.ndim == 2 else samples[0], audio.sample_rate)
+        made = Audio(samples if audio.samples.ndim == 2 else samples[0], audio.sample_rate)
+        made.timecode_samples = audio.timecode_samples
+        return made
 
     @isolated
     def analyze(self, audio: Audio, **options: Any) -> Features:
@@ -188,7 +190,9 @@ class Model(nn.Module):
             taken.add(storage_of(values))
         if audio.samples.ndim == 1:
             tensors = {name: values[0] for name, values in tensors.items()}
-        return Features(tensors, model.feature_specs, audio.sample_rate, audio.samples.shape[-1])
+        found = Features(tensors, model.feature_specs, audio.sample_rate, audio.samples.shape[-1])
+        found.timecode_samples = audio.timecode_samples
+        return found
 
     def features(
         self, *, sample_rate: int | None = None, **tensors: Tensor | np.ndarray
@@ -225,7 +229,9 @@ class Model(nn.Module):
         for analyzer in absent:
             tensors |= cast(Analyzer, analyzer).rebuild(tensors, call)
         samples = model._made(tensors, call, list(features.values()), features.sample_rate, length)
-        return Audio(samples if is_batched else samples[0], features.sample_rate)
+        made = Audio(samples if is_batched else samples[0], features.sample_rate)
+        made.timecode_samples = features.timecode_samples
+        return made
 
     @isolated
     def stream(self, sample_rate: int, **options: Any) -> Stream:

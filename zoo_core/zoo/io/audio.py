@@ -46,6 +46,8 @@ class Audio:
 
     bit_depth: int | None = None
     """Of the file that it was read from, if that held whole numbers."""
+    timecode_samples: int | None = None
+    """Its start in samples since midnight, from a Broadcast WAV. A model passes it on."""
 
     def __init__(self, samples: Tensor | np.ndarray, sample_rate: int) -> None:
         samples = as_tensor(samples, "samples")

@@ -23,7 +23,9 @@ from zoo.io.audio_writing import WRITTEN_SUFFIXES
 from zoo.io.concatenation import part_spans
 from zoo.io.containers import UNKNOWN_FRAMES, check_complete, open_repaired
 from zoo.io.files import StrPath, find_files, require_file
+from zoo.io.gaps import Gaps
 from zoo.io.narrow_samples import NarrowWav
+from zoo.io.timecode import read_timecode
 
 AUDIO_SUFFIXES = (
     *WRITTEN_SUFFIXES,
@@ -130,8 +132,8 @@ def _by_libsndfile(sound: soundfile.SoundFile, path: Path) -> Audio:
         raise ZooError(f"{path} is cut off or damaged ({cause}).") from error
 
 
-def _by_ffmpeg(path: Path, container: str | None = None) -> Audio:
-    with ffmpeg.decoded(path, container) as track:
+def _by_ffmpeg(path: Path, gaps: Gaps, container: str | None = None) -> Audio:
+    with ffmpeg.decoded(path, gaps, container) as track:
 
         def decoded() -> Blocks:
             seconds, rate = 0.0, 1
@@ -146,7 +148,7 @@ def _by_ffmpeg(path: Path, container: str | None = None) -> Audio:
         return _mono(decoded(), path, track.bit_depth)
 
 
-def _read_part(path: Path) -> Audio:
+def _read_part(path: Path, gaps: Gaps) -> Audio:
     with open_repaired(path) as file:
         if narrow := NarrowWav.of(file):
             check_complete(path, "WAV", 0, 0)
@@ -157,7 +159,7 @@ def _read_part(path: Path) -> Audio:
             sound = soundfile.SoundFile(file.fileno(), closefd=False)
         except soundfile.LibsndfileError as error:
             with suppress(ffmpeg.UnknownFormat):
-                return _by_ffmpeg(path)
+                return _by_ffmpeg(path, gaps)
             if error.code == _MALFORMED_FILE:
                 raise ZooError(f"{path} is cut off or damaged.") from error
             raise ZooError(
@@ -169,10 +171,10 @@ def _read_part(path: Path) -> Audio:
             is_endless = sound.format == "FLAC" and not 0 < sound.frames < UNKNOWN_FRAMES
             if not (is_endless or sound.subtype.startswith("MPEG")):
                 return _by_libsndfile(sound, path)
-    return _by_ffmpeg(path, {"MP3": "mp3", "FLAC": "flac"}.get(sound.format))
+    return _by_ffmpeg(path, gaps, {"MP3": "mp3", "FLAC": "flac"}.get(sound.format))
 
 
-def _read_span(path: Path, file: BinaryIO, start: int, end: int) -> Audio:
+def _read_span(path: Path, gaps: Gaps, file: BinaryIO, start: int, end: int) -> Audio:
     with tempfile.TemporaryDirectory(prefix="zoo-", dir=scratch_folder()) as folder:
         part = Path(folder, path.name)
         with part.open("wb") as copy:
@@ -180,7 +182,7 @@ def _read_span(path: Path, file: BinaryIO, start: int, end: int) -> Audio:
             for left in range(end - start, 0, -_COPIED_BYTES):
                 copy.write(file.read(min(left, _COPIED_BYTES)))
         try:
-            return _read_part(part)
+            return _read_part(part, gaps)
         except ZooError as error:
             label = f"{path}, in the part from byte {start:,},"
             raise ZooError(str(error).replace(str(part), label)) from error
@@ -189,12 +191,15 @@ def _read_span(path: Path, file: BinaryIO, start: int, end: int) -> Audio:
 @isolated
 def read_audio(path: StrPath) -> Audio:
     """Read a file at its own rate, mixed to mono. Its content says what it is, not its name."""
-    path = Path(path)
+    path, gaps = Path(path), Gaps()
     require_file(path)
-    if len(spans := part_spans(path)) == 1:
-        return _read_part(path)
     with path.open("rb") as file:
-        return _end_to_end((_read_span(path, file, *span) for span in spans), path)
+        if len(spans := part_spans(path)) == 1:
+            audio = _read_part(path, gaps)
+        else:
+            audio = _end_to_end((_read_span(path, gaps, file, *span) for span in spans), path)
+        audio.timecode_samples = read_timecode(file)
+    return audio
 
 
 def find_audio_files(folder: Path, skip: Path | None = None) -> list[Path]:

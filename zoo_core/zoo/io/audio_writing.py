@@ -12,6 +12,7 @@ from zoo.base.scratch import blocks, peak
 from zoo.dsp import resample
 from zoo.io.audio import Audio, require_finite
 from zoo.io.files import StrPath, replacing
+from zoo.io.timecode import insert_timecode, is_timecode
 
 # Each extension's container, and its encoding when no bit depth is asked for.
 _ENCODINGS = {
@@ -73,6 +74,16 @@ def _fitting_rate(path: StrPath, encoding: str, sample_rate: int) -> int:
     return rate
 
 
+def _fitting_timecode(path: StrPath, container: str, timecode_samples: int | None) -> int | None:
+    if timecode_samples is not None and not is_timecode(timecode_samples):
+        raise ZooError(f"timecode_samples must be a whole number from 0, not {timecode_samples!r}.")
+    if container in ("WAV", "RF64"):
+        return timecode_samples
+    if timecode_samples:
+        _log.warning("%s lacks the take's timecode. A .wav file would keep it.", path)
+    return None
+
+
 def _require_room(descriptor: int) -> None:
     """On a full disk, libsndfile says "System error", and its lossy encoders say nothing."""
     size = os.lseek(descriptor, 0, os.SEEK_END)
@@ -98,14 +109,19 @@ def write_audio(path: StrPath, audio: Audio, bit_depth: int | None = None) -> No
     container, encoding = _fitting_encoding(path, audio, bit_depth)
     rate = _fitting_rate(path, encoding, audio.sample_rate)
     samples = resample(audio.samples.detach().cpu().reshape(1, -1), audio.sample_rate, rate)
-    with replacing(path) as temporary, temporary.open("wb") as file:
-        try:
-            with soundfile.SoundFile(
-                file.fileno(), "w", rate, 1, encoding, format=container, closefd=False
-            ) as sound:
-                for block in blocks(samples, _BLOCK_FRAMES):
-                    sound.write(block[0].numpy())
-        except soundfile.LibsndfileError as error:
+    timecode_samples = _fitting_timecode(path, container, audio.timecode_samples)
+    with replacing(path) as temporary:
+        with temporary.open("wb") as file:
+            try:
+                with soundfile.SoundFile(
+                    file.fileno(), "w", rate, 1, encoding, format=container, closefd=False
+                ) as sound:
+                    for block in blocks(samples, _BLOCK_FRAMES):
+                        sound.write(block[0].numpy())
+            except soundfile.LibsndfileError as error:
+                _require_room(file.fileno())
+                raise ZooError(f"cannot write {path}: {error.error_string}") from error
             _require_room(file.fileno())
-            raise ZooError(f"cannot write {path}: {error.error_string}") from error
-        _require_room(file.fileno())
+        if timecode_samples is not None:
+            with temporary.open("rb+") as written:
+                insert_timecode(written, timecode_samples)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from zoo.base.errors import ZooError, first_line
-from zoo.base.limits import check_duration
+from zoo.io.gaps import Gaps
 
 FILM_SUFFIXES = (
     *(".3g2", ".3gp", ".asf", ".avi", ".flv", ".m2ts", ".m4v", ".mkv", ".mov", ".mp4"),
@@ -123,16 +123,15 @@ def _samples(frame: Any) -> np.ndarray:
     return values / np.float32(2 ** (8 * dtype.itemsize - 1)) - np.float32(dtype.kind == "u")
 
 
-def _pieces(path: Path, file: Any, stream: Any) -> Iterator[tuple[int, np.ndarray]]:
+def _pieces(path: Path, file: Any, stream: Any, gaps: Gaps) -> Iterator[tuple[int, np.ndarray]]:
     is_timed, end = file.format.name.startswith(_TIMED), None
     for frame in _frames(path, file, stream):
         # After a change of rate, an MP3 frame still bears the old one.
         samples, rate = _samples(frame), stream.codec_context.sample_rate
         if is_timed and frame.time is not None and rate > 0:
             if end is not None and (gap := frame.time - end) > _LEAST_GAP_SECONDS:
-                check_duration(gap, path)
-                for left in range(round(gap * rate), 0, -_BLOCK_FRAMES):
-                    yield rate, np.zeros((min(left, _BLOCK_FRAMES), samples.shape[1]), np.float32)
+                for zeros in gaps.silence(path, gap, rate, samples.shape[1]):
+                    yield rate, zeros
             end = frame.time + len(samples) / rate
         yield rate, samples
 
@@ -149,7 +148,7 @@ def _in_blocks(pieces: Iterator[tuple[int, np.ndarray]]) -> Iterator[tuple[int, 
             yield rate, np.concatenate(held)
 
 
-def _track(path: Path, file: Any) -> Track:
+def _track(path: Path, file: Any, gaps: Gaps) -> Track:
     if not file.streams.audio:
         raise NoAudioTrack(f"{path} holds no audio track.")
     stream = next((own for own in file.streams.audio if own.codec_context), None)
@@ -159,12 +158,12 @@ def _track(path: Path, file: Any) -> Track:
     if coding.codec.lossless and coding.format:
         depth = {"u8": 8, "s16": 16, "s32": 24}.get(coding.format.name.removesuffix("p"))
     seconds = float(stream.duration * stream.time_base) if stream.duration else None
-    blocks = _in_blocks(_pieces(path, file, stream))
+    blocks = _in_blocks(_pieces(path, file, stream, gaps))
     return Track(file.format.name.upper(), depth, seconds, blocks)
 
 
 @contextmanager
-def decoded(path: Path, container: str | None = None) -> Iterator[Track]:
+def decoded(path: Path, gaps: Gaps, container: str | None = None) -> Iterator[Track]:
     """Open the first audio track. `container` is FFmpeg's name for the format, if it is known."""
     import av
 
@@ -182,7 +181,7 @@ def decoded(path: Path, container: str | None = None) -> Iterator[Track]:
             if any(score < _LEAST_SCORE for score in scores):
                 raise UnknownFormat(f"{path} is not audio that zoo reads.")
             try:
-                yield _track(path, file)
+                yield _track(path, file, gaps)
             except (av.FFmpegError, OSError, IndexError) as error:
                 cause = getattr(error, "strerror", None) or first_line(error)
                 raise ZooError(f"{path} is cut off or damaged ({cause}).") from error
@@ -194,7 +193,7 @@ def is_silent_film(path: Path) -> bool:
     if path.suffix.lower() not in FILM_SUFFIXES:
         return False
     try:
-        with decoded(path):
+        with decoded(path, Gaps()):
             return False
     except (ZooError, OSError) as error:
         return isinstance(error, NoAudioTrack)

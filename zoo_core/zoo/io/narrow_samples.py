@@ -49,9 +49,10 @@ class NarrowWav:
 
     def blocks(self, file: BinaryIO) -> Iterator[tuple[int, np.ndarray]]:
         """The rate and the samples (time, channels), a block at a time."""
-        # Spare bits at the top are all zeros or all ones.
+        # Spare bits at the top repeat the sign, or are zeros. So they do in a standard file that
+        # never passes -48 dB, which has the very bytes of a 16-bit signal from ALSA, but is rarer.
         spare = 32 - self.bits
-        is_low = all(np.isin(words >> self.bits, (0, -1)).all() for words in self._words(file))
-        is_low = is_low and any((words % 2**spare).any() for words in self._words(file))
+        is_low = all(np.isin(words >> self.bits - 1, (0, -1)).all() for words in self._words(file))
+        is_low = is_low or not any((words >> self.bits).any() for words in self._words(file))
         for words in self._words(file):
             yield self.sample_rate, (words << spare * is_low).astype(np.float32) / np.float32(2**31)
