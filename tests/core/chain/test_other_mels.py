@@ -18,7 +18,8 @@ TOOLS = {
     "vocos": (24_000, 1024, 256, {"n_mels": 100, "htk": True, "norm": None}, 512, 1e-7),
     "bigvgan": (24_000, 1024, 256, {"n_mels": 100}, 384, 1e-5),
     "openvpi": (44_100, 2048, 512, {"n_mels": 128, "fmin": 40, "fmax": 16_000}, 768, 1e-5),
-    "bigvgan-22k": (22_050, 1024, 256, {"n_mels": 80}, 384, 1e-5),
+    "bigvgan_22khz_80band": (22_050, 1024, 256, {"n_mels": 80, "fmax": 8000}, 384, 1e-5),
+    "bigvgan_v2_22khz_80band_256x": (22_050, 1024, 256, {"n_mels": 80}, 384, 1e-5),
     "bigvgan-44k": (44_100, 2048, 512, {"n_mels": 128}, 768, 1e-5),
     "bigvgan-44k-256": (44_100, 1024, 256, {"n_mels": 128}, 384, 1e-5),
 }
@@ -44,6 +45,26 @@ def test_librosa_finds_the_given_mel_in_the_output(model, name):
     # Half a hop's shift alone would make 1.4 dB. A window of 23 ms also hears where pulses lie.
     most_db = 1.1 if name == "bigvgan-44k-256" else 0.4
     assert 8.686 * np.abs(found - given)[:, 4:-4][given[:, 4:-4] > given.max() - 6].mean() < most_db
+
+
+@pytest.mark.parametrize(
+    ("checkpoint", "tool"),
+    [
+        ("bigvgan_22khz_80band", "hifigan"),
+        ("bigvgan_base_22khz_80band", "hifigan"),
+        ("bigvgan_v2_22khz_80band_fmax8k_256x", "hifigan"),
+        ("bigvgan_v2_22khz_80band_256x", "bigvgan_v2_22khz_80band_256x"),
+        ("bigvgan_24khz_100band", "bigvgan"),
+        ("bigvgan_base_24khz_100band", "bigvgan"),
+        ("bigvgan_v2_24khz_100band_256x", "bigvgan"),
+        ("bigvgan_v2_44khz_128band_512x", "bigvgan-44k"),
+        ("bigvgan_v2_44khz_128band_256x", "bigvgan-44k-256"),
+    ],
+)
+def test_mel_of_each_bigvgan_checkpoint_stays_in_tune(vocoder, checkpoint, tool):
+    mel = their_mel(vowel(330, 0.5, 24_000), 24_000, tool)
+    made = vocoder.synthesize(mel, mel_preset=checkpoint, refine=0)
+    assert share_in_tune(made.samples, 330, made.sample_rate) > 0.9
 
 
 @pytest.mark.parametrize("frames", [1, 2, 1200])
@@ -92,7 +113,8 @@ def test_gradients_reach_another_tools_mel(vocoder):
 @pytest.mark.parametrize(
     ("model", "array", "flags", "cause"),
     [
-        ("mbexwn-vo", np.zeros((80, 9)), "", "bigvgan-22k (22050 Hz, hop 256, 0 to 11025 Hz)."),
+        ("mbexwn-vo", np.zeros((80, 9)), "", "80band_256x (22050 Hz, hop 256, 0 to 11025 Hz)."),
+        ("mbexwn-vo", np.zeros((80, 9)), "--mel-preset=bigvgan-22k", "fmax8k_256x (22050 Hz, "),
         ("mbexwn-vo", np.zeros((1, 9, 100)), "", "(1, 9, 100): vocos (24000 Hz, "),
         ("mbexwn-vo", np.zeros((64, 9)), "", "No preset fits"),
         ("mbexwn-vo", np.zeros((128, 9)), "--mel-preset=vocos", "(128, 9): openvpi (44100"),

@@ -148,7 +148,7 @@ class _Synth(_Task):
         parser.add_argument(
             "--mel-preset",
             metavar="NAME",
-            help="for a mel as .npy: openvpi, vocos, bigvgan, hifigan, tacotron2 and others",
+            help="for a mel as .npy: openvpi, vocos, hifigan, tacotron2, or a BigVGAN checkpoint",
         )
 
     def find(self, folder: Path, skip: Path) -> list[Path]:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -58,15 +59,30 @@ class MelPreset:
         return dsp.mel_filterbank(self.edges_hz(), self.sample_rate, self.fft_size, self.norm)
 
 
+_HIFIGAN = MelPreset(22_050, 1024, 256, 80, 0, 8000, "slaney", "area", 384)
+_BIGVGAN_22K = MelPreset(22_050, 1024, 256, 80, 0, 11_025, "slaney", "area", 384)
+_BIGVGAN_24K = MelPreset(24_000, 1024, 256, 100, 0, 12_000, "slaney", "area", 384)
+_BIGVGAN_44K = MelPreset(44_100, 2048, 512, 128, 0, 22_050, "slaney", "area", 768)
+_BIGVGAN_44K_256 = MelPreset(44_100, 1024, 256, 128, 0, 22_050, "slaney", "area", 384)
 PRESETS = {
     "tacotron2": MelPreset(22_050, 1024, 256, 80, 0, 8000, "slaney", "area", 512),
-    "hifigan": MelPreset(22_050, 1024, 256, 80, 0, 8000, "slaney", "area", 384),
+    "hifigan": _HIFIGAN,
     "vocos": MelPreset(24_000, 1024, 256, 100, 0, 12_000, "htk", "none", 512, 1e-7),
-    "bigvgan": MelPreset(24_000, 1024, 256, 100, 0, 12_000, "slaney", "area", 384),
     "openvpi": MelPreset(44_100, 2048, 512, 128, 40, 16_000, "slaney", "area", 768),
-    "bigvgan-22k": MelPreset(22_050, 1024, 256, 80, 0, 11_025, "slaney", "area", 384),
-    "bigvgan-44k": MelPreset(44_100, 2048, 512, 128, 0, 22_050, "slaney", "area", 768),
-    "bigvgan-44k-256": MelPreset(44_100, 1024, 256, 128, 0, 22_050, "slaney", "area", 384),
+    # BigVGAN's checkpoints, under their own names.
+    "bigvgan_22khz_80band": _HIFIGAN,
+    "bigvgan_base_22khz_80band": _HIFIGAN,
+    "bigvgan_v2_22khz_80band_fmax8k_256x": _HIFIGAN,
+    "bigvgan_v2_22khz_80band_256x": _BIGVGAN_22K,
+    "bigvgan_24khz_100band": _BIGVGAN_24K,
+    "bigvgan_base_24khz_100band": _BIGVGAN_24K,
+    "bigvgan_v2_24khz_100band_256x": _BIGVGAN_24K,
+    "bigvgan_v2_44khz_128band_512x": _BIGVGAN_44K,
+    "bigvgan_v2_44khz_128band_256x": _BIGVGAN_44K_256,
+    # Short names. There is none for 22 kHz, where the checkpoints differ in their range.
+    "bigvgan": _BIGVGAN_24K,
+    "bigvgan-44k": _BIGVGAN_44K,
+    "bigvgan-44k-256": _BIGVGAN_44K_256,
 }
 
 
@@ -82,24 +98,35 @@ def takes_presets(specs: dict[str, FeatureSpec]) -> bool:
     return list(specs) == ["mel"] and {"fft_size", "scale", "norm"} <= specs["mel"].settings.keys()
 
 
-def _described(name: str) -> str:
-    preset = PRESETS[name]
-    return (
-        f"{name} ({preset.sample_rate} Hz, hop {preset.hop_length}, "
+def _described(presets: Mapping[str, MelPreset]) -> str:
+    """Each convention once, with all of its names."""
+    return ", ".join(
+        f"{' or '.join(name for name in presets if presets[name] == preset)} "
+        f"({preset.sample_rate} Hz, hop {preset.hop_length}, "
         f"{preset.min_hz:g} to {preset.max_hz:g} Hz)"
+        for preset in dict.fromkeys(presets.values())
     )
 
 
 def presets_that_fit(shape: tuple[int, ...]) -> str:
     """A sentence for an error, which names the presets whose number of bands fits `shape`."""
-    names = [name for name, preset in PRESETS.items() if preset.bands in shape[-2:]]
-    if names and len(shape) in (2, 3):
+    fitting = {name: preset for name, preset in PRESETS.items() if preset.bands in shape[-2:]}
+    if fitting and len(shape) in (2, 3):
         return (
-            f"Presets that fit its shape {shape}: {', '.join(map(_described, names))}. "
+            f"Presets that fit its shape {shape}: {_described(fitting)}. "
             "Take the one with its maker's rate and range: any other detunes it."
         )
-    bands = ", ".join(f"{name} {preset.bands}" for name, preset in PRESETS.items())
-    return f"No preset fits its shape {shape}. Their bands: {bands}."
+    bands = ", ".join(map(str, sorted({preset.bands for preset in PRESETS.values()})))
+    return f"No preset fits its shape {shape}. Their numbers of bands are {bands}."
+
+
+def _unknown_preset(name: object) -> ZooError:
+    # The nearest name might be a checkpoint with another range, so BigVGAN's are all listed.
+    if not str(name).startswith("bigvgan"):
+        return unknown_name("mel preset", name, PRESETS)
+    family = "_22khz_" if "22k" in str(name) else "khz_"
+    listed = _described({own: preset for own, preset in PRESETS.items() if family in own})
+    return ZooError(f"{name!r} does not say which BigVGAN checkpoint it is. Name one: {listed}.")
 
 
 def _check_unit(mel: Tensor, name: str) -> None:
@@ -130,7 +157,7 @@ def checked_mel(values: Tensor | np.ndarray, name: str) -> Tensor:
     array is read that way.
     """
     if not isinstance(name, str) or name not in PRESETS:
-        raise unknown_name("mel preset", name, PRESETS)
+        raise _unknown_preset(name)
     mel, preset = as_tensor(values, "the mel"), PRESETS[name]
     shape = tuple(mel.shape)
     if mel.ndim not in (2, 3) or preset.bands not in shape[-2:]:
