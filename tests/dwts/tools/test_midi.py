@@ -113,3 +113,19 @@ def test_each_port_has_its_own_channels(notes):
 def test_bad_file_is_refused_with_its_cause(notes, settings, cause):
     with pytest.raises(zoo.ZooError, match=cause):
         notes(NOTE, **settings)
+
+
+@pytest.mark.parametrize(
+    ("events", "cause"),
+    [
+        # 8f c2 20 ticks are 21 minutes.
+        ("00 90 3c 64 " * 300 + "8f c2 20 b0 7b 00", "10 hours of notes"),
+        ("00 90 3c 64 " * 1025, "1,024 notes at once"),
+        ("00 90 3c 64 " * 1000 + "00 e0 00 60  00 e0 00 20 " * 1001, "2,000,000 bends"),
+        ("00 90 3c 64  00 80 3c 00 " * 100_001, "100,000 notes"),
+    ],
+    ids=lambda text: text[-12:],
+)
+def test_song_that_would_take_hours_or_gigabytes_is_refused(notes, events, cause):
+    with pytest.raises(zoo.ZooError, match=cause):
+        notes(events)

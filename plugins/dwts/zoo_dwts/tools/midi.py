@@ -11,6 +11,9 @@ from zoo.authoring import require_file
 from zoo_dwts.tools.midi_file import read_events
 
 MAX_SECONDS = 3600
+# Each note is rendered on its own, so the work follows their number and their summed length.
+_MAX_NOTES, _MAX_NOTE_HOURS = 100_000, 10
+_MAX_FILE_BYTES, _MAX_NOTES_AT_ONCE, _MAX_BENDS = 2**22, 1024, 2_000_000
 _DRUM_CHANNEL = 9
 # Controllers. Those after all-notes-off change the mode, and end the notes too.
 _DATA, _FINE_DATA, _SUSTAIN_PEDAL, _INCREMENT, _DECREMENT = 6, 38, 64, 96, 97
@@ -23,7 +26,7 @@ _CENTRE = 0x2000
 _MIN_NOTE_SECONDS = 0.03
 
 
-@dataclass
+@dataclass(eq=False)
 class Note:
     """A played note. `key` and `velocity` are MIDI numbers."""
 
@@ -74,6 +77,11 @@ class _Channel:
     sustained: list[Note] = field(default_factory=list)
     is_pedalled: bool = False
     tuning: _Tuning = field(default_factory=_Tuning)
+    bend_count: int = 0
+
+    @property
+    def note_count(self) -> int:
+        return len(self.held) + len(self.sustained)
 
     def receive(self, message: mido.Message, seconds: float) -> Note | None:
         """The note that the message starts, if it does."""
@@ -94,6 +102,7 @@ class _Channel:
             self._end(list(self.sustained), seconds)
         for note in self.held + self.sustained if self.tuning.semitones != bend else ():
             note.bends.append((seconds, self.tuning.semitones))
+            self.bend_count += 1
         return None
 
     def _control(self, number: int, value: int, seconds: float) -> None:
@@ -115,24 +124,37 @@ class _Channel:
             self.sustained.remove(note)
 
 
+def _require(path: Path, amount: float, limit: int, unit: str) -> None:
+    if amount > limit:
+        raise ZooError(f"{path} holds more than {limit:,} {unit}, which is the most. Split it.")
+
+
 def read_notes(path: Path) -> list[Note]:
     """The notes of every track and channel but the drums', with tempo, pedal and bends applied."""
     require_file(path)
+    _require(path, path.stat().st_size, _MAX_FILE_BYTES, "bytes")
     try:
         events = list(read_events(path.read_bytes()))
     except ValueError as error:
         raise ZooError(f"{path} is not a MIDI file that can be played: {error}.") from error
     channels: dict[tuple[int, int], _Channel] = defaultdict(_Channel)
-    notes = []
+    notes, bends = [], 0
     for seconds, port, message in events:
         if message is None:
             while channels:
                 channels.popitem()[1].end_all(seconds)
         elif message.channel != _DRUM_CHANNEL:
-            note = channels[port, message.channel].receive(message, seconds)
+            channel = channels[port, message.channel]
+            before, note = channel.bend_count, channel.receive(message, seconds)
             notes += [note] if note else []
+            bends += channel.bend_count - before
+            _require(path, len(notes), _MAX_NOTES, "notes")
+            _require(path, channel.note_count, _MAX_NOTES_AT_ONCE, "notes at once on a channel")
+            _require(path, bends, _MAX_BENDS, "bends of a note")
     if not notes:
         raise ZooError(f"{path} holds no notes, apart from any drums.")
     if (end := max(note.end_seconds for note in notes)) > MAX_SECONDS:
         raise ZooError(f"{path} lasts {end / 60:.0f} minutes, and the most is {MAX_SECONDS // 60}.")
+    hours = sum(note.end_seconds - note.start_seconds for note in notes) / 3600
+    _require(path, hours, _MAX_NOTE_HOURS, "hours of notes, laid end to end")
     return notes
