@@ -64,8 +64,10 @@ def layout_of(matrix: Tensor) -> Layout:
     The result is cached, so the matrix must never change.
     """
     if (key := id(matrix)) not in _layouts:
-        _layouts[key] = _laid_out(matrix.numpy())
-        weakref.finalize(matrix, _layouts.pop, key)
+        # Several threads may get here at once. The first one's layout is the one that stays.
+        made = _laid_out(matrix.numpy())
+        if _layouts.setdefault(key, made) is made:
+            weakref.finalize(matrix, _layouts.pop, key)
     return _layouts[key]
 
 
