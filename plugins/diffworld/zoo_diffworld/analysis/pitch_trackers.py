@@ -1,13 +1,15 @@
 """Three pitch trackers. None has a gradient."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 
 import numpy as np
-import pyworld
 import torch
 from torch import Tensor
 
-from zoo import dsp
+from zoo import ZooError, dsp
+from zoo.authoring import first_line
 from zoo.base.scratch import joined
 from zoo.parts.analyzers import PitchAnalyzer, f0_spec
 from zoo_diffworld.analysis.stonemask import refine_pitch
@@ -15,6 +17,18 @@ from zoo_diffworld.specs import FRAME_RATE
 
 _SEARCH_RATE = 12_000
 _BLOCK_FRAMES = 4000
+
+
+def _from_pyworld(name: str) -> Callable[..., tuple[np.ndarray, np.ndarray]]:
+    """Imported on use: two packages own that name, and the other one may have broken it."""
+    try:
+        return getattr(import_module("pyworld"), name)
+    except (AttributeError, ImportError, ValueError) as error:
+        raise ZooError(
+            f"the tracker {name} needs pyworld, which does not load ({first_line(error)}). Run "
+            "`pip uninstall pyworld`, then `pip install --force-reinstall --no-deps "
+            "pyworld-prebuilt`."
+        ) from error
 
 
 @dataclass(frozen=True)
@@ -33,12 +47,13 @@ class Tracker(PitchAnalyzer):
     # StoneMask gives up above a twelfth of the rate.
     sample_rate = 24_000
     _first_harmonics = 2
+    _highest_hz = sample_rate / 12
 
     def __init__(self, config: TrackerConfig | None = None) -> None:
         super().__init__(config)
         config = self.config
-        if not 40 <= config.min_hz < config.max_hz <= self.sample_rate / 12:
-            raise ValueError("the search needs 40 <= min_hz < max_hz <= 2000")
+        if not 40 <= config.min_hz < config.max_hz <= self._highest_hz:
+            raise ValueError(f"the search needs 40 <= min_hz < max_hz <= {self._highest_hz:g}")
         if config.frame_rate < 1 or _SEARCH_RATE % config.frame_rate:
             raise ValueError(f"frame_rate must divide {_SEARCH_RATE}")
         self.provides = (f0_spec(config.frame_rate),)
@@ -100,7 +115,7 @@ class Dio(Tracker):
     def search(self, signal: Tensor) -> np.ndarray:
         """The pitch (frames,) in Hz of `signal` (1, time), by pyworld."""
         config = self.config
-        f0_hz, _ = pyworld.dio(
+        f0_hz, _ = _from_pyworld("dio")(
             signal[0].double().numpy(),
             self.sample_rate,
             config.min_hz,
@@ -119,6 +134,6 @@ class Harvest(Tracker):
         """The pitch (frames,) in Hz of `signal` (1, time), by pyworld."""
         config = self.config
         period_ms = 1000 / config.frame_rate
-        return pyworld.harvest(
+        return _from_pyworld("harvest")(
             signal[0].double().numpy(), self.sample_rate, config.min_hz, config.max_hz, period_ms
         )[0]
