@@ -24,7 +24,7 @@ from zoo.training import (
 from zoo_diffworld import chains
 from zoo_diffworld.specs import FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.training.audio_losses import new_adversary, spectrogram_loss
-from zoo_diffworld.training.recordings import WorldRecipe, run_from, segment, widest
+from zoo_diffworld.training.recordings import WorldRecipe, run_from, segment
 
 _FRAMES = 160
 _EDGE_SAMPLES = 480
@@ -44,7 +44,7 @@ class PostnetRecipeConfig:
 
 
 def _draw_batch(size: int, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
-    groups = by_voice(widest(recordings))
+    groups = by_voice(recordings)
     chosen = [
         draw_recordings(groups[name], 1, random)[0] for name in draw_voices(groups, size, random)
     ]

@@ -12,7 +12,7 @@ from zoo.training import Batch, Recording, cut_segment, draw_recordings, stack_s
 from zoo_mbexwn.specs import HOP_LENGTH
 from zoo_mbexwn.training.paper.recordings import LABEL_HOP
 
-_FULL_BAND_HZ = 11_000
+_FULL_BAND_HZ, _NARROW_BAND_WEIGHT = 11_000, 0.25
 _MAX_LABEL_HZ = 1550
 
 
@@ -32,11 +32,16 @@ def _cut(recording: Recording, length: int, random: np.random.Generator) -> Reco
     }
 
 
+def _weighted_length(recording: Recording) -> float:
+    is_narrow = recording["bandwidth_hz"].item() < _FULL_BAND_HZ
+    return len(recording["samples"]) * (_NARROW_BAND_WEIGHT if is_narrow else 1)
+
+
 @dataclass(frozen=True)
 class SegmentSampler:
     """Draws `count` segments of `frames` hops: `samples`, and `f0_hz` and `voiced` for each label.
 
-    It leaves out files with nothing above 8 kHz, if there are others: they are poor targets.
+    Files with nothing above 8 kHz are poor targets, so they are drawn less often.
     """
 
     count: int
@@ -47,10 +52,7 @@ class SegmentSampler:
             raise ValueError("batch_size must be at least 1")
 
     def __call__(self, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
-        full = [item for item in recordings if item["bandwidth_hz"].item() >= _FULL_BAND_HZ]
-        drawn = draw_recordings(
-            full or recordings, self.count, random, lambda item: len(item["samples"])
-        )
+        drawn = draw_recordings(recordings, self.count, random, _weighted_length)
         return stack_segments([_cut(item, self.frames * HOP_LENGTH, random) for item in drawn])
 
 
