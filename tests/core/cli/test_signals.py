@@ -1,9 +1,11 @@
 """SIGTERM and SIGHUP leave no take behind."""
 
 import signal
+import socket
 import subprocess
 import sys
 import time
+import urllib.request
 
 import pytest
 import soundfile
@@ -66,3 +68,36 @@ def test_hang_up_stays_ignored_under_nohup():
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     with cleaning_up_on_signals():
         assert signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+
+
+def upload(take, port):
+    """As the page sends a file that is dropped on it."""
+    head = b'--edge\r\nContent-Disposition: form-data; name="files"; filename="take.wav"\r\n\r\n'
+    request = urllib.request.Request(
+        f"http://127.0.0.1:{port}/gradio_api/upload",
+        head + take.read_bytes() + b"\r\n--edge--\r\n",
+        {"Content-Type": "multipart/form-data; boundary=edge"},
+    )
+    urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request).close()
+
+
+@each_signal
+def test_signal_removes_the_takes_of_the_demo(
+    toy_folder, take, tmp_path, child_environment, number
+):
+    (scratch := tmp_path / "scratch").mkdir()
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    command = [sys.executable, "-m", "zoo", "demo", toy_folder, f"--port={port}"]
+    environment = child_environment | {"TMPDIR": str(scratch)}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as server:
+        try:
+            assert server.stdout.readline()
+            upload(take, port)
+            (folder,) = scratch.glob("zoo-demo-*")
+            assert list(folder.rglob("take.wav"))
+            assert folder.stat().st_mode & 0o077 == 0
+        finally:
+            server.send_signal(number)
+    assert server.returncode == 128 + number
+    assert not [path for path in scratch.rglob("*") if path.is_file()]

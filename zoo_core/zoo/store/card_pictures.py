@@ -22,7 +22,7 @@ _TARGET = re.compile(
 
 def picture_names(card: str) -> list[str]:
     """The paths of the card's pictures, relative to its folder and inside it."""
-    names = {}
+    names: dict[str, None] = {}
     for found in _TARGET.finditer(visible_text(card)):
         target = re.split("[?#]", html.unescape("".join(found.groups(""))))[0]
         name = posixpath.normpath(unquote(target))
