@@ -3,7 +3,7 @@ strict: true
 # So that the site opens from disk, with no server.
 use_directory_urls: false
 hooks: [scripts/site_hooks.py]
-watch: [README.md, CONTRIBUTING.md, model_cards]
+watch: [README.md, CHANGELOG.md, CONTRIBUTING.md, model_cards]
 
 theme:
   name: material
@@ -50,7 +50,7 @@ nav:
       - docs/tutorials/your-own-voice.md
       - docs/tutorials/training-loop.md
       - docs/tutorials/write-a-plugin.md
-  - Using zoo: [docs/usage.md, docs/files.md, docs/live.md, docs/daw.md]
+  - Using zoo: [docs/usage.md, docs/files.md, docs/live.md, docs/daw.md, CHANGELOG.md]
   - Models: [docs/mbexwn.md, docs/diffworld.md, docs/rtsvc.md, docs/dwts.md, docs/wavenet.md]
   - Cards: []
   - Research: [docs/training.md, docs/measures.md, docs/speed.md]

@@ -12,6 +12,7 @@ from players import with_players
 _ROOT = Path(__file__).resolve().parent.parent
 _PATTERNS = (
     "README.md",
+    "CHANGELOG.md",
     "CONTRIBUTING.md",
     "CITATION.cff",
     "LICENSE",
