@@ -20,7 +20,10 @@ _log = logging.getLogger(__name__)
 
 
 class Stream:
-    """What `Model.stream` returns. Its output is the offline one, `latency_samples` later."""
+    """What `Model.stream` returns. Its output is the offline one, `latency_samples` later.
+
+    Only `auto` and `match` may differ, as a stream goes by what it has heard so far.
+    """
 
     def __init__(
         self,

@@ -5,13 +5,14 @@ import atexit
 import gc
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import zoo
 from zoo.base.errors import ZooError
+from zoo.cli.chosen_shift import printing_chosen_shift
 from zoo.cli.done import DoneRecord, file_state
 from zoo.cli.earlier_outputs import EarlierOutputs
 from zoo.cli.jobs import run_jobs
@@ -83,6 +84,10 @@ class _Task:
             release(source)
         require_writable(target)
 
+    def telling_the_shift(self, source: Path) -> AbstractContextManager[None]:
+        """Print what `auto` or `match` chooses. Standard input has no name to put before it."""
+        return printing_chosen_shift("" if self.arguments.source == "-" else f"{source}: ")
+
     def __call__(self, source: Path, target: Path) -> None:
         raise NotImplementedError
 
@@ -119,7 +124,8 @@ class _Run(_Task):
         self.clear_the_way(source, target)
         if self.arguments.plot:
             require_writable(self.arguments.plot.expanduser())
-        made = model(audio, **options)
+        with self.telling_the_shift(source):
+            made = model(audio, **options)
         zoo.write_audio(target, made, audio.bit_depth)
         if self.arguments.plot:
             from zoo.cli.picture import comparison, write_figure
@@ -163,7 +169,8 @@ class _Synth(_Task):
         encoding_for(target)
         features = read_array(source) if is_array_file(source) else zoo.Features.load(source)
         self.clear_the_way(source, target)
-        made = model.synthesize(features, mel_preset=self.arguments.mel_preset, **options)
+        with self.telling_the_shift(source):
+            made = model.synthesize(features, mel_preset=self.arguments.mel_preset, **options)
         zoo.write_audio(target, made)
 
 

@@ -3,13 +3,8 @@
 from zoo.parts.analyzers.loudness import LoudnessAnalyzer, LoudnessConfig
 from zoo.parts.analyzers.mel import MelAnalyzer, MelConfig
 from zoo.parts.analyzers.mfcc import MfccAnalyzer, MfccConfig
-from zoo.parts.analyzers.pitch import (
-    AUTO_PITCH_SHIFT,
-    PitchAnalyzer,
-    f0_spec,
-    register_hz,
-    shift_pitch,
-)
+from zoo.parts.analyzers.pitch import PitchAnalyzer, f0_spec
+from zoo.parts.analyzers.register import AUTO_PITCH_SHIFT, choose_shift, register_hz, shift_pitch
 from zoo.parts.analyzers.waveform import WaveformStream, waveform_spec
 
 __all__ = [
@@ -22,6 +17,7 @@ __all__ = [
     "MfccConfig",
     "PitchAnalyzer",
     "WaveformStream",
+    "choose_shift",
     "f0_spec",
     "register_hz",
     "shift_pitch",
