@@ -18,7 +18,7 @@ from zoo.store.catalog import DEFAULT_PLUGINS
 CORE = [ROOT / "zoo_core/zoo", ROOT / "conformance/zoo_conformance"]
 PLUGINS = sorted(path.parent for path in ROOT.glob("plugins/*/zoo_*/__init__.py"))
 LAYOUT = {
-    *("__init__.py", "specs.py", "chains.py", "py.typed"),
+    *("__init__.py", "specs.py", "chains.py", "migrations.py", "py.typed"),
     *("analysis", "networks", "synthesis", "fast", "training", "tools", "weights"),
 }
 

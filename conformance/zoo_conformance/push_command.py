@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,6 +32,19 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     add_timeout_argument(parser)
 
 
+def _model_files(folder: Path) -> dict[str, Path | bytes]:
+    """The config and the weights. Older ones may hold a voice's words, and are migrated first."""
+    from zoo.io.tensor_files import read_tensors
+    from zoo.store.models import load, save
+
+    names, model = (CONFIG_FILE, WEIGHTS_FILE), load(folder)
+    if read_tensors(folder / WEIGHTS_FILE)[0].keys() == model.state_dict().keys():
+        return {name: folder / name for name in names}
+    with tempfile.TemporaryDirectory() as updated:
+        save(model, updated)
+        return {name: Path(updated, name).read_bytes() for name in names}
+
+
 def _files(folder: Path, report: Report) -> dict[str, Path | bytes]:
     """Only the model. A run's folder also holds the author's recordings, in its cache and logs."""
     from zoo.store.card_pictures import find_pictures, picture_names
@@ -46,13 +60,12 @@ def _files(folder: Path, report: Report) -> dict[str, Path | bytes]:
     }
     library = card_metadata(card).get("library_name", "zoo")
     card = with_metadata(card, {"library_name": library, "zoo_conformance": results})
-    licences = (path for path in folder.glob("LICEN[CS]E*") if path.is_file())
-    paths = [folder / CONFIG_FILE, folder / WEIGHTS_FILE, *licences]
+    licences = {path.name: path for path in folder.glob("LICEN[CS]E*") if path.is_file()}
     pictures = find_pictures(folder / CARD_FILE, card)
     for name in picture_names(card):
         if name not in pictures:
             _log.warning("the card shows %s, which is not in %s, so is left out.", name, folder)
-    return {**{path.name: path for path in paths}, **pictures, CARD_FILE: card.encode()}
+    return {**_model_files(folder), **licences, **pictures, CARD_FILE: card.encode()}
 
 
 def _push(arguments: argparse.Namespace) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pluggy
 
-API_VERSION = 7
+API_VERSION = 8
 """Rises when zoo offers plugins something new. A plugin sets `ZOO_API_VERSION` to what it needs."""
 HUB_PREFIX = "hf://"
 
@@ -66,6 +66,15 @@ def zoo_exporters() -> Mapping[str, str]:  # type: ignore[empty-body]
     """What `zoo export` calls for a model, by the name of a component that the model holds.
 
     Each is a function `(model, out: Path) -> str`, whose result is printed.
+    """
+
+
+@_hookspec
+def zoo_migrations() -> Mapping[str, str]:  # type: ignore[empty-body]
+    """What brings a component that an earlier release stored up to date, by the component's name.
+
+    Each is a function that changes a `zoo.authoring.StoredComponent` in place, and leaves one that
+    is up to date as it is.
     """
 
 

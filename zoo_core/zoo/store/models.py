@@ -18,7 +18,7 @@ from zoo.base.settings import with_settings
 from zoo.chain.model import Model
 from zoo.chain.roles import Component
 from zoo.io.audio import require_finite
-from zoo.io.files import StrPath, read_text, write_text
+from zoo.io.files import StrPath, read_text, require_writable, write_text
 from zoo.io.tensor_files import read_tensors, write_tensors
 from zoo.store.card_files import save_card
 from zoo.store.folders import (
@@ -29,6 +29,7 @@ from zoo.store.folders import (
     find_folder,
     read_config,
 )
+from zoo.store.migrations import migrate
 from zoo.store.registry import registry
 
 
@@ -122,14 +123,16 @@ def load(source: StrPath, device: str | torch.device = "cpu") -> Model:
     """Load a model by name, folder or Hub reference, in eval mode with frozen weights."""
     folder = find_folder(source)
     config = read_config(folder, source)
+    weights = read_tensors(folder / WEIGHTS_FILE)[0]
     try:
+        migrate(config.get("components"), weights)
         model = build_chain(config.get("components"), str(source))
         history = config.get("history", [])
         if not isinstance(history, list) or not all(isinstance(run, dict) for run in history):
             raise ZooError("'history' must be a list of objects.")
     except ZooError as error:
         raise ZooError(f"{folder / CONFIG_FILE}: {error}") from error
-    set_weights(model, read_tensors(folder / WEIGHTS_FILE)[0], folder / WEIGHTS_FILE)
+    set_weights(model, weights, folder / WEIGHTS_FILE)
     model.history = history
     if (folder / CARD_FILE).is_file():
         model.card = read_text(folder / CARD_FILE)
@@ -147,6 +150,7 @@ def save(model: Model, folder: StrPath) -> None:
         "components": describe_chain(model),
         "history": model.history,
     }
+    require_writable(Path(folder, CONFIG_FILE))  # or it would stay beside other weights
     write_tensors(Path(folder, WEIGHTS_FILE), model.state_dict())
     save_card(model, Path(folder, CARD_FILE))
     # Last, because the config is what marks a folder as a model.

@@ -15,7 +15,7 @@ from zoo.base.version import __version__
 from zoo.store import hooks
 from zoo.store.catalog import OUR_PLUGINS, plugin_offering
 
-KINDS = ("component", "model", "recipe", "check", "exporter", "command")
+KINDS = ("component", "model", "recipe", "check", "exporter", "migration", "command")
 _RECORD_TYPES = {"model": hooks.ModelRecord, "command": hooks.Command}
 _BUILTINS = metadata.EntryPoint("core", "zoo.store.builtins", "zoo")
 
@@ -140,7 +140,7 @@ class Registry:
         return messages
 
     def load(self, kind: str, name: str) -> Any:
-        """Import a registered component, recipe, check or exporter."""
+        """Import a registered component, recipe, check, exporter or migration."""
         reference = self.find(kind, name)
         try:
             return pkgutil.resolve_name(reference)

@@ -11,6 +11,7 @@ from torch.optim import Optimizer
 from zoo.base.errors import ZooError, first_line
 from zoo.chain.model import Model
 from zoo.io.tensor_files import read_versioned, write_tensors
+from zoo.store.migrations import migrate
 from zoo.store.models import build_chain, describe_chain, set_weights
 from zoo.training.budget import Budget, Position
 from zoo.training.recipe import Stage
@@ -71,14 +72,16 @@ class Checkpoint:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._tensors, header = read_versioned(path, "checkpoint", FORMAT_VERSION)
+        weights = _under("model/", self._tensors)
         try:
             self.plan = Plan(**{**header["plan"], "budget": Budget(**header["plan"]["budget"])})
             self.position = Position(**header["position"])
+            migrate(header["components"], weights)
             self.model = build_chain(header["components"], "the model")
             self.model.history, self.model.card = header["history"], header["card"]
         except (KeyError, TypeError) as error:
             raise ZooError(f"{path} has a damaged header: {first_line(error)}.") from error
-        set_weights(self.model, _under("model/", self._tensors), path)
+        set_weights(self.model, weights, path)
 
     def restore(self, stage: Stage) -> None:
         """Give the stage that was running its optimizers' and discriminator's state back."""
