@@ -123,7 +123,7 @@ def test_a_dull_reference_makes_a_dull_voice(reference, name, fall_db):
         (np.zeros(240_000), "is silent"),
         (vowel(200, 1), "too short: 1.00 s"),
         (np.concatenate([np.zeros(100_000), vowel(200, 1), np.zeros(100_000)]), "too short"),
-        (np.diff(noise(120_000), 3) / 4, "voiced sound"),
+        (np.diff(noise(120_000), 3) / 4, "holds no voice"),
         (None, "does not exist"),
     ],
     ids=["silent", "short", "padded", "hiss", "missing"],

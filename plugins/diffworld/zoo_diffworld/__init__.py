@@ -4,7 +4,7 @@ from pathlib import Path
 
 import zoo
 
-ZOO_API_VERSION = 7
+ZOO_API_VERSION = 8
 
 _COMPONENTS = {
     "pitch": "analysis.pitch_trackers:AutocorrelationTracker",
@@ -66,6 +66,15 @@ _RECIPES = {
 def zoo_components() -> dict[str, str]:
     """The blocks of the paper, and those that we add."""
     return {f"diffworld.{name}": f"zoo_diffworld.{place}" for name, place in _COMPONENTS.items()}
+
+
+@zoo.hookimpl
+def zoo_migrations() -> dict[str, str]:
+    """What updates the components that earlier releases stored."""
+    return {
+        "diffworld.retrieval_converter": "zoo_diffworld.migrations:pool_examples",
+        "diffworld.register": "zoo_diffworld.migrations:read_loudness",
+    }
 
 
 @zoo.hookimpl

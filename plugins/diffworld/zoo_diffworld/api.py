@@ -8,17 +8,19 @@ from zoo_diffworld.analysis.reference import (
     REFERENCE,
     ReferenceFiles,
     check_voiced,
+    recordings_register_hz,
     reference_samples,
 )
 from zoo_diffworld.analysis.world_mel import WorldMel
 from zoo_diffworld.fast.causal_pitch import CausalPitchStream, track_pitch
 from zoo_diffworld.networks import timbre, voice_frames
+from zoo_diffworld.networks.bandwidth import held_bands
 from zoo_diffworld.networks.morph import MIX
 from zoo_diffworld.networks.phone_encoder import PhoneEncoder
 from zoo_diffworld.networks.retrieval_converter import RetrievalConverter
 from zoo_diffworld.networks.shift import FORMANT_SHIFT
 from zoo_diffworld.networks.voice_statistics import VoiceStatistics
-from zoo_diffworld.specs import fft_size
+from zoo_diffworld.specs import HIGHEST_WHISTLE_HZ, fft_size
 from zoo_diffworld.synthesis.dynamics import frame_dynamics, matching_gains
 from zoo_diffworld.synthesis.power import frame_power
 
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "FORMANT_SHIFT",
+    "HIGHEST_WHISTLE_HZ",
     "MIX",
     "REFERENCE",
     "UNVOICED_HZ",
@@ -51,9 +54,11 @@ __all__ = [
     "fft_size",
     "frame_dynamics",
     "frame_power",
+    "held_bands",
     "matching_gains",
     "perturb_speaker",
     "plain_cheaptrick",
+    "recordings_register_hz",
     "reference_samples",
     "spectrogram_loss",
     "timbre",

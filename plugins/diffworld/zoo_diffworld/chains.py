@@ -8,7 +8,7 @@ import torch
 
 from zoo import Model, component
 from zoo.authoring import Component
-from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, HIGHEST_SHIFTED_HZ, TRAINED_RATE
 
 CLASSICAL_TRACKER, NEURAL_TRACKER = "diffworld.pitch", "diffworld.neural_pitch"
 
@@ -51,9 +51,10 @@ def filter_conversion(converter: Component) -> Model:
         if converter.config.content == "whisper"
         else {"mfcc": component("mfcc")}
     )
+    pitch = component(NEURAL_TRACKER, frame_rate=CONVERSION_FRAME_RATE, max_hz=HIGHEST_SHIFTED_HZ)
     return Model(
         {
-            **analysis(TRAINED_RATE, CONVERSION_FRAME_RATE, NEURAL_TRACKER),
+            **analysis(TRAINED_RATE, CONVERSION_FRAME_RATE) | {"pitch": pitch},
             **heard,
             "source": component("diffworld.recording"),
             "compress": component("diffworld.compress", **rates),

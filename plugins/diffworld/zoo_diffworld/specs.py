@@ -14,6 +14,10 @@ CONVERSION_FRAME_RATE = 100
 TRAINED_RATE = 24_000
 """The sample rate of every trained model."""
 WORLD_FLOOR_HZ = 71.0
+HIGHEST_SHIFTED_HZ = 2200.0
+"""Just over C7. PSOLA moves notes up to here, and passes higher ones as they are."""
+HIGHEST_WHISTLE_HZ = 4000.0
+"""The highest pitch that the learned tracker can give."""
 MEL_BANDS = 80
 APERIODICITY_BANDS = 16
 FILTER_BANDS = 68

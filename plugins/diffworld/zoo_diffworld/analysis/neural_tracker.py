@@ -12,9 +12,11 @@ from torch.nn import functional as F
 from zoo import dsp
 from zoo.authoring import needs_plain_path
 from zoo.base import scratch
+from zoo.kernels.fft import plan_fft
 from zoo_diffworld.analysis.pitch_evidence import (
     BINS,
     BINS_PER_OCTAVE,
+    FFT_SIZE,
     HOP,
     LOWEST_HZ,
     SAMPLE_RATE,
@@ -24,7 +26,9 @@ from zoo_diffworld.analysis.pitch_evidence import (
 )
 from zoo_diffworld.analysis.pitch_network import CONTEXT_FRAMES, PitchNetwork
 from zoo_diffworld.analysis.pitch_trackers import Tracker, TrackerConfig
+from zoo_diffworld.fast.octave_errors import above_rasps, measure_frames, new_note
 from zoo_diffworld.fast.pitch import CandidateLoops
+from zoo_diffworld.specs import HIGHEST_WHISTLE_HZ
 
 _WEIGHTS = Path(__file__).parent.parent / "weights"
 _BLOCK_FRAMES = 400
@@ -33,6 +37,9 @@ _CANDIDATES, _PEAK_REACH = 5, 2
 _STRENGTH_PER_NAT = 0.025
 # A vowel that is synthesized as noise is a worse fault than a consonant that is given a pitch.
 _VOICED_BONUS_NATS = 0.8
+# Only a whistle is followed above it.
+_HIGHEST_SCORED_HZ = 1600.0
+_ONSET_FRAMES = 4
 
 
 def shipped_weights(folder: str) -> dict[str, Tensor]:
@@ -51,6 +58,29 @@ def loud_rms(samples: Tensor) -> float:
     return ((logs.softmax(dim=1) * logs).sum() / 2).exp().item()
 
 
+def _mended(heard: Tensor, f0_hz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The pitch (frames,) of `heard` (1, time) above any rasp, and that of any whistle."""
+    window, found = torch.hann_window(min(WINDOWS)).numpy(), [np.zeros((1, 2))]
+    for first in range(0, len(f0_hz), _BLOCK_FRAMES):
+        own_hz, start = f0_hz[first : first + _BLOCK_FRAMES], first * HOP - len(window) // 2
+        piece = heard[0, max(0, start) : start + len(own_hz) * HOP + len(window)].numpy()
+        padded = np.pad(piece, (max(0, -start), len(window)))
+        found.append(measure_frames(plan_fft(FFT_SIZE), window, padded, own_hz, found[-1][-1, 0]))
+    whistled_hz, weaknesses_db = np.concatenate(found[1:]).T
+    # Where a whistle begins or ends it is no line yet, and the network gives a fraction of it.
+    around_hz = np.pad(whistled_hz, _ONSET_FRAMES)
+    around_hz = np.lib.stride_tricks.sliding_window_view(around_hz, 2 * _ONSET_FRAMES + 1).max(
+        axis=1
+    )
+    is_fraction = (whistled_hz == 0) & (f0_hz > 0) & (f0_hz < 0.6 * around_hz)
+    # A note that begins with its rasp is told from its end.
+    later, earlier = (
+        above_rasps(new_note(), f0_hz[::step].copy(), weaknesses_db[::step].copy())[::step]
+        for step in (1, -1)
+    )
+    return np.maximum(later, earlier), np.where(is_fraction, around_hz, whistled_hz)
+
+
 class NeuralTracker(Tracker):
     """The learned tracker. A new one starts with the weights that the plugin ships."""
 
@@ -60,6 +90,7 @@ class NeuralTracker(Tracker):
     max_real_time_factor = 0.1
     # From only the lowest two, StoneMask strays where a microphone has lost them.
     _first_harmonics = 6
+    _highest_hz = HIGHEST_WHISTLE_HZ
 
     def __init__(self, config: TrackerConfig | None = None) -> None:
         super().__init__(config)
@@ -75,7 +106,8 @@ class NeuralTracker(Tracker):
             hidden = self.network.candidates(evidence)
         logits, voicing = (values.float().cpu() for values in self.network(hidden, bands))
         hz = candidates_hz()
-        is_allowed = (hz > self.config.min_hz / 1.06) & (hz < self.config.max_hz * 1.06)
+        top_hz = min(self.config.max_hz, _HIGHEST_SCORED_HZ)
+        is_allowed = (hz > self.config.min_hz / 1.06) & (hz < top_hz * 1.06)
         chances = logits.masked_fill(~is_allowed, -1e4).softmax(dim=-1)
         # A period outside the range, such as a whistled "s" has, is no evidence of a voice.
         voicing = voicing + logits.log_softmax(dim=-1)[..., is_allowed].logsumexp(dim=-1)
@@ -109,7 +141,10 @@ class NeuralTracker(Tracker):
         found = scratch.joined_by_name(map(block, range(0, frames, _BLOCK_FRAMES)))
         hz, strength = found["hz"][0].numpy(), found["strength"][0].numpy()
         f0_hz = hz[np.arange(frames), dsp.best_pitch_path(hz, strength, SAMPLE_RATE / HOP)]
+        f0_hz, whistled_hz = _mended(heard, f0_hz)
         positions = np.arange(0, frames - 1, SAMPLE_RATE / HOP / self.config.frame_rate)
         filled = dsp.fill_rests(torch.from_numpy(f0_hz)[None])[0].numpy()
         is_voiced = np.interp(positions, np.arange(frames), f0_hz > 0) >= 0.5
-        return self.refined(signal, np.interp(positions, np.arange(frames), filled) * is_voiced)
+        f0_hz = self.refined(signal, np.interp(positions, np.arange(frames), filled) * is_voiced)
+        whistled_hz = whistled_hz[np.rint(positions).astype(int)]
+        return np.where(whistled_hz > 0, whistled_hz * (whistled_hz <= self.config.max_hz), f0_hz)

@@ -1,6 +1,7 @@
 """The recordings of a voice that a user gives as `reference`."""
 
 import functools
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +13,9 @@ from zoo.authoring import find_audio_files
 from zoo.parts.analyzers import register_hz
 from zoo_diffworld import chains
 from zoo_diffworld.analysis.reference_cache import cached
+from zoo_diffworld.analysis.voice_activity import voice_stretches
 from zoo_diffworld.analysis.world_mel import TRAINED_MEL
+from zoo_diffworld.networks import timbre
 from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
 
 REFERENCE = Option("reference", Path, None, "about 30 s of the target voice: a file or a folder")
@@ -21,6 +24,12 @@ MIN_VOICED_SECONDS = 1
 # More adds little, and every frame of the input is compared with every frame of it.
 MAX_SECONDS = 120
 _SILENT_PEAK = 1e-4
+
+
+def recordings_register_hz(takes: Iterable[Mapping[str, Tensor]]) -> Tensor:
+    """The register of a voice, from each take's `f0` (frames,) and `world_mel` (frames, bands)."""
+    frames = ((take["f0"], timbre.level_db(take["world_mel"].float())) for take in takes)
+    return register_hz(*map(torch.cat, zip(*frames, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +42,8 @@ class Reference:
 
     @property
     def register_hz(self) -> float:
-        """The median pitch of the voiced frames."""
-        return register_hz(self.f0_hz).item()
+        """The median pitch of the voice, without its background."""
+        return register_hz(self.f0_hz, timbre.level_db(self.world_mel)).item()
 
 
 @dataclass(frozen=True)
@@ -55,22 +64,25 @@ class ReferenceFiles:
         return cls(place, tuple(stamps))
 
 
-def _takes(paths: list[Path]) -> list[Tensor]:
-    takes, wanted = [], MAX_SECONDS * TRAINED_RATE
-    for path in paths:
-        audio = read_audio(path)
-        sounding = (audio.samples.abs() >= _SILENT_PEAK).byte()
-        if not sounding.any():
-            continue
-        # Silence at the ends is no part of the voice, and does not count towards its length.
-        start, end = int(sounding.argmax()), len(sounding) - int(sounding.flip(0).argmax())
-        kept = audio.samples[None, start : min(end, start + MAX_SECONDS * audio.sample_rate)]
-        take = dsp.resample(kept, audio.sample_rate, TRAINED_RATE)[:, :wanted]
-        # Takes recorded at different gains would pass for loud and soft sounds.
-        takes.append(0.05 * take / take.square().mean().sqrt().clamp(min=1e-9))
-        if (wanted := wanted - take.shape[1]) <= 0:
+def _sounding(samples: Tensor) -> Tensor:
+    """Silence at the ends is no part of the voice, and does not count towards its length."""
+    sounding = (samples.abs() >= _SILENT_PEAK).byte()
+    start, end = int(sounding.argmax()), len(sounding) - int(sounding.flip(0).argmax())
+    return samples[start : end if sounding.any() else 0]
+
+
+def _voice_in(samples: Tensor, sample_rate: int, most_seconds: float) -> Tensor:
+    """The first stretches of voice in (time,), if any, end to end as (1, time) at 24 kHz."""
+    pieces, wanted = [], most_seconds * sample_rate
+    for piece in voice_stretches(samples, sample_rate):
+        pieces.append(piece)
+        if (wanted := wanted - len(piece)) <= 0:
             break
-    return takes
+    if not pieces:
+        return samples[None, :0]
+    take = dsp.resample(torch.cat(pieces)[None], sample_rate, TRAINED_RATE)
+    # Takes recorded at different gains would pass for loud and soft sounds.
+    return 0.05 * take / take.square().mean().sqrt().clamp(min=1e-9)
 
 
 def _world_features(samples: Tensor, tracker: str) -> dict[str, Tensor]:
@@ -79,16 +91,28 @@ def _world_features(samples: Tensor, tracker: str) -> dict[str, Tensor]:
 
 
 def reference_samples(files: ReferenceFiles) -> Tensor:
-    """The takes end to end, (1, time) at 24 kHz, each at the same level."""
-    if not (takes := _takes([path for path, _, _ in files.stamps])):
+    """The voice in the takes end to end, (1, time) at 24 kHz, each take at the same level."""
+    takes, sounding_seconds, voice_seconds = [], 0.0, 0.0
+    for path, _, _ in files.stamps:
+        audio = read_audio(path)
+        sounding = _sounding(audio.samples)
+        takes.append(_voice_in(sounding, audio.sample_rate, MAX_SECONDS - voice_seconds))
+        sounding_seconds += len(sounding) / audio.sample_rate
+        if (voice_seconds := voice_seconds + takes[-1].shape[1] / TRAINED_RATE) >= MAX_SECONDS:
+            break
+    if not sounding_seconds:
         raise ZooError(f"the reference {files.place} is silent. Give about 30 s of the voice.")
-    samples = torch.cat(takes, dim=1)
-    if (seconds := samples.shape[1] / TRAINED_RATE) < MIN_SECONDS:
+    if sounding_seconds < MIN_SECONDS:
         raise ZooError(
-            f"the reference {files.place} is too short: {seconds:.2f} s of sound. "
+            f"the reference {files.place} is too short: {sounding_seconds:.2f} s of sound. "
             f"Give at least {MIN_SECONDS} s, and about 30 s for a good likeness."
         )
-    return samples
+    if not voice_seconds:
+        raise ZooError(
+            f"the reference {files.place} holds no voice, only noise or a steady tone. "
+            "Give about 30 s of speech or singing."
+        )
+    return torch.cat(takes, dim=1)[:, : MAX_SECONDS * TRAINED_RATE]
 
 
 def check_voiced(files: ReferenceFiles, f0_hz: Tensor) -> None:

@@ -34,7 +34,15 @@ from zoo_diffworld.analysis.pitch_network import (
     WIDTH,
     CausalPitchNetwork,
 )
+from zoo_diffworld.fast.octave_errors import (
+    above_rasp,
+    is_octave_under,
+    new_note,
+    odd_weakness_db,
+    whistle_hz,
+)
 from zoo_diffworld.fast.pitch import CandidateLoops, block_frame, embed_frame, weights_array
+from zoo_diffworld.specs import HIGHEST_SHIFTED_HZ
 
 Array = np.ndarray
 Banded = tuple[Array, Array]
@@ -46,7 +54,7 @@ _JUMP_NATS_PER_BIN, _VOICING_CHANGE_NATS, _PEAK_REACH = 0.15, 0.5, 2
 # So many frames of each block's input are kept, which its taps reach.
 _KEPT_FRAMES = 7
 _GATES = 3 * FRAME_WIDTH + -3 * FRAME_WIDTH % MATVEC_COLUMNS
-_FRAME, _PEAK, _OCTAVES, _WAS_VOICED = range(4)
+_FRAME, _PEAK, _OCTAVES, _WAS_VOICED, _WHISTLED_HZ = range(5)
 
 
 class _State(NamedTuple):
@@ -55,6 +63,7 @@ class _State(NamedTuple):
     recurrent: Array
     scores: Array
     numbers: Array
+    note: Array
 
 
 def _banded(matrix: Array) -> Banded:
@@ -164,6 +173,18 @@ def _follow(log_chances: Array, voicing: float, scores: Array, was_voiced: bool)
 
 
 @exact
+def _mended(power: Array, f0_hz: float, state: _State) -> float:
+    """The network's pitch, but for a rasp or a whistle."""
+    note, numbers = state.note, state.numbers
+    weakness_db = odd_weakness_db(power, f0_hz) if is_octave_under(note, f0_hz) else 0.0
+    note_hz = above_rasp(note, f0_hz, weakness_db)
+    whistled_hz = numbers[_WHISTLED_HZ] = whistle_hz(power, numbers[_WHISTLED_HZ])
+    if whistled_hz > HIGHEST_SHIFTED_HZ:
+        return 0.0
+    return whistled_hz if whistled_hz else note_hz
+
+
+@exact
 def track_pitch(network: tuple, state: _State, audio: Array, centres: Array) -> Array:
     """The pitch (frames,) in Hz at `centres`. It takes a `CausalPitchStream`'s `arguments`."""
     (resampler, embedding, blocks, filters, score, head), state = borrowed((network, state))
@@ -186,6 +207,7 @@ def track_pitch(network: tuple, state: _State, audio: Array, centres: Array) -> 
         voicing = _voicing(head, state, chances, bands, summary)
         found[index] = _follow(log_chances, voicing, state.scores, numbers[_WAS_VOICED] > 0)
         numbers[_FRAME], numbers[_WAS_VOICED] = numbers[_FRAME] + 1, found[index]
+        found[index] = _mended(power, np.float64(found[index]), state)
     return found
 
 
@@ -214,7 +236,8 @@ class CausalPitchStream(FrameStream):
             np.zeros((len(loops.blocks) + 1, _KEPT_FRAMES, BINS + 2, WIDTH), f32),
             np.zeros(FRAME_WIDTH, f32),
             np.zeros(_ALLOWED_BINS),
-            np.zeros(4),
+            np.zeros(5),
+            new_note(),
         )
         packed = resampler, loops.embedding, loops.blocks, filters, score, _head(network)
         self.arguments = packed, state

@@ -46,8 +46,8 @@ def _at(values: Array, position: f32) -> f32:
 
 
 @summing
-def _power(plan: Plan, frame: Array, window: Array, room: Array, power: Array) -> f32:
-    """Of a frame less its mean. It gives the largest."""
+def power_spectrum(plan: Plan, frame: Array, window: Array, room: Array, power: Array) -> f32:
+    """Fill `power` with that of a frame less its mean. It gives the largest."""
     total, signal, imaginary = f32(0), room[0], room[1]
     for n in range(len(frame)):
         total += frame[n]
@@ -69,7 +69,7 @@ def _evidence(
     (windows, starts, harmonics, lags, taper), values, column = tables, room[2], 0
     for index, width in enumerate(WINDOWS):
         frame = around[starts[index] : starts[index] + width]
-        scale = f32(1) / _power(plans[0], frame, windows[index], room, power)
+        scale = f32(1) / power_spectrum(plans[0], frame, windows[index], room, power)
         for n in range(_SPECTRUM_BINS):
             values[n] = log(power[n] * scale + f32(1e-7)) * f32(0.25) + f32(1.5)
         for candidate in range(BINS):

@@ -102,8 +102,10 @@ class EnvelopeDifference(Decoder):
         wanted = wanted + mix * warp_bands(change, shift)
         gain = wanted - warp_bands(source_mel[..., :BANDS], carried**voiced)
         gain = _held_under_high_notes(gain, features["target_f0"])
-        # The last band's gain holds for all above it, so it must not be a chance one.
-        gain = torch.cat([gain[..., :-1], gain[..., -_EDGE_BANDS:].mean(-1, keepdim=True)], -1)
+        # The first band's gain holds for all under it, which is only thumps and rumble. The last's
+        # holds for all above it, so it must not be a chance one.
+        first, last = gain[..., :1].clamp(max=0), gain[..., -_EDGE_BANDS:].mean(-1, keepdim=True)
+        gain = torch.cat([first, gain[..., 1:-1], last], -1)
         balance = smoothed(near_vowel, _SMOOTHING_FRAMES) * _balance(own, target, loudness)
         level = timbre.level(mel) - timbre.level(source_mel) + mix * balance
         return {

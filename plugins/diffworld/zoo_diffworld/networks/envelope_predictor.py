@@ -44,13 +44,17 @@ class _Retrieval(nn.Module):
         metric[:, CONTENT_CHANNELS:, -3:] += 1.5 * torch.eye(3)
         self.metric = nn.Parameter(metric)
 
-    def forward(self, query: Tensor, examples: Tensor, hidden: Tensor | None) -> Tensor:
+    def forward(
+        self, query: Tensor, examples: Tensor, counts: Tensor | None, hidden: Tensor | None
+    ) -> Tensor:
         """Each head's mean match (batch, heads, frames, channels), from `OCTAVES` on.
 
         Its last `_KEY_CHANNELS` say how the query differs from that match.
         """
         queries, keys = (rows[:, None, :, QUERY] @ self.metric for rows in (query, examples))
         offsets = keys.square().sum(dim=-1)[:, :, None] / 2
+        if counts is not None:
+            offsets = offsets - counts.log()[:, None, None]
         values = examples[:, None, :, OCTAVES.start :].expand(-1, _HEADS, -1, -1)
         values = torch.cat([values, keys], dim=-1)
 
@@ -96,11 +100,13 @@ class EnvelopePredictor(nn.Module):
         resolved = query[..., VOICED] * (f0_hz / 60 - 2).sigmoid()
         return resolved * torch.cos(2 * math.pi * numbers.clamp(min=0.5))
 
-    def _summary(self, examples: Tensor) -> tuple[Tensor, Tensor]:
+    def summary(self, examples: Tensor, counts: Tensor | None = None) -> tuple[Tensor, Tensor]:
         """The voice as a whole, (batch, 1, channels), and its mean voiced and unvoiced shapes."""
-        examples = examples[:, :: max(3, examples.shape[1] // _SUMMARY_FRAMES)]
+        if counts is None:
+            examples = examples[:, :: max(3, examples.shape[1] // _SUMMARY_FRAMES)]
         # Pauses count for next to nothing.
         heard = (4 * (examples[..., LOUDNESS] + 1.3)).sigmoid()
+        heard = heard if counts is None else heard * counts[..., None]
         kinds = torch.cat([examples[..., VOICED], 1 - examples[..., VOICED]], dim=-1)
         weights = F.normalize(heard * (kinds + 1e-3) + 1e-9, p=1, dim=1).mT
         overall = F.normalize(heard + 1e-9, p=1, dim=1).mT @ self.summarize(_scaled(examples))
@@ -113,16 +119,18 @@ class EnvelopePredictor(nn.Module):
         call: Call,
         embedding: Tensor | None = None,
         hidden: Tensor | None = None,
+        counts: Tensor | None = None,
     ) -> Tensor:
         """The log10 mel (batch, frames, BANDS), against the level of the vowels around it.
 
         `query` (batch, frames, columns) holds the columns `QUERY` of `voice_frames`, and
         `examples` (batch, count, CHANNELS) whole rows. `embedding` (batch, 1, width) adds what was
         learned of a known voice. `hidden` (batch, frames, count) marks examples not to be matched.
+        `counts` (batch, count) says for how many frames each example stands.
         """
-        found = self.retrieval(query, examples, hidden)
+        found = self.retrieval(query, examples, counts, hidden)
         pitch_and_loudness, shapes, misses = found.split([3, BANDS, _KEY_CHANNELS], dim=-1)
-        overall, means = self._summary(examples)
+        overall, means = self.summary(examples, counts)
         mean = torch.lerp(means[:, 1:], means[:, :1], query[..., VOICED])
         gaps = pitch_and_loudness - query[:, None, :, OCTAVES.start : LOUDNESS.stop]
         matches = torch.cat([gaps, 2 * (shapes - mean[:, None]), misses / 2], dim=-1)

@@ -9,9 +9,11 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Decoder, ZooError, dsp
+from zoo.base.scratch import frame_by_frame
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
 from zoo_diffworld.analysis.reference import REFERENCE, Reference, read_reference
 from zoo_diffworld.analysis.reference_cache import cached
+from zoo_diffworld.networks import timbre
 from zoo_diffworld.networks.knn_matching import Take, convert_by_matching
 from zoo_diffworld.networks.voice_statistics import VoiceStatistics
 from zoo_diffworld.networks.wav2vec2 import SAMPLE_RATE, Wav2Vec2, Wav2Vec2Config
@@ -69,7 +71,8 @@ class KnnDecoder(Decoder):
             return made.to(own) + (own - own.detach())
 
         semitones = call.options.get("pitch_shift", "auto")
+        level_db = frame_by_frame(timbre.level_db, mel)
         return {
-            "target_f0": shift_pitch(f0_hz, semitones, reference.register_hz),
+            "target_f0": shift_pitch(f0_hz, semitones, reference.register_hz, level_db),
             "converted_mel": VoiceStatistics.by_sections(converted, mel.shape[1]),
         }

@@ -2,20 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import Call, Encoder, Option, ZooError, dsp
-from zoo.base.scratch import in_sections
+from zoo.base.scratch import frame_by_frame, in_sections
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
 from zoo_diffworld.analysis.reference import REFERENCE, read_reference
 from zoo_diffworld.chains import NEURAL_TRACKER
 from zoo_diffworld.networks import timbre
+from zoo_diffworld.networks.bandwidth import held_bands
 from zoo_diffworld.networks.content import DistilledContent, WhisperContent
 from zoo_diffworld.networks.envelope_predictor import EnvelopePredictor
+from zoo_diffworld.networks.pooling import CENTRES
 from zoo_diffworld.networks.voice_frames import (
     BANDS,
     CHANNELS,
@@ -45,10 +47,17 @@ class RetrievalConfig:
     content: Literal["whisper", "distilled"] = "distilled"
     voices: tuple[str, ...] = ()
     """The first is the default. With none, a `reference` is required."""
-    example_frames: int = 1500
-    """How many frames of 20 ms are kept of each voice."""
     width: int = 192
     blocks: int = 5
+
+
+class _Voice(NamedTuple):
+    """A target: examples (1, count, channels), and for a stored one their counts and embedding."""
+
+    examples: Tensor
+    register_hz: float
+    counts: Tensor | None = None
+    embedding: Tensor | None = None
 
 
 def _formant_ratio(own: Tensor, target: Tensor, weights: Tensor) -> Tensor:
@@ -71,14 +80,15 @@ class RetrievalConverter(Encoder):
     Config = RetrievalConfig
     provides = (TARGET_F0, FORMANT_RATIO, *PREDICTIONS)
     max_real_time_factor = 0.5
-    examples: Tensor
+    centres: Tensor
+    counts: Tensor
     registers_hz: Tensor
 
     def __init__(self, config: RetrievalConfig | None = None) -> None:
         super().__init__(config)
         config, voices = self.config, self.config.voices
-        if len(set(voices)) < len(voices) or config.example_frames < 1:
-            raise ValueError("it needs example_frames of 1 or more, and no voice twice")
+        if len(set(voices)) < len(voices):
+            raise ValueError("it needs no voice twice")
         self.content = WhisperContent() if config.content == "whisper" else DistilledContent()
         self.predictor = EnvelopePredictor(config.width, config.blocks)
         self.requires = (F0, WORLD_MEL, self.content.reads)
@@ -87,22 +97,23 @@ class RetrievalConverter(Encoder):
             voice = Option("voice", str, voices[0], f"one of {', '.join(voices)}", words=voices)
             self.options = (voice, REFERENCE, AUTO_PITCH_SHIFT)
             self.embeddings = nn.Parameter(torch.zeros(len(voices), config.width))
-            shape = (len(voices), config.example_frames, CHANNELS)
-            self.register_buffer("examples", torch.zeros(shape))
+            self.register_buffer("centres", torch.zeros(len(voices), CENTRES, CHANNELS))
+            self.register_buffer("counts", torch.ones(len(voices), CENTRES))
             self.register_buffer("registers_hz", torch.full((len(voices),), 220.0))
 
-    def _target(self, call: Call, like: Tensor) -> tuple[Tensor, Tensor | None, float]:
-        """The target voice's examples (1, count, channels), its embedding, and its register."""
+    def _target(self, call: Call, like: Tensor) -> _Voice:
+        """The `reference` if there is one, and otherwise the `voice`."""
         if source := call.options.get("reference"):
             reference = read_reference(source, NEURAL_TRACKER)
             with torch.no_grad():
                 content = self.content.of_reference(reference.samples)
             parts = (content, reference.f0_hz, reference.world_mel)
-            return voice_frames(*(part.to(like) for part in parts)), None, reference.register_hz
+            return _Voice(voice_frames(*(part.to(like) for part in parts)), reference.register_hz)
         if not (voices := self.config.voices):
             raise ZooError(f"it needs a reference: {REFERENCE.help}.")
         index = voices.index(call.options.get("voice", voices[0]))
-        return self.examples[index, None], self.embeddings[index], self.registers_hz[index].item()
+        register_hz, counts = self.registers_hz[index].item(), self.counts[index, None]
+        return _Voice(self.centres[index, None], register_hz, counts, self.embeddings[index])
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """The two predictions (batch, frames, bands) and the `loudness`, at 50 frames a second.
@@ -110,9 +121,10 @@ class RetrievalConverter(Encoder):
         It also gives `target_f0` and the `formant_ratio` between the voices, (batch, frames).
         """
         f0_hz, mel, heard = (features[name] for name in self.inputs)
-        examples, embedding, register_hz = self._target(call, mel)
-        examples = examples.expand(len(mel), -1, -1)
-        target_hz = shift_pitch(f0_hz, call.options.get("pitch_shift", "auto"), register_hz)
+        examples, register_hz, counts, embedding = self._target(call, mel)
+        held = held_bands(self.predictor.summary(examples, counts)[1])
+        examples, shift = examples.expand(len(mel), -1, -1), call.options.get("pitch_shift", "auto")
+        target_hz = shift_pitch(f0_hz, shift, register_hz, frame_by_frame(timbre.level_db, mel))
         hop = int(self.content.reads.frame_rate / FRAME_RATE)
 
         def predicted(frames: slice) -> Tensor:
@@ -124,8 +136,9 @@ class RetrievalConverter(Encoder):
             hidden = (places[:, None] - places).abs()[None] <= _HIDDEN_FRAMES
             own = self.predictor(rows[..., QUERY], rows, call, hidden=hidden)
             query = [rows[..., CONTENT], query_pitch(target_hz[:, fine]), rows[..., LOUDNESS]]
-            target = self.predictor(torch.cat(query, dim=-1), examples, call, embedding)
-            return torch.cat([own, target, rows[..., LOUDNESS]], dim=-1)
+            target = self.predictor(torch.cat(query, -1), examples, call, embedding, counts=counts)
+            # A band that the target's recordings lack stays the source's.
+            return torch.cat([own, own.lerp(target, held), rows[..., LOUDNESS]], dim=-1)
 
         count = (f0_hz.shape[1] + 1) // 2
         found = in_sections(predicted, count, _SECTION_FRAMES, _FADE_FRAMES)

@@ -10,7 +10,7 @@ from torch import Tensor
 from zoo import Call, Decoder, Encoder
 from zoo.authoring import FORMANT_SHIFT, PITCH_SHIFT
 from zoo.dsp import sample_bins
-from zoo.parts.analyzers import AUTO_PITCH_SHIFT, f0_spec, shift_pitch
+from zoo.parts.analyzers import AUTO_PITCH_SHIFT, LoudnessConfig, f0_spec, shift_pitch
 from zoo_diffworld.specs import FRAME_RATE, POWER_FLOOR, WorldComponent, WorldConfig
 from zoo_diffworld.synthesis.power import LEVELLING_SECONDS, frame_power, with_power
 
@@ -72,6 +72,8 @@ class RegisterConfig:
 
     frame_rate: int = FRAME_RATE
     register_hz: float = 440.0
+    loudness: bool = False
+    """Whether the chain measures `loudness`, which tells the take from its background."""
 
 
 class Register(Encoder):
@@ -84,8 +86,12 @@ class Register(Encoder):
     def __init__(self, config: RegisterConfig | None = None) -> None:
         super().__init__(config)
         self.requires = self.provides = (f0_spec(self.config.frame_rate),)
+        if self.config.loudness:
+            self.requires += (LoudnessConfig(frame_rate=self.config.frame_rate).spec(),)
+            self.not_differentiable = {"loudness": "it only weighs the register"}
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """The shifted `f0` (batch, frames), in Hz."""
         semitones = call.options.get("pitch_shift", "auto")
-        return {"f0": shift_pitch(features["f0"], semitones, self.config.register_hz)}
+        level_db = features["loudness"] if self.config.loudness else None
+        return {"f0": shift_pitch(features["f0"], semitones, self.config.register_hz, level_db)}

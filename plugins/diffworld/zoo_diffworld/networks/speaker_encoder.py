@@ -9,11 +9,12 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Encoder, FeatureSpec, Option
+from zoo.base.scratch import frame_by_frame
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
 from zoo.parts.layers import ConvNeXt, pitch_inputs
 from zoo_diffworld.analysis.reference import REFERENCE, read_reference
-from zoo_diffworld.networks.timbre import level, scaled_shape
-from zoo_diffworld.specs import CONVERSION_FRAME_RATE, F0, MEL_BANDS, TARGET_F0
+from zoo_diffworld.networks.timbre import level, level_db, scaled_shape
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, F0, MEL_BANDS, TARGET_F0, WORLD_MEL
 
 SPEAKER_CHANNELS = 48
 SPEAKER = FeatureSpec("speaker", "embedding", Fraction(CONVERSION_FRAME_RATE), SPEAKER_CHANNELS)
@@ -40,10 +41,11 @@ class SpeakerEncoder(Encoder):
     """
 
     Config = SpeakerConfig
-    requires = (F0,)
+    requires = (F0, WORLD_MEL)
     provides = (TARGET_F0, SPEAKER)
     not_differentiable = MappingProxyType(
         dict.fromkeys(("trunk", "project"), "it runs only when there is a reference")
+        | {"world_mel": "it only weighs the register"}
     )
     max_real_time_factor = 0.02
     registers_hz: Tensor
@@ -79,7 +81,8 @@ class SpeakerEncoder(Encoder):
             target_hz, speaker = self.registers_hz[index].item(), self.embeddings[index]
             speaker = speaker + self.config.exaggeration * (speaker - self.embeddings.mean(dim=0))
         semitones = call.options.get("pitch_shift", "auto") if self.config.pitch else 0
+        levels_db = frame_by_frame(level_db, features["world_mel"])
         return {
-            "target_f0": shift_pitch(f0_hz, semitones, target_hz),
+            "target_f0": shift_pitch(f0_hz, semitones, target_hz, levels_db),
             "speaker": speaker.expand(*f0_hz.shape, -1),
         }

@@ -28,6 +28,8 @@ _STFT_RATE = 100
 _WINDOW_HOPS = 3
 _SURROUNDINGS_FRAMES = 50
 _NOISE_START = -3.0
+# The envelope is level from the pitch down, so under a high note, noise of its shape would rumble.
+_RUMBLE_HZ, _RUMBLE_SHARE_OF_PITCH = 70, 0.25
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class SpectralPostnet(Decoder):
     max_real_time_factor = 0.15
     to_bands: Tensor
     to_bins: Tensor
+    bins_hz: Tensor
 
     def __init__(self, config: SpectralPostnetConfig | None = None) -> None:
         super().__init__(config)
@@ -64,6 +67,7 @@ class SpectralPostnet(Decoder):
         to_bins = dsp.interpolation_matrix(TRAINED_MEL.centres_hz, bins_hz)
         self.register_buffer("to_bands", to_bands, persistent=False)
         self.register_buffer("to_bins", to_bins, persistent=False)
+        self.register_buffer("bins_hz", bins_hz, persistent=False)
         inputs = 3 * MEL_BANDS + APERIODICITY_BANDS + 7
         self.trunk = ConvNeXt(inputs, self.config.width, self.config.blocks)
         self.project = nn.Linear(self.config.width, 3 * MEL_BANDS)
@@ -108,7 +112,11 @@ class SpectralPostnet(Decoder):
         standing = (magnitude * (-log_envelope @ self.to_bins).exp() + 0.02).log()
         gain = (log_gain @ self.to_bins + (contrast @ self.to_bins) * standing).exp() - 1
         noise = self.stft(call.noise(draft.shape[1], TRAINED_RATE, draft, stream=1))
-        noise_gain, zeros = (log_noise @ self.to_bins).exp(), torch.zeros_like(gain)
+        noise_gain, zeros = (
+            (log_noise @ self.to_bins).exp(),
+            torch.zeros_like(gain),
+        )
         residual = spectrum * torch.complex(gain, zeros) + noise * torch.complex(noise_gain, zeros)
-        added = self.stft.inverse(residual)[:, : draft.shape[1]]
+        lowest_hz = (_RUMBLE_SHARE_OF_PITCH * at("f0")[..., None]).clamp(max=_RUMBLE_HZ)
+        added = self.stft.inverse(residual * (self.bins_hz >= lowest_hz))[:, : draft.shape[1]]
         return {"draft": draft + call.options.get("postnet_gain", 1.0) * added}

@@ -10,9 +10,9 @@ from torch import Tensor, nn
 
 from zoo import Call, Model, ZooError, component
 from zoo.authoring import Component
-from zoo.parts.analyzers import register_hz
 from zoo.training import Batch, Outcome, Recording, Stage, by_voice, choose_voices, muon_and_adam
 from zoo_diffworld import chains
+from zoo_diffworld.analysis.reference import recordings_register_hz
 from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks import timbre
 from zoo_diffworld.networks.conversion_decoder import ConversionDecoder
@@ -169,9 +169,9 @@ class ConversionRecipe(WorldRecipe):
         )
         for index, name in enumerate(voices):
             mel, f0_hz = (torch.cat([r[key] for r in groups[name]]) for key in ("world_mel", "f0"))
-            if register_hz(f0_hz).isnan():
+            new.registers_hz[index] = recordings_register_hz(groups[name])
+            if new.registers_hz[index].isnan():
                 raise ZooError(f"the recordings of {name!r} hold no voiced sound.")
-            new.registers_hz[index] = register_hz(f0_hz)
             restorer.means[index], restorer.covariances[index] = _statistics(groups[name])
             if name in old.config.voices:
                 new.embeddings[index] = old.embeddings[old.config.voices.index(name)]

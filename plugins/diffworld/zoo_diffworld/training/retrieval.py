@@ -11,12 +11,13 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Call, ZooError, dsp
-from zoo.parts.analyzers import register_hz
 from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
 from zoo_diffworld.analysis.neural_tracker import loud_rms
+from zoo_diffworld.analysis.reference import recordings_register_hz
 from zoo_diffworld.networks.content import WhisperContent
+from zoo_diffworld.networks.pooling import pooled
 from zoo_diffworld.networks.retrieval_converter import RetrievalConverter
-from zoo_diffworld.networks.voice_frames import LOUDNESS, voice_frames
+from zoo_diffworld.networks.voice_frames import voice_frames
 from zoo_diffworld.specs import TRAINED_RATE
 from zoo_diffworld.training.acoustics import SAMPLE_RATE, Acoustics
 from zoo_diffworld.training.envelope_losses import envelope_adversary, envelope_outcome
@@ -24,7 +25,6 @@ from zoo_diffworld.training.retrieval_batches import RetrievalSampler
 
 # Whisper is slow, so it hears only one recording in so many a second time, in a room and noise.
 _WHISPER_DEGRADED_ONE_IN = 5
-_PAUSE_LOUDNESS = -1.8
 
 
 @torch.no_grad()
@@ -48,18 +48,15 @@ def _rows(
 
 @torch.no_grad()
 def with_voices(old: RetrievalConverter, groups: dict[str, list[Recording]]) -> RetrievalConverter:
-    """The same networks, with the examples and the register of each group as a `voice`."""
+    """The same networks, with the centres and the register of each group as a `voice`."""
     new = RetrievalConverter(replace(old.config, voices=tuple(groups)))
     new.content, new.predictor = old.content, old.predictor
     for index, (name, group) in enumerate(groups.items()):
-        new.registers_hz[index] = register_hz(torch.cat([item["f0"] for item in group]))
+        new.registers_hz[index] = recordings_register_hz(group)
         if new.registers_hz[index].isnan():
             raise ZooError(f"the recordings of {name!r} hold no voiced sound.")
         rows = torch.cat([_rows(new, None, item, 0) for item in group])
-        # Evenly over all that was heard. A pause needs few examples.
-        weights = torch.where(rows[:, LOUDNESS.start] > _PAUSE_LOUDNESS, 1.0, 0.2).cumsum(dim=0)
-        places = torch.linspace(0, weights[-1].item(), new.config.example_frames + 1)[:-1]
-        new.examples[index] = rows[torch.searchsorted(weights, places)]
+        new.centres[index], new.counts[index] = pooled(rows, new.predictor.retrieval.metric)
         if name in old.config.voices:
             new.embeddings[index] = old.embeddings[old.config.voices.index(name)]
     return new

@@ -6,12 +6,10 @@ from functools import partial
 from typing import ClassVar, cast
 
 import numpy as np
-import torch
 from torch.nn import functional as F
 
 from zoo import Call, Model, ZooError, component
 from zoo.authoring import Component
-from zoo.parts.analyzers import register_hz
 from zoo.training import (
     Batch,
     Outcome,
@@ -23,8 +21,9 @@ from zoo.training import (
     stack_segments,
 )
 from zoo_diffworld import chains
+from zoo_diffworld.analysis.reference import recordings_register_hz
 from zoo_diffworld.networks.shift import Register
-from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, HIGHEST_WHISTLE_HZ, TRAINED_RATE
 from zoo_diffworld.training.audio_losses import new_adversary, spectrogram_loss
 from zoo_diffworld.training.recordings import WorldRecipe, run_from, segment
 
@@ -85,9 +84,15 @@ class TimbreTransferRecipe(WorldRecipe):
         rates = {"sample_rate": TRAINED_RATE, "frame_rate": CONVERSION_FRAME_RATE}
         return Model(
             {
-                "pitch": component(chains.NEURAL_TRACKER, frame_rate=CONVERSION_FRAME_RATE),
+                "pitch": component(
+                    chains.NEURAL_TRACKER,
+                    frame_rate=CONVERSION_FRAME_RATE,
+                    max_hz=HIGHEST_WHISTLE_HZ,
+                ),
                 "loudness": component("loudness", **rates),
-                "register": component("diffworld.register", frame_rate=CONVERSION_FRAME_RATE),
+                "register": component(
+                    "diffworld.register", frame_rate=CONVERSION_FRAME_RATE, loudness=True
+                ),
                 "decoder": component("diffworld.timbre_decoder"),
                 "decompress": component("diffworld.decompress", **rates),
                 **chains.synthesis(**rates, is_draft=True),
@@ -97,7 +102,7 @@ class TimbreTransferRecipe(WorldRecipe):
 
     def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:
         """Set the model's register to the recordings' median pitch."""
-        found_hz = register_hz(torch.cat([recording["f0"] for recording in recordings]))
+        found_hz = recordings_register_hz(recordings)
         if found_hz.isnan():
             raise ZooError("the recordings hold no pitched sound.")
         parts = cast(dict[str, Component], dict(model.components))
