@@ -55,7 +55,8 @@ void VoiceLibrary::select(int slot, Options& options) {
   options.voice = std::clamp(slot, 0, length(options.model->voices) - 1);
 }
 
-void VoiceLibrary::install(const std::optional<ModelFiles>& files) {
+void VoiceLibrary::install(std::optional<ModelFiles> files) {
+  if (files) files = up_to_date(std::move(*files));
   const auto model = files ? load_model(files->config, files->weights) : nullptr;
   std::string state = to_saved_state(files);
   Status status = {voice_names(built_in_), {}, files ? "Opened " + files->folder_name + "." : ""};

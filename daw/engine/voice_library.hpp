@@ -34,7 +34,7 @@ class VoiceLibrary {
   void select(int slot, Options& options);
 
  private:
-  void install(const std::optional<ModelFiles>& files);
+  void install(std::optional<ModelFiles> files);
   void report_failure(const std::string& message);
 
   const Model& built_in_;

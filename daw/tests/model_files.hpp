@@ -44,18 +44,21 @@ struct Weights {
   std::string header, data;
 };
 
-// The shipped model with few examples of each voice, which loads several times as fast.
-inline ModelFiles small_model() {
+inline ModelFiles shipped_files() {
+  return {"shipped", std::string(shipped_config()), std::string(shipped_weights())};
+}
+
+// The shipped networks with other voices, stored as example rows as the first release did.
+inline ModelFiles earlier_model() {
   Weights weights(shipped_weights());
-  const size_t begin = weights.offset_of("converter.examples"),
-               entry = weights.entry_of("converter.examples");
+  const size_t begin = weights.offset_of("converter.offsets"),
+               entry = weights.entry_of("converter.tables");
   const std::string offsets =
       std::to_string(begin) + "," + std::to_string(begin + 4 * 20 * 135 * 2);
   weights.header.replace(entry, weights.header.find('}', entry) - entry,
                          R"({"dtype":"F16","shape":[4,20,135],"data_offsets":[)" + offsets + "]");
-  const std::string config(shipped_config());
-  return {"small", replaced(config, R"("example_steps": 2000)", R"("example_steps": 20)"),
-          weights.file()};
+  weights.header = replaced(weights.header, "converter.tables", "converter.examples");
+  return {"earlier", std::string(shipped_config()), weights.file()};
 }
 
 class ScratchFolder {

@@ -9,7 +9,7 @@ namespace {
 // Empty if the model loads. Any other exception than a `ModelError` fails the test.
 std::string refusal_of(const std::string& config, const std::string& weights) {
   try {
-    load_model(config, weights);
+    load_model(config, up_to_date({"", config, weights}).weights);
     return "";
   } catch (const ModelError& error) {
     return error.what();
@@ -56,7 +56,7 @@ TEST_CASE("half floats are read as IEEE 754 defines them") {
 }
 
 TEST_CASE("a damaged or unknown model is refused with its cause") {
-  const ModelFiles good = small_model();
+  const ModelFiles good = shipped_files();
   const auto check = [](const std::string& refusal, const char* cause) {
     CHECK_MESSAGE(refusal.find(cause) != std::string::npos, refusal);
   };
@@ -72,7 +72,7 @@ TEST_CASE("a damaged or unknown model is refused with its cause") {
   check(with_config(R"("bands": 64)", R"("bands": 80)"), "'bands'");
   check(with_config(R"("sample_rate": 0)", R"("sample_rate": 16000)"), "sample_rate");
   check(with_config(R"("voices": [)", R"("voices": [], "unused": [)"), "no voice");
-  check(with_config(R"("example_steps": 20)", R"("example_steps": 21)"), "another shape");
+  check(with_config(R"("voices": [)", R"("voices": ["fifth", )"), "another shape");
   check(refusal_of(good.config, "version 1"), "not a safetensors file");
   check(refusal_of(good.config, good.weights.substr(0, good.weights.size() / 2)), "cut short");
   check(refusal_of(good.config, replaced(good.weights, "converter.offsets", "converter.offsetz")),
@@ -86,7 +86,7 @@ TEST_CASE("a damaged or unknown model is refused with its cause") {
 TEST_CASE("a fuzzed model is refused, or plays finite sound") {
   const char* asked = std::getenv("RTSVC_FUZZ_CASES");
   const int cases = asked == nullptr ? 120 : std::stoi(asked);
-  const ModelFiles good = small_model();
+  const ModelFiles good = shipped_files(), earlier = earlier_model();
   const Samples input = vowel(220, 0.1, 16'000);
   Stream stream(16'000);
   std::minstd_rand random(1);
@@ -95,7 +95,7 @@ TEST_CASE("a fuzzed model is refused, or plays finite sound") {
     CAPTURE(index);
     // The history, which is most of the config, is never read.
     std::string config = good.config.substr(0, good.config.find(R"("history")")) + R"("x": 0})";
-    Weights weights(good.weights);
+    Weights weights(index % 3 == 0 ? earlier.weights : good.weights);
     if (index % 10 == 0) {
       // Any finite half floats, so that the networks get to run on them.
       const size_t count = 1U << random() % 19, first = random() % (weights.data.size() - count);
@@ -105,7 +105,7 @@ TEST_CASE("a fuzzed model is refused, or plays finite sound") {
       mutate(index % 2 == 0 ? config : weights.header, random);
     }
     try {
-      const auto model = load_model(config, weights.file());
+      const auto model = load_model(config, up_to_date({"", config, weights.file()}).weights);
       Samples output = input;
       stream.process({model.get(), index % 4}, input.data(), output.data(),
                      static_cast<int>(input.size()));
@@ -120,7 +120,7 @@ TEST_CASE("a fuzzed model is refused, or plays finite sound") {
 }
 
 TEST_CASE("networks whose weights are all as large as can be still give finite sound") {
-  const ModelFiles good = small_model();
+  const ModelFiles good = shipped_files();
   Weights weights(good.weights);
   std::minstd_rand random(1);
   for (size_t n = 1; n < weights.data.size(); n += 2)

@@ -19,7 +19,7 @@ TEST_CASE("an opened voice outlasts its folder, a damaged folder and a damaged s
   const Samples built_in = sing(effect, 0);
   CHECK(sing(effect, 5) == built_in);
   {
-    const ScratchFolder folder(small_model());
+    const ScratchFolder folder(earlier_model());
     REQUIRE(effect.voices().open((folder.path / "config.json").u8string()));
   }
   const Samples opened = sing(effect, 4);
@@ -27,7 +27,7 @@ TEST_CASE("an opened voice outlasts its folder, a damaged folder and a damaged s
   CHECK(sing(effect, 0) == built_in);
 
   const std::string state = effect.voices().saved_state();
-  const ScratchFolder damaged({"", small_model().config, "nothing"});
+  const ScratchFolder damaged({"", earlier_model().config, "nothing"});
   CHECK_FALSE(effect.voices().open(damaged.path.u8string()));
   CHECK(effect.voices().status().message.find("model.safetensors") != std::string::npos);
   CHECK_FALSE(effect.voices().open((damaged.path / "gone").u8string()));
@@ -43,6 +43,14 @@ TEST_CASE("an opened voice outlasts its folder, a damaged folder and a damaged s
   CHECK(sing(restored, 4) == built_in);
 }
 
+TEST_CASE("an earlier project's voice is saved again without its examples") {
+  VoiceLibrary voices;
+  REQUIRE(voices.restore(to_saved_state(earlier_model())));
+  const std::string weights = from_saved_state(voices.saved_state()).value_or(ModelFiles{}).weights;
+  CHECK(weights.find("converter.examples") == std::string::npos);
+  CHECK(weights.find("converter.tables") != std::string::npos);
+}
+
 TEST_CASE("the state of a newer plug-in is refused, and saved again unchanged") {
   VoiceLibrary voices;
   const std::string newer = R"({"format_version": 2, "model": "of another kind"})";
@@ -52,7 +60,7 @@ TEST_CASE("the state of a newer plug-in is refused, and saved again unchanged") 
 }
 
 TEST_CASE("a model may be replaced while the audio thread plays it") {
-  const ScratchFolder folder(small_model());
+  const ScratchFolder folder(earlier_model());
   Effect effect(1, 16'000);
   effect.set_parameter(kVoice, 4);
   std::atomic<bool> is_done = false;

@@ -54,7 +54,7 @@ def test_saved_voice_needs_no_recording_and_streams_what_the_reference_does(cli,
 def test_unusable_voice_is_refused_and_nothing_is_written(cli, paper_folder, tmp_path):
     soundfile.write(tmp_path / "hiss.wav", noise(96_000), 24_000)
     soundfile.write(tmp_path / "short.wav", vowel(200), 24_000)
-    for name, cause in (("hiss", "voiced sound"), ("short", "too short"), ("none", "not exist")):
+    for name, cause in (("hiss", "no voice"), ("short", "too short"), ("none", "not exist")):
         assert cause in cli("rtsvc-voice", tmp_path / f"{name}.wav", tmp_path / "out").error
     words = recording(tmp_path / "good.wav", 200), tmp_path / "out", "--from", paper_folder
     assert "cannot take a voice" in cli("rtsvc-voice", *words).error

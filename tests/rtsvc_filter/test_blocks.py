@@ -12,7 +12,7 @@ from signals import error_db, level_db, noise, share_in_tune, sine, vowel
 import zoo
 from zoo_rtsvc_filter.analysis.one_pole import one_pole
 from zoo_rtsvc_filter.fast.layers import dense, pack
-from zoo_rtsvc_filter.networks.transposition import AUTO, new_state, transposed
+from zoo_rtsvc_filter.networks.transposition import AUTO, MATCH, new_state, transposed
 from zoo_rtsvc_filter.synthesis import psola
 from zoo_rtsvc_filter.synthesis.grain_reading import STEPS, TAPS
 
@@ -147,9 +147,12 @@ def test_absurd_feature_gives_finite_audio_or_a_clear_error(model, name, value):
 @given(st.lists(st.floats(width=32), min_size=24, max_size=24))
 def test_no_control_makes_the_shifter_read_beyond_its_reach(values):
     controls = tuple(np.array(values, np.float32).reshape(4, 6))
-    leads, weights = psola._plan(controls, 8000, psola.new_grains())
+    leads, weights, spans = psola._plan(controls, 8000, psola.new_grains())
     assert np.abs(leads / STEPS).max() + TAPS // 2 <= psola.reach_samples(8000)
     assert np.isfinite(weights).all()
+    times = np.flatnonzero(spans[:, 1] > 0)
+    middles, halves = times % 80 + spans[times, 0], spans[times, 1]
+    assert (np.abs(middles - 40) + halves < 40 + psola.reach_samples(8000)).all()
 
 
 def test_diffworlds_analyzers_can_stand_in_offline(model):
@@ -171,9 +174,30 @@ PAUSE = [(0, -60)] * 5
 
 def test_auto_octave_outweighs_hum_and_then_holds_through_a_leap():
     song = [(440, -20)] * 100 + [(880, -20)] * 3000 + PAUSE + [(880, -20)]
-    octaves = auto_octaves([(60, -60)] * 300 + song, 220.0)
-    assert set(octaves[308:-1]) == {-1}
-    assert octaves[-1] == -2
+    assert set(auto_octaves([(60, -60)] * 300 + song, 220.0)[308:]) == {-1}
+
+
+NOTES = st.tuples(st.floats(60, 1400), st.floats(-45, -26), st.integers(5, 300), st.integers(0, 90))
+
+
+@given(st.lists(NOTES, min_size=3, max_size=30), st.floats(0, 25))
+def test_auto_octave_is_final_after_three_seconds_of_voice(notes, gain_db):
+    frames = [(200, gain_db - 26)] * 300
+    for f0_hz, note_db, length, pause in notes:
+        frames += [(0, -80)] * pause + [(f0_hz, note_db + gain_db)] * length
+    assert len(set(auto_octaves(frames, 220.0)[299:])) == 1
+
+
+def test_auto_octave_holds_through_a_crescendo_from_a_faint_start():
+    swell = [(800, level_db) for level_db in np.linspace(-50, -10, 250)]
+    assert set(auto_octaves([(220, -50)] * 300 + PAUSE + swell + PAUSE + swell, 220.0)) == {0}
+
+
+def test_match_leaves_a_machine_behind_once_the_voice_enters():
+    speech = [(130, level_db) for level_db in (-40, -32, -26, -21, *[-18] * 26)] + [(0, -45)] * 8
+    f0_hz, levels_db = np.array([(950, -45)] * 400 + speech * 8, np.float32).T.copy()
+    target_hz = transposed(new_state(), MATCH, 190.0, f0_hz, levels_db)[440:]
+    assert np.abs(12 * np.log2(target_hz[target_hz > 0] / 190)).max() < 1.5
 
 
 def test_auto_octave_mends_its_first_guess_in_speech_and_keeps_it_in_a_song():

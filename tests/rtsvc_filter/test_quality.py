@@ -1,4 +1,4 @@
-"""What the model must reach on singers that it has never heard. A stream gives the same."""
+"""What the model must reach on singers that it has never heard."""
 
 import pytest
 
@@ -6,10 +6,8 @@ import zoo
 from zoo.evaluation.report import evaluate
 from zoo.io.audio_files import find_audio_files
 
-OCTAVE_DOWN = pytest.param(-12, marks=pytest.mark.xfail(reason="it keeps 95.8%", strict=False))
 
-
-@pytest.mark.parametrize("semitones", [OCTAVE_DOWN, 12])
+@pytest.mark.parametrize("semitones", [-12, 12])
 def test_singers_keep_their_pitch_at_the_ends_of_the_range(corpus, semitones):
     model, paths, kept = zoo.load("rtsvc-filter"), find_audio_files(corpus / "singing/test"), []
     for voice in model.options["voice"].words:

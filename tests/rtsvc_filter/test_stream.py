@@ -6,6 +6,7 @@ import tracemalloc
 import numba
 import numpy as np
 import pytest
+import soxr
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
@@ -31,14 +32,16 @@ def streamed(stream, samples, cuts):
 
 @given(st.sampled_from(RATES), st.lists(st.floats(0, 1), max_size=30), st.integers(0, 500))
 def test_any_blocks_give_the_samples_of_the_torch_path(model, rate, shares, shorter):
-    samples = phrase(rate)[: -1 - shorter]
+    # With no ultrasound in its hiss, which the rounding of a grain's speed puts out of phase.
+    samples = soxr.resample(phrase(22_050), 22_050, rate)[: -1 - shorter]
     # A noise floor, or the emptiest bands would hold only rounding, which differs between paths.
     samples = samples + 0.01 * noise(len(samples), 1)
     cuts = [round(share * len(samples)) for share in shares]
-    made = streamed(model.stream(rate, voice="adios"), samples, cuts)
+    options = {"voice": "adios", "pitch_shift": 12}
+    made = streamed(model.stream(rate, **options), samples, cuts)
     # With no gradient to keep, an offline call runs the stream's own loops.
     compiled, plain = (
-        model(zoo.Audio(torch.tensor(samples, requires_grad=is_plain), rate), voice="adios").samples
+        model(zoo.Audio(torch.tensor(samples, requires_grad=is_plain), rate), **options).samples
         for is_plain in (False, True)
     )
     assert plain.grad_fn is not None

@@ -2,6 +2,7 @@
 
 #include <limits>
 
+#include "analysis/octave_errors.hpp"
 #include "analysis/pitch_network.hpp"
 
 namespace rtsvc::pitch {
@@ -46,13 +47,23 @@ class CausalTracker {
     const int best = follow(log_chances);
     constexpr float kVoicingChangeNats = 0.5F;
     memory_.was_voiced = voicing > (memory_.was_voiced ? -kVoicingChangeNats : kVoicingChangeNats);
-    return memory_.was_voiced ? refined_hz(log_chances, best) : 0;
+    return mended(memory_.was_voiced ? refined_hz(log_chances, best) : 0);
   }
 
  private:
   // Up to 1,645 Hz.
   static constexpr int kAllowedBins = 128;
   static constexpr int kKeptFrames = 7;
+
+  // The network's pitch, but for a rasp or a whistle. One above C7 passes as it is.
+  float mended(double f0_hz) {
+    constexpr double kHighestShiftedHz = 2200;
+    const double note_hz = memory_.note.above_rasp(f0_hz, evidence_.power());
+    const double whistled_hz = memory_.whistled_hz =
+        whistle_hz(evidence_.power(), memory_.whistled_hz);
+    if (whistled_hz > kHighestShiftedHz) return 0;
+    return static_cast<float>(whistled_hz > 0 ? whistled_hz : note_hz);
+  }
 
   std::array<const Hidden*, 3> frames_of(int block, int dilation) const {
     const auto before = [&](int frames) {
@@ -121,7 +132,8 @@ class CausalTracker {
   struct Memory {
     Vector<kFrameWidth> recurrent{};
     std::array<double, kAllowedBins> scores{};
-    double peak = 0, octaves = 0;
+    HeldNote note;
+    double peak = 0, octaves = 0, whistled_hz = 0;
     int slot = 0;
     bool has_begun = false, was_voiced = false;
   };

@@ -6,7 +6,7 @@
 
 namespace rtsvc::pitch {
 
-constexpr int kRate = 16'000, kHop = kRate / kFrameRate;
+constexpr int kRate = 16'000, kHop = kRate / kFrameRate, kFftSize = 2048;
 // The candidates are quarter tones.
 constexpr int kBins = 132, kBands = 24, kChannels = 36;
 constexpr double kLowestHz = 42, kBinsPerOctave = 24;
@@ -52,12 +52,15 @@ class Evidence {
     log10_each(log_bands.data(), kBands);
   }
 
+  // Of the short window.
+  const std::vector<float>& power() const { return spectrum_.real; }
+
   Vector<kBins * kChannels> candidates{};
   // The log10 power in mel bands, which tells a hiss from a vowel.
   Vector<kBands> log_bands{};
 
  private:
-  static constexpr int kFftSize = 2048, kLowBins = kFftSize / 4 + 1, kHarmonics = 10, kLags = 4;
+  static constexpr int kLowBins = kFftSize / 4 + 1, kHarmonics = 10, kLags = 4;
   // Both windows end `kAhead` samples after the frame's centre.
   static constexpr int kLongWindow = 1024, kShortWindow = 480, kAhead = 224;
 

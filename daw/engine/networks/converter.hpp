@@ -44,10 +44,14 @@ class Converter {
     const Query query = {content, target, row.loudness};
     const Found own = own_table_.next(shares_of(network.units, row), row);
     const Found found = voice.table.look_up(shares_of(network.units, query));
-    const Predictions predicted = {
-        network.decoder.predict(row, last_content_, own, {}),
-        network.decoder.predict(query, last_content_, found, voice.embedding)};
+    Predictions predicted = {network.decoder.predict(row, last_content_, own, {}),
+                             network.decoder.predict(query, last_content_, found, voice.embedding)};
     last_content_ = content;
+    // A band that the voice's recordings lack stays the source's.
+    for (int n = 0; n < kFilterBands; ++n) {
+      predicted.target[n] =
+          predicted.own[n] + voice.held_bands[n] * (predicted.target[n] - predicted.own[n]);
+    }
 
     const float between = difference_.formant_ratio(predicted, row);
     const float shift = std::exp2(options.formant_shift / 12);

@@ -38,16 +38,20 @@ class Difference {
 
   void reset() {
     forget_formants();
+    recent_ = {};
     phrase_ = {};
     near_vowel_ = balance_ = 0;
   }
 
-  void forget_formants() { formant_fit_ = {}; }
+  void forget_formants() {
+    formant_fit_ = {};
+    opening_steps_ = 0;
+  }
 
   // The stretch that has so far best laid the source's formants on the target's.
   float formant_ratio(const Predictions& predicted, const Row& row) {
     constexpr double kForgetting = 1.0 / 500, kHalfSureSteps = 6, kSharpness = 100;
-    const double weight = row.pitch.voiced * std::clamp(row.loudness + 1.2, 0.0, 1.0);
+    const double weight = fit_weight(row);
     const Fit means = formant_fit_.next(weight > 0 ? gaps_of(predicted) : Fit{}, weight,
                                         kForgetting * weight, 1e-6);
     const double sureness = formant_fit_.weight() / (formant_fit_.weight() + kHalfSureSteps);
@@ -115,6 +119,8 @@ class Difference {
         gains[n] = std::min(gains[n], at_note);
       }
     }
+    // The first band's gain holds for all under it, which is only thumps and rumble.
+    gains.front() = std::min(gains.front(), 0.F);
     // The last band's gain holds for all above it, so it must not be a chance one.
     gains.back() = kernels().sum(&gains[kFilterBands - kEdgeBands], kEdgeBands) / kEdgeBands;
     // Few examples predict less steadily.
@@ -142,6 +148,22 @@ class Difference {
   static Bands plus(Bands bands, float gain, const Bands& other) {
     for (int n = 0; n < kFilterBands; ++n) bands[n] += gain * other[n];
     return bands;
+  }
+
+  // One held vowel says little of the formants, and the fit would wander for as long as it lasts.
+  // So after its first steps, it learns only while the content differs from the recent one.
+  double fit_weight(const Row& row) {
+    constexpr double kOpeningSteps = 45, kForgetting = 1.0 / 25, kHeldChange = 0.15,
+                     kNewChange = 0.25;
+    const double voiced = row.pitch.voiced,
+                 weight = voiced * std::clamp(row.loudness + 1.2, 0.0, 1.0);
+    Content gaps = recent_.next(row.content, voiced, kForgetting * voiced, 1e-6);
+    for (int n = 0; n < kContentChannels; ++n) gaps[n] -= row.content[n];
+    const double change =
+        kernels().dot(gaps.data(), gaps.data(), kContentChannels) / kContentChannels;
+    opening_steps_ += weight;
+    const double newness = (change - kHeldChange) / (kNewChange - kHeldChange);
+    return weight * std::clamp(std::max(1 - opening_steps_ / kOpeningSteps, newness), 0.0, 1.0);
   }
 
   Fit gaps_of(const Predictions& predicted) const {
@@ -184,8 +206,9 @@ class Difference {
   std::array<Vector<kFitBands>, kRatios> fit_positions_{};
   Vector<kFilterBands * kPaddedBands> broadening_{};
   RunningMean<kRatios*(kFitBands + 1)> formant_fit_;
+  RunningMean<kContentChannels> recent_;
   RunningMean<1> phrase_;
-  double near_vowel_ = 0, balance_ = 0;
+  double opening_steps_ = 0, near_vowel_ = 0, balance_ = 0;
 };
 
 }  // namespace rtsvc

@@ -10,6 +10,7 @@ struct Voice {
   std::string name;
   VoiceTable table;
   Embedding embedding{};
+  Bands held_bands{};
   float register_hz = 0;
   // Differs between any two voices, of whichever model.
   size_t fingerprint = 0;

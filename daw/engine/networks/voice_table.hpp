@@ -1,6 +1,7 @@
 // A voice as a table: for each of a few hundred learned kinds of sound, the mean of its examples.
 #pragma once
 
+#include "networks/bandwidth.hpp"
 #include "networks/rows.hpp"
 
 namespace rtsvc {
@@ -48,7 +49,11 @@ inline Entry entry_of(const Row& row) {
 
 class VoiceTable {
  public:
+  static constexpr int kSize = kTableRows * kTableColumns;
+
   void reset() { clear(sums_); }
+  void assign(const float* sums) { std::copy_n(sums, kSize, sums_.begin()); }
+  const Vector<kSize>& sums() const { return sums_; }
 
   void fade(float kept) {
     for (float& sum : sums_) sum *= kept;
@@ -82,10 +87,24 @@ class VoiceTable {
     return row_at(kTableRows - 2)[kWeightColumn] + row_at(kTableRows - 1)[kWeightColumn];
   }
 
+  // The share of each band that the voice's recordings hold.
+  Bands bands() const {
+    // With no unvoiced sound to go by, the voiced stands in.
+    const auto mean_shape = [](const float* own, const float* other) {
+      const auto sum = [&](int column) { return own[column] + 1e-3F * other[column]; };
+      Bands shape;
+      for (int n = 0; n < kFilterBands; ++n)
+        shape[n] = sum(kFirstBand + n) / (sum(kWeightColumn) + 1e-9F);
+      return shape;
+    };
+    const float *voiced = row_at(kTableRows - 2), *unvoiced = row_at(kTableRows - 1);
+    return held_bands(mean_shape(voiced, unvoiced), mean_shape(unvoiced, voiced));
+  }
+
  private:
   const float* row_at(int row) const { return &sums_[row * kTableColumns]; }
 
-  alignas(32) Vector<kTableRows * kTableColumns> sums_{};
+  alignas(32) Vector<kSize> sums_{};
 };
 
 // The table of the source so far. It learns of a row only later: one that found itself there would

@@ -1,4 +1,4 @@
-// A model's voices, from the examples that it stores of each.
+// A model's voices, from the table that it stores of each.
 #pragma once
 
 #include "networks/filter_model.hpp"
@@ -11,13 +11,12 @@ inline size_t fingerprint_of(const float* values, size_t count) {
 }
 
 inline std::vector<Voice> read_voices(const Tensors& converter,
-                                      const std::vector<std::string>& names, int example_steps) {
+                                      const std::vector<std::string>& names) {
   const int count = length(names);
-  const auto examples = converter.get("examples", {count, example_steps, kRowChannels});
+  const auto tables = converter.get("tables", {count, kTableRows, kTableColumns});
   const auto offsets = converter.get("offsets", {count, kTableRows, kFilterBands});
   const auto embeddings = converter.get("embeddings", {count, kDecoderWidth});
   const auto registers_hz = converter.get("registers_hz", {count});
-  const FloatDense<kQueryChannels, kHeads * kUnits> units(converter / "network.units.scores");
   std::vector<Voice> voices(count);
   for (int index = 0; index < count; ++index) {
     Voice& voice = voices[index];
@@ -26,14 +25,12 @@ inline std::vector<Voice> read_voices(const Tensors& converter,
     if (voice.register_hz <= kMinVoicedHz) {
       throw ModelError("the voice " + in_quotes(voice.name) + " has no valid register.");
     }
-    const float* own = &examples[index * example_steps * kRowChannels];
-    for (int step = 0; step < example_steps; ++step) {
-      const Row row = Row::of_channels(own + step * kRowChannels);
-      voice.table.add(shares_of(units, row), entry_of(row));
-    }
+    const float* own = &tables[index * VoiceTable::kSize];
+    voice.table.assign(own);
+    voice.held_bands = voice.table.bands();
     voice.table.add_offsets(&offsets[index * kTableRows * kFilterBands]);
     std::copy_n(&embeddings[index * kDecoderWidth], kDecoderWidth, voice.embedding.begin());
-    voice.fingerprint = fingerprint_of(own, example_steps * kRowChannels) +
+    voice.fingerprint = fingerprint_of(own, VoiceTable::kSize) +
                         fingerprint_of(voice.embedding.data(), kDecoderWidth);
   }
   return voices;

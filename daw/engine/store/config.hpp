@@ -12,7 +12,6 @@ struct Config {
   // What the tensors' names start with.
   std::string pitch_label, converter_label;
   std::vector<std::string> voices;
-  int example_steps = 0;
 };
 
 namespace config {
@@ -105,12 +104,8 @@ inline Config read_config(std::string_view text) {
   config::check_chain(found);
   config::check_mfcc(member(*found.at(config::kMfcc), "settings"));
   const Json &converter = *found.at(config::kConverter), &settings = member(converter, "settings");
-  const Json& steps = member(settings, "example_steps");
-  Config read = {text_of(member(*found.at(config::kTracker), "label")),
-                 text_of(member(converter, "label")), config::voices_of(settings),
-                 steps.is_null() ? 2000 : count_of(steps)};
-  if (read.example_steps < 1) throw ModelError("in config.json, example_steps must be 1 or more.");
-  return read;
+  return {text_of(member(*found.at(config::kTracker), "label")),
+          text_of(member(converter, "label")), config::voices_of(settings)};
 }
 
 }  // namespace rtsvc

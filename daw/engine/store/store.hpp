@@ -19,6 +19,8 @@ struct ModelFiles {
 
 // `path` is in UTF-8, and names the folder or any file in it.
 ModelFiles read_folder(const std::string& path);
+// What an earlier release stored, in the form that `load_model` reads and a project keeps.
+ModelFiles up_to_date(ModelFiles files);
 std::shared_ptr<const Model> load_model(std::string_view config, std::string_view weights);
 std::vector<std::string> voice_names(const Model& model);
 // The one that the build took in. It is loaded once, for all instances.

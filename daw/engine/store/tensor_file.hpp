@@ -35,4 +35,20 @@ inline TensorIndex index_tensors(std::string_view file) {
   return index;
 }
 
+// The inverse of `index_tensors`.
+inline std::string tensor_file(const TensorIndex& index) {
+  Json entries = Json::object();
+  std::string data;
+  for (const auto& [name, tensor] : index) {
+    Json& entry = entries[name];
+    entry["dtype"] = tensor.type;
+    entry["shape"] = tensor.shape;
+    entry["data_offsets"] = {data.size(), data.size() + tensor.bytes.size()};
+    data += tensor.bytes;
+  }
+  const std::string header = entries.dump();
+  const uint64_t header_bytes = header.size();
+  return std::string(reinterpret_cast<const char*>(&header_bytes), 8) + header + data;
+}
+
 }  // namespace rtsvc

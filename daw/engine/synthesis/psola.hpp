@@ -20,7 +20,13 @@ struct GrainControls {
 class Psola {
  public:
   explicit Psola(int sample_rate)
-      : sample_rate_(sample_rate), leads_(2 * longest_hop(sample_rate)), weights_(leads_.size()) {
+      : sample_rate_(sample_rate),
+        reach_(static_cast<int>(std::ceil(1.0 * sample_rate / kMinF0Hz * (1.0 / kSlowest - 0.5))) +
+               kTaps / 2 + 2),
+        leads_(2 * longest_hop(sample_rate)),
+        weights_(leads_.size()),
+        means_(leads_.size()),
+        window_(4 * longest_hop(sample_rate) + 2) {
     for (int step = 0; step < kLeadSteps; ++step) {
       std::array<double, kTaps> taps;
       double total = 0;
@@ -44,7 +50,7 @@ class Psola {
   void shift_hop(const float* hop, int count, const GrainControls& controls, float* out) {
     frames_ = {frames_[1], controls};
     for (int done = 0; done < count;) {
-      if (grains_[1].centre <= done) grains_ = {grains_[1], grain_after(grains_[1], count)};
+      if (grains_[1].centre <= done) grains_ = {grains_[1], grain_after(grains_[1], hop, count)};
       const int end = static_cast<int>(std::min<double>(count, std::ceil(grains_[1].centre)));
       plan(done, end);
       done = std::max(done, end);
@@ -53,6 +59,9 @@ class Psola {
     kernels().cos_cycles(weights_.data(), 2 * count);
     for (int n = 0; n < 2 * count; ++n) weights_[n] = 0.5F + 0.5F * weights_[n];
     kernels().read_grains(hop, leads_.data(), weights_.data(), interpolators_.data(), count, out);
+    for (int n = 0; n < count; ++n) {
+      out[n] -= weights_[2 * n] * means_[2 * n] + weights_[2 * n + 1] * means_[2 * n + 1];
+    }
   }
 
  private:
@@ -62,6 +71,7 @@ class Psola {
   // half window.
   struct Grain {
     double centre = 0, lead = 0, speed = 1, reach = kUnvoicedReach;
+    float mean = 0;
   };
 
   static double kaiser_sinc(double offset) {
@@ -76,9 +86,35 @@ class Psola {
     return value > least ? std::min(value, most) : least;
   }
 
-  Grain grain_after(const Grain& last, int hop) const {
+  // How much faster the pulses came between two frames of one note than their pitch says.
+  double slip_hz() const {
+    const auto& [first, second] = frames_;
+    if (!(0.75 * first.f0_hz < second.f0_hz && second.f0_hz < 1.33 * first.f0_hz)) return 0;
+    const double expected = (first.f0_hz + second.f0_hz) / (2.0 * kFrameRate);
+    return kFrameRate * (wrapped(second.pulse_phase - first.pulse_phase - expected + 0.5) - 0.5);
+  }
+
+  // A grain that is shorter than the source's period holds only the crest of the wave, and a row
+  // of crests is an offset. So each loses its mean, under a window of `half` around `place`.
+  float mean_around(const float* audio, int hop, double place, double half, double period) {
+    // What has not come yet is much like the period before.
+    place -= period * std::max(0.0, std::ceil((place + half + 2 - hop - reach_) / period));
+    if (place - half <= 1 - reach_) return 0;
+    const auto first = static_cast<int>(std::ceil(place - half));
+    const int count = static_cast<int>(std::ceil(place + half)) - first;
+    const auto start = static_cast<float>(first - place), step = static_cast<float>(0.5 / half);
+    for (int n = 0; n < count; ++n) window_[n] = (start + static_cast<float>(n)) * step;
+    kernels().cos_cycles(window_.data(), count);
+    for (int n = 0; n < count; ++n) window_[n] += 1;
+    return kernels().dot(window_.data(), audio + first, count) /
+           (kernels().sum(window_.data(), count) + 1e-9F);
+  }
+
+  Grain grain_after(const Grain& last, const float* audio, int hop) {
     // A grain is centred `kDelayCycles` after its pulse, so that it holds more of the ringing.
     constexpr double kUnvoicedSeconds = 0.002, kDelayCycles = 0.2, kLowestTargetHz = 12.5;
+    // The tracker lags in a glide, and the marks show by how much. In full, they would add jitter.
+    constexpr double kSlipShare = 0.7;
     const double now = last.centre, rate = sample_rate_;
     const bool starts_voiced = frames_[0].is_voiced(), ends_voiced = frames_[1].is_voiced();
     const GrainControls &first = frames_[starts_voiced ? 0 : 1],
@@ -91,7 +127,7 @@ class Psola {
     const double source_hz = within(second.f0_hz, kMinF0Hz, rate / 4);
     const double ratio = within(second.target_hz, kLowestTargetHz, rate / 3) / source_hz;
     // In cycles a sample. Only a glide is carried on past the hop's end, and no jump.
-    double step = source_hz / rate;
+    double step = within(source_hz + kSlipShare * slip_hz(), kMinF0Hz, rate / 4) / rate;
     const double change = second.f0_hz / first.f0_hz - 1.0;
     const double rise = std::abs(change) < 0.08 ? change * step / hop : 0;
     const double since = ends_voiced ? now - hop : now;
@@ -107,7 +143,10 @@ class Psola {
     // An octave up, a grain may lie just halfway between two pulses. Rounding must not choose.
     constexpr double kTieBreak = 1e-6;
     const double lead = -(wrapped(phase + cycles + 0.5 + kTieBreak) - 0.5 - kTieBreak) / step;
-    return {now + std::max(cycles / step, 2.0), lead, speed, 1 / (step * speed)};
+    const double centre = now + std::max(cycles / step, 2.0),
+                 half = std::min(speed / ratio, 1.0) / step;
+    const float mean = mean_around(audio, hop, centre + lead, half, 1 / step);
+    return {centre, lead, speed, 1 / (step * speed), mean};
   }
 
   // For these samples: each grain's lead in steps, and its place in its window in cycles.
@@ -127,17 +166,19 @@ class Psola {
         const float offset = std::min(std::max(static_cast<float>(n) - centre, -half), half);
         leads_[2 * n + side] = static_cast<int32_t>(lead + gaining * offset + kRounder - kRounder);
         weights_[2 * n + side] = offset * to_cycles;
+        means_[2 * n + side] = grain.mean;
       }
     }
   }
 
-  int sample_rate_;
+  // A grain reads up to `reach_` samples to each side of the hop.
+  int sample_rate_, reach_;
   // The one that fades out, and the one that fades in.
   std::array<Grain, 2> grains_;
   // At the hop's start and at its end.
   std::array<GrainControls, 2> frames_;
   std::vector<int32_t> leads_;
-  std::vector<float> weights_;
+  std::vector<float> weights_, means_, window_;
   alignas(64) Vector<kLeadSteps * kTaps> interpolators_{};
 };
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import zoo
 from zoo_rtsvc_filter.tools.commands import SAVE_VOICE
 
-ZOO_API_VERSION = 5
+ZOO_API_VERSION = 8
 
 _COMPONENTS = {
     "pitch": "analysis.paper.pitch:LowDelayTracker",
@@ -27,6 +27,12 @@ _COMPONENTS = {
 def zoo_components() -> dict[str, str]:
     """Where each component's class is, by its registered name."""
     return {f"rtsvc-filter.{name}": f"{__name__}.{place}" for name, place in _COMPONENTS.items()}
+
+
+@zoo.hookimpl
+def zoo_migrations() -> dict[str, str]:
+    """What updates the components that earlier releases stored."""
+    return {"rtsvc-filter.converter": f"{__name__}.migrations:tabulate_examples"}
 
 
 @zoo.hookimpl

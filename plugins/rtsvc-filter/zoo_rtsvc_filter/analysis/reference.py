@@ -5,8 +5,12 @@ import functools
 from torch import Tensor
 
 from zoo import Audio
-from zoo.parts.analyzers import register_hz
-from zoo_diffworld.api import ReferenceFiles, check_voiced, reference_samples
+from zoo_diffworld.api import (
+    ReferenceFiles,
+    check_voiced,
+    recordings_register_hz,
+    reference_samples,
+)
 from zoo_rtsvc_filter.analysis.measuring import measure
 from zoo_rtsvc_filter.specs import TRAINED_RATE
 
@@ -15,7 +19,7 @@ from zoo_rtsvc_filter.specs import TRAINED_RATE
 def _measured(files: ReferenceFiles) -> tuple[dict[str, Tensor], float]:
     take = measure(Audio(reference_samples(files)[0], TRAINED_RATE))
     check_voiced(files, take["f0"])
-    return take, register_hz(take["f0"]).item()
+    return take, recordings_register_hz([take]).item()
 
 
 def measured_reference(source: str) -> tuple[dict[str, Tensor], float]:

@@ -43,6 +43,7 @@ class _Parts(NamedTuple):
     post_filter: Layers
     tables: Array
     embeddings: Array
+    held_bands: Array
     registers_hz: Array
     registers_heard: transposition.State
     own: OwnTable
@@ -61,8 +62,9 @@ def _step(parts: _Parts, wanted: Wanted, step: int, row: Array, target_hz: f32) 
     query[OCTAVES], query[VOICED] = pitch_inputs(target_hz)
     found = look_up(shares_of(parts.units, query), parts.tables[voice])
     target = decoder.predict(parts.decoder, query, last, found, embedding)
+    target = own + parts.held_bands[voice] * (target - own)
     copy(row, last)
-    between = difference.formant_ratio(own, target, row, parts.sums.formant_fit)
+    between = difference.formant_ratio(own, target, row, parts.sums)
     speed = min(max(between**mix * shift, f32(_SLOWEST)), f32(_FASTEST))
     gains = difference.timbre_filter(own, target, row, between, mix, shift, speed)
     share = f32(1 - min(max(query[OCTAVES] - row[OCTAVES], 0), 1))
@@ -109,7 +111,7 @@ class ConverterStream(FrameStream):
         super().__init__(converter, sample_rate, FRAME_RATE)
         self._options, self._inputs = call.options, operator.itemgetter(*converter.inputs)
         self._indices = {name: index for index, name in enumerate(voices)}
-        tables, embeddings, registers_hz = zip(*voices.values(), strict=True)
+        tables, embeddings, held_bands, registers_hz = zip(*voices.values(), strict=True)
         parts = _Parts(
             new_encoder(network.content),
             pack([linear_weights(network.units.scores)]),
@@ -117,6 +119,7 @@ class ConverterStream(FrameStream):
             decoder.post_filter_layers(network.post_filter),
             aligned(len(tables), ROWS, COLUMNS),
             torch.cat(embeddings)[:, 0].float().numpy(force=True),
+            torch.cat(held_bands)[:, 0].float().numpy(force=True),
             np.array(registers_hz),
             transposition.new_state(),
             new_own_table(),
@@ -131,7 +134,8 @@ class ConverterStream(FrameStream):
         options = self._options
         if (voice := self._indices.get(options.get("voice", ""), 0)) != self._voice:
             # The fit of the formants was to the other voice, and would linger for ten seconds.
-            self._voice, self.arguments[0].sums.formant_fit[:] = voice, 0
+            self._voice, sums = voice, self.arguments[0].sums
+            sums.formant_fit[:] = sums.opening[:] = 0
         return (
             voice,
             float(options.get("mix", 1)),

@@ -8,7 +8,7 @@ from numpy import float32 as f32
 
 from zoo.kernels.jit import compiled, exact, summing
 from zoo.kernels.math import sigmoid, tanh
-from zoo_rtsvc_filter.fast.rows import LOUDNESS, SHAPE, VOICED
+from zoo_rtsvc_filter.fast.rows import LOUDNESS, OCTAVES, SHAPE, VOICED
 from zoo_rtsvc_filter.fast.vectors import level_of, running_mean, shape_of, total
 from zoo_rtsvc_filter.networks import difference
 from zoo_rtsvc_filter.networks.difference import (
@@ -16,6 +16,7 @@ from zoo_rtsvc_filter.networks.difference import (
     FIT_FORGETTING,
     FIT_SHARPNESS,
     HALF_SURE_STEPS,
+    HELD_CHANGE,
     HIGH_NOTE_HZ,
     KEPT,
     KNOWN_STEPS,
@@ -23,8 +24,11 @@ from zoo_rtsvc_filter.networks.difference import (
     MAX_BOOST,
     MAX_CUT,
     MEASURED_SHARE,
+    NEW_CHANGE,
+    OPENING_STEPS,
     PAUSE_LOUDNESS,
     PHRASE_FORGETTING,
+    RECENT_FORGETTING,
     UNKNOWN_KEPT,
     VOWEL_FORGETTING,
 )
@@ -44,6 +48,8 @@ class Sums(NamedTuple):
     """What is kept from step to step."""
 
     formant_fit: Array
+    opening: Array
+    recent: Array
     phrase: Array
     levels: Array
     gains: Array
@@ -52,7 +58,14 @@ class Sums(NamedTuple):
 def new_sums() -> Sums:
     """Those before the first step."""
     fit = np.zeros(_RATIOS * (_FIT_BANDS + 1) + 1)
-    return Sums(fit, np.zeros(2), np.zeros(2), np.zeros(FILTER_BANDS, f32))
+    return Sums(
+        fit,
+        np.zeros(1),
+        np.zeros(OCTAVES + 1),
+        np.zeros(2),
+        np.zeros(2),
+        np.zeros(FILTER_BANDS, f32),
+    )
 
 
 @exact
@@ -80,10 +93,20 @@ def _mean_square(values: Array) -> f32:
     return found / f32(len(values))
 
 
+@exact
+def _fit_weight(row: Array, sums: Sums) -> float:
+    voiced, content = np.float64(row[VOICED]), row[:OCTAVES]
+    weight = voiced * min(max(row[LOUDNESS] + 1.2, 0), 1)
+    recent = running_mean(sums.recent, content, voiced, RECENT_FORGETTING * voiced, 1e-6)
+    newness = (_mean_square(content - recent) - HELD_CHANGE) / (NEW_CHANGE - HELD_CHANGE)
+    sums.opening[0] += weight
+    return weight * min(max(1 - sums.opening[0] / OPENING_STEPS, newness, 0), 1)
+
+
 @compiled
-def formant_ratio(own: Array, target: Array, row: Array, sums: Array) -> f32:
+def formant_ratio(own: Array, target: Array, row: Array, kept: Sums) -> f32:
     """The stretch that has so far best laid the source's formants on the target's."""
-    weight = row[VOICED] * min(max(row[LOUDNESS] + 1.2, 0), 1)
+    weight, sums = _fit_weight(row, kept), kept.formant_fit
     values = np.zeros(_RATIOS * (_FIT_BANDS + 1), f32)
     for ratio in range(_RATIOS if weight else 0):
         gaps = values[ratio * _FIT_BANDS : (ratio + 1) * _FIT_BANDS]
@@ -152,7 +175,7 @@ def finish(gains: Array, target_hz: float, table: Array, smoothed: Array) -> Non
         at_note = _at(gains, target_hz, 0)[0]
         for band in range(np.searchsorted(_CENTRES_HZ, target_hz)):
             gains[band] = min(gains[band], at_note)
-    gains[-1] = gains[-EDGE_BANDS:].mean()
+    gains[0], gains[-1] = min(gains[0], f32(0)), gains[-EDGE_BANDS:].mean()
     known = min((table[-2, -1] + table[-1, -1]) / KNOWN_STEPS, 1)
     kept = f32(UNKNOWN_KEPT + (KEPT - UNKNOWN_KEPT) * known)
     for band in range(FILTER_BANDS):

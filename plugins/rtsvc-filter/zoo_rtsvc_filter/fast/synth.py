@@ -157,7 +157,8 @@ def shift_and_filter(
             copy(given[origin + done :], newest)
         else:
             both = controls[0], controls[1], controls[2], controls[3]
-            psola.shift_hop(dry, both, sample_rate, state.grains, newest)
+            around = audio[start + done - psola.reach_samples(sample_rate) :]
+            psola.shift_hop(around, both, sample_rate, state.grains, newest)
         _filter(plan, positions, state, features[4][frame], hop)
         if len(hop):
             _level(dry, features[5][frame], state.powers, state.limiter, hop)

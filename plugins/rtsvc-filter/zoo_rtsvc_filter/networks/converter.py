@@ -9,10 +9,9 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Decoder, FrameStream, Option, ZooError
-from zoo.authoring import needs_plain_path, run_streamed
-from zoo.kernels.rows import map_rows
+from zoo.authoring import needs_plain_path
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT
-from zoo_diffworld.api import FORMANT_SHIFT, MIX, REFERENCE, voice_frames
+from zoo_diffworld.api import FORMANT_SHIFT, MIX, REFERENCE
 from zoo_rtsvc_filter import specs
 from zoo_rtsvc_filter.analysis.reference import measured_reference
 from zoo_rtsvc_filter.fast.converter import ConverterStream
@@ -22,7 +21,7 @@ from zoo_rtsvc_filter.networks.decoder import WIDTH
 from zoo_rtsvc_filter.networks.filter_model import FilterModel, Voice, Wish
 from zoo_rtsvc_filter.networks.memory import BLOCK_STEPS, Memory
 from zoo_rtsvc_filter.networks.rows import rows_of_steps, rows_of_take, step_inputs
-from zoo_rtsvc_filter.networks.voice_table import ROWS, with_offsets
+from zoo_rtsvc_filter.networks.voice_table import COLUMNS, ROWS, bands_of, with_offsets
 from zoo_rtsvc_filter.synthesis.shifters import uses_psola
 
 _REFERENCE = replace(REFERENCE, help="10 s or more of the target voice: a file or a folder")
@@ -34,8 +33,6 @@ class ConverterConfig:
 
     voices: tuple[str, ...] = ()
     """The first is the default. With none, a `reference` is required."""
-    example_steps: int = 2000
-    """How many rows, of 20 ms each, are kept of each voice."""
 
 
 class Converter(Decoder):
@@ -46,21 +43,20 @@ class Converter(Decoder):
     provides = (specs.TARGET_F0, specs.GRAIN_SPEED, specs.FILTER_GAIN, specs.LEVEL_CHANGE)
     not_differentiable = MappingProxyType({"loudness": "it only weighs the register"})
     max_real_time_factor = 0.1
-    examples: Tensor
+    tables: Tensor
     registers_hz: Tensor
 
     def __init__(self, config: ConverterConfig | None = None) -> None:
         super().__init__(config)
-        voices, steps = self.config.voices, self.config.example_steps
-        if len(set(voices)) < len(voices) or steps < 1:
-            raise ValueError("it needs example_steps of 1 or more, and no voice twice")
+        if len(set(voices := self.config.voices)) < len(voices):
+            raise ValueError("it needs no voice twice")
         self.network = FilterModel()
         live = [MIX, AUTO_PITCH_SHIFT, FORMANT_SHIFT]
         if voices:
             live.insert(0, Option("voice", str, voices[0], "whose voice it becomes", words=voices))
             self.embeddings = nn.Parameter(torch.zeros(len(voices), WIDTH))
             self.offsets = nn.Parameter(torch.zeros(len(voices), ROWS, specs.FILTER_BANDS))
-            self.register_buffer("examples", torch.zeros(len(voices), steps, voice_frames.CHANNELS))
+            self.register_buffer("tables", torch.zeros(len(voices), ROWS, COLUMNS))
             self.register_buffer("registers_hz", torch.full((len(voices),), 220.0))
         reference = replace(_REFERENCE, required=not voices)
         self.options = (*(replace(option, live=True) for option in live), reference)
@@ -71,12 +67,13 @@ class Converter(Decoder):
         if source := options.get("reference"):
             take, register_hz = measured_reference(source)
             table = network.units.table(rows_of_take(network.content, take)[None])
-            return Voice(table, table.new_zeros(1, 1, WIDTH), register_hz)
+            return Voice(table, table.new_zeros(1, 1, WIDTH), bands_of(table), register_hz)
         if not (voices := self.config.voices):
             raise ZooError(f"it needs a reference: {_REFERENCE.help}.")
         index = voices.index(options.get("voice", voices[0]))
-        table = with_offsets(network.units.table(self.examples[index, None]), self.offsets[index])
-        return Voice(table, self.embeddings[None, None, index], self.registers_hz[index].item())
+        table, register_hz = self.tables[index, None], self.registers_hz[index].item()
+        learned = with_offsets(table, self.offsets[index]), self.embeddings[None, None, index]
+        return Voice(*learned, bands_of(table), register_hz)
 
     @torch.no_grad()
     def stream(self, sample_rate: int, call: Call) -> FrameStream:
@@ -92,22 +89,17 @@ class Converter(Decoder):
         Also `target_f0` in Hz and the `grain_speed`, (batch, frames).
         """
         options, inputs = call.options, {name: features[name] for name in self.inputs}
-        if uses_psola(call) and not needs_plain_path(*inputs.values(), *self.parameters()):
-            return run_streamed(self, inputs, call)
         voice, f0_hz = self.voice(options), inputs["f0"]
-        asked = transposition.semitones_of(options), voice.register_hz
-        target_hz = map_rows(
-            lambda *rows: transposition.transposed(transposition.new_state(), *asked, *rows),
-            *(inputs[name].detach().float() for name in ("f0", "loudness")),
-        ).to(f0_hz)
-        # The shift is a choice, but the pitch that it multiplies has a gradient.
-        target_hz = f0_hz * (target_hz / f0_hz.detach().float().clamp(min=1))
+        if uses_psola(call) and not needs_plain_path(*inputs.values(), *self.parameters()):
+            return transposition.run_takes(self, inputs, call, voice.register_hz)
+        shifts = f0_hz.new_tensor(transposition.take_shifts(inputs, call, voice.register_hz))
+        target_hz = transposition.transposed_takes(f0_hz, shifts)
         mix = f0_hz.new_tensor(options.get("mix", 1.0))
         shift = f0_hz.new_tensor(2 ** (options.get("formant_shift", 0.0) / 12))
         signals, memory, made = (*step_inputs(inputs), target_hz[:, ::2]), Memory(), []
         for *heard, hz in zip(*(own.split(BLOCK_STEPS, dim=1) for own in signals), strict=True):
             rows = rows_of_steps(self.network.content, *heard, memory)  # type: ignore[call-arg]
-            wish = Wish(voice.table, voice.embedding, hz, mix, shift)
+            wish = Wish(voice.table, voice.embedding, hz, mix, shift, voice.held_bands)
             made.append(torch.cat(self.network(rows, wish, memory, uses_psola(call)), dim=-1))
         return frame_controls(torch.cat(made, dim=1), target_hz)
 

@@ -11,7 +11,7 @@ from torch import Tensor
 from zoo import dsp
 from zoo_diffworld.api import timbre
 from zoo_rtsvc_filter.networks.memory import Memory
-from zoo_rtsvc_filter.networks.voice_table import LOUDNESS, SHAPE, VOICED
+from zoo_rtsvc_filter.networks.voice_table import CONTENT, LOUDNESS, SHAPE, VOICED
 from zoo_rtsvc_filter.specs import FILTER_BANDS, MEL
 
 CENTRES_HZ = MEL.centres_hz[:FILTER_BANDS]
@@ -19,6 +19,9 @@ LOG_RATIOS = torch.linspace(-0.25, 0.25, 11)
 FORMANT_BANDS = slice(8, 56)
 # In steps of vowels: how long the fit of the formants remembers, and when it is half sure.
 FIT_FORGETTING, HALF_SURE_STEPS, FIT_SHARPNESS = 1 / 500, 6.0, 100.0
+# One held vowel says little of the formants, and the fit would wander for as long as it lasts. So
+# after its first steps, it learns only while the content differs from the recent one.
+OPENING_STEPS, RECENT_FORGETTING, HELD_CHANGE, NEW_CHANGE = 45.0, 1 / 25, 0.15, 0.25
 # Of the filter's last value, this much stays at each step. Few examples predict less steadily.
 KEPT, UNKNOWN_KEPT, KNOWN_STEPS = 0.35, 0.65, 1500
 # What the decoder misses of the source's broad shape is the speaker's too. So much of it goes.
@@ -67,9 +70,20 @@ def kept_share(table: Tensor) -> Tensor:
     return UNKNOWN_KEPT + (KEPT - UNKNOWN_KEPT) * (steps / KNOWN_STEPS).clamp(max=1)
 
 
+def _fit_weights(rows: Tensor, memory: Memory) -> Tensor:
+    voiced, content = rows[..., VOICED], rows[..., CONTENT]
+    weights = voiced * (rows[..., LOUDNESS] + 1.2).clamp(0, 1)
+    recent = memory.running_mean("recent", content, voiced, RECENT_FORGETTING * voiced, 1e-6)
+    change = (content - recent).square().mean(dim=-1, keepdim=True)
+    opening = 1 - memory.running_sum("opening", weights, 0 * weights) / OPENING_STEPS
+    return weights * opening.maximum((change - HELD_CHANGE) / (NEW_CHANGE - HELD_CHANGE)).clamp(
+        0, 1
+    )
+
+
 def formant_ratio(own: Tensor, target: Tensor, rows: Tensor, memory: Memory) -> Tensor:
     """The stretch that has so far best laid the source's formants on the target's."""
-    weights = rows[..., VOICED] * (rows[..., LOUDNESS] + 1.2).clamp(0, 1)
+    weights = _fit_weights(rows, memory)
     ratios = LOG_RATIOS.exp().to(own)[:, None]
     gaps = target[:, :, None] - warped(own[:, :, None].expand(-1, -1, len(ratios), -1), ratios)
     gaps = gaps[..., FORMANT_BANDS] - gaps[..., FORMANT_BANDS].mean(dim=-1, keepdim=True)
@@ -128,6 +142,8 @@ def finished(gains: Tensor, target_hz: Tensor, kept: Tensor, memory: Memory) -> 
     at_note = dsp.sample_bins(gains, band_positions(target_hz))
     is_under = (target_hz > HIGH_NOTE_HZ) & (CENTRES_HZ.to(gains) < target_hz)
     gains = torch.where(is_under, torch.minimum(gains, at_note), gains)
-    # The last band's gain holds for all above it, so it must not be a chance one.
-    gains = torch.cat([gains[..., :-1], gains[..., -EDGE_BANDS:].mean(-1, keepdim=True)], -1)
+    # The first band's gain holds for all under it, which is only thumps and rumble. The last's
+    # holds for all above it, so it must not be a chance one.
+    first, last = gains[..., :1].clamp(max=0), gains[..., -EDGE_BANDS:].mean(-1, keepdim=True)
+    gains = torch.cat([first, gains[..., 1:-1], last], -1)
     return _smoothed("gains", gains.clamp(-MAX_CUT, MAX_CUT), kept, memory)

@@ -27,6 +27,7 @@ class Voice(NamedTuple):
 
     table: Tensor
     embedding: Tensor
+    held_bands: Tensor
     register_hz: float
 
 
@@ -42,6 +43,8 @@ class Wish(NamedTuple):
     mix: Tensor
     formant_shift: Tensor
     """As a ratio. Like `mix`, it broadcasts against (batch, steps, 1)."""
+    held_bands: Tensor | float = 1.0
+    """`bands_of` the voice. A band that its recordings lack stays the source's."""
 
 
 class FilterModel(nn.Module):
@@ -65,6 +68,7 @@ class FilterModel(nn.Module):
         own = self.decoder(rows, last, look_up_own(self.units(rows), rows, memory))
         query = torch.cat([rows[..., CONTENT], pitch, rows[..., LOUDNESS]], dim=-1)
         target = self.decoder(query, last, look_up(self.units(query), wish.table), wish.embedding)
+        target = own + wish.held_bands * (target - own)
         between = difference.formant_ratio(own, target, rows, memory)
         # The shifter passes no gradient to its speed, so training would see half of the effect.
         between = between.detach() if self.training else between

@@ -1,14 +1,20 @@
-"""`pitch_shift` for a take whose end is not known yet: a number, `auto` or `match`."""
+"""`pitch_shift`: for a whole take chosen once, and for a stream from what it has heard so far."""
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import torch
 from numpy import float32 as f32
+from torch import Tensor
 
+from zoo import Call
+from zoo.authoring import Component, run_streamed
 from zoo.dsp import MIN_VOICED_HZ
 from zoo.kernels.jit import exact
+from zoo.parts.analyzers import choose_shift
 from zoo_rtsvc_filter.specs import MIN_F0_HZ
 
 Array = np.ndarray
@@ -16,9 +22,17 @@ State = tuple[Array, Array, Array]
 """What was heard, and what `auto` and `match` made of it. Both listen at any setting."""
 AUTO, MATCH = math.inf, -math.inf
 """What stands for the two words among numbers of semitones."""
-_FRAMES, _MEAN_OCTAVES, _PEAK, _PAUSES, _SILENT_FRAMES = range(5)
+_FRAMES, _MEAN_OCTAVES, _LEVEL_DB, _PAUSES, _SILENT_FRAMES, _PEAK_DB, _VOICE_FRAMES = range(7)
 # Frames count only while the voice sounds. So it forgets in half a minute of that.
 _MEMORY, _PAUSE_FRAMES, _FURTHEST_OCTAVES = math.exp(-1 / 3000), 4, 0.6
+# Against the voice's mean level. A frame counts in full down to the first, and from the second not
+# at all. One above the third shows that what came before was background.
+_FOREGROUND_DB, _BACKGROUND_DB, _NEARER_DB, _DB_PER_DECADE = -6.0, -14.0, 9.0, 5.0
+_FORGOTTEN_DB, _OCTAVES_PER_DB = 0.003, 0.2
+# The octave is final after so many frames of voice, among which short gaps count.
+_FINAL_FRAMES, _GAP_FRAMES = 280, 50
+# A faint sound that is far under what suddenly follows was no voice, such as a backing's bleed.
+_FAINT_DB, _ENTRY_DB, _SWELL_DB = -32.0, 20.0, 0.1
 # Until it has heard so many frames, `auto` may change its mind in the middle of a note.
 _GUESSING_FRAMES, _SURE_FRAMES = 20, 50
 # How far past halfway to the next octave the register must lie. A jump harms a song most.
@@ -33,7 +47,7 @@ _SETTLING_FRAMES, _LEAST_STEP_OCTAVES = 2.0, 0.0004
 
 def new_state() -> State:
     """That before the first frame."""
-    return np.zeros(5), np.zeros(2), np.zeros(1)
+    return np.zeros(7), np.zeros(2), np.zeros(1)
 
 
 def semitones_of(options: Mapping[str, Any]) -> float:
@@ -42,21 +56,66 @@ def semitones_of(options: Mapping[str, Any]) -> float:
     return AUTO if shift == "auto" else MATCH if shift == "match" else float(shift)
 
 
+def take_shifts(features: Mapping[str, Tensor], call: Call, register_hz: float) -> list[float]:
+    """The semitones for each whole take of a batch, from its `f0` and `loudness`."""
+    shift, f0_hz = call.options.get("pitch_shift", "auto"), features["f0"]
+    if not isinstance(shift, str):
+        return [shift] * len(f0_hz)
+    notes_hz = f0_hz * (f0_hz >= MIN_F0_HZ)
+    return choose_shift(notes_hz, shift, register_hz, features["loudness"]).tolist()
+
+
+def transposed_takes(f0_hz: Tensor, semitones: Tensor) -> Tensor:
+    """`transposed` with a gradient, for (batch, frames) and a number of `semitones` for each."""
+    ratios = (2 ** (semitones[:, None] / 12)).where(f0_hz >= MIN_F0_HZ, 1)
+    return f0_hz * ratios * (f0_hz > MIN_VOICED_HZ)
+
+
+def run_takes(
+    component: Component, features: Mapping[str, Tensor], call: Call, register_hz: float
+) -> dict[str, Tensor]:
+    """Run each whole take through a component's stream, with one shift from start to end."""
+    made = []
+    for row, shift in enumerate(take_shifts(features, call, register_hz)):
+        own = {name: values[row : row + 1] for name, values in features.items()}
+        options = {**call.options, "pitch_shift": shift}
+        made.append(run_streamed(component, own, replace(call, options=options)))
+    if len(made) == 1:
+        return made[0]
+    return {name: torch.cat([row[name] for row in made]) for name in made[0]}
+
+
+@exact
+def _count_voice(heard: Array, is_note: bool, level_db: float) -> None:
+    """How long the voice has been heard. The peak rises no faster than a voice swells."""
+    peak_db, frames = heard[_PEAK_DB], heard[_VOICE_FRAMES]
+    if is_note and (not frames or peak_db < min(_FAINT_DB, level_db - _ENTRY_DB)):
+        peak_db, frames, heard[_FRAMES] = level_db, 0, 0
+    if is_note:
+        # At first it must keep up with a note's attack.
+        rise_db = _SWELL_DB if frames > _SURE_FRAMES else np.inf
+        peak_db = max(peak_db, min(level_db, peak_db + rise_db))
+    is_gap = frames > 0 and heard[_SILENT_FRAMES] < _GAP_FRAMES
+    heard[_PEAK_DB], heard[_VOICE_FRAMES] = peak_db, frames + (is_note or is_gap)
+
+
 @exact
 def _listen(heard: Array, f0_hz: float, level_db: float) -> None:
-    frames, mean, peak, pauses, silent_frames = heard
+    _count_voice(heard, f0_hz > 0, level_db)
+    frames, mean, voice_db, pauses, silent_frames = heard[:_PEAK_DB]
     silent_frames = 0 if f0_hz else silent_frames + 1
     if f0_hz:
-        # Soft syllables count nearly in full, but a new peak discounts any hum before it.
-        amplitude = 10 ** (min(max(level_db, -140.0), 0.0) / 20)
-        share = min(1.0, (8 * amplitude / max(peak, amplitude)) ** 2)
-        kept = _MEMORY * min(1.0, (2 * peak / amplitude) ** 2)
-        frames, pauses, peak = kept * frames + share, kept * pauses, max(_MEMORY * peak, amplitude)
-        # A stray octave counts no more than a lively syllable does.
-        reach = _FURTHEST_OCTAVES + 10 / frames**2
+        nearer_db = max(0.0, level_db - voice_db - _NEARER_DB)
+        voice_db = voice_db + nearer_db - _FORGOTTEN_DB if frames else level_db
+        share = (level_db - voice_db - _BACKGROUND_DB) / (_FOREGROUND_DB - _BACKGROUND_DB)
+        share, kept = min(max(share, 0.0), 1.0), _MEMORY * 10 ** (-nearer_db / _DB_PER_DECADE)
+        frames, pauses = kept * frames + share, kept * pauses
+        # A stray octave counts no more than a lively syllable does. A loud frame is seldom one.
+        reach = _FURTHEST_OCTAVES + 10 / frames**2 + _OCTAVES_PER_DB * max(0.0, level_db - voice_db)
         mean += share / frames * min(max(math.log2(f0_hz) - mean, -reach), reach)
+        voice_db += share / frames * (level_db - voice_db)
     pauses += silent_frames == _PAUSE_FRAMES and frames > 0
-    heard[:] = frames, mean, peak, pauses, silent_frames
+    heard[:_PEAK_DB] = frames, mean, voice_db, pauses, silent_frames
 
 
 @exact
@@ -67,7 +126,7 @@ def _speakers_excess(heard: Array) -> float:
 
 @exact
 def _nearest_octave(heard: Array, chosen: Array, register_hz: float) -> float:
-    """Once settled, it changes only in a pause, and on clear evidence."""
+    """Once settled, it changes only in a pause, and on clear evidence. Soon it is final."""
     (octaves, chosen_for_hz), frames = chosen, heard[_FRAMES]
     run = (frames + _SONG_RUN) / (heard[_PAUSES] + 1)
     sureness = min(1, frames / _SURE_FRAMES)
@@ -78,7 +137,8 @@ def _nearest_octave(heard: Array, chosen: Array, register_hz: float) -> float:
     sure_margin = _SONG_MARGIN + spoken * (_SPEECH_MARGIN - _SONG_MARGIN)
     margin = _FIRST_MARGIN + (sure_margin - _FIRST_MARGIN) * sureness
     is_guess = frames < _GUESSING_FRAMES
-    may_change = is_guess or heard[_SILENT_FRAMES] >= _PAUSE_FRAMES
+    is_between_notes = heard[_SILENT_FRAMES] >= _PAUSE_FRAMES
+    may_change = heard[_VOICE_FRAMES] < _FINAL_FRAMES and (is_guess or is_between_notes)
     is_far = abs(distance - octaves) > 0.5 + (_FIRST_MARGIN if is_guess else margin)
     if frames and (register_hz != chosen_for_hz or (may_change and is_far)):
         chosen[:] = np.rint(distance), register_hz

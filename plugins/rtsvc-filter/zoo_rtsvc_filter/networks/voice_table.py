@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from zoo_diffworld.api import voice_frames
+from zoo_diffworld.api import held_bands, voice_frames
 from zoo_rtsvc_filter.networks.memory import Memory, fades
 from zoo_rtsvc_filter.specs import FILTER_BANDS
 
@@ -69,6 +69,13 @@ class Units(nn.Module):
 def with_offsets(table: Tensor, offsets: Tensor) -> Tensor:
     """`table` with what training added to each row's mean shape, (..., ROWS, bands)."""
     return table + F.pad(offsets * table[..., -1:], (3, 1))
+
+
+def bands_of(table: Tensor) -> Tensor:
+    """The share (batch, 1, bands) of each band that the voice's recordings hold."""
+    # With no unvoiced sound to go by, the voiced stands in.
+    sums = table[:, -2:] + 1e-3 * table[:, -2:].flip(1)
+    return held_bands(sums[..., 3:-1] / (sums[..., -1:] + 1e-9))
 
 
 def look_up(shares: Tensor, table: Tensor) -> Tensor:

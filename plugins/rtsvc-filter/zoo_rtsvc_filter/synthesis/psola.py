@@ -18,9 +18,11 @@ from zoo.kernels.math import cos_cycles
 from zoo.kernels.rows import as_array
 from zoo_rtsvc_filter.specs import FRAME_RATE, MIN_F0_HZ
 from zoo_rtsvc_filter.synthesis.grain_reading import (
-    INTERPOLATORS,
     STEPS,
     TAPS,
+    Reading,
+    begin_grain,
+    new_reading,
     plain_read_grains,
     read_grains,
 )
@@ -30,16 +32,20 @@ Controls = tuple[Array, Array, Array, Array]
 """For each frame: the source's pitch and the target's in Hz, the pulse phase, and the speed."""
 SPEED_RANGE = (0.75, 1.33)
 _SLOWEST, _FASTEST = SPEED_RANGE
-# A grain is its centre, its lead over the source there, its speed, and its longest half window.
-_CENTRE, _LEAD, _SPEED, _REACH = range(4)
+# A grain is its centre, its lead over the source there, its speed, its longest half window, and
+# its mean.
+_CENTRE, _LEAD, _SPEED, _REACH, _MEAN = range(5)
 _UNVOICED_REACH, _UNVOICED_SECONDS = 1e9, 0.002
 # An octave up, a grain lies just halfway between two pulses, and rounding must not choose.
 _PAST_HALF = 0.500001
 # A grain is centred this long after its pulse, so that it holds more of the ringing.
 _DELAY_CYCLES = 0.2
 _LOWEST_TARGET_HZ = 12.5
+# A causal tracker lags in a glide, and the marks show by how much. In full, they would add jitter.
+_SLIP_SHARE = 0.7
 
 
+@exact
 def reach_samples(sample_rate: int) -> int:
     """How far a grain reads to each side of the sample that it makes."""
     return math.ceil(sample_rate / MIN_F0_HZ * (1 / _SLOWEST - 0.5)) + TAPS // 2 + 2
@@ -47,7 +53,7 @@ def reach_samples(sample_rate: int) -> int:
 
 def new_grains() -> Array:
     """The grain that fades out and the one that fades in, with times from the next hop's start."""
-    return np.array([[-1.0, 0.0, 1.0, _UNVOICED_REACH], [0.0, 0.0, 1.0, _UNVOICED_REACH]])
+    return np.array([[centre, 0.0, 1.0, _UNVOICED_REACH, 0.0] for centre in (-1.0, 0.0)])
 
 
 @exact
@@ -57,10 +63,19 @@ def _within(value: float, least: float, most: float) -> float:
 
 
 @exact
-def _next_grain(controls: Controls, length: int, sample_rate: int, grains: Array) -> None:
-    """Follow the newer of `grains` by another, in a hop of `length` between two frames."""
-    f0_hz, target_hz, phases, speeds = controls
-    for field in range(4):
+def _slip_hz(f0_hz: Array, phases: Array) -> float:
+    """How much faster the pulses came between two frames of one note than their pitch says."""
+    if not 0.75 * f0_hz[0] < f0_hz[1] < 1.33 * f0_hz[0]:
+        return 0.0
+    slip = phases[1] - phases[0] - (f0_hz[0] + f0_hz[1]) / (2 * FRAME_RATE)
+    return FRAME_RATE * ((slip + 0.5) % 1 - 0.5)
+
+
+@exact
+def _next_grain(controls: Controls, sample_rate: int, grains: Array, spans: Array, at: int) -> None:
+    """Follow the newer of `grains` by another, `at` a sample of the hop between two frames."""
+    (f0_hz, target_hz, phases, speeds), length = controls, len(spans)
+    for field in range(_MEAN):
         grains[0, field] = grains[1, field]
     now, was_voiced = grains[0, _CENTRE], grains[0, _REACH] < _UNVOICED_REACH
     starts_voiced = min(f0_hz[0], target_hz[0]) > MIN_VOICED_HZ
@@ -71,10 +86,12 @@ def _next_grain(controls: Controls, length: int, sample_rate: int, grains: Array
         gap = min(grains[0, _REACH], _UNVOICED_SECONDS * sample_rate)
         grains[1, _CENTRE], grains[1, _LEAD] = now + gap, 0.0
         grains[1, _SPEED], grains[1, _REACH] = 1.0, _UNVOICED_REACH
+        spans[at] = 0
         return
     # In cycles a sample. Only a glide is carried on past the hop's end, and no jump.
     source_hz = _within(f0_hz[second], MIN_F0_HZ, sample_rate / 4)
-    step = source_hz / sample_rate
+    pulses_hz = source_hz + _SLIP_SHARE * _slip_hz(f0_hz, phases)
+    step = _within(pulses_hz, MIN_F0_HZ, sample_rate / 4) / sample_rate
     change = f0_hz[second] / f0_hz[first] - 1
     rise = change * step / length if abs(change) < 0.08 else 0.0
     ratio = _within(target_hz[second], _LOWEST_TARGET_HZ, sample_rate / 3) / source_hz
@@ -92,17 +109,18 @@ def _next_grain(controls: Controls, length: int, sample_rate: int, grains: Array
     grains[1, _CENTRE] = now + max(cycles / step, 2.0)
     grains[1, _LEAD] = -((phase + cycles + _PAST_HALF) % 1 - _PAST_HALF) / step
     grains[1, _SPEED], grains[1, _REACH] = speed, 1 / (step * speed)
+    lead, half = grains[1, _CENTRE] + grains[1, _LEAD] - at, min(speed / ratio, 1.0) / step
+    begin_grain(spans, at, lead, half, 1 / step, reach_samples(sample_rate))
 
 
 @compiled
-def _plan_hop(
-    controls: Controls, sample_rate: int, grains: Array, leads: Array, weights: Array
-) -> None:
-    """From the first of two frames to the second: each grain's lead, in steps, and its weight."""
+def _plan_hop(controls: Controls, sample_rate: int, grains: Array, reading: Reading) -> None:
+    """Fill `reading`, from the first of two frames to the second."""
+    leads, weights, spans = reading
     length, done = len(leads), 0
     while done < length:
         if grains[1, _CENTRE] <= done:
-            _next_grain(controls, length, sample_rate, grains)
+            _next_grain(controls, sample_rate, grains, spans, done)
         end = min(length, math.ceil(grains[1, _CENTRE]))
         gap = grains[1, _CENTRE] - grains[0, _CENTRE]
         for side in range(2):
@@ -128,30 +146,22 @@ def shift_hop(
 ) -> None:
     """Fill `out` with the shifted hop between the first two frames of `controls`.
 
-    `out[0]` is for the time of `audio[0]`, which must be a view with its past before it.
+    `audio` starts `reach_samples` before it.
     """
-    leads, weights = np.empty((len(out), 2), np.int64), np.empty((len(out), 2), f32)
-    _plan_hop(controls, sample_rate, grains, leads, weights)
-    read_grains(audio, leads, weights, INTERPOLATORS, out)
+    reading = new_reading(len(out))
+    _plan_hop(controls, sample_rate, grains, reading)
+    read_grains(audio, reach_samples(sample_rate), reading, grains[:, _MEAN], out)
 
 
 @exact
-def _plan(controls: Controls, sample_rate: int, grains: Array) -> tuple[Array, Array]:
+def _plan(controls: Controls, sample_rate: int, grains: Array) -> Reading:
     f0_hz, target_hz, phases, speeds = controls
-    length = (len(f0_hz) - 1) * sample_rate // FRAME_RATE
-    leads, weights = np.empty((length, 2), np.int64), np.empty((length, 2), f32)
+    leads, weights, spans = new_reading((len(f0_hz) - 1) * sample_rate // FRAME_RATE)
     for n in range(len(f0_hz) - 1):
         hop = slice(n * sample_rate // FRAME_RATE, (n + 1) * sample_rate // FRAME_RATE)
         own = f0_hz[n:], target_hz[n:], phases[n:], speeds[n:]
-        _plan_hop(own, sample_rate, grains, leads[hop], weights[hop])
-    return leads, weights
-
-
-@exact
-def _read(audio: Array, leads: Array, weights: Array) -> Array:
-    out = np.empty(len(leads), f32)
-    read_grains(audio, leads, weights, INTERPOLATORS, out)
-    return out
+        _plan_hop(own, sample_rate, grains, (leads[hop], weights[hop], spans[hop]))
+    return leads, weights, spans
 
 
 def shift_by_psola(samples: Tensor, controls: tuple[Tensor, ...], sample_rate: int) -> Tensor:
@@ -160,8 +170,10 @@ def shift_by_psola(samples: Tensor, controls: tuple[Tensor, ...], sample_rate: i
     Gradients reach only the samples.
     """
     arrays = tuple(as_array(values.float()) for values in controls)
-    (leads, weights), reach = _plan(arrays, sample_rate, new_grains()), reach_samples(sample_rate)
+    reading, reach = _plan(arrays, sample_rate, new_grains()), reach_samples(sample_rate)
     if needs_plain_path(samples):
-        return plain_read_grains(samples, torch.from_numpy(leads), torch.from_numpy(weights), reach)
-    padded = np.pad(as_array(samples), (reach, reach + max(0, len(leads) - len(samples))))
-    return torch.from_numpy(_read(padded[reach:], leads, weights))
+        return plain_read_grains(samples, reading, reach)
+    out = np.empty(len(reading[0]), f32)
+    padded = np.pad(as_array(samples), (reach, reach + max(0, len(out) - len(samples))))
+    read_grains(padded, reach, reading, np.zeros(2), out)
+    return torch.from_numpy(out)

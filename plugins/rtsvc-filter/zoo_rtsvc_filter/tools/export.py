@@ -27,6 +27,7 @@ class _Step(nn.Module):
 
     tables: Tensor
     embeddings: Tensor
+    held_bands: Tensor
 
     def __init__(self, converter: Converter) -> None:
         super().__init__()
@@ -34,6 +35,7 @@ class _Step(nn.Module):
         voices = [converter.voice({"voice": name}) for name in converter.config.voices]
         self.register_buffer("tables", torch.cat([voice.table for voice in voices]))
         self.register_buffer("embeddings", torch.cat([voice.embedding[0] for voice in voices]))
+        self.register_buffer("held_bands", torch.cat([voice.held_bands[0] for voice in voices]))
         self.state_names: tuple[str, ...] = ()
 
     def controls(
@@ -42,9 +44,9 @@ class _Step(nn.Module):
         """`_OUTPUTS` (1, steps, channels), of `_SIGNALS` (1, steps, ...) and the three options."""
         (before, mfcc, f0_hz, mel, target_hz), (shares, mix, semitones) = signals, options
         table = (shares @ self.tables.flatten(1)).reshape(1, *self.tables.shape[1:])
-        embedding = (shares @ self.embeddings)[:, None]
+        embedding, held = ((shares @ own)[:, None] for own in (self.embeddings, self.held_bands))
         rows = rows_of_steps(self.network.content, before, mfcc, f0_hz, mel, memory)
-        wish = Wish(table, embedding, target_hz, mix, 2 ** (semitones / 12))
+        wish = Wish(table, embedding, target_hz, mix, 2 ** (semitones / 12), held)
         return [*self.network(rows, wish, memory)]
 
     def forward(self, *inputs: Tensor) -> tuple[Tensor, ...]:

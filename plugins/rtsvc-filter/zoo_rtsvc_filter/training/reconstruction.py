@@ -26,6 +26,7 @@ _DEGRADED_ONE_IN = 3
 _SHORT_SHARE, _SHORT_STEPS = 0.3, 150
 # A step's filter holds for 20 ms, so its target lies this far towards the next step.
 _FORESIGHT = 0.35
+_TABLE_MOMENTUM = 0.02
 
 
 class RowCache:
@@ -60,6 +61,14 @@ def draw_examples(
     return {**batch, "counts": torch.from_numpy(counts).long()}
 
 
+def _follow_units(stored: Tensor, drawn: Tensor, voices: Tensor) -> None:
+    """A voice keeps no examples, so while the units learn, its table follows those drawn of it."""
+    for table, voice in zip(drawn, voices.tolist(), strict=True):
+        if voice >= 0:
+            scale = stored[voice, -2:, -1].sum() / (table[-2:, -1].sum() + 1e-9)
+            stored[voice].lerp_(scale * table.to(stored), _TABLE_MOMENTUM)
+
+
 def drawn_voices(converter: Converter, batch: Batch) -> tuple[Tensor, Tensor]:
     """The table and the embedding of each row's voice."""
     examples = batch["examples"]
@@ -67,6 +76,8 @@ def drawn_voices(converter: Converter, batch: Batch) -> tuple[Tensor, Tensor]:
     table = converter.network.units(examples).mT @ (entries(examples) * is_used[..., None])
     if not converter.config.voices:
         return table, table.new_zeros(len(table), 1, 1)
+    if converter.network.units.scores.weight.requires_grad and torch.is_grad_enabled():
+        _follow_units(converter.tables, table.detach(), batch["voice"])
     # A stranger's index of -1 finds zeros.
     offsets = F.pad(converter.offsets, (0, 0, 0, 0, 0, 1))[batch["voice"]]
     embeddings = F.pad(converter.embeddings, (0, 0, 0, 1))[batch["voice"], None]

@@ -202,7 +202,8 @@ def shift_and_filter(
             start = centre + _hops_apart(first, first + frame, sample_rate)
             end = centre + _hops_apart(first, first + frame + 1, sample_rate)
             pitch = f0_hz[frame:], target_hz[frame:], phases[frame:]
-            psola.shift_hop(audio[start:], pitch, sample_rate, grains, signal[start:end])
+            around = audio[start - psola.reach_samples(sample_rate) :]
+            psola.shift_hop(around, pitch, sample_rate, grains, signal[start:end])
         _copy(signal[_hops_apart(first, first + count, sample_rate) :], shifted)
     first_hop = _hops_apart(max(0, first - 1), first, sample_rate)
     state, timing = (powers, tail, gains), (first_hop, frame_count - first)

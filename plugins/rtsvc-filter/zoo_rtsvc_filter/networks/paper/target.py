@@ -1,6 +1,5 @@
 """The options `voice`, `mix` and `pitch_shift`, as controls that move smoothly."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from types import MappingProxyType
@@ -11,20 +10,12 @@ from numpy import float32 as f32
 from torch import Tensor
 
 from zoo import Call, Encoder, FrameStream, Option
-from zoo.authoring import run_streamed
-from zoo.dsp import MIN_VOICED_HZ
 from zoo.kernels.jit import compiled
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT
 from zoo_diffworld.api import MIX
-from zoo_rtsvc_filter.networks.paper.octave import choose_octave, new_chooser
+from zoo_rtsvc_filter.networks import transposition
 from zoo_rtsvc_filter.specs import F0, FRAME_RATE, LOUDNESS, MIX_SHARE, TARGET_F0, voice_spec
 
-# A stream cannot know the take's median pitch, which `match` needs.
-_PITCH_SHIFT = replace(
-    AUTO_PITCH_SHIFT,
-    words=("auto",),
-    help="in semitones, or auto: the nearest octave to the target's register",
-)
 Array = np.ndarray
 _GLIDE_FRAMES = 6
 
@@ -38,7 +29,7 @@ class TargetConfig:
 
 @compiled
 def controls(
-    chooser: Array,
+    heard: transposition.State,
     glide: Array,
     voice: int,
     mix: float,
@@ -50,10 +41,10 @@ def controls(
 ) -> tuple[Array, Array, Array]:
     """The target pitch in Hz, the voices' shares and the mix, for `count` frames.
 
-    `semitones` is NaN for auto. `glide` holds the goal, the way there, and the frames to go.
+    `glide` holds the goal, the way there, and the frames to go.
     """
     voices = glide.shape[1] - 1
-    target_hz = np.empty(count, f32)
+    target_hz = transposition.transposed(heard, semitones, register_hz, f0_hz[:count], levels_db)
     shares = np.empty((count, voices), f32)
     mixes = np.empty(count, f32)
     goal, way, to_go = glide[0], glide[1], glide[2, 0]
@@ -63,10 +54,6 @@ def controls(
             goal[n], way[n] = wanted, wanted - (goal[n] - way[n] * to_go / _GLIDE_FRAMES)
         to_go = _GLIDE_FRAMES
     for frame in range(count):
-        hz = f0_hz[frame] if f0_hz[frame] > MIN_VOICED_HZ else 0.0
-        # It listens at any setting, so that a change to auto finds it ready.
-        octaves = choose_octave(chooser, hz, levels_db[frame], register_hz)
-        target_hz[frame] = hz * 2 ** (octaves if math.isnan(semitones) else semitones / 12)
         to_go = max(to_go - 1, 0)
         for n in range(voices):
             shares[frame, n] = goal[n] - way[n] * to_go / _GLIDE_FRAMES
@@ -85,13 +72,12 @@ class TargetStream(FrameStream):
         glide = np.zeros((3, len(self._voices) + 1))
         voice, mix, *_ = self.wanted()
         glide[0, [voice, -1]] = 1, mix
-        self.arguments = new_chooser(), glide
+        self.arguments = transposition.new_state(), glide
 
     def wanted(self) -> tuple[int, float, float, float]:
         """The options as they now are: the voice's index, mix, semitones and register in Hz."""
         voice = self._voices.index(self._options.get("voice", self._voices[0]))
-        shift = self._options.get("pitch_shift", "auto")
-        semitones = math.nan if shift == "auto" else float(shift)
+        semitones = transposition.semitones_of(self._options)
         return voice, float(self._options.get("mix", 1)), semitones, self._registers_hz[voice]
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
@@ -119,11 +105,12 @@ class Target(Encoder):
         self.register_buffer("registers_hz", torch.full((len(voices),), 220.0))
         self.provides = (TARGET_F0, voice_spec(len(voices)), MIX_SHARE)
         voice = Option("voice", str, voices[0], "whose voice it becomes", words=tuple(voices))
-        self.options = tuple(replace(item, live=True) for item in (voice, MIX, _PITCH_SHIFT))
+        self.options = tuple(replace(item, live=True) for item in (voice, MIX, AUTO_PITCH_SHIFT))
 
     def stream(self, sample_rate: int, call: Call) -> FrameStream:
         return TargetStream(self, sample_rate, call)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """`target_f0` in Hz and `mix` (batch, frames), and `voice` (batch, frames, voices)."""
-        return run_streamed(self, features, call)
+        voice = self.config.voices.index(call.options.get("voice", self.config.voices[0]))
+        return transposition.run_takes(self, features, call, self.registers_hz[voice].item())

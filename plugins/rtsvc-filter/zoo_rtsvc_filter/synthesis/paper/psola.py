@@ -7,19 +7,20 @@ chosen so that a pulse falls on the grain's middle. So it needs to see only half
 import math
 
 import numpy as np
-import torch
 from numpy import float32 as f32
 from torch import Tensor
 
 from zoo.dsp import MIN_VOICED_HZ
-from zoo.kernels.jit import compiled
+from zoo.kernels.jit import compiled, exact
 from zoo.kernels.math import cos_cycles
 from zoo.kernels.rows import as_array
 from zoo_rtsvc_filter.specs import FRAME_RATE, MIN_F0_HZ
 from zoo_rtsvc_filter.synthesis.grain_reading import (
-    INTERPOLATORS,
     STEPS,
     TAPS,
+    Reading,
+    begin_grain,
+    new_reading,
     plain_read_grains,
     read_grains,
 )
@@ -28,14 +29,15 @@ Array = np.ndarray
 _UNVOICED_HZ = 300.0
 
 
+@exact
 def reach_samples(sample_rate: int) -> int:
     """How far a grain reads to each side of the sample that it makes."""
     return math.ceil(sample_rate / (2 * MIN_F0_HZ)) + TAPS // 2 + 1
 
 
 def new_state() -> Array:
-    """The share of the way to the next grain, the ratio on that way, and the two grains' leads."""
-    return np.array([0.0, 1.0, 0.0, 0.0])
+    """The share of the way to the next grain, the ratio on it, and the grains' leads and means."""
+    return np.array([0.0, 1.0, 0.0, 0.0, 0.0, 0.0])
 
 
 @compiled
@@ -45,10 +47,10 @@ def _plan_hop(
     phases: Array,
     sample_rate: int,
     state: Array,
-    leads: Array,
-    weights: Array,
+    reading: Reading,
 ) -> None:
-    """From the first of two frames to the second: each grain's lead, in steps, and its weight."""
+    """Fill `reading`, from the first of two frames to the second."""
+    (leads, weights, spans), reach = reading, reach_samples(sample_rate)
     length = len(leads)
     starts_voiced, ends_voiced = f0_hz[0] > MIN_VOICED_HZ, f0_hz[1] > MIN_VOICED_HZ
     first, second = int(not starts_voiced), int(ends_voiced)
@@ -64,7 +66,7 @@ def _plan_hop(
     miss = (phases[1] - phase - cycles + 0.5) % 1 - 0.5 if ends_voiced else 0.0
     miss = min(max(miss, -cycles / 2), cycles / 2)
 
-    way, ratio, old_lead, new_lead = state
+    way, ratio, old_lead, new_lead = state[:4]
     first_step, rise = start_hz / sample_rate, (end_hz - start_hz) / (length * sample_rate)
     # Going down, a grain keeps to two of the input's periods, and leaves a gap.
     narrowing, correction = max(1.0, 1 / ratio), miss / length
@@ -77,6 +79,11 @@ def _plan_hop(
             # With no shift, the grains are the input itself.
             new_lead = 0.0 if ratio == 1 else np.rint(-past_pulse / step * STEPS)
             narrowing = max(1.0, 1 / ratio)
+            lead, half = (
+                (1 - way) / (ratio * step) + new_lead / STEPS,
+                1 / (narrowing * ratio * step),
+            )
+            begin_grain(spans, n, lead, half * (ratio != 1), 1 / step, reach)
         leads[n, 0], leads[n, 1] = old_lead, new_lead
         weights[n, 0], weights[n, 1] = way * narrowing, (1 - way) * narrowing
         step = max(step + correction, 0.0)
@@ -93,23 +100,21 @@ def shift_hop(
 ) -> None:
     """Fill `out` with one shifted hop. `pitch` is the `f0`, target and phase of its two frames.
 
-    `out[0]` is for the time of `audio[0]`, which must be a view with its past before it.
+    `audio` starts `reach_samples` before it.
     """
-    leads, weights = np.empty((len(out), 2), np.int64), np.empty((len(out), 2), f32)
-    _plan_hop(*pitch, sample_rate, state, leads, weights)
-    read_grains(audio, leads, weights, INTERPOLATORS, out)
+    reading = new_reading(len(out))
+    _plan_hop(*pitch, sample_rate, state, reading)
+    read_grains(audio, reach_samples(sample_rate), reading, state[4:], out)
 
 
-def _plan(sample_rate: int, f0_hz: Array, target_hz: Array, phases: Array) -> tuple[Tensor, Tensor]:
-    marks = np.arange(len(f0_hz)) * sample_rate // FRAME_RATE
-    leads, weights = np.empty((marks[-1], 2), np.int64), np.empty((marks[-1], 2), f32)
-    state = new_state()
+def _plan(sample_rate: int, f0_hz: Array, target_hz: Array, phases: Array) -> Reading:
+    marks, state = np.arange(len(f0_hz)) * sample_rate // FRAME_RATE, new_state()
+    leads, weights, spans = reading = new_reading(marks[-1])
     for frame in range(len(marks) - 1):
         two, hop = slice(frame, frame + 2), slice(marks[frame], marks[frame + 1])
-        _plan_hop(
-            f0_hz[two], target_hz[two], phases[two], sample_rate, state, leads[hop], weights[hop]
-        )
-    return torch.from_numpy(leads), torch.from_numpy(weights)
+        own = leads[hop], weights[hop], spans[hop]
+        _plan_hop(f0_hz[two], target_hz[two], phases[two], sample_rate, state, own)
+    return reading
 
 
 def shift_by_psola(
@@ -120,4 +125,4 @@ def shift_by_psola(
     `phases` (frames,) are the pitch marks. The result ends at the last frame's centre.
     """
     controls = (as_array(values.float()) for values in (f0_hz, target_hz, phases))
-    return plain_read_grains(samples, *_plan(sample_rate, *controls), reach_samples(sample_rate))
+    return plain_read_grains(samples, _plan(sample_rate, *controls), reach_samples(sample_rate))

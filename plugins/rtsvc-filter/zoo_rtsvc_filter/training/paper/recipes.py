@@ -12,7 +12,6 @@ from torch import nn
 
 from zoo import Audio, Model, ZooError, load
 from zoo.authoring import Component
-from zoo.parts.analyzers import register_hz
 from zoo.training import (
     Adversary,
     Batch,
@@ -24,7 +23,7 @@ from zoo.training import (
     muon_and_adam,
     voice_label,
 )
-from zoo_diffworld.api import PhoneEncoder
+from zoo_diffworld.api import PhoneEncoder, recordings_register_hz
 from zoo_rtsvc_filter import chains
 from zoo_rtsvc_filter.networks.paper.decoder import FilterDecoder
 from zoo_rtsvc_filter.networks.paper.phone_encoder import StreamingPhoneEncoder
@@ -33,7 +32,7 @@ from zoo_rtsvc_filter.specs import TRAINED_RATE
 from zoo_rtsvc_filter.training.discriminator import SpectralDiscriminator
 from zoo_rtsvc_filter.training.paper.batches import BacktranslationSampler, DistillationSampler
 from zoo_rtsvc_filter.training.paper.objectives import Objectives
-from zoo_rtsvc_filter.training.paper.recordings import joined, measure
+from zoo_rtsvc_filter.training.paper.recordings import measure
 
 _MAX_FOUND_VOICES = 4
 _ADVERSARIAL_WEIGHT = 0.5
@@ -67,7 +66,7 @@ def _with_voices(model: Model, groups: dict[str, list[Recording]]) -> Model:
     decoder = FilterDecoder(replace(old.config, voices=len(groups)))
     embeddings = decoder.painter.embeddings.detach().clone()
     for index, (name, recordings) in enumerate(groups.items()):
-        target.registers_hz[index] = register_hz(joined(recordings, "f0"))
+        target.registers_hz[index] = recordings_register_hz(recordings)
         if target.registers_hz[index].isnan():
             raise ZooError(f"the recordings of {name!r} hold no voiced sound.")
         if model.history:
