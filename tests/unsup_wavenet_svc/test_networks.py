@@ -103,7 +103,7 @@ def test_encoder_climbs_the_loss_that_the_confusion_network_descends():
 @given(st.floats(0.01, 100), st.floats(0, 100))
 def test_blend_lies_between_its_voices(model, first, second):
     singers = model.part(Singers)
-    features = {"latent": torch.zeros(1, 1, 16), "f0": torch.ones(1, 2)}
+    features = {"latent": torch.zeros(1, 1, 16), "f0": torch.ones(1, 2), "level": torch.ones(1, 2)}
     pjs, lj, blend = (
         singers(features, zoo.Call({"voice": voice}))["singer"]
         for voice in ("pjs", "lj", f"pjs:{first}, lj : {second}")

@@ -4,6 +4,7 @@ from typing import Any
 
 from zoo import component
 from zoo.authoring import Component
+from zoo_diffworld.api import HIGHEST_WHISTLE_HZ
 from zoo_unsup_wavenet_svc.networks.paper.encoder import LATENT_CHANNELS, LATENT_RATE
 from zoo_unsup_wavenet_svc.specs import FRAME_RATE
 
@@ -29,7 +30,9 @@ def paper(
 def subband(latent_channels: int) -> dict[str, Component]:
     """The shipped model: an autoencoder of the envelope, and a WaveNet for what is not periodic."""
     return {
-        "pitch": component("diffworld.neural_pitch", frame_rate=FRAME_RATE),
+        "pitch": component(
+            "diffworld.neural_pitch", frame_rate=FRAME_RATE, max_hz=HIGHEST_WHISTLE_HZ
+        ),
         "spectrum": _own("spectrum"),
         "creak": _own("creak"),
         "detail": _own("detail"),

@@ -78,7 +78,7 @@ class Singers(Encoder):
     """The embeddings of section 3.1, and the confusion network, which knows the same singers."""
 
     Config = SingersConfig
-    not_differentiable = MappingProxyType(
+    not_differentiable: Mapping[str, str] = MappingProxyType(
         {"latent": "only its length is read", "confusion": "it runs only in training"}
     )
     max_real_time_factor = 0.02
@@ -92,7 +92,9 @@ class Singers(Encoder):
             raise ValueError(f"unnamed must be from 0 to {_MAX_UNNAMED}")
         self.options = (self.voice, AUTO_PITCH_SHIFT)[: 1 + config.pitch]
         latent = specs.latent_spec(config.frame_rate, config.latent_channels)
-        self.requires = (latent, specs.F0)[: 1 + config.pitch]
+        self.requires = (latent, specs.F0, specs.LEVEL) if config.pitch else (latent,)
+        if config.pitch:
+            self.not_differentiable = {**self.not_differentiable, "level": "it weighs the register"}
         singers = (specs.singer_spec(config.frame_rate, name) for name in ("singer", "mean_singer"))
         self.provides = (*singers, specs.TARGET_F0)[: 2 + config.pitch]
         self.table = nn.Parameter(0.05 * torch.randn(count, specs.SINGER_CHANNELS))
@@ -117,9 +119,10 @@ class Singers(Encoder):
         size = (*features["latent"].shape[:2], -1)
         outputs = {"singer": singer.expand(size), "mean_singer": mean.expand(size)}
         if self.config.pitch:
-            semitones = call.options.get("pitch_shift", "auto")
-            hz = shift_pitch(features["f0"], semitones, register_hz)  # type: ignore[arg-type]
-            # The WaveNet has no such periods. Mostly it is a hiss that was taken for a high note.
-            is_held = (hz > specs.SAMPLE_RATE / MAX_PERIOD) & (hz < specs.SAMPLE_RATE / MIN_PERIOD)
+            semitones, f0_hz = call.options.get("pitch_shift", "auto"), features["f0"]
+            hz = shift_pitch(f0_hz, semitones, register_hz, 20 * features["level"])  # type: ignore[arg-type]
+            # The WaveNet has no such periods. Raised that far, it is mostly a hiss, and no whistle.
+            highest_hz = f0_hz.clamp(min=specs.SAMPLE_RATE / MIN_PERIOD)
+            is_held = (hz > specs.SAMPLE_RATE / MAX_PERIOD) & (hz <= highest_hz)
             outputs["target_f0"] = hz * is_held
         return outputs

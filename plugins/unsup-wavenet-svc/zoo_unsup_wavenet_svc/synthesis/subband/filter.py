@@ -24,6 +24,13 @@ from zoo_unsup_wavenet_svc.synthesis.subband.wide_envelope import BINS_HZ, wide_
 
 _SMOOTHING_FRAMES = 3
 _LEAST_PULSE_SHARE = 0.05
+# The frames overlap, which flattens a trill. So swings of the level near 25 Hz are raised by as
+# much beforehand.
+_SHARPENING, _MOST_SHARPENING_NEPERS = 0.5, 0.5
+# Only a swing that repeats is one. Raising every other would roughen speech.
+_TRILL_PERIODS, _TRILL_FRAMES, _CHANCE_CORRELATION, _TRILL_CORRELATION = (3, 4, 5), 21, 0.4, 0.7
+# Noise is cut as under a note of this pitch, since its envelope is level from there down.
+_UNVOICED_CUT_HZ = 60.0
 # The glottis opens before it snaps shut, so a pulse's low band leads. All at once, it would buzz.
 _LEAD_SAMPLES, _LEAD_CORNER_HZ = 36, 1500
 
@@ -51,6 +58,18 @@ def _noise_power(subbands: Tensor) -> Tensor:
     after = subbands.square().mean(dim=2)
     power = (after + torch.cat([after[:, :1], after[:, :-1]], dim=1)) / 2
     return smoothed(power, _SMOOTHING_FRAMES)
+
+
+def _sharpening(level: Tensor) -> Tensor:
+    """Log gains (batch, frames, 1): how far a trill's level stands out from that 20 ms away."""
+    around = F.pad(level, (2, 2), mode="replicate")
+    excess = math.log(10) * (2 * level - around[:, 4:] - around[:, :-4])[..., None] / 4
+    earlier = torch.cat([F.pad(excess, (0, 0, lag, 0))[:, :-lag] for lag in _TRILL_PERIODS], dim=-1)
+    powers = smoothed((excess.square() + earlier.square()) / 2, _TRILL_FRAMES) + 1e-3
+    correlation = (smoothed(excess * earlier, _TRILL_FRAMES) / powers).amax(dim=-1, keepdim=True)
+    share = (correlation - _CHANCE_CORRELATION) / (_TRILL_CORRELATION - _CHANCE_CORRELATION)
+    raised = _SHARPENING * share.clamp(0, 1) * excess
+    return _MOST_SHARPENING_NEPERS * (raised / _MOST_SHARPENING_NEPERS).tanh()
 
 
 class SubbandFilter(Synth):
@@ -86,7 +105,9 @@ class SubbandFilter(Synth):
         pulse_gain = voiced * (pulse_power.sqrt() @ to_bins)
         colour = ((noise_power + voiced * pulse_power).log() / 2) @ to_bins
         log_gain = wide_log_gain(features["converted_mel"], features["top_band"]) - colour
-        response = minimum_phase.response(log_gain + minimum_phase.log_low_cut(f0_hz, WIDE_RATE))
+        log_gain = log_gain + voiced * _sharpening(features["level"])
+        cut_hz = f0_hz.where(f0_hz > dsp.MIN_VOICED_HZ, _UNVOICED_CUT_HZ)
+        response = minimum_phase.response(log_gain + minimum_phase.log_low_cut(cut_hz, WIDE_RATE))
         pulses = _pulse_spectra(features["pulse_phase"], f0_hz)
         noise = minimum_phase.frame_spectra(noise, frames, WIDE_HOP)
         return minimum_phase.overlap_added((pulse_gain * pulses + noise) * response, WIDE_HOP)

@@ -7,9 +7,8 @@ import torch
 
 from zoo import Call, Model
 from zoo.authoring import progress
-from zoo.parts.analyzers import register_hz
 from zoo.training import Recording, by_voice, stack_segments
-from zoo_diffworld.api import VoiceStatistics
+from zoo_diffworld.api import VoiceStatistics, recordings_register_hz
 from zoo_unsup_wavenet_svc.networks.compact.decoder import EnvelopeDecoder
 from zoo_unsup_wavenet_svc.networks.compact.encoder import MelEncoder
 from zoo_unsup_wavenet_svc.networks.singers import Singers
@@ -26,8 +25,7 @@ def describe_singers(singers: Singers, recordings: Sequence[Recording], is_new: 
     """Measure the registers. A new model's embeddings start from mean spectra."""
     groups, means = by_voice(recordings), []
     for row, name in enumerate(singer_names(singers.config.voices, recordings)):
-        f0_hz = torch.cat([item["f0"] for item in groups[name]])
-        singers.registers_hz[row] = register_hz(f0_hz).nan_to_num(220.0)
+        singers.registers_hz[row] = recordings_register_hz(groups[name]).nan_to_num(220.0)
         if is_new:
             own = [VoiceStatistics(item["world_mel"], item["f0"]).mean for item in groups[name]]
             means.append(torch.stack(own).mean(0))
