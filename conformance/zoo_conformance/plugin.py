@@ -23,7 +23,7 @@ _CHECKS_BY_FILE = {
         "chunks",
         "save_and_load",
     ),
-    "sound": ("contrast", "unvoiced", "pauses", "creak_pulses"),
+    "sound": ("contrast", "unvoiced", "pauses", "creak_pulses", "offset"),
     "training_loop": ("autocast", "compiled", "half_precision", "global_settings"),
     "streaming": ("matches_offline", "delay"),
     "packaging": ("safetensors_only", "card"),

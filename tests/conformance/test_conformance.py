@@ -43,6 +43,7 @@ CAUGHT = [
     ("buzzes", "sound.unvoiced", "a whisper comes out pitched"),
     ("compresses", "sound.pauses", "dB louder"),
     ("rings", "sound.creak_pulses", "pulses are smeared"),
+    ("rectifies", "sound.offset", "come out with an offset"),
     ("looks_back", "streaming.matches_offline", "Carry all state"),
     ("differs_with_a_gradient", "streaming.matches_offline", "the torch path's result"),
     ("pads_its_stream", "streaming.delay", "79 samples late, but declares 39"),
@@ -192,7 +193,7 @@ def test_expected_failure_needs_a_written_reason(tmp_path):
     )
     assert excused.passed
     assert "1 expected failure" in excused.summary.split(", ")
-    bare = check_model(save_faulty("hums", tmp_path, expecting(["behaviour.silence"])))
+    bare = check_model(save_faulty("hums", tmp_path / "bare", expecting(["behaviour.silence"])))
     assert [result.name for result in bare.failures] == [
         "behaviour.silence",
         "packaging.expected_failures",

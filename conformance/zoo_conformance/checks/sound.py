@@ -14,6 +14,7 @@ _CONTRAST_DB, _CONTRAST_TOLERANCE_DB, _MAX_PEAK_RATIO = 30, 1.5, 1.5
 _WHISPER_TOLERANCE_DB, _PITCHED_TOLERANCE = 2, 0.1
 _PAUSE_TOLERANCE_DB, _HUM_DB, _HUM_TOLERANCE_CENTS = 2, -55, 50
 _MIN_CREAK_SHARE = 0.7
+_OFFSET_HZ, _MAX_OFFSET_DB = 30, -40
 
 
 def _pitch_hz(samples: Tensor, sample_rate: int) -> Tensor:
@@ -90,7 +91,24 @@ def _creak(subject: Subject) -> str:
     return f"pulses at {figure}"
 
 
+def _offset(subject: Subject) -> str:
+    rate, window = subject.rate, torch.hann_window(round(0.5 * subject.rate)).sqrt()
+    notes = torch.cat([window * vowel(rate, 0.5, hz, 0.003)[0] for hz in (147, 220, 330)])
+    hz = torch.fft.rfftfreq(len(notes), 1 / rate)
+    # A soft voice is mostly its fundamental, whose crests a shifter may line up into an offset.
+    notes = torch.fft.irfft(torch.fft.rfft(notes) / (1 + (hz / 250) ** 4), len(notes))
+    shifts = [{}, {"pitch_shift": 12}] if "pitch_shift" in subject.model.options else [{}]
+    made = (subject.convert(0.3 * notes / notes.abs().max(), None, **own) for own in shifts)
+    powers = (torch.fft.rfft(samples.double()).abs().square() + 1e-30 * hz for samples in made)
+    share_db = max(10 * (own[hz < _OFFSET_HZ].sum() / own.sum()).log10().item() for own in powers)
+    figure = f"{share_db:.0f} dB of the power under {_OFFSET_HZ} Hz"
+    if share_db > _MAX_OFFSET_DB:
+        raise CheckFailed(f"notes come out with an offset: {figure}. Give each pulse no mean.")
+    return figure
+
+
 contrast = Check(_contrast, only_warns=True)
 unvoiced = Check(_unvoiced, only_warns=True)
 pauses = Check(_pauses, only_warns=True)
 creak_pulses = Check(_creak, only_warns=True)
+offset = Check(_offset, only_warns=True)

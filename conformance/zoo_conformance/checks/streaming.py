@@ -19,6 +19,12 @@ def can_stream(subject: Subject) -> bool:
     return all(part.can_stream for part in subject.chain.values())
 
 
+def _options(subject: Subject) -> dict[str, float]:
+    """A stream cannot know what `auto` would choose for the whole take, so both get a number."""
+    shift = subject.model.options.get("pitch_shift")
+    return {shift.name: min(3, shift.maximum)} if shift and isinstance(shift.default, str) else {}
+
+
 def _streamed(stream: Stream, samples: Tensor, block_lengths: tuple[int, ...]) -> Tensor:
     pieces, start = [], 0
     for length in itertools.cycle(block_lengths):
@@ -38,8 +44,9 @@ def _worst_db(streamed: dict[str, Tensor], wanted: Tensor, name: str, advice: st
 
 
 def _matches_offline(subject: Subject) -> str:
-    samples = phrase(subject.rate, 1)[0]
-    offline, stream = subject.convert(samples), subject.model.stream(subject.rate)
+    samples, options = phrase(subject.rate, 1)[0], _options(subject)
+    offline = subject.convert(samples, None, **options)
+    stream = subject.model.stream(subject.rate, **options)
     streamed = {}
     for lengths in _BLOCK_LENGTHS:
         blocks = f"blocks of {', '.join(map(str, lengths))}"
@@ -48,7 +55,7 @@ def _matches_offline(subject: Subject) -> str:
     figure = show_difference(_worst_db(streamed, offline, "the offline result", advice))
     # With no gradient to keep, a component may run its own stream offline, which proves little.
     try:
-        in_torch = subject.convert(samples.clone().requires_grad_()).detach()
+        in_torch = subject.convert(samples.clone().requires_grad_(), None, **options).detach()
     except Exception:
         return f"{figure}; no torch path, as it takes no input that requires a gradient"
     advice = "Make the stream compute what `forward` does when its input requires a gradient."
@@ -57,9 +64,10 @@ def _matches_offline(subject: Subject) -> str:
 
 
 def _delay(subject: Subject) -> str:
-    samples = phrase(subject.rate, 1)[0]
-    stream = subject.model.stream(subject.rate)
-    offline, streamed = subject.convert(samples), _streamed(stream, samples, _BLOCK_LENGTHS[1])
+    samples, options = phrase(subject.rate, 1)[0], _options(subject)
+    stream = subject.model.stream(subject.rate, **options)
+    offline = subject.convert(samples, None, **options)
+    streamed = _streamed(stream, samples, _BLOCK_LENGTHS[1])
     size = 2 * len(streamed)
     correlation = torch.fft.irfft(
         torch.fft.rfft(streamed, size) * torch.fft.rfft(offline, size).conj()

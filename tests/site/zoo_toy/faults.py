@@ -116,6 +116,9 @@ class Faulty(Gain):
     def rings(self, frames):
         return sum(frames.roll(delay, dims=1) for delay in range(5))
 
+    def rectifies(self, frames):
+        return frames + 0.1 * frames.abs()
+
     def draws_from_torch(self, frames):
         return frames * torch.rand(1)
 
