@@ -50,7 +50,8 @@ nav:
       - docs/tutorials/your-own-voice.md
       - docs/tutorials/training-loop.md
       - docs/tutorials/write-a-plugin.md
-  - Using zoo: [docs/usage.md, docs/files.md, docs/live.md, docs/daw.md, CHANGELOG.md]
+  - Using zoo:
+      [docs/usage.md, docs/files.md, docs/conversion.md, docs/live.md, docs/daw.md, CHANGELOG.md]
   - Models: [docs/mbexwn.md, docs/diffworld.md, docs/rtsvc.md, docs/dwts.md, docs/wavenet.md]
   - Cards: []
   - Research: [docs/training.md, docs/measures.md, docs/speed.md]
