@@ -36,8 +36,18 @@ def error_db(samples, reference):
     return level_db(np.asarray(samples) - np.asarray(reference)) - level_db(reference)
 
 
+def _praat_pitch_hz(samples, sample_rate):
+    sound = parselmouth.Sound(np.asarray(samples, float), sample_rate)
+    return sound.to_pitch(0.01, 50, 1600).selected_array["frequency"]
+
+
 def share_in_tune(samples, wanted_hz, sample_rate=24_000):
     """Of Praat's frames, those within 50 cents."""
-    sound = parselmouth.Sound(np.asarray(samples, float), sample_rate)
-    found_hz = sound.to_pitch(0.01, 50, 1600).selected_array["frequency"]
+    found_hz = _praat_pitch_hz(samples, sample_rate)
     return np.mean(np.abs(1200 * np.log2(np.maximum(found_hz, 1) / wanted_hz)) < 50)
+
+
+def median_hz(samples, sample_rate=24_000):
+    """Of the frames that Praat finds voiced."""
+    found_hz = _praat_pitch_hz(samples, sample_rate)
+    return np.median(found_hz[found_hz > 0])

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import soundfile
 from environments import new_environment, succeed
-from signals import level_db, share_in_tune, vowel
+from signals import level_db, median_hz, share_in_tune, vowel
 
 import zoo
 from zoo.evaluation.signal_measures import high_band_change_db, mel_error_db, pitch_kept_frames
@@ -119,10 +119,19 @@ def test_tutorial_changes_a_take(cli, inputs):
 
 def test_tutorial_saves_a_voice_that_streams_as_its_preview_sounds(cli, inputs):
     follow("your-own-voice.md", cli)
-    speech, preview = zoo.read_audio(inputs / "speech.flac"), soundfile.read("preview.wav")[0]
-    stream = zoo.load("runs/mine").stream(speech.sample_rate, pitch_shift="match")
-    live = np.concatenate([stream.process(speech.samples), stream.flush()])
-    assert level_db(live[stream.latency_samples :] - preview) < level_db(preview) - 30
+    speech = zoo.read_audio(inputs / "speech.flac")
+
+    def live(samples, pitch_shift):
+        stream = zoo.load("runs/mine").stream(speech.sample_rate, pitch_shift=pitch_shift)
+        return np.concatenate([stream.process(samples), stream.flush()])[stream.latency_samples :]
+
+    # A file has one shift from its start. A stream has found it when the words come again.
+    settled = live(np.tile(speech.samples, 2), "match")[len(speech.samples) :]
+    preview, rate = soundfile.read("preview.wav")
+    assert abs(12 * np.log2(median_hz(settled, rate) / median_hz(preview, rate))) < 0.5
+    assert cli("run", "runs/mine", inputs / "speech.flac", "5.wav", "--pitch-shift", 5).status == 0
+    preview = soundfile.read("5.wav")[0]
+    assert level_db(live(speech.samples, 5) - preview) < level_db(preview) - 30
 
 
 def test_tutorial_trains_a_network_through_the_vocoder(inputs):

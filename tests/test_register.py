@@ -3,13 +3,12 @@
 import functools
 
 import numpy as np
-import parselmouth
 import pytest
 import soundfile
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
-from signals import noise, share_in_tune, sine, vowel
+from signals import median_hz, noise, share_in_tune, sine, vowel
 
 import zoo
 from zoo.parts.analyzers import register_hz
@@ -26,12 +25,6 @@ def backing(length):
     """A high tune of another instrument, about as loud as a vowel."""
     notes = [sum(sine(k * hz, 0.25) / k for k in (1, 2, 3, 4)) for hz in (700, 830, 620, 930)]
     return np.resize(np.concatenate(notes) / 2, length)
-
-
-def median_hz(samples):
-    sound = parselmouth.Sound(np.asarray(samples, float), 24_000)
-    found_hz = sound.to_pitch(0.01, 50, 1600).selected_array["frequency"]
-    return np.median(found_hz[found_hz > 0])
 
 
 @given(
