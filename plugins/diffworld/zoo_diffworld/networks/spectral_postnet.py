@@ -112,10 +112,7 @@ class SpectralPostnet(Decoder):
         standing = (magnitude * (-log_envelope @ self.to_bins).exp() + 0.02).log()
         gain = (log_gain @ self.to_bins + (contrast @ self.to_bins) * standing).exp() - 1
         noise = self.stft(call.noise(draft.shape[1], TRAINED_RATE, draft, stream=1))
-        noise_gain, zeros = (
-            (log_noise @ self.to_bins).exp(),
-            torch.zeros_like(gain),
-        )
+        noise_gain, zeros = (log_noise @ self.to_bins).exp(), torch.zeros_like(gain)
         residual = spectrum * torch.complex(gain, zeros) + noise * torch.complex(noise_gain, zeros)
         lowest_hz = (_RUMBLE_SHARE_OF_PITCH * at("f0")[..., None]).clamp(max=_RUMBLE_HZ)
         added = self.stft.inverse(residual * (self.bins_hz >= lowest_hz))[:, : draft.shape[1]]

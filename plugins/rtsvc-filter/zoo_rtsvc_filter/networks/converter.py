@@ -61,6 +61,18 @@ class Converter(Decoder):
         reference = replace(_REFERENCE, required=not voices)
         self.options = (*(replace(option, live=True) for option in live), reference)
 
+    def _index(self, options: Mapping[str, Any]) -> int:
+        if not (voices := self.config.voices):
+            raise ZooError(f"it needs a reference: {_REFERENCE.help}.")
+        return voices.index(options.get("voice", voices[0]))
+
+    def _register_hz(self, options: Mapping[str, Any]) -> float:
+        """That of `voice`, without the cost of tabulating a reference."""
+        if source := options.get("reference"):
+            return measured_reference(source)[1]
+        index = self._index(options)
+        return self.registers_hz[index].item()
+
     def voice(self, options: Mapping[str, Any]) -> Voice:
         """The `reference` if there is one, and otherwise the `voice`."""
         network = self.network
@@ -68,9 +80,7 @@ class Converter(Decoder):
             take, register_hz = measured_reference(source)
             table = network.units.table(rows_of_take(network.content, take)[None])
             return Voice(table, table.new_zeros(1, 1, WIDTH), bands_of(table), register_hz)
-        if not (voices := self.config.voices):
-            raise ZooError(f"it needs a reference: {_REFERENCE.help}.")
-        index = voices.index(options.get("voice", voices[0]))
+        index = self._index(options)
         table, register_hz = self.tables[index, None], self.registers_hz[index].item()
         learned = with_offsets(table, self.offsets[index]), self.embeddings[None, None, index]
         return Voice(*learned, bands_of(table), register_hz)
@@ -89,9 +99,9 @@ class Converter(Decoder):
         Also `target_f0` in Hz and the `grain_speed`, (batch, frames).
         """
         options, inputs = call.options, {name: features[name] for name in self.inputs}
-        voice, f0_hz = self.voice(options), inputs["f0"]
         if uses_psola(call) and not needs_plain_path(*inputs.values(), *self.parameters()):
-            return transposition.run_takes(self, inputs, call, voice.register_hz)
+            return transposition.run_takes(self, inputs, call, self._register_hz(options))
+        voice, f0_hz = self.voice(options), inputs["f0"]
         shifts = f0_hz.new_tensor(transposition.take_shifts(inputs, call, voice.register_hz))
         target_hz = transposition.transposed_takes(f0_hz, shifts)
         mix = f0_hz.new_tensor(options.get("mix", 1.0))

@@ -76,9 +76,8 @@ def _fit_weights(rows: Tensor, memory: Memory) -> Tensor:
     recent = memory.running_mean("recent", content, voiced, RECENT_FORGETTING * voiced, 1e-6)
     change = (content - recent).square().mean(dim=-1, keepdim=True)
     opening = 1 - memory.running_sum("opening", weights, 0 * weights) / OPENING_STEPS
-    return weights * opening.maximum((change - HELD_CHANGE) / (NEW_CHANGE - HELD_CHANGE)).clamp(
-        0, 1
-    )
+    novelty = (change - HELD_CHANGE) / (NEW_CHANGE - HELD_CHANGE)
+    return weights * opening.maximum(novelty).clamp(0, 1)
 
 
 def formant_ratio(own: Tensor, target: Tensor, rows: Tensor, memory: Memory) -> Tensor:

@@ -79,10 +79,8 @@ def _plan_hop(
             # With no shift, the grains are the input itself.
             new_lead = 0.0 if ratio == 1 else np.rint(-past_pulse / step * STEPS)
             narrowing = max(1.0, 1 / ratio)
-            lead, half = (
-                (1 - way) / (ratio * step) + new_lead / STEPS,
-                1 / (narrowing * ratio * step),
-            )
+            lead = (1 - way) / (ratio * step) + new_lead / STEPS
+            half = 1 / (narrowing * ratio * step)
             begin_grain(spans, n, lead, half * (ratio != 1), 1 / step, reach)
         leads[n, 0], leads[n, 1] = old_lead, new_lead
         weights[n, 0], weights[n, 1] = way * narrowing, (1 - way) * narrowing
