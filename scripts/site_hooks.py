@@ -24,7 +24,11 @@ _OTHER_CARDS = "plugins/*/zoo_*/weights/*/README.md"
 # What a module's own listing leaves out: a class that only a model makes, and modules within it.
 _UNLISTED = {
     "zoo": ["zoo.chain.streams.Stream"],
-    "zoo_diffworld.api": ["zoo_diffworld.networks.timbre", "zoo_diffworld.networks.voice_frames"],
+    "zoo_diffworld.api": [
+        "zoo_diffworld.networks.timbre",
+        "zoo_diffworld.networks.voice_frames",
+        "zoo_diffworld.networks.whisper",
+    ],
 }
 
 

@@ -23,7 +23,7 @@ MODULES = (
     "zoo.training",
     "zoo_conformance",
 )
-DIFFWORLD_API = "zoo_diffworld.api"
+PLUGIN_APIS = ("zoo_diffworld.api", "zoo_mbexwn.api")
 
 
 @cache

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import author_surface
 import pytest
-from author_surface import DIFFWORLD_API, public_names
+from author_surface import PLUGIN_APIS, public_names
 from environments import ROOT, run
 
 from zoo.store.catalog import DEFAULT_PLUGINS
@@ -78,7 +78,7 @@ def is_on_surface(path):
     """Whether it is a module for authors, one of its public names, or an attribute of one."""
     return path == "zoo.__version__" or any(
         path == module or path.removeprefix(f"{module}.").split(".")[0] in public_names(module)
-        for module in (*author_surface.MODULES, DIFFWORLD_API)
+        for module in (*author_surface.MODULES, *PLUGIN_APIS)
         if f"{path}.".startswith(f"{module}.")
     )
 
@@ -129,7 +129,7 @@ def test_plugin_has_only_the_entries_of_the_layout(package):
         for path in package.rglob("*")
         if path.is_file() and not re.search(r"__pycache__|/\.", f"/{path.relative_to(package)}")
     }
-    assert entries <= LAYOUT | ({"api.py"} if f"{package.name}.api" == DIFFWORLD_API else set())
+    assert entries <= LAYOUT | ({"api.py"} if f"{package.name}.api" in PLUGIN_APIS else set())
 
 
 @over(CORE + PLUGINS, "template")

@@ -11,7 +11,7 @@ import pytest
 import soundfile
 import write_cards
 import yaml
-from author_surface import DIFFWORLD_API, MODULES, public_names
+from author_surface import MODULES, PLUGIN_APIS, public_names
 from environments import ROOT
 from shipped import SHIPPED
 from signals import share_in_tune, vowel
@@ -26,7 +26,7 @@ def test_site_builds_with_no_warning_and_describes_the_whole_public_surface(tmp_
     command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
     built = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert built.returncode == 0, built.stderr
-    for module in (*MODULES, DIFFWORLD_API):
+    for module in (*MODULES, *PLUGIN_APIS):
         page = (tmp_path / f"docs/api/{module}.html").read_text("utf-8")
         headings = set(re.findall(r'<h\d id="[\w.]*?(\w+)"', page))
         # Constants that one line assigns together get no heading, and docstrings name them.

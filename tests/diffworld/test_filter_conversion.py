@@ -147,7 +147,6 @@ def test_whisper_gives_the_hidden_layer_that_transformers_does():
     mel += 1 + whisper._LOUDEST_DECADES / 4 - mel.max()
     with torch.no_grad():
         wanted = encoder(mel, output_hidden_states=True).hidden_states[whisper.LAYERS]
-    weights = whisper._weights(whisper.BASE, whisper.LAYERS, torch.device("cpu"), torch.float32)
-    found = whisper._encode(torch.from_numpy(samples)[None], weights, whisper.LAYERS)
+    found = whisper._encode(torch.from_numpy(samples)[None])
     # The two pad the ends differently.
     assert error_db(found[:, 50:-50], torch.layer_norm(wanted, (512,))[:, 50:-50]) < -30

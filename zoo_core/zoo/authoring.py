@@ -8,10 +8,11 @@ if TYPE_CHECKING:
     from zoo.base.errors import first_line, unknown_name
     from zoo.base.extras import require_extra
     from zoo.base.progress import progress
+    from zoo.chain.blends import voice_option
     from zoo.chain.chunking import run_in_chunks
-    from zoo.chain.curves import Curve, timed_curve
+    from zoo.chain.curves import PITCH_CURVE_RANGE_HZ, Curve, curve_pitch_hz, timed_curve
     from zoo.chain.offline import run_streamed
-    from zoo.chain.options import FORMANT_SHIFT, PITCH_SHIFT, resolve_options
+    from zoo.chain.options import FORMANT_SHIFT, PITCH_CURVE, PITCH_SHIFT, resolve_options
     from zoo.chain.roles import SAMPLES, Component
     from zoo.io.audio_files import find_audio_files
     from zoo.io.audio_writing import encoding_for
@@ -28,10 +29,11 @@ _NAMES_BY_MODULE = {
     "base.errors": "first_line unknown_name",
     "base.extras": "require_extra",
     "base.progress": "progress",
+    "chain.blends": "voice_option",
     "chain.chunking": "run_in_chunks",
-    "chain.curves": "Curve timed_curve",
+    "chain.curves": "PITCH_CURVE_RANGE_HZ Curve curve_pitch_hz timed_curve",
     "chain.offline": "run_streamed",
-    "chain.options": "FORMANT_SHIFT PITCH_SHIFT resolve_options",
+    "chain.options": "FORMANT_SHIFT PITCH_CURVE PITCH_SHIFT resolve_options",
     "chain.roles": "SAMPLES Component",
     "io.audio_files": "find_audio_files",
     "io.audio_writing": "encoding_for",

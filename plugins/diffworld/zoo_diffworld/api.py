@@ -11,16 +11,18 @@ from zoo_diffworld.analysis.reference import (
     recordings_register_hz,
     reference_samples,
 )
+from zoo_diffworld.analysis.reference_cache import cached
 from zoo_diffworld.analysis.world_mel import WorldMel
 from zoo_diffworld.fast.causal_pitch import CausalPitchStream, track_pitch
-from zoo_diffworld.networks import timbre, voice_frames
+from zoo_diffworld.networks import timbre, voice_frames, whisper
 from zoo_diffworld.networks.bandwidth import held_bands
 from zoo_diffworld.networks.morph import MIX
 from zoo_diffworld.networks.phone_encoder import PhoneEncoder
+from zoo_diffworld.networks.pooling import cluster_means
 from zoo_diffworld.networks.retrieval_converter import RetrievalConverter
 from zoo_diffworld.networks.shift import FORMANT_SHIFT
 from zoo_diffworld.networks.voice_statistics import VoiceStatistics
-from zoo_diffworld.specs import HIGHEST_WHISTLE_HZ, fft_size
+from zoo_diffworld.specs import HIGHEST_SHIFTED_HZ, HIGHEST_WHISTLE_HZ, fft_size
 from zoo_diffworld.synthesis.dynamics import frame_dynamics, matching_gains
 from zoo_diffworld.synthesis.power import frame_power
 
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "FORMANT_SHIFT",
+    "HIGHEST_SHIFTED_HZ",
     "HIGHEST_WHISTLE_HZ",
     "MIX",
     "REFERENCE",
@@ -48,8 +51,10 @@ __all__ = [
     "RetrievalSampler",
     "VoiceStatistics",
     "WorldMel",
+    "cached",
     "cheaptrick",
     "check_voiced",
+    "cluster_means",
     "envelope_outcome",
     "fft_size",
     "frame_dynamics",
@@ -64,6 +69,7 @@ __all__ = [
     "timbre",
     "track_pitch",
     "voice_frames",
+    "whisper",
 ]
 
 # Imported on first use, so that a model that only runs loads no training code.

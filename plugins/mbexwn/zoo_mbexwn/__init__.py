@@ -4,7 +4,7 @@ from pathlib import Path
 
 import zoo
 
-ZOO_API_VERSION = 6
+ZOO_API_VERSION = 9
 
 _COMPONENTS = {
     "normalization": "networks.normalization:Normalization",

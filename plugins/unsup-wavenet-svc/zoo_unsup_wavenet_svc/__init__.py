@@ -4,7 +4,7 @@ from pathlib import Path
 
 import zoo
 
-ZOO_API_VERSION = 8
+ZOO_API_VERSION = 9
 
 _NAME = "unsup-wavenet-svc"
 _COMPONENTS = {

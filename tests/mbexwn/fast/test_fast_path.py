@@ -13,7 +13,7 @@ import zoo
 from zoo.chain.chunking import run_once
 from zoo.evaluation.signal_measures import pesq_score
 from zoo.io.audio_files import find_audio_files
-from zoo_mbexwn.fast.layers import packed
+from zoo.kernels.int16_layers import packed
 from zoo_mbexwn.synthesis.wavenet import WaveNetBlock
 
 SIZES = st.integers(1, 70)

@@ -1,6 +1,6 @@
 """An option's value that changes over the take, such as a pitch curve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,12 @@ from torch import Tensor
 
 from zoo import dsp
 from zoo.base.errors import ZooError
+from zoo.chain.options import PITCH_CURVE
 from zoo.io.array_files import is_array_file, read_array
 from zoo.io.audio import as_tensor
 from zoo.io.curve_files import read_curve_text
 
+PITCH_CURVE_RANGE_HZ = (10.0, 8000.0)
 # Tools differ on whether a take's last, partial frame counts.
 _SPARE_FRAMES = 2
 # Wide, as a tracker may list only what is voiced, and a take may have been trimmed since.
@@ -82,3 +84,24 @@ def timed_curve(given: Any, name: str, frame_seconds: Tensor) -> Curve:
         )
     values = torch.atleast_2d(values)[:, :frames]
     return Curve(frame_seconds[: values.shape[1]], values)
+
+
+def curve_pitch_hz(given: Any, own_hz: Tensor, seconds: Tensor, per_frame: int = 1) -> Tensor:
+    """The option `f0` in place of `own_hz` (batch, steps), which lie at `seconds` (steps,).
+
+    The mel has a frame for every `per_frame` steps. The curve's rests are bridged, and one that is
+    all rests changes nothing.
+    """
+    curve = timed_curve(given, PITCH_CURVE.name, seconds[::per_frame].contiguous())
+    hz = curve.values.to(own_hz)
+    hz = torch.where(hz.isnan(), 0, hz)
+    if len(hz) not in (1, len(own_hz)):
+        raise ZooError(f"f0 holds {len(hz)} curves, for a batch of {len(own_hz)}.")
+    low_hz, high_hz = PITCH_CURVE_RANGE_HZ
+    if (strays := hz[(hz != 0) & ((hz <= low_hz) | (hz > high_hz))]).numel():
+        raise ZooError(
+            f"f0 holds {strays[0].item():g}. A pitch is in Hz, above {low_hz:g} and up to "
+            f"{high_hz:g}, or 0 in a rest."
+        )
+    bridged = replace(curve, values=dsp.fill_rests(hz).log()).at(seconds).exp()
+    return torch.where(hz.any(dim=1, keepdim=True), bridged, own_hz)

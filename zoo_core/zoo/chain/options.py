@@ -73,6 +73,9 @@ class Option:
 
 PITCH_SHIFT = Option("pitch_shift", float, 0.0, "in semitones", -48, 48)
 FORMANT_SHIFT = Option("formant_shift", float, 0.0, "in semitones", -24, 24)
+PITCH_CURVE = Option(
+    "f0", Path, None, "a pitch curve in Hz, as .npy or as lines of seconds and Hz", curve=True
+)
 SEED = Option("seed", int, 0, "the same seed gives the same samples", 0, 2**64 - 1)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pluggy
 
-API_VERSION = 8
+API_VERSION = 9
 """Rises when zoo offers plugins something new. A plugin sets `ZOO_API_VERSION` to what it needs."""
 HUB_PREFIX = "hf://"
 

@@ -56,7 +56,7 @@ class Muon(torch.optim.Optimizer):
 
 
 def muon_and_adam(
-    parts: Iterable[nn.Module], rate: float, hidden: str = "trunk."
+    parts: Iterable[nn.Module], rate: float, hidden: str | tuple[str, ...] = "trunk."
 ) -> list[torch.optim.Optimizer]:
     """Muon for the matrices whose names start with `hidden`, and AdamW for all other weights.
 

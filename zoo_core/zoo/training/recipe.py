@@ -71,7 +71,7 @@ class Recipe:
     Config: ClassVar[type] = NoSettings
     """A dataclass of JSON values, each with a default, which `zoo train --set` changes."""
     default_steps: ClassVar[int] = 10_000
-    default_minutes: ClassVar[float | None] = None
+    default_minutes: float | None = None
     """Beside `default_steps`, for a run that is given no budget."""
     default_base: ClassVar[str | None] = None
     """The model that a run fine-tunes when it is given none."""

@@ -71,8 +71,8 @@ def _sounding(samples: Tensor) -> Tensor:
     return samples[start : end if sounding.any() else 0]
 
 
-def _voice_in(samples: Tensor, sample_rate: int, most_seconds: float) -> Tensor:
-    """The first stretches of voice in (time,), if any, end to end as (1, time) at 24 kHz."""
+def _voice_in(samples: Tensor, sample_rate: int, most_seconds: float, new_rate: int) -> Tensor:
+    """The first stretches of voice in (time,), if any, end to end as (1, time) at `new_rate`."""
     pieces, wanted = [], most_seconds * sample_rate
     for piece in voice_stretches(samples, sample_rate):
         pieces.append(piece)
@@ -80,7 +80,7 @@ def _voice_in(samples: Tensor, sample_rate: int, most_seconds: float) -> Tensor:
             break
     if not pieces:
         return samples[None, :0]
-    take = dsp.resample(torch.cat(pieces)[None], sample_rate, TRAINED_RATE)
+    take = dsp.resample(torch.cat(pieces)[None], sample_rate, new_rate)
     # Takes recorded at different gains would pass for loud and soft sounds.
     return 0.05 * take / take.square().mean().sqrt().clamp(min=1e-9)
 
@@ -90,15 +90,17 @@ def _world_features(samples: Tensor, tracker: str) -> dict[str, Tensor]:
     return {"f0": found["f0"], "world_mel": TRAINED_MEL.compress(found["envelope"])}
 
 
-def reference_samples(files: ReferenceFiles) -> Tensor:
-    """The voice in the takes end to end, (1, time) at 24 kHz, each take at the same level."""
+def reference_samples(files: ReferenceFiles, sample_rate: int = TRAINED_RATE) -> Tensor:
+    """The voice in the takes end to end, (1, time) at that rate, each take at the same level."""
     takes, sounding_seconds, voice_seconds = [], 0.0, 0.0
     for path, _, _ in files.stamps:
         audio = read_audio(path)
         sounding = _sounding(audio.samples)
-        takes.append(_voice_in(sounding, audio.sample_rate, MAX_SECONDS - voice_seconds))
+        takes.append(
+            _voice_in(sounding, audio.sample_rate, MAX_SECONDS - voice_seconds, sample_rate)
+        )
         sounding_seconds += len(sounding) / audio.sample_rate
-        if (voice_seconds := voice_seconds + takes[-1].shape[1] / TRAINED_RATE) >= MAX_SECONDS:
+        if (voice_seconds := voice_seconds + takes[-1].shape[1] / sample_rate) >= MAX_SECONDS:
             break
     if not sounding_seconds:
         raise ZooError(f"the reference {files.place} is silent. Give about 30 s of the voice.")
@@ -112,7 +114,7 @@ def reference_samples(files: ReferenceFiles) -> Tensor:
             f"the reference {files.place} holds no voice, only noise or a steady tone. "
             "Give about 30 s of speech or singing."
         )
-    return torch.cat(takes, dim=1)[:, : MAX_SECONDS * TRAINED_RATE]
+    return torch.cat(takes, dim=1)[:, : MAX_SECONDS * sample_rate]
 
 
 def check_voiced(files: ReferenceFiles, f0_hz: Tensor) -> None:

@@ -6,11 +6,11 @@ import numpy as np
 from numpy import float32 as f32
 from torch import nn
 
+from zoo.kernels.int16_layers import packed
 from zoo.kernels.int16_matmul import BLOCK_ROWS, matmul
 from zoo.kernels.jit import aligned, borrowed, compiled, summing
+from zoo.kernels.quantization import quantize_rows
 from zoo.kernels.rows import as_array
-from zoo_mbexwn.fast.layers import packed
-from zoo_mbexwn.fast.quantization import quantize_rows
 
 Array = np.ndarray
 Norm = tuple[Array, Array, float]

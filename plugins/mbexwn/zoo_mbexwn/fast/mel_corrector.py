@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy import float32 as f32
 
+from zoo.kernels.int16_layers import PackedLayer, packed, whole_tiles
 from zoo.kernels.int16_matmul import COLUMNS
 from zoo.kernels.jit import aligned, compiled
+from zoo.kernels.quantization import quantize
 from zoo.kernels.rows import as_array
 from zoo.kernels.simd import Code, Memory, Value, vector_code
-from zoo_mbexwn.fast.layers import PackedLayer, packed, whole_tiles
-from zoo_mbexwn.fast.quantization import quantize
 
 Array = np.ndarray
 _INPUTS = 3

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy import float32 as f32
 
+from zoo.kernels.int16_layers import packed, whole_tiles
 from zoo.kernels.int16_matmul import COLUMNS
 from zoo.kernels.jit import aligned, compiled
 from zoo.kernels.math import sigmoid, tanh
-from zoo_mbexwn.fast.layers import packed, whole_tiles
-from zoo_mbexwn.fast.quantization import MAX_INPUT, quantize
+from zoo.kernels.quantization import MAX_INPUT, quantize
 
 Array = np.ndarray
 

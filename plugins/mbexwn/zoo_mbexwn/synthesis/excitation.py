@@ -11,10 +11,10 @@ from torch.nn import functional as F
 
 from zoo import Call, dsp
 from zoo.kernels.banded_matmul import layout_of, product
+from zoo.kernels.dispatch import is_fast
 from zoo.kernels.rows import as_array, map_rows
 from zoo_mbexwn.fast import excitation as fast
 from zoo_mbexwn.fast import sources
-from zoo_mbexwn.fast.dispatch import is_fast
 from zoo_mbexwn.specs import CONDITIONS, SUBFRAMES, Grid
 from zoo_mbexwn.synthesis.wavenet import WaveNetBlock
 

@@ -9,12 +9,12 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Option, dsp
+from zoo.kernels.dispatch import is_fast
 from zoo.kernels.fft import fits_fft
 from zoo.kernels.rows import map_rows
 from zoo.parts.analyzers import MelConfig
 from zoo.parts.layers import smoothed
 from zoo_mbexwn.fast import refinement as fast
-from zoo_mbexwn.fast.dispatch import is_fast
 from zoo_mbexwn.specs import MEL_CONFIG
 from zoo_mbexwn.synthesis.decimation import PASSBAND, Decimation
 

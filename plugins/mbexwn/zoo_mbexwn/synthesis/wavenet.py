@@ -7,8 +7,8 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import dsp
+from zoo.kernels.dispatch import is_fast_in_int16
 from zoo.kernels.rows import map_rows
-from zoo_mbexwn.fast.dispatch import is_fast_in_int16
 from zoo_mbexwn.fast.wavenet import wavenet_block
 from zoo_mbexwn.specs import BANDS
 

@@ -6,8 +6,8 @@ from functools import partial
 import torch
 from torch import Tensor, nn
 
+from zoo.kernels.dispatch import is_fast
 from zoo.kernels.rows import map_rows
-from zoo_mbexwn.fast.dispatch import is_fast
 from zoo_mbexwn.fast.sources import read_tables
 
 TABLES = 13

@@ -21,7 +21,9 @@ NOISE_SAMPLES = 2**18
 """The graph holds this much of the noise of seed 0, and repeats it."""
 
 
-class _LoopedNoise(Call):
+class LoopedNoise(Call):
+    """A call whose noise a graph can hold."""
+
     def noise(
         self, length: int, sample_rate: int | Fraction, like: Tensor, stream: int = 0
     ) -> Tensor:
@@ -56,24 +58,31 @@ class _RealCorrector(nn.Module):
         return self.stft.inverse(times(spectrum, *self.corrector.correction(own, goal, call)))
 
 
+def traceable(model: Model) -> Model:
+    """A copy on the CPU, whose generator needs no complex numbers at `refine=0`."""
+    model = copy.deepcopy(model).cpu().float()
+    generator = model.part(MultibandGenerator)
+    generator.add_module("filters", _RealFilters(generator.filters))
+    generator.add_module("corrector", _RealCorrector(generator.corrector))
+    return model
+
+
 class TracedVocoder(nn.Module):
     """The network alone, as with `refine=0`: an acoustic model's mel is no target to refine to."""
 
     def __init__(self, model: Model) -> None:
         super().__init__()
-        model = copy.deepcopy(model).cpu().float()
+        model = traceable(model)
         kinds = Normalization, CompactF0Net, MultibandVtfNet
         self.networks = nn.ModuleList(model.part(kind) for kind in kinds)
         self.pitch, self.generator = model.part(PitchControl), model.part(MultibandGenerator)
-        self.generator.add_module("filters", _RealFilters(self.generator.filters))
-        self.generator.add_module("corrector", _RealCorrector(self.generator.corrector))
 
     def forward(self, mel: Tensor, f0: Tensor) -> Tensor:
         """From `mel` (1, frames, bands) and `f0` (1, frames) in Hz to (1, frames * hop).
 
         Where `f0` is 0, the mel's own pitch is sung.
         """
-        features, call = {"mel": mel}, _LoopedNoise()
+        features, call = {"mel": mel}, LoopedNoise()
         for network in self.networks:
             features |= network(features, call)
         own_hz = features["f0"]

@@ -5,11 +5,11 @@ from functools import partial
 from torch import Tensor, nn
 
 from zoo import Call
+from zoo.kernels.dispatch import is_fast_in_int16
 from zoo.kernels.int16_matmul import COLUMNS
 from zoo.kernels.rows import map_rows
 from zoo.parts import layers
 from zoo_mbexwn.fast.convnext import convnext
-from zoo_mbexwn.fast.dispatch import is_fast_in_int16
 from zoo_mbexwn.specs import FRAME_RATE
 
 

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Decoder
+from zoo.kernels.dispatch import is_fast
 from zoo.kernels.rows import map_rows
 from zoo_mbexwn import specs
 from zoo_mbexwn.fast.band_gains import fast_band_gains
-from zoo_mbexwn.fast.dispatch import is_fast
 from zoo_mbexwn.networks.compact.band_gains import band_gains
 from zoo_mbexwn.networks.compact.convnext import ConvNeXt
 from zoo_mbexwn.networks.compact.harmonic_envelope import HarmonicEnvelope

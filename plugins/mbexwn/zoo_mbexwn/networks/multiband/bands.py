@@ -7,10 +7,10 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import dsp
+from zoo.kernels.dispatch import is_fast
 from zoo.kernels.rows import as_array, map_rows
 from zoo.parts.analyzers import MelConfig
 from zoo_mbexwn.fast import bands as fast
-from zoo_mbexwn.fast.dispatch import is_fast
 
 QUIETEST_NEPERS = -12.0
 """Of a band, beside its frame's level. Running sums could not hold the power of a lower one."""

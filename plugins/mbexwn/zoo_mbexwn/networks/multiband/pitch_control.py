@@ -1,21 +1,14 @@
 """The pitch that is sung: the mel's own, a caller's curve, or either of them shifted."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
-from zoo import Call, Decoder, Option, ZooError, dsp
-from zoo.authoring import PITCH_SHIFT, timed_curve
+from zoo import Call, Decoder, dsp
+from zoo.authoring import PITCH_CURVE, PITCH_CURVE_RANGE_HZ, PITCH_SHIFT, curve_pitch_hz
 from zoo_mbexwn.specs import GRIDS, SUBFRAMES, MelName
-
-TARGET_RANGE_HZ = (10.0, 8000.0)
-_CURVE = Option(
-    "f0", Path, None, "a pitch curve in Hz, as .npy or as lines of seconds and Hz", curve=True
-)
 
 
 @dataclass(frozen=True)
@@ -33,7 +26,7 @@ class PitchControl(Decoder):
 
     Config = PitchControlConfig
     max_real_time_factor = 0.05
-    options = (PITCH_SHIFT, _CURVE)
+    options = (PITCH_SHIFT, PITCH_CURVE)
 
     def __init__(self, config: PitchControlConfig | None = None) -> None:
         super().__init__(config)
@@ -41,37 +34,21 @@ class PitchControl(Decoder):
         self.requires = self.grid.specs("f0")
         self.provides = self.grid.specs("target_f0", "detuning", "phase")
 
-    def _given_hz(self, given: Any, own_hz: Tensor) -> Tensor:
-        """The caller's curve, with its rests bridged. One that is all rests changes nothing."""
-        mel = self.grid.mel
-        samples = mel.first_centre + torch.arange(own_hz.shape[1]) * (mel.hop_length // SUBFRAMES)
-        seconds = samples.double() / mel.sample_rate
-        curve = timed_curve(given, _CURVE.name, seconds[::SUBFRAMES].contiguous())
-        hz = curve.values.to(own_hz)
-        hz = torch.where(hz.isnan(), 0, hz)
-        if len(hz) not in (1, len(own_hz)):
-            raise ZooError(f"f0 holds {len(hz)} curves, for a batch of {len(own_hz)}.")
-        low_hz, high_hz = TARGET_RANGE_HZ
-        if (strays := hz[(hz != 0) & ((hz <= low_hz) | (hz > high_hz))]).numel():
-            raise ZooError(
-                f"f0 holds {strays[0].item():g}. A pitch is in Hz, above {low_hz:g} and up to "
-                f"{high_hz:g}, or 0 in a rest."
-            )
-        bridged = replace(curve, values=dsp.fill_rests(hz).log()).at(seconds).exp()
-        return torch.where(hz.any(dim=1, keepdim=True), bridged, own_hz)
-
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """From `f0` to `target_f0` in Hz, the log of their ratio, and `phase` in cycles.
 
         Each is (batch, subframes).
         """
-        f0_hz, given = features["f0"], call.options.get(_CURVE.name)
-        f0_hz = f0_hz if given is None else self._given_hz(given, f0_hz)
+        f0_hz, mel = features["f0"], self.grid.mel
+        if (given := call.options.get(PITCH_CURVE.name)) is not None:
+            steps = torch.arange(f0_hz.shape[1]) * (mel.hop_length // SUBFRAMES)
+            seconds = (mel.first_centre + steps).double() / mel.sample_rate
+            f0_hz = curve_pitch_hz(given, f0_hz, seconds, SUBFRAMES)
         return self.controls(features["f0"], f0_hz * 2 ** (call.options.get("pitch_shift", 0) / 12))
 
     def controls(self, own_hz: Tensor, f0_hz: Tensor) -> dict[str, Tensor]:
         """What it provides, where the mel's pitch is `own_hz` and `f0_hz` is to be sung."""
-        f0_hz = f0_hz.clamp(*TARGET_RANGE_HZ)
+        f0_hz = f0_hz.clamp(*PITCH_CURVE_RANGE_HZ)
         return {
             "target_f0": f0_hz,
             "detuning": (f0_hz / own_hz).log(),

@@ -7,10 +7,10 @@ from typing import Any, Literal
 from torch import Tensor, nn
 
 from zoo import Call, Synth, dsp
+from zoo.kernels.dispatch import is_fast
 from zoo.kernels.rows import map_rows
 from zoo_mbexwn import specs
 from zoo_mbexwn.fast import sources
-from zoo_mbexwn.fast.dispatch import is_fast
 from zoo_mbexwn.networks.inputs import scaled_mel
 from zoo_mbexwn.specs import CONTROL_RATE, SAMPLE_RATE, WAVETABLE_RATE
 from zoo_mbexwn.synthesis.compact.mel_corrector import MelCorrector

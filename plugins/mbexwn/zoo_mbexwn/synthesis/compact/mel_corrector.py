@@ -8,9 +8,9 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import Call, dsp
+from zoo.kernels.dispatch import is_fast_in_int16
 from zoo.kernels.int16_matmul import COLUMNS
 from zoo.kernels.rows import map_rows
-from zoo_mbexwn.fast.dispatch import is_fast_in_int16
 from zoo_mbexwn.fast.mel_corrector import CorrectorNetwork
 from zoo_mbexwn.networks.inputs import rise, scaled_mel
 from zoo_mbexwn.specs import FRAME_RATE

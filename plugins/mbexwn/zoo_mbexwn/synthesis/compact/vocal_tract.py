@@ -8,8 +8,8 @@ from torch import Tensor, nn
 
 from zoo import dsp
 from zoo.kernels.banded_matmul import layout_of
+from zoo.kernels.dispatch import is_fast
 from zoo.kernels.rows import map_rows
-from zoo_mbexwn.fast.dispatch import is_fast
 from zoo_mbexwn.fast.stft import new_transform
 from zoo_mbexwn.fast.vocal_tract import filter_and_mix
 from zoo_mbexwn.specs import CEPSTRAL_COEFFICIENTS, CONTROL_RATE, SAMPLE_RATE, filter_centres_hz

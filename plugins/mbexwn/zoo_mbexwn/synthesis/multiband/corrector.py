@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 
 from zoo import Call, dsp
+from zoo.kernels.dispatch import is_fast_in_int16
 from zoo.kernels.int16_matmul import COLUMNS
 from zoo.kernels.rows import as_array, row_by_row
 from zoo.parts.analyzers import MelConfig
-from zoo_mbexwn.fast.dispatch import is_fast_in_int16
 from zoo_mbexwn.fast.mel_corrector import CorrectorNetwork
 from zoo_mbexwn.networks.inputs import rise, scaled_mel
 from zoo_mbexwn.networks.multiband.bands import Bands

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from zoo_mbexwn.fast.dispatch import is_fast
+from zoo.kernels.dispatch import is_fast
 from zoo_mbexwn.networks.multiband.bands import QUIETEST_NEPERS, Bands
 from zoo_mbexwn.specs import HIGH_BANDS, SUBFRAMES
 

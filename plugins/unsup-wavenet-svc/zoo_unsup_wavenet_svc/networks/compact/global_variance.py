@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Decoder
+from zoo.authoring import voice_option
 from zoo.kernels.rows import row_by_row
 from zoo_diffworld.api import VoiceStatistics, timbre
 from zoo_unsup_wavenet_svc import specs
 from zoo_unsup_wavenet_svc.networks.compact import input_features
 from zoo_unsup_wavenet_svc.networks.compact.decoder import levelled
-from zoo_unsup_wavenet_svc.networks.singers import voice_option
 from zoo_unsup_wavenet_svc.specs import MEL
 
 # In log10 magnitude: a voice's own takes come back within the first, and others' beyond the second.

@@ -4,15 +4,18 @@ import weakref
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 from numpy import float32 as f32
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from zoo.kernels.dispatch import is_fast_in_int16, tensors_of
 from zoo.kernels.int16_matmul import COLUMNS, ROWS, matmul, pack
 from zoo.kernels.jit import aligned, exact
+from zoo.kernels.quantization import quantize, quantize_rows
 from zoo.kernels.rows import as_array
-from zoo_mbexwn.fast.dispatch import tensors_of
-from zoo_mbexwn.fast.quantization import quantize, quantize_rows
+
+__all__ = ["Linear", "PackedLayer", "packed", "whole_tiles"]
 
 Array = np.ndarray
 # A sum is at most this times the largest input, which leaves room in 32 bits for the rounding.
@@ -124,3 +127,15 @@ def packed(layer: nn.Module, taps: int = 1) -> PackedLayer:
     made = _pack(matrix.reshape(len(matrix), taps, -1), bias)
     _packings[layer] = _Packing(made, addresses, values, fingerprints)
     return made
+
+
+class Linear(nn.Linear):
+    """`nn.Linear`, which multiplies in 16-bit integers when it is frozen and builds no graph."""
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """From (..., in_features) to (..., out_features). Each row is rounded by itself."""
+        if not inputs.numel() or not is_fast_in_int16(self, inputs):
+            return super().forward(inputs)
+        rows = as_array(inputs.reshape(-1, self.in_features))
+        made = torch.from_numpy(packed(self).of_rows(rows)[: len(rows), : self.out_features])
+        return made.reshape(*inputs.shape[:-1], self.out_features)

@@ -8,6 +8,8 @@ from numpy import float32 as f32
 from zoo.kernels.jit import Kernel, borrowed, compiled, exact
 from zoo.kernels.simd import Code, Memory, Value, vector_code
 
+__all__ = ["MAX_INPUT", "quantize", "quantize_rows"]
+
 Array = np.ndarray
 MAX_INPUT = 8191
 _LANES = 32
