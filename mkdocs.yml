@@ -30,7 +30,7 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
-          paths: [zoo_core, conformance, plugins/diffworld]
+          paths: [zoo_core, conformance, plugins/diffworld, plugins/mbexwn]
           options:
             filters: public
             members_order: source
@@ -52,7 +52,8 @@ nav:
       - docs/tutorials/write-a-plugin.md
   - Using zoo:
       [docs/usage.md, docs/files.md, docs/conversion.md, docs/live.md, docs/daw.md, CHANGELOG.md]
-  - Models: [docs/mbexwn.md, docs/diffworld.md, docs/rtsvc.md, docs/dwts.md, docs/wavenet.md]
+  - Models:
+      [docs/flow-vc.md, docs/mbexwn.md, docs/diffworld.md, docs/rtsvc.md, docs/dwts.md, docs/wavenet.md]
   - Cards: []
   - Research: [docs/training.md, docs/measures.md, docs/speed.md]
   - Extending zoo:

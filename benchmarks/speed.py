@@ -8,6 +8,7 @@ import argparse
 import statistics
 from pathlib import Path
 
+import conversion
 import mel_to_audio
 import stream
 import torch
@@ -22,6 +23,7 @@ PLUGINS = {
     "rtsvc-filter": stream.contests,
     "dwts": wavetables.contests,
     "unsup-wavenet-svc": wavenet.contests,
+    "flow-vc": conversion.contests,
 }
 
 

@@ -41,7 +41,10 @@ class Showing:
 
 _TO_READER = {"voice": "lj", "pitch_shift": "match"}
 SHOWINGS = {
-    "diffworld-svc": Showing("Conversion to a shipped voice.", {"voice": "pjs"}, _TO_READER),
+    "flow-vc": Showing("Conversion that generates the voice anew.", {"voice": "pjs"}, _TO_READER),
+    "diffworld-svc": Showing(
+        "Conversion to a shipped voice, by a filter.", {"voice": "pjs"}, _TO_READER
+    ),
     "diffworld-zeroshot": Showing("Conversion to the reference.", {}, {"pitch_shift": "match"}),
     "rtsvc-filter": Showing("Conversion, as it sounds live.", {"voice": "pjs"}, _TO_READER),
     "unsup-wavenet-svc": Showing(

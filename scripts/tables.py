@@ -131,7 +131,10 @@ _CONVERTERS = {
     "DDSP-SVC": _published("singing", "ddspsvc"),
     "RT-VC": _published("speech", "rtvc"),
     "StreamVC": _published("speech", "streamvc"),
-    **{f"`{model}`": _demo_pairs(model) for model in ("diffworld-zeroshot", "rtsvc-filter")},
+    **{
+        f"`{model}`": _demo_pairs(model)
+        for model in ("flow-vc", "diffworld-zeroshot", "rtsvc-filter")
+    },
 }
 _VOCODERS = {
     "pyworld at 24 kHz, with Harvest": _tested(PEERS, "pyworld"),
@@ -191,6 +194,16 @@ TABLES = {
         f"{model} conversions": _conversions(model)
         for model in ("diffworld-svc", "diffworld-zeroshot", "rtsvc-filter", "unsup-wavenet-svc")
     },
+    "flow-vc conversions": _conversions("flow-vc"),
+    "flow-vc beside the peers": _ablation(_CONVERTERS),
+    "flow-vc steps": _ablation(
+        {
+            "`steps=0`, the expected mel": _demo_pairs("flow-vc", steps=0),
+            "`steps=1`": _demo_pairs("flow-vc", steps=1),
+            "`steps=8`": _demo_pairs("flow-vc", steps=8),
+            "the default, to the shipped voices": _demo_sources("flow-vc"),
+        }
+    ),
     "diffworld-svc ablation": _ablation(_without_network("diffworld-svc")),
     "diffworld-zeroshot ablation": _ablation(_with_references("diffworld-zeroshot")),
     "rtsvc-filter ablation": _ablation(

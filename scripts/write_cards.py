@@ -54,14 +54,19 @@ def _headline(figures: Mapping[str, Any]) -> str:
     singing, speech = (
         _shown(figures, group, "pesq") for group in TABLES["mbexwn-44k copies"].rows["default"]
     )
-    identified, lost = (
-        pooled(figures, like_to_like("diffworld-svc"), name)
-        for name in ("identified", "words_lost")
+    similarity, filtered, lost = (
+        pooled(figures, like_to_like(model), name)
+        for model, name in (
+            ("flow-vc", "voice_similarity"),
+            ("diffworld-svc", "voice_similarity"),
+            ("flow-vc", "words_lost"),
+        )
     )
     text = (
         f"On voices that no training saw, `mbexwn-44k` has a PESQ of {singing} on singing and "
-        f"{speech} on speech. A speaker model takes {identified:.0%} of `diffworld-svc`'s "
-        f"conversions for their target, among four voices, and {lost:.0%} of the words are lost."
+        f"{speech} on speech. A speaker model finds a similarity of {similarity:.2f} between "
+        f"`flow-vc`'s conversions and their target, and of {filtered:.2f} for `diffworld-svc`. "
+        f"`flow-vc` loses {lost:.0%} of the words."
     )
     return textwrap.fill(text, 100) + "\n"
 

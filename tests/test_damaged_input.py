@@ -189,6 +189,7 @@ def test_config_reads_nothing_outside_its_folder(folder, data):
         "rtsvc-filter",
         "dwts",
         "unsup-wavenet-svc",
+        "flow-vc",
     ],
 )
 @given(st.data())

@@ -24,6 +24,7 @@ READS_VALUES = {
     "rtsvc-filter.pitch_marks",
     "rtsvc-filter.converter",
     "rtsvc-filter.shift_and_filter",
+    "flow-vc.converter",
     "unsup-wavenet-svc.spectrum",
     "unsup-wavenet-svc.subband_excitation",
 }

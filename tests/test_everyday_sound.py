@@ -21,7 +21,7 @@ def test_refinement_keeps_the_pulses_of_even_creak_apart(vocoder):
     assert crest(refined.numpy()) > 0.9 * crest(plain.numpy()) > 4
 
 
-@pytest.mark.parametrize("name", ["diffworld-svc", "rtsvc-filter", "unsup-wavenet-svc"])
+@pytest.mark.parametrize("name", ["diffworld-svc", "rtsvc-filter", "unsup-wavenet-svc", "flow-vc"])
 def test_a_whisper_keeps_its_level_in_every_voice(name):
     model, audio = zoo.load(name), zoo.Audio(whisper(24_000, 0.8)[0], 24_000)
     voices = ("pjs", "adios", "lj", "flemishguy")

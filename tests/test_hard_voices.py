@@ -11,7 +11,7 @@ import zoo
 from zoo_rtsvc_filter.chains import paper_chain_of
 
 FILTERS = ["diffworld-svc", "rtsvc-filter"]
-CONVERTERS = [*FILTERS, "unsup-wavenet-svc"]
+CONVERTERS = [*FILTERS, "unsup-wavenet-svc", "flow-vc"]
 load = functools.cache(zoo.load)
 
 
@@ -62,7 +62,7 @@ def test_whistle_notes_are_shifted_up_to_c7(name, f0_hz):
     assert 12 * np.log2(lowest_hz / f0_hz) == pytest.approx(-2, abs=0.5)
 
 
-@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("name", [*FILTERS, "flow-vc"])
 def test_a_note_above_the_range_passes_as_it_is(name):
     take = whistle(2637)
     assert error_db(convert(name, take, pitch_shift=-2, mix=0)[2400:-2400], take[2400:-2400]) < -30
@@ -87,12 +87,21 @@ def test_a_clipped_take_gets_no_far_higher_peaks(name):
     assert np.abs(convert(name, take, pitch_shift=5)).max() <= 1.5
 
 
-@pytest.mark.parametrize("singer", ["f2", "f6", "m1"])
-def test_a_held_note_keeps_its_colour_in_the_live_converter(corpus, singer):
+def held_shares_db(corpus, name, singer, parts):
+    """The share above 4 kHz in each part of one sung second, looped for 40 s."""
     samples = zoo.read_audio(min(corpus.glob(f"singing/train/vocalset-{singer}/*.flac"))).samples
     second = samples[len(samples) // 2 - 12_000 :][:24_000].numpy()
-    made = convert(
-        "rtsvc-filter", np.tile(second * signal.windows.tukey(24_000, 0.01), 40), voice="lj"
-    )
-    shares_db = np.array([share_db(part, 4000, 12_000) for part in np.split(made, 40)])
+    made = convert(name, np.tile(second * signal.windows.tukey(24_000, 0.01), 40), voice="lj")
+    return np.array([share_db(part, 4000, 12_000) for part in np.split(made, parts)])
+
+
+@pytest.mark.parametrize("singer", ["f2", "f6", "m1"])
+def test_a_held_note_keeps_its_colour_in_the_live_converter(corpus, singer):
+    shares_db = held_shares_db(corpus, "rtsvc-filter", singer, 40)
     assert (shares_db - shares_db[0]).max() < 3
+
+
+@pytest.mark.parametrize("singer", ["f2", "m1"])
+def test_a_held_note_does_not_drift_in_the_generating_converter(corpus, singer):
+    # Each second is drawn anew, so single ones scatter.
+    assert np.ptp(held_shares_db(corpus, "flow-vc", singer, 4)) < 3

@@ -9,7 +9,7 @@ import importlib
 import inspect
 from pathlib import Path
 
-from author_surface import DIFFWORLD_API, MODULES, public_names
+from author_surface import MODULES, PLUGIN_APIS, public_names
 
 import zoo
 from zoo.base.aliases import CORE_ALIASES
@@ -28,6 +28,7 @@ PLUGINS = (
     "rtsvc-filter",
     "dwts",
     "unsup-wavenet-svc",
+    "flow-vc",
 )
 
 
@@ -63,7 +64,7 @@ def described(label, thing):
 
 def python_names():
     owners = {}
-    for path in ("zoo.chain.offline", *MODULES, DIFFWORLD_API):
+    for path in ("zoo.chain.offline", *MODULES, *PLUGIN_APIS):
         first_path = FIRST_PATHS.get(path, path)
         module = importlib.import_module(first_path)
         if path in MODULES and path != first_path:

@@ -10,7 +10,7 @@ from signals import noise, share_in_tune, sine, vowel
 import zoo
 
 
-@pytest.fixture(scope="module", params=["diffworld-svc", "rtsvc-filter"])
+@pytest.fixture(scope="module", params=["diffworld-svc", "rtsvc-filter", "flow-vc"])
 def model(request):
     return zoo.load(request.param)
 

@@ -13,7 +13,7 @@ from signals import median_hz, noise, share_in_tune, sine, vowel
 import zoo
 from zoo.parts.analyzers import register_hz
 
-CONVERTERS = ["diffworld-svc", "rtsvc-filter", "unsup-wavenet-svc"]
+CONVERTERS = ["diffworld-svc", "rtsvc-filter", "unsup-wavenet-svc", "flow-vc"]
 load = functools.cache(zoo.load)
 
 
@@ -60,7 +60,7 @@ def test_a_take_has_one_octave_though_its_opening_suggests_another(name):
     assert [median_hz(part) for part in made.chunk(4)] == pytest.approx([115, *[230] * 3], rel=0.02)
 
 
-@pytest.mark.parametrize("name", ["diffworld-svc", "rtsvc-filter"])
+@pytest.mark.parametrize("name", ["diffworld-svc", "rtsvc-filter", "flow-vc"])
 def test_music_under_a_reference_does_not_move_its_register(name, tmp_path):
     voice = np.concatenate([np.pad(phrase(hz), (0, 24_000)) for hz in (160, 200)])
     music = backing(len(voice))

@@ -1,9 +1,13 @@
 """The project's own plugins, so that the core can say what to install."""
 
-DEFAULT_PLUGINS = ("mbexwn", "diffworld", "rtsvc-filter", "dwts", "unsup-wavenet-svc")
+DEFAULT_PLUGINS = ("mbexwn", "diffworld", "rtsvc-filter", "dwts", "unsup-wavenet-svc", "flow-vc")
 """What `zoo install --all` installs."""
 OUR_PLUGINS = (*DEFAULT_PLUGINS, "torchaudio")
-BUILDS_ON = {"rtsvc-filter": ("diffworld",), "unsup-wavenet-svc": ("diffworld",)}
+BUILDS_ON = {
+    "rtsvc-filter": ("diffworld",),
+    "unsup-wavenet-svc": ("diffworld",),
+    "flow-vc": ("diffworld", "mbexwn"),
+}
 
 
 def plugin_offering(name: str) -> str | None:

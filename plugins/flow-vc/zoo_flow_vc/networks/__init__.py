@@ -1,0 +1,1 @@
+"""The Encoder, the Decoder, and the networks and voices in them."""

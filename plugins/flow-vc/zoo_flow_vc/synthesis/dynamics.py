@@ -1,0 +1,109 @@
+"""What a mel is too slow to hold, taken from the source: trills, creak, and a limit on peaks."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from zoo import Call, Synth, dsp
+from zoo.parts.layers import smoothed
+from zoo_diffworld.api import HIGHEST_SHIFTED_HZ, frame_dynamics, matching_gains
+from zoo_flow_vc.specs import HOP_LENGTH, SAMPLE_RATE, TARGET_F0, WAVEFORM
+
+VOCODED = replace(WAVEFORM, name="vocoded")
+SOURCE_F0 = replace(TARGET_F0, name="source_f0")
+_HOP = HOP_LENGTH // 4
+# The first window hides the pulses of any pitch above the bass, and the second a flutter too.
+_PULSE_HOPS, _FLUTTER_HOPS, _LASTING_HOPS = 7, 31, 101
+# A consonant swings the level once. Only a swing that goes on is a flutter.
+_LASTING_SWING = (0.35, 0.5)
+_MOST_CUT_NEPERS, _MOST_RISE_NEPERS = 3.0, 1.7
+CREAK_HZ, _BASS_HZ = 53.0, 85.0
+# The mel sees little of a rumble, so its level alone would let one through.
+_MOST_POWER_RATIO, _SYLLABLE_FRAMES = 1.4, 35
+_LOW_CUT_HZ, _LOW_HOP = (27.0, 33.0), 32
+# Resampling puts spikes on a clipped take, which a mean of so many samples takes off again.
+_SPIKE_SAMPLES, _PEAK_MARGIN = 5, 0.92
+
+
+def _by_hops(samples: Tensor, hop: int) -> Tensor:
+    return frame_dynamics(F.pad(samples, (hop, hop)), hop)
+
+
+def _swing(power: Tensor, hops: int) -> Tensor:
+    """How far the log of `power` (batch, hops, 1) stands out from its mean over a flutter."""
+    around = smoothed(power, _FLUTTER_HOPS) + 1e-12
+    return (smoothed(power, hops) / around + 1e-2).log()
+
+
+def _widened(values: Tensor) -> Tensor:
+    return F.max_pool1d(values.mT, _LASTING_HOPS, 1, _LASTING_HOPS // 2).mT
+
+
+def _lasting(values: Tensor) -> Tensor:
+    """(batch, hops, 1) with every peak cut down to what holds for a third of a second."""
+    return _widened(-_widened(-values))
+
+
+def _flutter_gains(made: Tensor, source: Tensor, f0_hz: Tensor) -> Tensor:
+    """Log gains (batch, hops) that give `made` the source's trill or creak, where it has one."""
+    found, wanted = (_by_hops(own, _HOP)[..., :1] for own in (made, source))
+    swing = _swing(wanted, _PULSE_HOPS)
+    hz = F.pad(f0_hz.repeat_interleave(HOP_LENGTH // _HOP, dim=1), (0, 1))[..., None]
+    is_low = ((hz > 0) & (hz < _BASS_HZ)).to(made)
+    lasting = _lasting(smoothed(swing.abs() * (1 + is_low), _FLUTTER_HOPS))
+    share = ((lasting - _LASTING_SWING[0]) / (_LASTING_SWING[1] - _LASTING_SWING[0])).clamp(0, 1)
+    # The pulses of a clear bass note are its pitch, which must not come through.
+    share = share * (1 - _widened(_lasting(is_low * (hz > CREAK_HZ))))
+    trill, creak = swing - _swing(found, _PULSE_HOPS), _swing(wanted, 1) - _swing(found, 3)
+    change = torch.where(hz > _BASS_HZ, trill, creak)
+    change = share * change.clamp(-_MOST_CUT_NEPERS, _MOST_RISE_NEPERS)
+    powers = smoothed(torch.cat([found, found * (2 * change).exp()], -1), _FLUTTER_HOPS) + 1e-20
+    return change[..., 0] + torch.sub(*powers.log().unbind(dim=-1)) / 2
+
+
+def _limiting_gains(made: Tensor, source: Tensor) -> Tensor:
+    """Gains (batch, frames) that keep `made` from far more power or higher peaks than `source`."""
+    rounded = _PEAK_MARGIN * F.avg_pool1d(source, _SPIKE_SAMPLES, 2, _SPIKE_SAMPLES // 2)
+    found, heard = (_by_hops(own, HOP_LENGTH) for own in (made, source))
+    peaks = _by_hops(rounded, HOP_LENGTH // 2)
+    powers = smoothed(torch.stack([heard[..., 0], found[..., 0]], dim=-1), _SYLLABLE_FRAMES) + 1e-20
+    allowed = (_MOST_POWER_RATIO * powers[..., 0] / powers[..., 1]).clamp(max=1)
+    wanted = torch.stack([allowed * found[..., 0], peaks[..., 1]], dim=-1)
+    return matching_gains(found, wanted, torch.zeros_like(allowed))
+
+
+def _without_offset(samples: Tensor) -> Tensor:
+    """Less what lies under 30 Hz, which is found at a far lower rate."""
+    hops, ramp = samples.unflatten(1, (-1, _LOW_HOP)), torch.arange(_LOW_HOP).to(samples) / _LOW_HOP
+    slow = (hops @ (1 - ramp) + F.pad(hops @ ramp, (1, -1))) / _LOW_HOP
+    size, (low_hz, high_hz) = 1 << (slow.shape[1] + 400).bit_length(), _LOW_CUT_HZ
+    hz = torch.fft.rfftfreq(size, _LOW_HOP / SAMPLE_RATE).to(samples)
+    gains = ((high_hz - hz) / (high_hz - low_hz)).clamp(0, 1)
+    offset = torch.fft.irfft(torch.fft.rfft(slow, size) * gains)[:, : slow.shape[1]]
+    return samples - dsp.upsample_frames(offset, _LOW_HOP)
+
+
+class Dynamics(Synth):
+    """The last step of `Vocoder`, which runs it in chunks."""
+
+    sample_rate = SAMPLE_RATE
+    requires = (VOCODED, WAVEFORM, SOURCE_F0)
+
+    def context_seconds(self, options: Mapping[str, Any]) -> float:
+        return 2.6
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        """The audio (batch, frames * hop), from what was `vocoded` and the source's `waveform`."""
+        made, f0_hz = features["vocoded"], features["source_f0"]
+        length = made.shape[1]
+        source = F.pad(features["waveform"], (0, length - features["waveform"].shape[1]))
+        flutter = dsp.upsample_frames(_flutter_gains(made, source, f0_hz).exp(), _HOP)
+        made = _without_offset(made * flutter[:, :length])
+        gains = _limiting_gains(made, source)
+        made = made * dsp.upsample_frames(gains, HOP_LENGTH)[:, :length]
+        passes = dsp.upsample_frames((f0_hz > HIGHEST_SHIFTED_HZ).to(made), HOP_LENGTH)
+        return made.lerp(source, passes)

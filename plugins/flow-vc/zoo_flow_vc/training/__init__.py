@@ -1,0 +1,1 @@
+"""The recipe, its batches and its losses."""
