@@ -152,6 +152,11 @@ def test_sections_join_with_no_step_in_any_band(model, monkeypatch):
     assert share_in_tune(cut, 220) == 1
 
 
+def test_a_steady_note_keeps_a_steady_level(model):
+    made = convert(model, np.tile(vowel(437, 2)[RATE:], 13), pitch_shift=0)[12_000:-12_000]
+    assert np.ptp([level_db(tenth) for tenth in made.reshape(-1, RATE // 10)]) < 1.5
+
+
 def test_the_fast_path_is_the_plain_one_and_a_gradient_reaches_the_take(model):
     samples = torch.from_numpy(vowel(200, 0.5, breath=0.03))
     fast = convert(model, samples)

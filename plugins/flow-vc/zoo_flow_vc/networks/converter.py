@@ -30,7 +30,7 @@ from zoo_flow_vc.specs import (
     TARGET_F0,
 )
 
-STEPS = Option("steps", int, 2, "of the flow: fewer are faster, and more a little finer", 0, 64)
+STEPS = Option("steps", int, 2, "of the flow: fewer are faster, and sound smoother", 0, 64)
 # Every frame is compared with every example, and those of a long reference are much alike.
 _MOST_EXAMPLES = 1400
 _SECTION_PAIRS, _FADE_PAIRS = 520, 20

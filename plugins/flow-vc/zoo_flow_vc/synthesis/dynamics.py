@@ -24,6 +24,8 @@ _MOST_CUT_NEPERS, _MOST_RISE_NEPERS = 3.0, 1.7
 CREAK_HZ, _BASS_HZ = 53.0, 85.0
 # The mel sees little of a rumble, so its level alone would let one through.
 _MOST_POWER_RATIO, _SYLLABLE_FRAMES = 1.4, 35
+# Where the source holds its level, the wander of a generated one would be heard.
+_STEADY_SWING, _NOTE_FRAMES, _HELD_FRAMES = 0.03, 3, 173
 _LOW_CUT_HZ, _LOW_HOP = (27.0, 33.0), 32
 # Resampling puts spikes on a clipped take, which a mean of so many samples takes off again.
 _SPIKE_SAMPLES, _PEAK_MARGIN = 5, 0.92
@@ -66,14 +68,22 @@ def _flutter_gains(made: Tensor, source: Tensor, f0_hz: Tensor) -> Tensor:
 
 
 def _limiting_gains(made: Tensor, source: Tensor) -> Tensor:
-    """Gains (batch, frames) that keep `made` from far more power or higher peaks than `source`."""
+    """Gains (batch, frames) that hold `made` to the power and the peaks of `source`."""
     rounded = _PEAK_MARGIN * F.avg_pool1d(source, _SPIKE_SAMPLES, 2, _SPIKE_SAMPLES // 2)
     found, heard = (_by_hops(own, HOP_LENGTH) for own in (made, source))
     peaks = _by_hops(rounded, HOP_LENGTH // 2)
     powers = smoothed(torch.stack([heard[..., 0], found[..., 0]], dim=-1), _SYLLABLE_FRAMES) + 1e-20
     allowed = (_MOST_POWER_RATIO * powers[..., 0] / powers[..., 1]).clamp(max=1)
-    wanted = torch.stack([allowed * found[..., 0], peaks[..., 1]], dim=-1)
-    return matching_gains(found, wanted, torch.zeros_like(allowed))
+    swings = (smoothed(heard[..., :1], _NOTE_FRAMES) + 1e-20).log() - powers[..., :1].log()
+    is_steady = (2 - smoothed(swings.abs(), _SYLLABLE_FRAMES)[..., 0] / _STEADY_SWING).clamp(0, 1)
+    power = (allowed * found[..., 0]).lerp(heard[..., 0], is_steady)
+    limited, free = (
+        matching_gains(found, torch.stack([power, own], dim=-1), torch.zeros_like(power))
+        for own in (peaks[..., 1], torch.full_like(power, 1e30))
+    )
+    # Nor may the limit on peaks flutter there, so its cut is held.
+    deepest = -F.max_pool1d(-(limited / free)[:, None], _HELD_FRAMES, 1, _HELD_FRAMES // 2)
+    return limited.lerp(free * smoothed(deepest.mT, _SYLLABLE_FRAMES)[..., 0], is_steady)
 
 
 def _without_offset(samples: Tensor) -> Tensor:
@@ -94,7 +104,7 @@ class Dynamics(Synth):
     requires = (VOCODED, WAVEFORM, SOURCE_F0)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
-        return 2.6
+        return 3.8
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
         """The audio (batch, frames * hop), from what was `vocoded` and the source's `waveform`."""
