@@ -10,7 +10,6 @@ from zoo_diffworld.api import WorldMel, held_bands, timbre, voice_frames
 from zoo_flow_vc.networks import mels
 
 _SPEECH_BANDS = WorldMel(24_000)
-_SOUNDING_NEPERS = -3.5
 # A resampler or a codec leaves a cliff. No voice falls so far within so few bands, and stays down.
 _CLIFF_NEPERS, _CLIFF_BANDS, _LOWEST_CLIFF_HZ = 2.0, 4, 6500
 _ON_FLOOR_NEPERS = mels.FLOOR_NEPERS + 0.3
@@ -22,8 +21,8 @@ def _under_telephone_cuts(mel: Tensor, f0_hz: Tensor) -> Tensor:
     their_hz = _SPEECH_BANDS.centres_hz[: voice_frames.BANDS]
     envelope = mels.between_harmonics(mels.envelope(mel, f0_hz), f0_hz)
     shapes = timbre.shape(mels.read_at(envelope, their_hz) / math.log(10))[0]
-    voiced, sounding = f0_hz[0] > 0, (4 * (mels.level(mel)[0] - _SOUNDING_NEPERS)).sigmoid()
-    weights = torch.stack([voiced, ~voiced]) * sounding + 1e-9
+    voiced = f0_hz[0] > 0
+    weights = torch.stack([voiced, ~voiced]) * mels.sounding(mel)[0] + 1e-9
     held = held_bands((weights @ shapes / weights.sum(dim=1, keepdim=True))[None])[0, 0]
     return held @ dsp.interpolation_matrix(their_hz, mels.centres_hz(mel))
 

@@ -18,7 +18,6 @@ _WHISPER_RATE = 100
 # The main lobe of Whisper's own window of 25 ms, which none of its bands is narrower than.
 _LEAST_REACH_HZ = 70
 _QUIETEST_DECADES, _OFFSET_DECADES = -7.5, 0.8
-_SOUNDING_NEPERS = -3.5
 # The mean tells of the speaker and the microphone. In a held note it is also the vowel.
 _MEAN_SHARE = 0.5
 # Attention costs the square of the length, so long input is heard in sections of about 8 s.
@@ -51,7 +50,7 @@ def hear(mel: Tensor, layers: whisper.WhisperLayers, call: Call) -> Tensor:
     hidden = _frames_at(
         hidden.to(mel.dtype), (frames[::2] + 0.5) * (_WHISPER_RATE / 2 / FRAME_RATE)
     )
-    weights = (4 * (mels.level(mel[:, ::2]) - _SOUNDING_NEPERS)).sigmoid()[..., None] + 1e-3
+    weights = mels.sounding(mel[:, ::2])[..., None] + 1e-3
     mean = (hidden * weights).sum(dim=1, keepdim=True) / weights.sum(dim=1, keepdim=True)
     return hidden - _MEAN_SHARE * mean
 

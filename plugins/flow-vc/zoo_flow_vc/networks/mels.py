@@ -18,6 +18,7 @@ LOWEST_HZ = 40.0
 DB_PER_NEPER = 20 / math.log(10)
 _COMB_OCTAVES, _COMBS_PER_OCTAVE, _COMB_FLOOR = 7, 400, 0.01
 _PHRASE_FRAMES = 172
+_SOUNDING_NEPERS = -3.5
 # So small a change leaves the harmonics where they were.
 _UNMOVED_SEMITONES = 0.25
 
@@ -66,6 +67,11 @@ def read_at(mel: Tensor, hz: Tensor) -> Tensor:
 def level(mel: Tensor) -> Tensor:
     """The log of each frame's RMS, but for a constant: (batch, frames)."""
     return (2 * mel + (_widths_hz(mel) / 25).log()).logsumexp(dim=-1) / 2
+
+
+def sounding(mel: Tensor) -> Tensor:
+    """From 0 for a pause in a `normalized` mel to 1 for a sound, (batch, frames)."""
+    return (4 * (level(mel) - _SOUNDING_NEPERS)).sigmoid()
 
 
 def around(values: Tensor, reach: int) -> Tensor:
