@@ -1,9 +1,7 @@
 """A model zoo for voice and instrument synthesis."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from zoo.base import aliases as _aliases
 from zoo.base import lazy as _lazy
 from zoo.base.version import __version__ as __version__
 
@@ -70,15 +68,7 @@ __all__ = [
     "write_audio",
 ]
 
-_find = _lazy.lazy_attributes(__name__, _NAMES_BY_MODULE)
-_aliases.alias_modules(_aliases.CORE_ALIASES)
-
-
-def __getattr__(name: str) -> Any:
-    # `zoo.errors` was there with no import of its own, once another module had loaded it.
-    if f"zoo.{name}" in _aliases.CORE_ALIASES:
-        return importlib.import_module(f"zoo.{name}")
-    return _find(name)
+__getattr__ = _lazy.lazy_attributes(__name__, _NAMES_BY_MODULE)
 
 
 def __dir__() -> list[str]:

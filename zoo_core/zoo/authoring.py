@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from zoo.io.tensor_files import read_versioned, write_tensors
     from zoo.kernels.dispatch import needs_plain_path
     from zoo.store.hub import HubReference, fetch
-    from zoo.store.migrations import StoredComponent
+    from zoo.store.migrations import StoredComponent, StoredRun
 
 _NAMES_BY_MODULE = {
     "base.errors": "first_line unknown_name",
@@ -44,7 +44,7 @@ _NAMES_BY_MODULE = {
     "io.tensor_files": "read_versioned write_tensors",
     "kernels.dispatch": "needs_plain_path",
     "store.hub": "HubReference fetch",
-    "store.migrations": "StoredComponent",
+    "store.migrations": "StoredComponent StoredRun",
 }
 __all__ = [name for names in _NAMES_BY_MODULE.values() for name in names.split()]
 __getattr__ = lazy_attributes(__name__, _NAMES_BY_MODULE)

@@ -142,7 +142,7 @@ def test_take_through_scratch_files_equals_the_take_in_memory(name, options, tmp
 
 
 def test_worlds_features_of_a_long_take_are_never_stored(short_is_long, monkeypatch):
-    monkeypatch.setattr("zoo.chunking.CHUNK_SECONDS", 1)
+    monkeypatch.setattr("zoo.chain.chunking.CHUNK_SECONDS", 1)
     take, sizes, spill = zoo.Audio(vowel(200, 4, 16_000), 16_000), [], scratch._Joiner._spill
 
     def counted(joiner):
@@ -165,7 +165,7 @@ def test_used_start_of_a_signal_gives_its_disk_back_and_the_rest_stays(short_is_
 
 
 def test_synthesis_leaves_the_callers_long_features_whole(short_is_long, monkeypatch):
-    monkeypatch.setattr("zoo.chunking.CHUNK_SECONDS", 1)
+    monkeypatch.setattr("zoo.chain.chunking.CHUNK_SECONDS", 1)
     model = zoo.load("diffworld")
     features = model.analyze(zoo.Audio(vowel(200, 4, 16_000), 16_000))
     before = {name: values.clone() for name, values in features.items()}

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pluggy
 
-API_VERSION = 9
+API_VERSION = 10
 """Rises when zoo offers plugins something new. A plugin sets `ZOO_API_VERSION` to what it needs."""
 HUB_PREFIX = "hf://"
 
@@ -74,7 +74,7 @@ def zoo_migrations() -> Mapping[str, str]:  # type: ignore[empty-body]
     """What brings a component that an earlier release stored up to date, by the component's name.
 
     Each is a function that changes a `zoo.authoring.StoredComponent` in place, and leaves one that
-    is up to date as it is.
+    is up to date as it is. Under the key "recipe NAME", it gets a checkpoint's `StoredRun`.
     """
 
 

@@ -1,7 +1,7 @@
 """A training checkpoint: one safetensors file with all that a run needs to go on."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from torch.optim import Optimizer
 from zoo.base.errors import ZooError, first_line
 from zoo.chain.model import Model
 from zoo.io.tensor_files import read_versioned, write_tensors
-from zoo.store.migrations import migrate
+from zoo.store.migrations import StoredRun, migrate, migrate_run
 from zoo.store.models import build_chain, describe_chain, set_weights
 from zoo.training.budget import Budget, Position
 from zoo.training.recipe import Stage
@@ -74,14 +74,18 @@ class Checkpoint:
         self._tensors, header = read_versioned(path, "checkpoint", FORMAT_VERSION)
         weights = _under("model/", self._tensors)
         try:
-            self.plan = Plan(**{**header["plan"], "budget": Budget(**header["plan"]["budget"])})
+            plan = Plan(**{**header["plan"], "budget": Budget(**header["plan"]["budget"])})
             self.position = Position(**header["position"])
             migrate(header["components"], weights)
             self.model = build_chain(header["components"], "the model")
             self.model.history, self.model.card = header["history"], header["card"]
-        except (KeyError, TypeError) as error:
+            names = tuple(entry["component"] for entry in header["components"])
+            run = StoredRun(plan.recipe, dict(plan.settings), names)
+        except (KeyError, TypeError, ValueError) as error:
             raise ZooError(f"{path} has a damaged header: {first_line(error)}.") from error
         set_weights(self.model, weights, path)
+        migrate_run(run)
+        self.plan = replace(plan, recipe=run.recipe, settings=run.settings)
 
     def restore(self, stage: Stage) -> None:
         """Give the stage that was running its optimizers' and discriminator's state back."""
