@@ -1,6 +1,5 @@
-"""MBExWN from mel to audio, beside Vocos and beside its own plain path."""
+"""MBExWN from mel to audio, beside Vocos."""
 
-import copy
 import importlib.util
 import io
 import sys
@@ -19,7 +18,6 @@ from torch import Tensor
 
 import zoo
 from zoo import dsp
-from zoo.store.registry import registry
 from zoo_mbexwn.tools.export import export_vocoder
 
 VOCOS_RATE, VOCOS_BANDS, VOCOS_HOP = 24_000, 100, 256
@@ -142,14 +140,3 @@ def contests(recordings: Sequence[Path]) -> Iterator[Contest]:
     yield from beside_vocos("mbexwn-vo", take, (1, USUAL_SECONDS, 10, 30))
     yield from beside_vocos("mbexwn-44k", take, (1, USUAL_SECONDS, 30))
     yield exported(take)
-    paper = registry().load("recipe", "mbexwn-paper")().build_model().eval().requires_grad_(False)
-    # In training mode it takes the plain path, and is otherwise the same.
-    plain, features = copy.deepcopy(paper).train(), features_of(paper, take, 2)
-    yield Contest(
-        "MBExWN's `paper` configuration, 2 s",
-        partial(paper.synthesize, features),
-        2,
-        "eager float32",
-        partial(plain.synthesize, features),
-        operations=count_operations(partial(plain.synthesize, features)),
-    )

@@ -209,7 +209,7 @@ def test_settings_of_a_shipped_model(name, data):
         ("mel", {"fft_size": 2**30}, "'fft_size' is 1073741824, and the limit is 65536"),
         ("mbexwn.compact_f0_net", {"blocks": 10**6}, "the limit is 1024"),
         ("mbexwn.compact_generator", {"wavenet_layers": 60}, "from 1 to 16 layers"),
-        ("mbexwn.compact_generator", {"wavenet_blocks": 0}, "a block"),
+        ("mbexwn.generator", {"blocks": 0}, "a block"),
         ("diffworld.phones", {"width": 16_384}, "limit of 1,073,741,824 weights"),
     ],
 )

@@ -57,6 +57,7 @@ def test_components_follow_their_inputs_to_another_device(name):
 def test_vocoder_runs_and_backpropagates_on_another_device(recipe):
     model = zoo.store.registry.registry().load("recipe", recipe)().build_model().to("meta")
     samples = torch.zeros(2, 4410, device="meta", requires_grad=True)
-    model(zoo.Audio(samples, 44_100), refine=3).samples.sum().backward()
+    options = {"refine": 3} if "refine" in model.options else {}
+    model(zoo.Audio(samples, 44_100), **options).samples.sum().backward()
     assert samples.grad.is_meta
     assert all(weights.grad is None or weights.grad.is_meta for weights in model.parameters())

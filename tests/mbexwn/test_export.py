@@ -1,5 +1,6 @@
 """The exported vocoder, driven as DiffSinger and OpenUtau drive theirs."""
 
+import tarfile
 import zipfile
 
 import numpy as np
@@ -7,6 +8,7 @@ import onnx
 import onnxruntime
 import pytest
 import yaml
+from environments import ROOT
 from signals import error_db, level_db, share_in_tune, vowel
 
 import zoo
@@ -65,14 +67,33 @@ def test_package_describes_the_openvpi_mel_and_carries_the_credits(folder, model
     }
 
 
+def test_export_keeps_the_interface_of_the_one_that_d6d6c57_wrote(session, folder):
+    """That release's package, with a pattern for its weights and tables so that it packs small."""
+
+    def interface(graph):
+        signals = (*graph.get_inputs(), *graph.get_outputs())
+        metadata = graph.get_modelmeta().custom_metadata_map
+        return [(item.name, item.type, item.shape) for item in signals], metadata
+
+    with tarfile.open(ROOT / "tests/stored/d6d6c57/export.mbexwn-44k.tar.xz") as archive:
+        stored = {item.name: archive.extractfile(item).read() for item in archive}
+    old = onnxruntime.InferenceSession(stored["mbexwn-44k.onnx"])
+    assert interface(session) == interface(old)
+    assert sung(old, np.zeros((1, 5, 128), np.float32), 220).shape == (1, 5 * 512)
+    with zipfile.ZipFile(folder / "mbexwn-44k.oudep") as package:
+        assert package.namelist() == list(stored)
+        assert package.read("vocoder.yaml") == stored["vocoder.yaml"]
+
+
 @pytest.mark.parametrize("frames", [1, 2, 7, 200])
 def test_any_length_gives_what_torch_gives(model, session, frames):
-    mel = model.analyze(zoo.Audio(vowel(200, 2.5, RATE)[None], RATE))["mel"][:, 9 : 9 + frames]
+    samples = vowel(200, (frames + 15) * 512 / RATE, RATE)
+    mel = model.analyze(zoo.Audio(samples[None], RATE))["mel"][:, 9 : 9 + frames]
     f0_hz = np.linspace(190, 260, frames, dtype=np.float32)[None]
     made = sung(session, mel, f0_hz)
     assert made.shape == (1, 512 * frames)
     wanted = model.synthesize(model.features(mel=mel), f0=f0_hz, refine=0).samples
-    assert error_db(made, wanted) < -40
+    assert error_db(made, wanted) < -56
 
 
 @pytest.mark.parametrize(("f0_hz", "wanted_hz"), [(330, 330), (0, 200)])

@@ -1,4 +1,7 @@
-"""What the vocoders must reach on voices that they have never heard."""
+"""What the vocoders must reach on voices that they have never heard.
+
+Each floor lies just under its card's figure: by 0.05 for PESQ.
+"""
 
 import numpy as np
 import pytest
@@ -28,14 +31,14 @@ def report(vocoder, paths):
 
 
 def test_default_settings_reach_their_pesq_and_keep_the_pitch(report, kind):
-    assert report["measures"]["pesq"] >= {"speech": 3.7, "singing": 4.3}[kind]
-    assert report["measures"]["pitch_kept"] >= {"speech": 0.92, "singing": 0.99}[kind]
+    assert report["measures"]["pesq"] >= {"speech": 3.88, "singing": 4.37}[kind]
+    assert report["measures"]["pitch_kept"] >= {"speech": 0.935, "singing": 0.995}[kind]
 
 
 def test_network_alone_reaches_its_pesq_and_mel_error(vocoder, paths, kind):
     figures = evaluate(vocoder, paths, {"refine": 0}, MEASURES[:2])["measures"]
-    assert figures["pesq"] >= {"speech": 3.05, "singing": 4.05}[kind]
-    assert figures["mel_error_db"] <= {"speech": 1.8, "singing": 1.6}[kind]
+    assert figures["pesq"] >= {"speech": 3.74, "singing": 4.32}[kind]
+    assert figures["mel_error_db"] <= {"speech": 1.1, "singing": 0.95}[kind]
 
 
 def test_level_is_kept_and_so_is_the_band_above_the_mel(report):
@@ -55,5 +58,5 @@ def test_pesq_holds_when_the_input_is_40_db_quieter(vocoder, paths, report):
 def test_full_band_model_reaches_its_distance_and_pesq(paths, kind):
     report = evaluate(zoo.load("mbexwn-44k"), paths, {}, ("distance", "pesq"))
     wide = [row for row in report["files"] if soundfile.info(row["path"]).samplerate >= 44_100]
-    assert np.mean([row["distance"] for row in wide]) <= {"speech": 1.75, "singing": 1.1}[kind]
-    assert report["measures"]["pesq"] >= {"speech": 3.9, "singing": 4.35}[kind]
+    assert np.mean([row["distance"] for row in wide]) <= {"speech": 1.6, "singing": 0.82}[kind]
+    assert report["measures"]["pesq"] >= {"speech": 3.96, "singing": 4.4}[kind]

@@ -1,3 +1,4 @@
+import copy
 import re
 from collections import Counter
 
@@ -65,12 +66,6 @@ def test_card_states_the_training_that_the_weights_record(model):
         assert f" {count:,} " in model.card
 
 
-@pytest.mark.parametrize("name", ["mbexwn-sp", "mbexwn-si"])
-def test_names_for_speech_and_singing_give_what_mbexwn_vo_gives(name):
-    take = audio(vowel(200, 0.2))
-    assert torch.equal(zoo.load(name)(take).samples, zoo.load("mbexwn-vo")(take).samples)
-
-
 @given(
     st.sampled_from([1, 100, 299, 300, 301, 1009]), st.sampled_from([8000, 24_000, 44_100, 192_000])
 )
@@ -100,9 +95,8 @@ def test_synthesis_sees_only_the_mel(vocoder):
 
 
 @pytest.mark.parametrize("refine", [0, 4])
-@pytest.mark.parametrize("name", NAMES)
-def test_gradient_to_the_mel_agrees_with_finite_differences(name, refine):
-    model = zoo.load(name).double()
+def test_gradient_to_the_mel_agrees_with_finite_differences(model, refine):
+    model = copy.deepcopy(model).double()
     mel = model.analyze(audio(vowel(200, 0.3)))["mel"].requires_grad_()
     direction = torch.randn(mel.shape, dtype=mel.dtype, generator=torch.Generator().manual_seed(0))
 
@@ -119,11 +113,14 @@ def test_gradient_to_the_mel_agrees_with_finite_differences(name, refine):
     assert (mel.grad * direction).sum().item() == pytest.approx(slope.item(), rel=0.02)
 
 
-def test_path_with_no_graph_matches_the_differentiable_one(model):
+def test_path_with_no_graph_matches_the_differentiable_one(model, monkeypatch):
     samples = torch.from_numpy(vowel(200, 0.5))
-    fast = model(audio(samples)).samples
+    plain = model(audio(samples.clone().requires_grad_())).samples.detach()
     # The pitches differ by millionths, which add up in the phase of the high harmonics.
-    assert error_db(fast, model(audio(samples.requires_grad_())).samples.detach()) < -40
+    assert error_db(model(audio(samples)).samples, plain) < -40
+    # In training mode the F0 net takes the plain path, and what is left is the rounding.
+    monkeypatch.setattr(model.components["f0_net"], "training", True)
+    assert error_db(model(audio(samples)).samples, plain) < -54
 
 
 def test_seed_decides_the_samples_and_global_random_state_is_left_alone():
@@ -138,7 +135,7 @@ def test_seed_decides_the_samples_and_global_random_state_is_left_alone():
 def test_batch_gives_what_its_items_give_alone(model):
     items = np.stack([vowel(150, 0.5), 0.01 * vowel(400, 0.5)])
     for item, output in zip(items, model(audio(items)).samples, strict=True):
-        assert error_db(output, model(audio(item)).samples) < -40
+        assert error_db(output, model(audio(item)).samples) < -54
 
 
 @pytest.mark.parametrize("refine", [0, None])
@@ -146,7 +143,7 @@ def test_chunks_match_one_pass(model, monkeypatch, refine):
     take = audio(np.concatenate([vowel(130, 2.2), noise(24_000), vowel(310, 2)]))
     whole = model(take, refine=refine).samples
     monkeypatch.setattr(chunking, "CHUNK_SECONDS", 1)
-    assert error_db(model(take, refine=refine).samples, whole) < -40
+    assert error_db(model(take, refine=refine).samples, whole) < -48
 
 
 def test_mel_with_other_settings_is_refused(vocoder):

@@ -4,26 +4,25 @@ from pathlib import Path
 
 import zoo
 
-ZOO_API_VERSION = 9
+ZOO_API_VERSION = 10
 
 _COMPONENTS = {
     "normalization": "networks.normalization:Normalization",
     "phase": "synthesis.accumulator:PhaseAccumulator",
-    "f0_net": "networks.paper.f0_net:F0Net",
-    "vtf_net": "networks.paper.vtf_net:VtfNet",
-    "generator": "synthesis.paper.generator:Generator",
-    "compact_f0_net": "networks.compact.f0_net:CompactF0Net",
-    "compact_vtf_net": "networks.compact.vtf_net:CompactVtfNet",
-    "compact_generator": "synthesis.compact.generator:CompactGenerator",
-    "pitch_control": "networks.multiband.pitch_control:PitchControl",
-    "multiband_vtf_net": "networks.multiband.vtf_net:MultibandVtfNet",
-    "multiband_generator": "synthesis.multiband.generator:MultibandGenerator",
+    "compact_f0_net": "networks.f0_net:CompactF0Net",
+    "compact_vtf_net": "networks.compact_vtf_net:CompactVtfNet",
+    "compact_generator": "synthesis.compact_generator:CompactGenerator",
+    "pitch_control": "networks.pitch_control:PitchControl",
+    "multiband_vtf_net": "networks.multiband_vtf_net:MultibandVtfNet",
+    "multiband_generator": "synthesis.multiband_generator:MultibandGenerator",
+    "f0_net": "paper.f0_net:F0Net",
+    "vtf_net": "paper.vtf_net:VtfNet",
+    "generator": "paper.generator:Generator",
+    "subband_generator": "retired.generator:SubbandGenerator",
 }
 _MODELS = {
-    "mbexwn-44k": ("mbexwn-44k", "Full-band mel vocoder with pitch and formant control"),
-    "mbexwn-vo": ("mbexwn-vo", "Mel vocoder for speech and singing"),
-    "mbexwn-sp": ("mbexwn-vo", "Another name for mbexwn-vo"),
-    "mbexwn-si": ("mbexwn-vo", "Another name for mbexwn-vo"),
+    "mbexwn-44k": "Full-band mel vocoder with pitch and formant control",
+    "mbexwn-vo": "Mel vocoder for speech and singing",
 }
 
 
@@ -37,10 +36,7 @@ def zoo_components() -> dict[str, str]:
 def zoo_models() -> list[zoo.ModelRecord]:
     """The shipped models."""
     weights = Path(__file__).parent / "weights"
-    return [
-        zoo.ModelRecord(name, summary, weights / folder)
-        for name, (folder, summary) in _MODELS.items()
-    ]
+    return [zoo.ModelRecord(name, summary, weights / name) for name, summary in _MODELS.items()]
 
 
 @zoo.hookimpl
@@ -53,7 +49,17 @@ def zoo_exporters() -> dict[str, str]:
 def zoo_recipes() -> dict[str, str]:
     """The recipes of `zoo train`."""
     return {
-        "mbexwn": f"{__name__}.training.compact.recipe:CompactRecipe",
-        "mbexwn-multiband": f"{__name__}.training.multiband.recipe:MultibandRecipe",
-        "mbexwn-paper": f"{__name__}.training.paper.recipe:PaperRecipe",
+        "mbexwn": f"{__name__}.training.recipes:CompactRecipe",
+        "mbexwn-multiband": f"{__name__}.training.recipes:MultibandRecipe",
+        "mbexwn-paper": f"{__name__}.paper.recipe:PaperRecipe",
+    }
+
+
+@zoo.hookimpl
+def zoo_migrations() -> dict[str, str]:
+    """What brings the components and runs of earlier releases up to date."""
+    return {
+        "mbexwn.compact_vtf_net": f"{__name__}.migrations:add_conditioning",
+        "mbexwn.compact_generator": f"{__name__}.migrations:retire_subbands",
+        "recipe mbexwn": f"{__name__}.migrations:refuse_subbands",
     }

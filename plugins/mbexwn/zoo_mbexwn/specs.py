@@ -1,5 +1,6 @@
 """The rates of the model, and the features that pass between its components."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
@@ -15,10 +16,6 @@ SAMPLE_RATE = MEL_CONFIG.sample_rate
 HOP_LENGTH = MEL_CONFIG.hop_length
 BANDS = MEL_CONFIG.bands
 FRAME_RATE = SAMPLE_RATE // HOP_LENGTH
-WAVETABLE_RATE = 8000
-
-CEPSTRAL_COEFFICIENTS = 240
-CEPSTRUM = FeatureSpec("cepstrum", "causal cepstrum", Fraction(FRAME_RATE), CEPSTRAL_COEFFICIENTS)
 
 
 def f0_spec(frame_rate: int | Fraction) -> FeatureSpec:
@@ -31,7 +28,7 @@ def phase_spec(frame_rate: int | Fraction) -> FeatureSpec:
     return FeatureSpec("phase", "cycles", Fraction(frame_rate))
 
 
-# The controls that the compact networks give their generator.
+# The controls that the shipped networks give their generators.
 SUBFRAMES = 2
 CONTROL_RATE = SUBFRAMES * FRAME_RATE
 MIN_F0_HZ, MAX_F0_HZ = 40.0, 1600.0
@@ -41,12 +38,15 @@ FILTER_BANDS = BANDS + HIGH_BANDS
 CONDITIONS = 32
 """The channels by which the VTF net steers the multi-band WaveNet."""
 
-HARMONIC_GAINS = FeatureSpec("harmonic_gains", "log gain", Fraction(CONTROL_RATE), FILTER_BANDS)
-HARMONIC_PHASES = FeatureSpec("harmonic_phases", "radians", Fraction(CONTROL_RATE), FILTER_BANDS)
-NOISE_GAINS = FeatureSpec("noise_gains", "log gain", Fraction(CONTROL_RATE), FILTER_BANDS)
+FILTER_CONTROLS = (
+    FeatureSpec("harmonic_gains", "log gain", Fraction(CONTROL_RATE), FILTER_BANDS),
+    FeatureSpec("harmonic_phases", "radians", Fraction(CONTROL_RATE), FILTER_BANDS),
+    FeatureSpec("noise_gains", "log gain", Fraction(CONTROL_RATE), FILTER_BANDS),
+)
+"""Those of `mbexwn-vo`, which come twice a frame."""
 
 
-def filter_centres_hz(mel: MelConfig = MEL_CONFIG) -> Tensor:
+def filter_centres_hz(mel: MelConfig) -> Tensor:
     """The centres of the mel's bands, and of the `HIGH_BANDS` even ones above them."""
     high_edges = torch.linspace(mel.max_hz, mel.sample_rate / 2, HIGH_BANDS + 1)
     return torch.cat([mel.edges_hz()[1:-1], (high_edges[1:] + high_edges[:-1]) / 2])
@@ -69,6 +69,11 @@ class Grid:
     def control_rate(self) -> Fraction:
         """Of the subframes, in Hz."""
         return SUBFRAMES * self.frame_rate
+
+    @property
+    def log_mel_of_noise(self) -> float:
+        """The log of unit white noise's mean STFT magnitude: Rayleigh, under a Hann window."""
+        return 0.5 * math.log(math.pi / 4 * 3 / 8 * self.mel.window_length)
 
     def specs(self, *names: str) -> tuple[FeatureSpec, ...]:
         """The features of these names."""
@@ -103,6 +108,3 @@ GRIDS = {
         64,
     ),
 }
-MEL, NORMALIZED_MEL, LEVEL, F0, VOICING, CONDITIONING = GRIDS["mbexwn"].specs(
-    "mel", "normalized_mel", "level", "f0", "voicing", "conditioning"
-)

@@ -12,7 +12,7 @@ def samples_of(path):
 
 def test_list_names_the_shipped_models(cli):
     names = [model["name"] for model in json.loads(cli("list", "--json").out)]
-    assert {"mbexwn-44k", "mbexwn-vo", "mbexwn-sp", "mbexwn-si"} <= set(names)
+    assert {"mbexwn-44k", "mbexwn-vo"} <= set(names)
     assert [line.split()[0] for line in cli("list").out.splitlines()] == names
 
 

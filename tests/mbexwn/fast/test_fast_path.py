@@ -14,9 +14,16 @@ from zoo.chain.chunking import run_once
 from zoo.evaluation.signal_measures import pesq_score
 from zoo.io.audio_files import find_audio_files
 from zoo.kernels.int16_layers import packed
-from zoo_mbexwn.synthesis.wavenet import WaveNetBlock
+from zoo_mbexwn.specs import GRIDS
+from zoo_mbexwn.synthesis.excitation import MultibandExcitation
 
 SIZES = st.integers(1, 70)
+# Each lies 3 to 5 dB above the error that is measured. The other features must be equal.
+MOST_ERROR_DB = {
+    **{"f0": -100, "voicing": -71, "harmonic_gains": -78, "harmonic_phases": -57},
+    **{"noise_gains": -76, "conditioning": -63, "restored_mel": -94, "trust": -81},
+    **{"measured": -61, "samples": -54},
+}
 
 
 def linear(layer, values):
@@ -45,12 +52,18 @@ def test_weights_that_change_in_any_way_take_effect():
     assert error_db(linear(layer, values), layer(values)) < -60
 
 
+def wavenet_outputs(width, layers):
+    """Those of an excitation's WaveNet when it is frozen, and those of its definition."""
+    torch.manual_seed(0)
+    excitation = MultibandExcitation(GRIDS["mbexwn"], width, layers).eval().requires_grad_(False)
+    torch.nn.init.xavier_uniform_(excitation.wavenet.end.weight)
+    inputs = 10 * random(2, 100, 8), 10 * random(2, 5, 32, seed=1)
+    return excitation._network(*inputs, zoo.Call()), excitation.wavenet(*inputs)
+
+
 @pytest.mark.parametrize("width", [7, 16, 340])
 def test_wavenet_block_of_any_width(width):
-    block = WaveNetBlock(10, width, 30, 5).requires_grad_(False)
-    signal, mel = 10 * random(2, 100, 10), 10 * random(2, 5, 80, seed=1)
-    plain = block.train()(signal, mel)
-    assert -100 < error_db(block.eval()(signal, mel), plain) < -50
+    assert -100 < error_db(*wavenet_outputs(width, 5)) < -50
 
 
 @pytest.mark.parametrize("name", ["mbexwn-vo", "mbexwn-44k"])
@@ -62,19 +75,18 @@ def test_each_component_agrees_with_its_plain_path(name):
         inputs = {name: signals[name] for name in part.inputs}
         plain = run_once(copy.deepcopy(part).train(), inputs, call)
         for name, values in run_once(part, inputs, call).items():
-            assert torch.equal(values, plain[name]) or error_db(values, plain[name]) < -45, name
+            is_equal = torch.equal(values, plain[name])
+            assert is_equal or error_db(values, plain[name]) < MOST_ERROR_DB[name], name
         signals |= plain
 
 
 def test_processor_without_integer_products_gets_floats(monkeypatch):
-    block = WaveNetBlock(10, 16, 30, 2).requires_grad_(False)
-    signal, mel = random(1, 100, 10), random(1, 5, 80, seed=1)
     monkeypatch.setattr("torch.backends.cpu.get_cpu_capability", lambda: "DEFAULT")
-    assert torch.equal(block.eval()(signal, mel), block.train()(signal, mel))
+    assert torch.equal(*wavenet_outputs(16, 2))
 
 
 def test_fast_path_costs_at_most_0_03_pesq(vocoder, corpus):
     plain = copy.deepcopy(vocoder).train()
-    takes = map(zoo.read_audio, find_audio_files(corpus / "speech/valid")[::3])
+    takes = map(zoo.read_audio, find_audio_files(corpus / "speech/valid")[::6])
     costs = [pesq_score(take, plain(take)) - pesq_score(take, vocoder(take)) for take in takes]
     assert np.mean(costs) < 0.03

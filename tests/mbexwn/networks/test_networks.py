@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from signals import noise
 
 import zoo
-from zoo_mbexwn.networks.compact.f0_net import CLASSES, decode_f0, to_class
-from zoo_mbexwn.networks.compact.harmonic_envelope import HarmonicEnvelope
-from zoo_mbexwn.networks.paper.layers import ConvLayer
+from zoo_mbexwn.networks.f0_net import CLASSES, decode_f0, to_class
+from zoo_mbexwn.networks.harmonic_envelope import HarmonicEnvelope
+from zoo_mbexwn.paper.layers import ConvLayer
 
 ENVELOPE = HarmonicEnvelope()
 

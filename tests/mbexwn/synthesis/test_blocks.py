@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from scipy import signal
 from signals import error_db, noise
 
-from zoo_mbexwn.synthesis.paper.vocal_tract import frequency_response
-from zoo_mbexwn.synthesis.pqmf import Pqmf
+from zoo_mbexwn.paper.pqmf import Pqmf
+from zoo_mbexwn.paper.vocal_tract import frequency_response
+from zoo_mbexwn.paper.wavetables import Wavetables, two_sinusoids
 from zoo_mbexwn.synthesis.wavenet import WaveNetBlock
-from zoo_mbexwn.synthesis.wavetables import Wavetables, two_sinusoids
 
 
 def harmonics_of(oscillator, f0_hz):
@@ -45,7 +45,7 @@ def test_pqmf_joins_what_it_split(bands):
 
 
 def test_each_pqmf_band_is_85_db_down_two_bands_away():
-    for band, taps in enumerate(Pqmf(15).filters.numpy()):
+    for band, taps in enumerate(Pqmf(15).filters[:, 0].numpy()):
         hz, response = signal.freqz(taps, worN=4096, fs=24_000)
         gain_db, distance_hz = (
             20 * np.log10(np.abs(response) + 1e-12),
@@ -58,7 +58,7 @@ def test_each_pqmf_band_is_85_db_down_two_bands_away():
 def test_wavenet_block_sees_31_steps_to_each_side():
     torch.manual_seed(0)
     steps = torch.randn(1, 200, 2, requires_grad=True)
-    WaveNetBlock(2, 8, 3, layers=5)(steps, torch.zeros(1, 10, 80))[0, 100].sum().backward()
+    WaveNetBlock(2, 8, 3, 5, 80)(steps, torch.zeros(1, 10, 80))[0, 100].sum().backward()
     assert steps.grad[0].any(dim=1).nonzero().flatten().tolist() == list(range(69, 132))
 
 

@@ -1,6 +1,6 @@
 import torch
 
-from zoo_mbexwn.training.paper.recipe import f0_loss
+from zoo_mbexwn.paper.recipe import f0_loss
 
 
 def test_f0_loss_ignores_errors_within_50_ms_of_an_unvoiced_label():

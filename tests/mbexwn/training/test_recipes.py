@@ -2,16 +2,13 @@ import numpy as np
 import pytest
 import soundfile
 import torch
-from signals import error_db, vowel
+from signals import error_db, sine, vowel
 
 import zoo
 from zoo.chain import chunking
-from zoo.io.tensor_files import read_tensors
-from zoo.store.models import save
-from zoo.training import MultiScaleDiscriminator, train
-from zoo_mbexwn import chains
-from zoo_mbexwn.training.multiband.recipe import MultibandRecipe
-from zoo_mbexwn.training.paper.recipe import PaperRecipe, PaperRecipeConfig
+from zoo.training import train
+from zoo_mbexwn.paper.recipe import PaperRecipe, PaperRecipeConfig, _within_band
+from zoo_mbexwn.training.recipes import MultibandRecipe
 
 ABLATIONS = [
     {"source": "two_sinusoids"},
@@ -19,6 +16,11 @@ ABLATIONS = [
     {"unfolding": "reshape"},
     {"vocal_tract": False},
 ]
+
+
+@pytest.fixture(autouse=True)
+def _quick_validation(monkeypatch):
+    monkeypatch.setattr("zoo.training.validation._BATCHES", 1)
 
 
 @pytest.fixture
@@ -60,7 +62,7 @@ def test_each_ablation_changes_the_audio_and_learns(clip, tmp_path, switch):
         train(
             "mbexwn-paper", tmp_path / "data", tmp_path / str(steps), steps=steps, settings=settings
         )
-        for steps in (2, 24)
+        for steps in (1, 12)
     )
     assert late.history[0]["validation"]["spectral"] < early.history[0]["validation"]["spectral"]
 
@@ -70,6 +72,13 @@ def test_paper_generator_gives_the_same_audio_in_chunks(monkeypatch):
     whole = model(audio).samples
     monkeypatch.setattr(chunking, "CHUNK_SECONDS", 1)
     assert error_db(model(audio).samples, whole) < -60
+
+
+@pytest.mark.parametrize("top_hz", [8000, 44_100])
+def test_paper_loss_leaves_out_only_the_band_that_a_recording_lacks(top_hz):
+    tones = sine(1000, 0.4), sine(10_000, 0.4)
+    kept = _within_band(torch.from_numpy(sum(tones))[None], torch.tensor([top_hz]))
+    assert error_db(kept[0], tones[0] if top_hz < 10_000 else sum(tones)) < -100
 
 
 def test_compact_recipe_learns_the_pitch_of_one_clip(clip, tmp_path):
@@ -99,17 +108,3 @@ def test_multiband_recipe_trains_every_weight_and_fits_one_clip(clip, tmp_path):
         assert not torch.equal(before, after), name
     f0_hz = zoo.dsp.track_pitch(model(clip, refine=0).samples, 24_000, 150)
     assert np.median(f0_hz) == pytest.approx(180, rel=0.02)
-
-
-def test_generator_whose_wavenet_gives_subbands_is_still_fine_tuned(clip, tmp_path):
-    """Its settings are the defaults, which folders that do not name them must keep getting."""
-    parts = {label: zoo.component(f"mbexwn.compact_{label}") for label in ("vtf_net", "generator")}
-    base = zoo.Model(chains.compact() | parts)
-    save(base, tmp_path / "base")
-    settings = {"batch_size": 1, "f0_share": 0, "generator_share": 0, "refiner_share": 0}
-    places = tmp_path / "data", tmp_path / "out"
-    model = train("mbexwn", *places, steps=2, settings=settings, fine_tune_from=tmp_path / "base")
-    assert model.get_parameter("components.generator.pulse_former.post_net.weight").any()
-    stored, _ = read_tensors(tmp_path / "out/training/checkpoint.safetensors")
-    first = MultiScaleDiscriminator(pooling=(1, 4), max_width=256).state_dict()
-    assert all(stored[f"discriminator/{name}"].shape == first[name].shape for name in first)

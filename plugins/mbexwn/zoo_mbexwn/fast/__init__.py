@@ -1,1 +1,1 @@
-"""Compiled twins of the networks and generators, for one row of a batch and with no gradient."""
+"""Compiled loops on arrays, for one row of a batch and with no gradient."""

@@ -29,7 +29,7 @@ class Transform(NamedTuple):
     spectra: Array
     """(frames, 2, bins or more): real and imaginary parts."""
     tiles: Array
-    """Room for the bins of four tiles."""
+    """Room for the bins of three tiles."""
 
 
 @compiled
@@ -53,7 +53,7 @@ def new_transform(stft: dsp.Stft, frames: int, kept_frames: int | None = None) -
     """The `Transform` of a signal of `frames` hops, with room for all spectra or `kept_frames`."""
     size, hop, window = stft.fft_size, stft.hop_length, stft.window.numpy()
     bins = size // 2 + 16 - size // 2 % 16
-    spectra, tiles = aligned(kept_frames or frames, 2, bins), aligned(4, TILE_FRAMES, bins)
+    spectra, tiles = aligned(kept_frames or frames, 2, bins), aligned(3, TILE_FRAMES, bins)
     # Loops run on to a whole vector, and stray denormal numbers there would slow them.
     spectra[..., size // 2 :], tiles[:] = 0, 0
     gains = _overlap_gains(window, hop, frames)

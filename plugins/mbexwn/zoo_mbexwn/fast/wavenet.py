@@ -1,11 +1,15 @@
-"""`WaveNetBlock` in 16-bit integers."""
+"""`WaveNetBlock` in 16-bit integers.
 
-from typing import Any
+With it, either model is 1.05 to 1.1 times as fast as with torch, on floats or on 16-bit products:
+most of torch's time goes on the gates. `convnext.py` says why both twins stay.
+"""
+
+from collections.abc import Mapping
 
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.kernels.int16_layers import packed, whole_tiles
+from zoo.kernels.int16_layers import PackedLayer, whole_tiles
 from zoo.kernels.int16_matmul import COLUMNS
 from zoo.kernels.jit import aligned, compiled
 from zoo.kernels.math import sigmoid, tanh
@@ -37,24 +41,27 @@ def _gate(mixed: Array, condition: Array, factor: int, width: int, step: int, ou
                 out[place + n] = np.int32(content[first + n])
 
 
-def wavenet_block(block: Any, signal: Array, mel: Array) -> Array:
-    """From `signal` (time, inputs) and `mel` (frames, bands) to (time, outputs)."""
-    length, width, layers = len(signal), block.start.out_features, len(block.dilated)
-    hidden = packed(block.start).of_signal(signal, whole_tiles(length))
+def wavenet_block(
+    layers: Mapping[str, PackedLayer], width: int, signal: Array, mel: Array
+) -> Array:
+    """From `signal` (time, inputs) and `mel` (frames, bands) to (time, outputs or more).
+
+    The `layers` go by their names in the block.
+    """
+    length, depth = len(signal), layers["skip"].taps
+    hidden = layers["start"].of_signal(signal, whole_tiles(length))
     rows, step = hidden.shape
-    gated = np.zeros((layers, rows * step), np.int16)
+    gated = np.zeros((depth, rows * step), np.int16)
     gated_scales = np.full(rows, 1 / MAX_INPUT, f32)
     mixed, scales = aligned(rows, whole_tiles(2 * width, COLUMNS)), aligned(rows)
-    for index, dilated in enumerate(block.dilated):
+    for index in range(depth):
         margin = 2**index * step
         whole = np.zeros(rows * step + 2 * margin, np.int16)
         scales[:] = quantize(hidden[:length].reshape(-1), whole[margin:], False)
-        packed(dilated, 3).multiply(whole, scales, step, margin, mixed)
-        condition = packed(block.conditioning[index]).of_rows(mel)[: len(mel)]
+        layers[f"dilated.{index}"].multiply(whole, scales, step, margin, mixed)
+        condition = layers[f"conditioning.{index}"].of_rows(mel)[: len(mel)]
         _gate(mixed, condition, length // len(mel), width, step, gated[index])
-        if index < len(block.residual):
-            residual = packed(block.residual[index])
+        if residual := layers.get(f"residual.{index}"):
             residual.multiply(gated[index], gated_scales, step, 0, hidden, adds=True)
-    packed(block.skip, layers).multiply(gated.reshape(-1), gated_scales, step, rows * step, hidden)
-    made = packed(block.end).of_signal(hidden[:length], rows)
-    return made[:length, : block.end.out_features]
+    layers["skip"].multiply(gated.reshape(-1), gated_scales, step, rows * step, hidden)
+    return layers["end"].of_signal(hidden[:length], rows)[:length]

@@ -1,12 +1,10 @@
-"""The mel as the networks read it."""
+"""The mel and the pitch as the networks read them."""
+
+from collections.abc import Mapping
 
 import torch
 from torch import Tensor
 
-from zoo_mbexwn.specs import BANDS
-
-MEL_INPUTS = BANDS + 1
-"""The channels of `mel_inputs`."""
 _QUIETEST_LOG_BAND = -10.0
 
 
@@ -21,10 +19,7 @@ def rise(values: Tensor, dim: int = 1) -> Tensor:
     return values - torch.cat(before, dim=dim)
 
 
-def mel_inputs(normalized_mel: Tensor, level: Tensor) -> Tensor:
-    """Join the scaled mel and the level's slope into (batch, frames, MEL_INPUTS).
-
-    The slope is what normalization took out of the mel.
-    """
-    slope = rise(level).clamp(-2, 2)
-    return torch.cat([scaled_mel(normalized_mel), 3 * slope[..., None]], dim=-1)
+def pitch_inputs(features: Mapping[str, Tensor]) -> Tensor:
+    """The height of `f0`, its glide and its `voicing`, as (batch, subframes, 3)."""
+    log_f0, voicing = features["f0"].log(), features["voicing"]
+    return torch.stack([log_f0 - 5.3, (30 * rise(log_f0)).tanh(), (voicing / 4).tanh()], dim=-1)

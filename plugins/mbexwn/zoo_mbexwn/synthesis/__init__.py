@@ -1,1 +1,1 @@
-"""From the pitch and the filter to audio. Both generators share the blocks at this level."""
+"""From the pitch and the filters to audio: the Synths and their blocks."""

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from zoo import Call, Decoder, dsp
-from zoo_mbexwn.specs import WAVETABLE_RATE, f0_spec, phase_spec
+from zoo_mbexwn.specs import CONTROL_RATE, f0_spec, phase_spec
 
 
 @dataclass(frozen=True)
 class PhaseConfig:
     """The rate in Hz at which the pitch comes."""
 
-    frame_rate: int = WAVETABLE_RATE
+    frame_rate: int = CONTROL_RATE
 
 
 class PhaseAccumulator(Decoder):

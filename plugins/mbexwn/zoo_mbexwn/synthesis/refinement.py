@@ -1,14 +1,13 @@
 """Refinement: rounds of scaling the STFT so that its mel matches the input, and inverting it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from zoo import Option, dsp
+from zoo import dsp
 from zoo.kernels.dispatch import is_fast
 from zoo.kernels.fft import fits_fft
 from zoo.kernels.rows import map_rows
@@ -22,18 +21,6 @@ Array = np.ndarray
 _MOMENTUM = 0.9
 MAX_ERROR_NEPERS = 4.0
 CREAK_SUBFRAMES, _CREAK_FADE_HZ = 61, 5.0
-
-
-def refine_option(default: int) -> Option:
-    """The option `refine`, with this many rounds by default."""
-    return Option("refine", int, default, "refinement rounds; 0 is the network alone", 0, 1000)
-
-
-def split_rounds(options: Mapping[str, Any], most_learned: int) -> tuple[int, int]:
-    """How many of the option's rounds are plain, and how many after those are learned."""
-    rounds = options.get("refine", 0)
-    learned = min(rounds, most_learned)
-    return rounds - learned, learned
 
 
 def held_creak(f0_hz: Tensor, voicing: Tensor, top_hz: float) -> Tensor:

@@ -1,25 +1,19 @@
 """A WaveNet block: gated, dilated convolutions that look both ways, conditioned on the mel."""
 
-from functools import partial
-
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import dsp
-from zoo.kernels.dispatch import is_fast_in_int16
-from zoo.kernels.rows import map_rows
-from zoo_mbexwn.fast.wavenet import wavenet_block
-from zoo_mbexwn.specs import BANDS
 
 
 class WaveNetBlock(nn.Module):
     """A block of the pulse-forming WaveNet of section 2.1.2. Each convolution is one product."""
 
-    def __init__(
-        self, inputs: int, width: int, outputs: int, layers: int, conditions: int = BANDS
-    ) -> None:
+    def __init__(self, inputs: int, width: int, outputs: int, layers: int, conditions: int) -> None:
         super().__init__()
+        if min(width, layers) < 1 or layers > 16:
+            raise ValueError("the WaveNet needs a width, and from 1 to 16 layers")
         self.start = nn.Linear(inputs, width)
         self.conditioning = nn.ModuleList(nn.Linear(conditions, 2 * width) for _ in range(layers))
         self.dilated = nn.ModuleList(nn.Linear(3 * width, 2 * width, False) for _ in range(layers))
@@ -32,8 +26,6 @@ class WaveNetBlock(nn.Module):
 
     def forward(self, signal: Tensor, mel: Tensor) -> Tensor:
         """From (batch, time, inputs) to (batch, time, outputs), under (batch, frames, bands)."""
-        if is_fast_in_int16(self, signal, mel):
-            return map_rows(partial(wavenet_block, self), signal, mel)
         hidden, gated = self.start(signal), []
         factor = signal.shape[1] // mel.shape[1]
         for index, dilated in enumerate(self.dilated):

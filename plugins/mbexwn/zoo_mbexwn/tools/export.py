@@ -1,10 +1,8 @@
 """`zoo export` for `mbexwn-44k`: DiffSinger's ONNX vocoder, or OpenUtau's package of it."""
 
 import io
-import json
 import math
 import re
-import warnings
 import zipfile
 from pathlib import Path
 
@@ -13,10 +11,11 @@ import yaml
 from torch import Tensor
 
 import zoo
-from zoo import Audio, Model, ZooError, dsp
+from zoo import Model, ZooError
 from zoo.authoring import replacing, require_extra, require_free_name, require_writable
 from zoo.parts.analyzers import MelConfig
-from zoo_mbexwn.synthesis.multiband.generator import MultibandGenerator
+from zoo_mbexwn.synthesis.multiband_generator import MultibandGenerator
+from zoo_mbexwn.tools import onnx_graphs
 from zoo_mbexwn.tools.traced_vocoder import TracedVocoder
 
 FORMAT_VERSION = 1
@@ -24,46 +23,30 @@ _OPSET = 15
 _MOST_ERROR_DB = -35.0
 
 
-def _trial(model: Model, seconds: float) -> tuple[Tensor, Tensor]:
-    """The mel of a breathy glide, and a pitch that lies a little above it."""
-    rate = model.sample_rate
-    f0_hz = 150 * 2 ** torch.linspace(0, 1, round(seconds * rate))[None]
-    pulses = dsp.pulse_train(dsp.phase_cycles(f0_hz, rate), f0_hz, rate)
-    samples = pulses + 0.003 * dsp.white_noise(0, pulses.shape[1], seed=1)
-    mel = model.analyze(Audio(samples, rate))["mel"].float().cpu()
-    return mel, 160 * 2 ** torch.linspace(0, 1, mel.shape[1])[None]
+def _trial(model: Model, seconds: float) -> dict[str, Tensor]:
+    """The mel of a glide, and a pitch that lies a little above it."""
+    mel = model.analyze(onnx_graphs.trial_glide(seconds, model.sample_rate))["mel"].float().cpu()
+    return {"mel": mel, "f0": 160 * 2 ** torch.linspace(0, 1, mel.shape[1])[None]}
 
 
 def _graph(model: Model) -> bytes:
-    import onnx
-
-    content, frames = io.BytesIO(), {1: "n_frames"}
-    # The newer exporter needs another package, and a newer runtime than OpenUtau's.
-    with warnings.catch_warnings(action="ignore"):
-        torch.onnx.export(
-            TracedVocoder(model).eval(),
-            _trial(model, 0.3),
-            content,  # type: ignore[arg-type]
-            input_names=["mel", "f0"],
-            output_names=["waveform"],
-            dynamic_axes={"mel": frames, "f0": frames, "waveform": {1: "n_samples"}},
-            opset_version=_OPSET,
-            dynamo=False,
-        )
-    graph = onnx.load_from_string(content.getvalue())
+    graph = onnx_graphs.trace(
+        TracedVocoder(model),
+        _trial(model, 0.3),
+        {"format_version": FORMAT_VERSION},
+        output_names=["waveform"],
+        dynamic_axes={"mel": {1: "n_frames"}, "f0": {1: "n_frames"}, "waveform": {1: "n_samples"}},
+        opset_version=_OPSET,
+    )
     graph.graph.output[0].type.tensor_type.shape.dim[0].dim_value = 1
-    onnx.helper.set_model_props(graph, {"format_version": json.dumps(FORMAT_VERSION)})
     return graph.SerializeToString()
 
 
 def _error_db(graph: bytes, model: Model) -> float:
     """Of ONNX Runtime against the model, at another length than the traced one."""
-    import onnxruntime
-
-    session = onnxruntime.InferenceSession(graph, providers=["CPUExecutionProvider"])
-    mel, f0_hz = _trial(model, 1.0)
-    made = torch.from_numpy(session.run(None, {"mel": mel.numpy(), "f0": f0_hz.numpy()})[0])
-    wanted = model.synthesize(model.features(mel=mel), f0=f0_hz, refine=0).samples.cpu()
+    made = onnx_graphs.run(graph, trial := _trial(model, 1.0), "waveform")
+    features = model.features(mel=trial["mel"])
+    wanted = model.synthesize(features, f0=trial["f0"], refine=0).samples.cpu()
     return 20 * math.log10(((made - wanted).norm() / wanted.norm()).item() + 1e-12)
 
 

@@ -7,14 +7,14 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Model, dsp
-from zoo_mbexwn.networks.compact.f0_net import CompactF0Net
-from zoo_mbexwn.networks.multiband.pitch_control import PitchControl
-from zoo_mbexwn.networks.multiband.vtf_net import MultibandVtfNet
+from zoo_mbexwn.networks.f0_net import CompactF0Net
+from zoo_mbexwn.networks.multiband_vtf_net import MultibandVtfNet
 from zoo_mbexwn.networks.normalization import Normalization
+from zoo_mbexwn.networks.pitch_control import PitchControl
 from zoo_mbexwn.specs import MEL_CONFIG, SUBFRAMES
-from zoo_mbexwn.synthesis.multiband.corrector import Goal, GuidedCorrector
-from zoo_mbexwn.synthesis.multiband.generator import MultibandGenerator
-from zoo_mbexwn.synthesis.multiband.vocal_tract import FrameFilters
+from zoo_mbexwn.synthesis.mel_corrector import Goal, MelCorrector
+from zoo_mbexwn.synthesis.multiband_generator import MultibandGenerator
+from zoo_mbexwn.synthesis.vocal_tract import VocalTract
 from zoo_mbexwn.tools.real_stft import RealStft, times
 
 NOISE_SAMPLES = 2**18
@@ -31,38 +31,36 @@ class LoopedNoise(Call):
         return dsp.white_noise(0, period, 0, stream)[torch.arange(length) % period][None]
 
 
-class _RealFilters(nn.Module):
-    def __init__(self, filters: FrameFilters) -> None:
+class _RealTract(nn.Module):
+    def __init__(self, tract: VocalTract) -> None:
         super().__init__()
-        self.filters, self.stft = filters, RealStft(filters.stft)
+        self.tract, self.stft = tract, RealStft(tract.stft)
 
-    def forward(
-        self, pulses: Tensor, noise: Tensor, gains: Tensor, phases: Tensor, noise_gains: Tensor
-    ) -> Tensor:
-        to_bins = self.filters.to_bins
-        gains, phases, noise_gains = self.filters.controls(gains, phases, noise_gains)
-        voice = times(self.stft(pulses), gains @ to_bins, phases @ to_bins)
-        hiss, breath = self.stft(noise), (noise_gains @ to_bins).exp()
+    def forward(self, pulses: Tensor, noise: Tensor, *given: Tensor) -> Tensor:
+        tract, (gains, phases, noise_gains) = self.tract, self.tract.controls(*given)
+        voice = times(self.stft(pulses), gains @ tract.to_log_gain, phases @ tract.to_phase)
+        hiss, breath = self.stft(noise), (noise_gains @ tract.to_noise_gain).exp()
         return self.stft.inverse((voice[0] + breath * hiss[0], voice[1] + breath * hiss[1]))
 
 
 class _RealCorrector(nn.Module):
-    def __init__(self, corrector: GuidedCorrector) -> None:
+    def __init__(self, corrector: MelCorrector) -> None:
         super().__init__()
         self.corrector, self.stft = corrector, RealStft(corrector.plain.stft)
 
-    def corrected(self, samples: Tensor, goal: Goal, call: Call) -> Tensor:
+    def forward(self, samples: Tensor, goal: Goal, call: Call) -> Tensor:
         spectrum, plain = self.stft(samples), self.corrector.plain
         magnitudes = (spectrum[0].square() + spectrum[1].square()).sqrt()
         own = (magnitudes @ plain.filterbank).clamp(min=MEL_CONFIG.floor).log()
-        return self.stft.inverse(times(spectrum, *self.corrector.correction(own, goal, call)))
+        correction = self.corrector.correction(goal["mel"] - own, goal, call)
+        return self.stft.inverse(times(spectrum, *correction))
 
 
 def traceable(model: Model) -> Model:
     """A copy on the CPU, whose generator needs no complex numbers at `refine=0`."""
     model = copy.deepcopy(model).cpu().float()
     generator = model.part(MultibandGenerator)
-    generator.add_module("filters", _RealFilters(generator.filters))
+    generator.add_module("vocal_tract", _RealTract(generator.vocal_tract))
     generator.add_module("corrector", _RealCorrector(generator.corrector))
     return model
 

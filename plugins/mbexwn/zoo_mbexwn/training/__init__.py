@@ -1,1 +1,1 @@
-"""The two recipes, and the training data that they share."""
+"""The shipped models' recipes, with their data and their losses."""

@@ -1,10 +1,10 @@
-"""What the compact F0 net is trained to do."""
+"""What the shipped models' F0 net is trained to do."""
 
 import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from zoo_mbexwn.networks.compact.f0_net import CLASSES, decode_f0, to_class
+from zoo_mbexwn.networks.f0_net import CLASSES, decode_f0, to_class
 
 _TARGET_SPREAD_CLASSES = 1.0
 _UNVOICED_WEIGHT = 0.05

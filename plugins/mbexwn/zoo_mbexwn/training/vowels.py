@@ -4,7 +4,6 @@ import numpy as np
 import torch
 
 from zoo import dsp
-from zoo_mbexwn.specs import SAMPLE_RATE
 
 _LOWEST_HZ, _HIGHEST_HZ = 46.0, 1520.0
 # The ends get extra weight: at the low one, harmonics are hardly wider apart than mel bands.
@@ -43,7 +42,7 @@ def _vocal_tract(hz: np.ndarray, random: np.random.Generator) -> np.ndarray:
 
 
 def random_vowel(
-    length: int, random: np.random.Generator, sample_rate: int = SAMPLE_RATE
+    length: int, random: np.random.Generator, sample_rate: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """A vowel (length,) with an RMS of one, and the pitch in Hz at each of its samples."""
     lead = sample_rate // 15  # where the filter's tail wraps around to

@@ -1,1 +1,0 @@
-"""The VTF net and the pitch control of `mbexwn-44k`."""

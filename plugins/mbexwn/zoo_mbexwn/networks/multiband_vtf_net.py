@@ -1,0 +1,95 @@
+"""The VTF net of `mbexwn-44k`: filters that hold for any pitch, and how far to trust the mel."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from zoo import Call
+from zoo_mbexwn.networks.band_gains import HEAD_SCALE, VOICING_BIAS, limited, with_high_bands
+from zoo_mbexwn.networks.bands import QUIETEST_NEPERS, Bands
+from zoo_mbexwn.networks.inputs import pitch_inputs
+from zoo_mbexwn.networks.mel_net import MelNet
+from zoo_mbexwn.specs import CONDITIONS, GRIDS, HIGH_BANDS, SUBFRAMES, MelName
+
+_NOISE_START_NEPERS, _HIGH_BAND_START_NEPERS, _TRUST_START = -0.7, -1.0, 3.0
+
+
+@dataclass(frozen=True)
+class MultibandVtfConfig:
+    """The size of the ConvNeXt trunk, and the mel that it reads."""
+
+    width: int = 256
+    blocks: int = 3
+    mel: MelName = "openvpi"
+
+
+def voiced_share(voicing: Tensor) -> Tensor:
+    """From the logits (batch, subframes) to the share (batch, frames, 1) that has a pitch."""
+    return (voicing[:, ::SUBFRAMES, None] + VOICING_BIAS).sigmoid()
+
+
+class MultibandVtfNet(MelNet):
+    """In place of the VTF-Net of section 2.1.1, one filter for the pulses and one for the noise.
+
+    The first starts from the mel's harmonics, and the second from the valleys between them.
+    """
+
+    Config = MultibandVtfConfig
+
+    def __init__(self, config: MultibandVtfConfig | None = None) -> None:
+        super().__init__(config)
+        self.grid = grid = GRIDS[self.config.mel]
+        self.requires = grid.specs("normalized_mel", "level", "f0", "voicing")
+        self.provides = grid.specs(
+            *("harmonic_gains", "harmonic_phases", "noise_gains", "conditioning"),
+            *("restored_mel", "trust", "measured"),
+        )
+        self.bands, bands = Bands(grid.mel), grid.mel.bands
+        self._sizes = [3 * bands, 3 * HIGH_BANDS, bands, bands, SUBFRAMES * CONDITIONS, 1]
+        self._add_layers(2 * bands + 3 * SUBFRAMES, sum(self._sizes))
+        # Untrained, the filters are what signal processing says.
+        nn.init.zeros_(self.head.weight[: sum(self._sizes[:4])])
+        nn.init.zeros_(self.head.bias)
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """Give the filters, the WaveNet's `conditioning`, and the mel that they should make.
+
+        That is `restored_mel`, with any blur undone. `trust` is the share of each band's fine
+        detail that is worth matching, and `measured` the logit that the mel is of real audio.
+        """
+        mel, level = features["normalized_mel"].clamp(min=QUIETEST_NEPERS), features["level"]
+        f0_hz, voiced = features["f0"][:, ::SUBFRAMES, None], voiced_share(features["voicing"])
+        box, comb = self.bands.box(f0_hz), (2 * math.pi * self.bands.centres_hz / f0_hz).cos()
+        # Harmonics that are closer than the bands leave no ripple.
+        comb = comb * (f0_hz / self.bands.widths_hz / 1.5 - 1).clamp(0, 1)
+        gaps = (1 - comb).square() + 1e-3
+        mean = partial(self.bands.mean, box=box)
+        sums, smooth, in_gaps, gap_weights = map(mean, (mel.exp(), mel, gaps * mel, gaps))
+        peaks = self.bands.between_harmonics(sums.clamp(min=1e-6).log(), f0_hz)
+        valleys = mel + voiced * (in_gaps / gap_weights + _NOISE_START_NEPERS - mel)
+
+        periodicity, pitch = mean((mel - smooth) * comb), pitch_inputs(features)
+        made = HEAD_SCALE * self._outputs(
+            features, call, periodicity, pitch[..., 1:], pitch[..., 0]
+        )
+        low, high, restoration, trust, conditioning, measured = made.split(self._sizes, dim=-1)
+        # Smoothed, so that the filters hold no trace of the mel's own pitch.
+        parts = zip(map(mean, low.chunk(3, dim=-1)), high.chunk(3, dim=-1), strict=True)
+        harmonic, phases, noise = (torch.cat(both, dim=-1) for both in parts)
+        peaks, valleys = (with_high_bands(own, _HIGH_BAND_START_NEPERS) for own in (peaks, valleys))
+        harmonic_share = F.logsigmoid(features["voicing"][:, ::SUBFRAMES, None] + VOICING_BIAS)
+        level, trust = level[..., None], (3 * trust + _TRUST_START).sigmoid()
+        return {
+            "harmonic_gains": level + peaks + limited(harmonic) + harmonic_share,
+            "harmonic_phases": phases,
+            "noise_gains": level - self.grid.log_mel_of_noise + valleys + limited(noise),
+            "conditioning": conditioning.reshape(len(mel), -1, CONDITIONS) / HEAD_SCALE,
+            "restored_mel": level + mel + (1 - trust) * limited(restoration),
+            "trust": trust,
+            "measured": measured[..., 0] / HEAD_SCALE,
+        }

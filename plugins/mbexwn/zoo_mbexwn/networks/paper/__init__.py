@@ -1,1 +1,0 @@
-"""The paper's F0-Net and VTF-Net, at its sizes."""

@@ -1,0 +1,1 @@
+"""What only the stored models of earlier releases need, to load and to run."""

@@ -1,1 +1,0 @@
-"""The generator of the shipped models, with its filters."""

@@ -1,0 +1,57 @@
+"""What both shipped generators are made of: an excitation, two filters, and the mel corrector."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from zoo import Option, Synth
+from zoo_mbexwn.specs import Grid
+from zoo_mbexwn.synthesis.excitation import MultibandExcitation
+from zoo_mbexwn.synthesis.mel_corrector import MelCorrector
+from zoo_mbexwn.synthesis.refinement import Refinement
+from zoo_mbexwn.synthesis.vocal_tract import VocalTract
+
+
+@dataclass(frozen=True)
+class SourceFilterConfig:
+    """The sizes of the WaveNet and the correctors, and the rounds of refinement."""
+
+    wavenet_width: int = 32
+    wavenet_layers: int = 4
+    corrector_width: int = 16
+    corrector_layers: int = 4
+    refine: int = 16
+    """The default of the option."""
+    learned_rounds: int = 1
+    """How many of the last refinement rounds a second corrector steers."""
+    refinement_decimation: int = 4
+    """The other rounds run at this fraction of the sample rate."""
+
+
+class SourceFilterGenerator(Synth):
+    """In place of the generator of Figure 1, signal processing that networks only correct."""
+
+    max_real_time_factor = 0.5
+    keeps_pitch_hz = (55, 1400)
+
+    def _add_blocks(self, grid: Grid, vocal_tract: VocalTract, fade_hz: float) -> None:
+        config, self.grid, self.sample_rate = self.config, grid, grid.mel.sample_rate
+        meaning = "refinement rounds; 0 is the network alone"
+        self.options = (*self.options, Option("refine", int, config.refine, meaning, 0, 1000))
+        corrector = config.corrector_width, config.corrector_layers, grid.mel, fade_hz
+        self.excitation = MultibandExcitation(grid, config.wavenet_width, config.wavenet_layers)
+        self.vocal_tract = vocal_tract
+        self.corrector = MelCorrector(*corrector)
+        self.refinement = Refinement(config.refinement_decimation, mel=grid.mel)
+        self.refiner = MelCorrector(*corrector)
+
+    def _rounds(self, options: Mapping[str, Any]) -> tuple[int, int]:
+        """How many of the option's rounds are plain, and how many after those are learned."""
+        learned = min(rounds := options.get("refine", 0), self.config.learned_rounds)
+        return rounds - learned, learned
+
+    def context_seconds(self, options: Mapping[str, Any]) -> float:
+        """That of all blocks but the vocal tract."""
+        plain, learned = self._rounds(options)
+        correctors = (1 + learned) * self.corrector.context_seconds
+        return self.excitation.context_seconds + correctors + self.refinement.context_seconds(plain)

@@ -1,0 +1,114 @@
+"""A filter that a network sets from the error of the mel so far."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from zoo import Call, dsp
+from zoo.kernels.dispatch import is_fast_in_int16
+from zoo.kernels.int16_layers import packed
+from zoo.kernels.int16_matmul import COLUMNS
+from zoo.kernels.rows import as_array, row_by_row
+from zoo.parts.analyzers import MelConfig
+from zoo_mbexwn.fast.mel_corrector import convolutions
+from zoo_mbexwn.networks.bands import Bands
+from zoo_mbexwn.networks.inputs import rise, scaled_mel
+from zoo_mbexwn.specs import FRAME_RATE
+from zoo_mbexwn.synthesis.refinement import MAX_ERROR_NEPERS, Refinement
+
+Goal = Mapping[str, Tensor]
+"""What to correct towards, each (batch, frames, bands or 1): the log `mel`, and either its `level`
+or the `normalized_mel`.
+
+With `detail`, only that share of the mel counts. For the rest, the sound's power is spread over
+`width_hz` and held against `envelope`, knowing its `f0_hz` and how far it is `voiced`.
+`weights` scale each frame's whole correction.
+"""
+_MOMENTUM = 0.6
+_UNLIMITED_NEPERS = 30.0
+
+
+class MelCorrector(nn.Module):
+    """Learned mel refinement, by convolutions over frames and bands. It is not in the paper.
+
+    Untrained, it filters by the ratio of the wanted mel to the measured one. The top band's gain
+    fades out over `fade_hz` above it.
+    """
+
+    def __init__(self, width: int, layers: int, mel: MelConfig, fade_hz: float) -> None:
+        super().__init__()
+        if width < 1:
+            raise ValueError("the corrector's width must be at least 1")
+        self.plain, self.bands = Refinement(1, fade_hz, mel, _UNLIMITED_NEPERS), Bands(mel)
+        self.start = nn.Conv2d(3, width, 3, padding=1)
+        self.band_bias = nn.Parameter(torch.zeros(mel.bands, width))
+        self.layers = nn.ModuleList(nn.Conv2d(width, width, 3, padding=1) for _ in range(layers))
+        self.head = nn.Linear(width, 2)
+        nn.init.zeros_(self.head.weight)
+        nn.init.zeros_(self.head.bias)
+        self.context_seconds = (layers + 5) / FRAME_RATE
+
+    def forward(self, samples: Tensor, goal: Goal, call: Call, rounds: int = 1) -> Tensor:
+        """Filter `samples` (batch, time) so many times."""
+        if not rounds:
+            return samples
+        if is_fast_in_int16(self, samples, *goal.values()) and self.head.in_features % COLUMNS == 0:
+            return row_by_row(partial(self._fast_row, rounds), {**goal, "samples": samples})
+
+        def response(difference: Tensor) -> Tensor:
+            return dsp.from_log_polar(*self.correction(difference, goal, call))
+
+        return self.plain.plain_rounds(rounds, _MOMENTUM, response, samples, goal["mel"])
+
+    def correction(self, difference: Tensor, goal: Goal, call: Call) -> tuple[Tensor, Tensor]:
+        """The log gain and the phase in radians (batch, frames, bins).
+
+        `difference` (batch, frames, bands) is the goal's log mel less that of the sound.
+        """
+        (error, inputs), weights = self._inputs(difference, goal), goal.get("weights", 1.0)
+        with call.autocast(inputs):
+            hidden = self.start(inputs.permute(0, 3, 1, 2))
+            hidden += self.band_bias.T[:, None]
+            for layer in self.layers:
+                hidden = layer(F.silu(hidden)).add_(hidden)
+        log_gain, phase = self.head(hidden.permute(0, 2, 3, 1).to(inputs.dtype)).unbind(-1)
+        to_bins = self.plain.bands_to_bins
+        return (weights * (error + log_gain)) @ to_bins, (weights * phase) @ to_bins
+
+    def _broad_error(self, own: Tensor, goal: Goal) -> Tensor:
+        error = goal["envelope"] - self.bands.envelope(own, goal["level"], goal["width_hz"])
+        # Under a raised pitch the mel has its fundamental, and we have only noise to raise.
+        harmonics = self.bands.centres_hz / goal["f0_hz"]
+        most = self.bands.read(error, goal["f0_hz"]) * (2 * harmonics - 1).clamp(0, 1)
+        return error - torch.where(harmonics < 1, goal["voiced"], 0.0) * (error - most).relu()
+
+    def _inputs(self, error: Tensor, goal: Goal) -> tuple[Tensor, Tensor]:
+        """The error that counts, and that beside the wanted mel and its slope, as (..., 3)."""
+        own = goal["mel"] - error
+        if "detail" in goal:
+            error = torch.lerp(self._broad_error(own, goal), error, goal["detail"])
+        error = error.clamp(-MAX_ERROR_NEPERS, MAX_ERROR_NEPERS)
+        wanted = own + error - goal["level"] if "level" in goal else goal["normalized_mel"]
+        wanted = scaled_mel(wanted)
+        return error, torch.stack([2 * error, wanted, 3 * rise(wanted, dim=-1)], dim=-1)
+
+    def _fast_row(self, rounds: int, goal: Goal) -> Tensor:
+        weights = goal["weights"][0] if "weights" in goal else 1.0
+        layers = [packed(layer, 3) for layer in (self.start, *self.layers)]
+
+        def steer(difference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            error, inputs = self._inputs(torch.from_numpy(difference)[None], goal)
+            hidden = convolutions(as_array(inputs[0]), layers, as_array(self.band_bias))
+            # This way round, so narrow a product is three times as fast.
+            outputs = self.head.weight @ torch.from_numpy(hidden).flatten(0, 1).T
+            log_gain, phase = (outputs + self.head.bias[:, None]).view(2, len(hidden), -1)[..., :-1]
+            return as_array(weights * (error[0] + log_gain)), as_array(weights * phase)
+
+        samples, mel = as_array(goal["samples"][0]), as_array(goal["mel"][0])
+        return torch.from_numpy(self.plain.fast_rounds(rounds, _MOMENTUM, steer, samples, mel))[
+            None
+        ]

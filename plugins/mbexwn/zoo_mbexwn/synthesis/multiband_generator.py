@@ -1,0 +1,149 @@
+"""The generator of `mbexwn-44k`, which sings any pitch and can move the formants."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from zoo import Call, dsp
+from zoo.authoring import FORMANT_SHIFT
+from zoo.parts.layers import smoothed
+from zoo_mbexwn.networks.bands import Bands
+from zoo_mbexwn.networks.multiband_vtf_net import voiced_share
+from zoo_mbexwn.specs import GRIDS, SUBFRAMES, MelName
+from zoo_mbexwn.synthesis.excitation import wavenet_strength
+from zoo_mbexwn.synthesis.generator import SourceFilterConfig, SourceFilterGenerator
+from zoo_mbexwn.synthesis.mel_corrector import Goal
+from zoo_mbexwn.synthesis.refinement import CREAK_SUBFRAMES, held_creak
+from zoo_mbexwn.synthesis.retuning import Pitch, retuned, steadied, stretched
+from zoo_mbexwn.synthesis.vocal_tract import FullBandTract
+
+# One filter cannot move a harmonic, so it only needs ours to lie under the mel's. Many rounds
+# can, so they stop at the least change of pitch.
+_OVERLAP_HZ, _SAME_PITCH_NEPERS = 12.0, 0.002
+_CREAK_HZ = 65.0
+_MEASURED_FRAMES, _SURELY_BLURRED_LOGIT = 17, -2.0
+_INPUTS = (
+    *("level", "f0", "voicing", "target_f0", "detuning", "phase", "conditioning"),
+    *("harmonic_gains", "harmonic_phases", "noise_gains", "restored_mel", "trust", "measured"),
+    "normalized_mel",
+)
+
+
+@dataclass(frozen=True)
+class MultibandGeneratorConfig(SourceFilterConfig):
+    """More rounds at a lower share of the rate, and the mel."""
+
+    refine: int = 24
+    refinement_decimation: int = 8
+    mel: MelName = "openvpi"
+
+
+def _nearby_most(values: Tensor) -> Tensor:
+    """The most of (batch, frames, 1) under each frame's window."""
+    return F.max_pool1d(values[:, None, :, 0], 3, 1, 1)[:, 0, :, None]
+
+
+class MultibandGenerator(SourceFilterGenerator):
+    """A source-filter vocoder that sings at any pitch. It matches the mel where that agrees."""
+
+    Config = MultibandGeneratorConfig
+    options = (FORMANT_SHIFT,)
+    not_differentiable = MappingProxyType(
+        {
+            "detuning": "it has a kink at 0, where it mostly lies",
+            "measured": "it only switches refinement on or off",
+        }
+    )
+
+    def __init__(self, config: MultibandGeneratorConfig | None = None) -> None:
+        super().__init__(config)
+        grid = GRIDS[self.config.mel]
+        mel, self.requires, self.bands = grid.mel, grid.specs(*_INPUTS), Bands(grid.mel)
+        tract = FullBandTract(mel, dsp.Stft(mel.window_length, mel.hop_length, mel.fft_size))
+        # The top band's gain fades out at Nyquist, so that the guessed bands go along with it.
+        self._add_blocks(grid, tract, fade_hz=mel.sample_rate / 2 + 1 - mel.max_hz)
+
+    def context_seconds(self, options: Mapping[str, Any]) -> float:
+        creak = bool(options.get("refine")) * CREAK_SUBFRAMES / 2 / self.grid.control_rate
+        vocal_tract = 2 * self.grid.mel.window_length / self.sample_rate
+        return super().context_seconds(options) + vocal_tract + creak
+
+    def _with_margins(self, features: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        """One more frame before the first, which may lie after the first sample, and at the end."""
+        padded = {}
+        for spec in self.requires:
+            values, count = features[spec.name], int(spec.frame_rate / self.grid.frame_rate)
+            ends = [values[:, :1]] * count, [values[:, -1:]] * count
+            padded[spec.name] = torch.cat([*ends[0], values, *ends[1]], dim=1)
+        phase, f0_hz = features["phase"], features["target_f0"]
+        seconds = torch.arange(1, SUBFRAMES + 1).to(phase) / float(self.grid.control_rate)
+        before = phase[:, :1] - f0_hz[:, :1] * seconds.flip(0)
+        after = phase[:, -1:] + f0_hz[:, -1:] * seconds
+        return padded | {"phase": torch.cat([before % 1, phase, after % 1], dim=1)}
+
+    def _goal(self, features: Mapping[str, Tensor], pitch: Pitch, formants: float) -> Goal:
+        """The mel's envelope, and its detail where that is trusted and lies under our harmonics."""
+        mel, level = features["restored_mel"], features["level"][..., None]
+        centres_hz = self.bands.centres_hz
+        overlap = (-(centres_hz * pitch.detuning / _OVERLAP_HZ).square()).exp()
+        under_both = (4 - 6 * centres_hz / torch.minimum(pitch.own_hz, pitch.hz)).clamp(0, 1)
+        detail = features["trust"] * (1 - pitch.voiced * (1 - overlap) * (1 - under_both))
+        width_hz = pitch.voiced * torch.maximum(pitch.own_hz * formants, pitch.hz)
+        envelope = self.bands.envelope(mel, level, width_hz / formants)
+        if formants != 1:
+            envelope, detail = stretched(self.bands, envelope, formants), 0 * detail
+            envelope = envelope + (self.bands.log_power(mel) - self.bands.log_power(envelope)) / 2
+        return {
+            "mel": mel,
+            "level": level,
+            "envelope": envelope,
+            "width_hz": width_hz,
+            "detail": detail,
+            "f0_hz": pitch.hz,
+            "voiced": pitch.voiced,
+        }
+
+    def _refined(
+        self, samples: Tensor, features: Mapping[str, Tensor], pitch: Pitch, call: Call
+    ) -> Tensor:
+        """Refine the frames that keep their pitch, if the mel is one that real audio has."""
+        plain, learned = self._rounds(call.options)
+        level = features["level"][..., None]
+        creak = held_creak(features["f0"], features["voicing"], _CREAK_HZ)[:, ::SUBFRAMES, None]
+        is_same = (1 - pitch.detuning / _SAME_PITCH_NEPERS).relu() * (1 - creak)
+        measured = smoothed(features["measured"][..., None], _MEASURED_FRAMES)
+        # These reach 0, as over many rounds even a small weight would add up.
+        weights = torch.maximum(is_same, 1 - 2 * pitch.voiced)
+        weights = weights * (1 - measured / _SURELY_BLURRED_LOGIT).clamp(0, 1)
+        goal = {"mel": features["normalized_mel"] + level, "level": level, "weights": weights}
+        samples = self.refinement(samples, goal["mel"], plain, weights)
+        return self.refiner(samples, goal, call, learned)
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
+        """Make samples (batch, frames * hop) from the controls of the VTF net and the pitch."""
+        mel, formants = self.grid.mel, 2 ** (call.options.get("formant_shift", 0) / 12)
+        features = self._with_margins(features)
+        own_hz, hz, detuning = (
+            features[name][:, ::SUBFRAMES, None] for name in ("f0", "target_f0", "detuning")
+        )
+        voiced = _nearby_most(voiced_share(features["voicing"]))
+        pitch = Pitch(own_hz, hz, _nearby_most(detuning.abs()), voiced)
+        gains, noise_gains = retuned(
+            self.bands, features["harmonic_gains"], features["noise_gains"], pitch, formants
+        )
+        phases = stretched(self.bands, features["harmonic_phases"], formants)
+        strength = wavenet_strength(features["f0"], features["voicing"])
+        conditioning = steadied(self.bands, features["conditioning"], pitch, formants)
+        excitation = self.excitation(
+            features["phase"], features["target_f0"], conditioning, strength, call
+        )
+        samples = self.vocal_tract(*excitation, gains, phases, noise_gains)
+        samples = self.corrector(samples, self._goal(features, pitch, formants), call)
+        if call.options.get("refine") and formants == 1:
+            samples = self._refined(samples, features, pitch, call)
+        return samples[:, mel.hop_length - mel.first_centre : -mel.hop_length - mel.first_centre]
