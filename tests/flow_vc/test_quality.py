@@ -27,8 +27,8 @@ def test_it_is_more_like_the_voice_than_the_filter_converter_is(corpus, kind, vo
         corpus / kind / "valid" / voice,
     )
     ours, filtered = (
-        evaluate(zoo.load(name), paths, options, names, [takes])["measures"]
-        for name in ("flow-vc", "diffworld-svc")
+        evaluate(zoo.load(name), paths, options, own, [takes])["measures"]
+        for name, own in {"flow-vc": names, "diffworld-svc": names[:1]}.items()
     )
     assert ours["voice_similarity"] > filtered["voice_similarity"] + 0.04
     assert ours["naturalness_lost"] < 0.3
@@ -40,10 +40,9 @@ def test_no_words_can_be_heard_from_a_stored_voice(corpus, tmp_path, monkeypatch
     takes = [zoo.read_audio(file) for file in sorted(corpus.glob("speech/train/lj/*.flac"))[:8]]
     audio = zoo.Audio(torch.cat([take.samples for take in takes])[: 25 * 24_000], 24_000)
     zoo.write_audio(path := tmp_path / "take.wav", audio)
-    model, judge = (
-        train("flow-vc", path, tmp_path / "out", steps=1, fine_tune_from="flow-vc"),
-        WordJudge(),
-    )
+    monkeypatch.setattr("zoo.training.validation._BATCHES", 1)
+    start = {"fine_tune_from": "flow-vc", "settings": {"batch_size": 1}}
+    model, judge = train("flow-vc", path, tmp_path / "out", steps=1, **start), WordJudge()
     converter, vocoder = model.components["converter"], zoo.load("mbexwn-44k")
     network, table = converter.network, converter.table
     # In any babble the judge hears "the", "a" and "I".

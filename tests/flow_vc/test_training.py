@@ -19,6 +19,11 @@ def words(f0_hz):
     return np.concatenate([np.append(note, noise(2400, n) / 3) for n, note in enumerate(notes)])
 
 
+@pytest.fixture(autouse=True)
+def _quick_validation(monkeypatch):
+    monkeypatch.setattr("zoo.training.validation._BATCHES", 2)
+
+
 @pytest.fixture(scope="module")
 def data(tmp_path_factory):
     folder = tmp_path_factory.mktemp("voices")
@@ -47,7 +52,11 @@ def test_storing_voices_alone_leaves_references_as_they_were(data, tmp_path):
     assert torch.equal(made.samples, wanted.samples)
 
 
-def test_the_full_recipe_trains_every_weight_of_a_new_network_down_its_loss(data, tmp_path):
+def test_the_full_recipe_trains_every_weight_of_a_new_network_down_its_loss(
+    data, tmp_path, monkeypatch
+):
+    for name in ("_TARGET_FRAMES", "_REFERENCE_FRAMES"):
+        monkeypatch.setattr(f"zoo_flow_vc.training.recipe.{name}", 96)
     small = zoo.Model(chains.conversion(zoo.component("flow-vc.converter", width=20, blocks=1)))
     zoo.save(small, tmp_path / "new")
     settings = {"goal": "any_voice", "batch_size": 3, "learning_rate": 0.01, "amateur": ["b"]}

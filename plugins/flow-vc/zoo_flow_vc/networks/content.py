@@ -34,9 +34,9 @@ def _to_whisper_bands(device: torch.device, dtype: torch.dtype) -> Tensor:
 
 
 def _frames_at(values: Tensor, positions: Tensor) -> Tensor:
-    below = positions.floor().long().clamp(max=values.shape[1] - 1)
-    above = (below + 1).clamp(max=values.shape[1] - 1)
-    return values[:, below] + (positions - below)[:, None] * (values[:, above] - values[:, below])
+    # The shortest take has one frame, and it takes two to read between them.
+    padded = torch.cat([values, values[:, -1:]], dim=1)
+    return dsp.sample_bins(padded.transpose(1, 2), positions).transpose(1, 2)
 
 
 def hear(mel: Tensor, layers: whisper.WhisperLayers, call: Call) -> Tensor:
@@ -47,9 +47,8 @@ def hear(mel: Tensor, layers: whisper.WhisperLayers, call: Call) -> Tensor:
     decades = _frames_at(decades, ticks * (FRAME_RATE / _WHISPER_RATE))
     with call.autocast(mel):
         hidden = layers(decades.clamp(min=_QUIETEST_DECADES) + _OFFSET_DECADES)
-    hidden = _frames_at(
-        hidden.to(mel.dtype), (frames[::2] + 0.5) * (_WHISPER_RATE / 2 / FRAME_RATE)
-    )
+    places = (frames[::2] + 0.5) * (_WHISPER_RATE / 2 / FRAME_RATE)
+    hidden = _frames_at(hidden.to(mel.dtype), places)
     weights = mels.sounding(mel[:, ::2])[..., None] + 1e-3
     mean = (hidden * weights).sum(dim=1, keepdim=True) / weights.sum(dim=1, keepdim=True)
     return hidden - _MEAN_SHARE * mean

@@ -39,24 +39,16 @@ def _widths_hz(like: Tensor) -> Tensor:
     return (edges_hz[2:] - edges_hz[:-2]) / 2
 
 
-def _read_table(table: Tensor, places: Tensor) -> Tensor:
-    """Rows of `table` (rows, channels) at fractional `places` (...), as (..., channels)."""
-    places = places.clamp(0, len(table) - 2)
-    below = places.detach().nan_to_num().long()
-    low = F.embedding(below, table)
-    return torch.addcmul(low, (places - below)[..., None], F.embedding(below, table[1:]) - low)
-
-
 @functools.cache
 def _bands_by_hz(device: torch.device, dtype: torch.dtype) -> Tensor:
     with torch.inference_mode(False):
         hz, edges_hz = np.arange(MEL_CONFIG.max_hz + 2), MEL_CONFIG.edges_hz().numpy()
         bands = np.interp(hz, edges_hz, np.arange(len(edges_hz)) - 1)
-        return torch.from_numpy(bands)[:, None].to(device, dtype)
+        return torch.from_numpy(bands).to(device, dtype)
 
 
 def _band_of(hz: Tensor) -> Tensor:
-    return _read_table(_bands_by_hz(hz.device, hz.dtype), hz)[..., 0]
+    return dsp.sample_bins(_bands_by_hz(hz.device, hz.dtype), hz.flatten()).view_as(hz)
 
 
 def read_at(mel: Tensor, hz: Tensor) -> Tensor:
@@ -133,7 +125,8 @@ def comb(f0_hz: Tensor) -> Tensor:
     """The log mel of equal harmonics of (batch, frames), over that of a flat spectrum."""
     table = _combs(f0_hz.device, f0_hz.dtype)
     place = (f0_hz.clamp(min=LOWEST_HZ) / LOWEST_HZ).log() * (_COMBS_PER_OCTAVE / math.log(2))
-    return _read_table(table, place) * (f0_hz > dsp.MIN_VOICED_HZ)[..., None]
+    combs = dsp.sample_bins(table.t(), place.flatten()).t().contiguous()
+    return combs.view(*f0_hz.shape, -1) * (f0_hz > dsp.MIN_VOICED_HZ)[..., None]
 
 
 def envelope(mel: Tensor, f0_hz: Tensor) -> Tensor:

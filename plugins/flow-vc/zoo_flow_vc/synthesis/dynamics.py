@@ -77,10 +77,10 @@ def _limiting_gains(made: Tensor, source: Tensor) -> Tensor:
     swings = (smoothed(heard[..., :1], _NOTE_FRAMES) + 1e-20).log() - powers[..., :1].log()
     is_steady = (2 - smoothed(swings.abs(), _SYLLABLE_FRAMES)[..., 0] / _STEADY_SWING).clamp(0, 1)
     power = (allowed * found[..., 0]).lerp(heard[..., 0], is_steady)
-    limited, free = (
-        matching_gains(found, torch.stack([power, own], dim=-1), torch.zeros_like(power))
-        for own in (peaks[..., 1], torch.full_like(power, 1e30))
-    )
+    # The second half of the batch gives the gains that no peak limits.
+    ceilings = torch.cat([peaks[..., 1], torch.full_like(power, 1e30)])
+    wanted = torch.stack([power.repeat(2, 1), ceilings], dim=-1)
+    limited, free = matching_gains(found.repeat(2, 1, 1), wanted, 0 * ceilings).chunk(2)
     # Nor may the limit on peaks flutter there, so its cut is held.
     deepest = -F.max_pool1d(-(limited / free)[:, None], _HELD_FRAMES, 1, _HELD_FRAMES // 2)
     return limited.lerp(free * smoothed(deepest.mT, _SYLLABLE_FRAMES)[..., 0], is_steady)
