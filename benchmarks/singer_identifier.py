@@ -7,7 +7,7 @@ from pathlib import Path
 
 import zoo
 from zoo.io.audio_files import find_audio_files
-from zoo_unsup_wavenet_svc.tools.identifier import train_identifier, world_image
+from zoo_unsup_wavenet_svc.paper.identifier import train_identifier, world_image
 
 SOURCE_SECONDS = 4
 

@@ -9,7 +9,7 @@ import torch
 from timing import Contest
 
 import zoo
-from zoo_unsup_wavenet_svc.networks.subband.excitation import SubbandExcitation
+from zoo_unsup_wavenet_svc.networks.excitation import SubbandExcitation
 from zoo_unsup_wavenet_svc.specs import BANDS
 
 PEER_STEPS = 400

@@ -11,7 +11,7 @@ from zoo import dsp
 from zoo_diffworld.api import timbre
 from zoo_mbexwn.synthesis.wavenet import WaveNetBlock
 from zoo_mbexwn.training.augmentation import blurred
-from zoo_unsup_wavenet_svc.networks.compact.decoder import EnvelopeDecoder
+from zoo_unsup_wavenet_svc.networks.decoder import EnvelopeDecoder
 
 System = Callable[..., zoo.Audio]
 """Takes audio and options, as a model does."""

@@ -9,21 +9,15 @@ from scipy import signal, stats
 from signals import error_db, level_db, noise, share_in_tune, sine, vowel
 
 import zoo
-from zoo_unsup_wavenet_svc.analysis.subband.creak import CreakAnalyzer
-from zoo_unsup_wavenet_svc.fast.subband_sampler import SubbandSampler
-from zoo_unsup_wavenet_svc.networks.subband.conditioning import STEP_CHANNELS
-from zoo_unsup_wavenet_svc.networks.subband.wavenet import MIXTURE_WEIGHTS, drawn, surprise
-from zoo_unsup_wavenet_svc.synthesis.subband.mdct import from_subbands, to_subbands
-from zoo_unsup_wavenet_svc.training.compact.recordings import prepare
-from zoo_unsup_wavenet_svc.training.subband.aperiodic import without_periods
-from zoo_unsup_wavenet_svc.training.subband.creak import as_creak
+from zoo_unsup_wavenet_svc.analysis.creak import CreakAnalyzer
+from zoo_unsup_wavenet_svc.networks.conditioning import STEP_CHANNELS
+from zoo_unsup_wavenet_svc.networks.wavenet import MIXTURE_WEIGHTS, SubbandSampler, drawn, surprise
+from zoo_unsup_wavenet_svc.synthesis.mdct import from_subbands, to_subbands
+from zoo_unsup_wavenet_svc.training.aperiodic import without_periods
+from zoo_unsup_wavenet_svc.training.creak import as_creak
+from zoo_unsup_wavenet_svc.training.recordings import prepare
 
 RATE = 24_000
-
-
-@pytest.fixture(scope="module")
-def model():
-    return zoo.load("unsup-wavenet-svc")
 
 
 def band_db(samples, low_hz, high_hz):

@@ -4,25 +4,32 @@ from pathlib import Path
 
 import zoo
 
-ZOO_API_VERSION = 9
+ZOO_API_VERSION = 10
 
 _NAME = "unsup-wavenet-svc"
 _COMPONENTS = {
+    "spectrum": "analysis.spectrum:SpectrumAnalyzer",
+    "creak": "analysis.creak:CreakAnalyzer",
+    "detail": "analysis.detail:DetailAnalyzer",
+    "encoder": "networks.encoder:MelEncoder",
     "singers": "networks.singers:Singers",
-    "spectrum": "analysis.compact.spectrum:SpectrumAnalyzer",
-    "encoder": "networks.compact.encoder:MelEncoder",
-    "decoder": "networks.compact.decoder:EnvelopeDecoder",
-    "exaggeration": "networks.compact.global_variance:GlobalVariancePostfilter",
-    "excitation": "networks.compact.excitation:ExcitationWaveNet",
-    "filter": "synthesis.compact.filter:EnvelopeFilter",
-    "creak": "analysis.subband.creak:CreakAnalyzer",
-    "detail": "analysis.subband.detail:DetailAnalyzer",
-    "fine_structure": "networks.subband.fine_structure:FineStructure",
-    "subband_excitation": "networks.subband.excitation:SubbandExcitation",
-    "subband_filter": "synthesis.subband.filter:SubbandFilter",
-    "mu_law": "analysis.paper.analyzer:MuLawAnalyzer",
-    "paper_encoder": "networks.paper.encoder:WaveEncoder",
-    "paper_wavenet": "synthesis.paper.synth:WaveNetSynth",
+    "decoder": "networks.decoder:EnvelopeDecoder",
+    "fine_structure": "networks.fine_structure:FineStructure",
+    "subband_excitation": "networks.excitation:SubbandExcitation",
+    "subband_filter": "synthesis.filter:SubbandFilter",
+    "mu_law": "paper.mu_law:MuLawAnalyzer",
+    "paper_encoder": "paper.encoder:WaveEncoder",
+    "paper_wavenet": "paper.synth:WaveNetSynth",
+    "mean_singers": "retired.global_variance:SingersWithMean",
+    "contrast_decoder": "retired.global_variance:ContrastDecoder",
+    "exaggeration": "retired.global_variance:GlobalVariancePostfilter",
+    "excitation": "retired.excitation:ExcitationWaveNet",
+    "filter": "retired.filter:EnvelopeFilter",
+}
+_MIGRATIONS = {
+    f"{_NAME}.singers": "keep_mean_singer",
+    f"{_NAME}.decoder": "keep_contrast",
+    f"recipe {_NAME}": "refuse_retired_run",
 }
 
 
@@ -43,6 +50,12 @@ def zoo_models() -> list[zoo.ModelRecord]:
 def zoo_recipes() -> dict[str, str]:
     """Where each recipe's class is, by its name."""
     return {
-        _NAME: f"{__name__}.training.compact.recipe:CompactRecipe",
-        f"{_NAME}-paper": f"{__name__}.training.paper.recipe:PaperRecipe",
+        _NAME: f"{__name__}.training.recipe:ConverterRecipe",
+        f"{_NAME}-paper": f"{__name__}.paper.recipe:PaperRecipe",
     }
+
+
+@zoo.hookimpl
+def zoo_migrations() -> dict[str, str]:
+    """What brings stored components and runs up to date."""
+    return {name: f"{__name__}.migrations:{function}" for name, function in _MIGRATIONS.items()}

@@ -4,16 +4,18 @@ from dataclasses import replace
 from fractions import Fraction
 
 from zoo import FeatureSpec
-from zoo.parts.analyzers import f0_spec, waveform_spec
+from zoo.parts.analyzers import f0_spec
 from zoo_diffworld.api import WorldMel
 
 SAMPLE_RATE = 16_000
 FRAME_RATE = 100
 HOP = SAMPLE_RATE // FRAME_RATE
 SINGER_CHANNELS = 64
+MIN_PERIOD, MAX_PERIOD = 6, 440
+"""Of a voiced sound that the model makes, in samples at `SAMPLE_RATE`."""
 MEL = WorldMel(SAMPLE_RATE)
 WIDE_RATE = 24_000
-"""The subband configuration makes audio at this rate. Its autoencoder hears `SAMPLE_RATE`."""
+"""The model makes audio at this rate. Its autoencoder hears `SAMPLE_RATE`."""
 WIDE_HOP = WIDE_RATE // FRAME_RATE
 BANDS = 16
 STEPS = WIDE_HOP // BANDS
@@ -25,11 +27,8 @@ F0 = f0_spec(FRAME_RATE)
 TARGET_F0 = f0_spec(FRAME_RATE, "target_f0")
 WORLD_MEL = MEL.spec(FRAME_RATE)
 CONVERTED_MEL = replace(WORLD_MEL, name="converted_mel")
-CONTRAST = replace(WORLD_MEL, name="contrast")
-"""What parts a voice's mel from that of the mean voice."""
 LEVEL = FeatureSpec("level", "log10 root mean square", Fraction(FRAME_RATE))
 PERIODICITY = FeatureSpec("periodicity", "correlation", Fraction(FRAME_RATE))
-EXCITATION = waveform_spec(SAMPLE_RATE, "excitation")
 TOP_BAND = FeatureSpec("top_band", "log10 magnitude", Fraction(FRAME_RATE), len(TOP_BANDS_HZ) - 1)
 """Each of the `TOP_BANDS_HZ` but the first, against that one."""
 CONTOUR = FeatureSpec("contour", "log10 magnitude", Fraction(FRAME_RATE), CELLS)
@@ -39,7 +38,6 @@ DYNAMICS = FeatureSpec("dynamics", "log10 magnitude", Fraction(FRAME_RATE), 2)
 NOISE_SUBBANDS = FeatureSpec("noise_subbands", "amplitude", Fraction(FRAME_RATE), STEPS * BANDS)
 PULSE_PHASE = FeatureSpec("pulse_phase", "cycles", Fraction(FRAME_RATE), 2)
 """The pulses' phase at each frame, and how far it moves until the next."""
-MU_LAW = FeatureSpec("mu_law", "8-bit code", Fraction(SAMPLE_RATE))
 
 
 def latent_spec(frame_rate: Fraction | int, channels: int) -> FeatureSpec:

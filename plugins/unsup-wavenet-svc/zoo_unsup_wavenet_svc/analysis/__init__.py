@@ -1,1 +1,1 @@
-"""The Analyzers, and what both configurations share of them."""
+"""The Analyzers."""

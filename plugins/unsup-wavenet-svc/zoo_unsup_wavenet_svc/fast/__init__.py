@@ -1,1 +1,1 @@
-"""The WaveNet's compiled sampler."""
+"""The compiled loops that sample a WaveNet."""

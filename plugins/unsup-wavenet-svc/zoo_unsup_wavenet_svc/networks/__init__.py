@@ -1,1 +1,1 @@
-"""The Encoders and Decoders, and what both configurations share of them."""
+"""The Encoders and Decoders."""

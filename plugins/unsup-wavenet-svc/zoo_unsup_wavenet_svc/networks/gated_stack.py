@@ -1,10 +1,26 @@
 """What the WaveNets share: gated causal layers with a bias for each frame, and their head."""
 
+from collections.abc import Mapping
+
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from zoo.kernels.float_matmul import MATVEC_COLUMNS
+from zoo.kernels.float_matmul import MATVEC_COLUMNS, pack
+from zoo.kernels.rows import as_array
+from zoo_unsup_wavenet_svc.fast import sampling
+
+
+def needs_gradient(part: nn.Module, features: Mapping[str, Tensor]) -> bool:
+    """Whether autograd is recording, and any feature or weight of `part` wants a gradient."""
+    tensors = (*features.values(), *part.parameters())
+    return torch.is_grad_enabled() and any(values.requires_grad for values in tensors)
+
+
+def float_array(values: Tensor) -> np.ndarray:
+    """What sampling takes, wherever the tensor is and whatever its type."""
+    return as_array(values.float())
 
 
 class _Layer(nn.Module):
@@ -67,3 +83,26 @@ class GatedStack(nn.Module):
             skips.append(gated)
         summed = self.skip(torch.cat(skips, dim=-1)).unflatten(1, (condition.shape[1], -1))
         return F.relu(self.hidden(F.relu(summed + last_bias[:, :, None]))).flatten(1, 2)
+
+
+class CachedStack:
+    """A `GatedStack` and its output layers, step by step from silence, in float32 on the CPU."""
+
+    def __init__(self, network: GatedStack, *heads: nn.Linear) -> None:
+        parts = []
+        for layer in network.layers:
+            parts += [pack(half) for half in layer.dilated.weight.chunk(2, dim=1)]
+            parts += [] if layer.residual is None else [pack(layer.residual.weight)]
+        parts += [pack(network.skip.weight), network.hidden.bias, pack(network.hidden.weight)]
+        bias = torch.cat([head.bias for head in heads])
+        bias = F.pad(bias, (0, -len(bias) % MATVEC_COLUMNS))
+        parts += [bias, pack(torch.cat([head.weight for head in heads]))]
+        # In memory of torch's, which starts on a cache line.
+        weights, dilations = float_array(torch.cat(parts)), np.array(network.dilations)
+        rings = np.zeros((dilations.sum(), network.width), np.float32)
+        self.arrays, self.time = (weights, dilations, rings, np.empty(len(bias), np.float32)), 0
+
+    def step(self, embedded: np.ndarray, bias: np.ndarray) -> np.ndarray:
+        """The heads' next outputs end to end, for a frame's `bias` from the stack's `condition`."""
+        self.time += 1
+        return sampling.step(self.arrays, self.time - 1, bias, embedded.astype(np.float32))

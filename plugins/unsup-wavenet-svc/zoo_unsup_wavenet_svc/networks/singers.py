@@ -12,7 +12,6 @@ from zoo.authoring import voice_option
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
 from zoo_unsup_wavenet_svc import specs
 from zoo_unsup_wavenet_svc.networks.confusion import ConfusionNetwork
-from zoo_unsup_wavenet_svc.networks.linear_prediction import MAX_PERIOD, MIN_PERIOD
 
 _MAX_UNNAMED = 100_000
 
@@ -52,8 +51,7 @@ class Singers(Encoder):
         self.requires = (latent, specs.F0, specs.LEVEL) if config.pitch else (latent,)
         if config.pitch:
             self.not_differentiable = {**self.not_differentiable, "level": "it weighs the register"}
-        singers = (specs.singer_spec(config.frame_rate, name) for name in ("singer", "mean_singer"))
-        self.provides = (*singers, specs.TARGET_F0)[: 2 + config.pitch]
+        self.provides = (specs.singer_spec(config.frame_rate), specs.TARGET_F0)[: 1 + config.pitch]
         self.table = nn.Parameter(0.05 * torch.randn(count, specs.SINGER_CHANNELS))
         self.register_buffer("registers_hz", torch.full((count,), 220.0))
         self.confusion = ConfusionNetwork(config.latent_channels, count)
@@ -69,17 +67,16 @@ class Singers(Encoder):
         return shares @ self.table[:count], (shares @ self.registers_hz[:count].log()).exp()
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
-        """`singer` and `mean_singer` (batch, frames, 64), and with `pitch` the `target_f0`."""
+        """`singer` (batch, frames, 64), and with `pitch` the `target_f0`."""
         voice = call.options.get("voice", self.voice.default)
         shares = self.table.new_tensor(self.voice.shares(voice))
-        (singer, register_hz), mean = self.blend(shares), self.table[: len(shares)].mean(dim=0)
-        size = (*features["latent"].shape[:2], -1)
-        outputs = {"singer": singer.expand(size), "mean_singer": mean.expand(size)}
+        singer, register_hz = self.blend(shares)
+        outputs = {"singer": singer.expand(*features["latent"].shape[:2], -1)}
         if self.config.pitch:
             semitones, f0_hz = call.options.get("pitch_shift", "auto"), features["f0"]
             hz = shift_pitch(f0_hz, semitones, register_hz, 20 * features["level"])  # type: ignore[arg-type]
-            # The WaveNet has no such periods. Raised that far, it is mostly a hiss, and no whistle.
-            highest_hz = f0_hz.clamp(min=specs.SAMPLE_RATE / MIN_PERIOD)
-            is_held = (hz > specs.SAMPLE_RATE / MAX_PERIOD) & (hz <= highest_hz)
+            # A note that is raised past the shortest period is mostly a hiss, and no whistle.
+            highest_hz = f0_hz.clamp(min=specs.SAMPLE_RATE / specs.MIN_PERIOD)
+            is_held = (hz > specs.SAMPLE_RATE / specs.MAX_PERIOD) & (hz <= highest_hz)
             outputs["target_f0"] = hz * is_held
         return outputs

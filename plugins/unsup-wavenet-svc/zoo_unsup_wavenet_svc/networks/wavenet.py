@@ -1,111 +1,93 @@
-"""The conditioned WaveNet of section 3.3, on mu-law codes, teacher-forced."""
+"""A WaveNet that draws a sample of every subband at each step, from a mixture of Gaussians."""
 
+import math
+
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import Call
-from zoo_unsup_wavenet_svc.analysis import mu_law
-from zoo_unsup_wavenet_svc.networks.gated_stack import GatedStack
-from zoo_unsup_wavenet_svc.networks.linear_prediction import (
-    ECHOES,
-    RECENT,
-    PitchConditioning,
-    prediction_inputs,
-)
+from zoo.kernels.float_matmul import pack
+from zoo_unsup_wavenet_svc.fast.sampling import draw_subbands
+from zoo_unsup_wavenet_svc.networks.gated_stack import CachedStack, GatedStack, float_array
+from zoo_unsup_wavenet_svc.specs import BANDS
 
-FREEDOM = 7.0
-MIN_SPREAD = 0.04
-LP_GAIN = 0.25
+MIXTURE_WEIGHTS = (0.15, 0.25, 0.25, 0.2, 0.12, 0.03)
+"""They are fixed, so the noise alone picks a component, and a draw is smooth in its condition."""
+_MAX_LOG_SPREAD = 5.0
+_POWER_FLOOR = 0.05
+_START_LOG_SPREADS = (-0.2, -0.1, 0.0, 0.05, 0.15, 0.3)
 
 
-class WaveNet(GatedStack):
-    """The logits of each sample's mu-law code, given the samples before it.
+class SubbandWaveNet(GatedStack):
+    """Each component has a spread for every band, so a click or a puff of breath spans them all.
 
-    With `pitch_channels` it also predicts the sample linearly from `prediction_inputs`, by weights
-    of its own choosing, and adds a bump there to the logits. A small network would never learn so
-    sharp a one.
+    All have a mean of zero: a predicted mean rings, and the envelope's filter gives the colour.
+    With its output at zero, it draws white noise of unit power.
     """
-
-    levels: Tensor
-    log_widths: Tensor
 
     def __init__(
         self,
         condition_channels: int,
+        step_channels: int,
         *,
         blocks: int,
         layers: int,
         width: int,
         skip_width: int,
-        pitch_channels: int = 0,
-        full_scale: float = 1.0,
     ) -> None:
         super().__init__(blocks, layers, width, skip_width)
-        self.full_scale = full_scale
-        self.lp_channels = RECENT + ECHOES + pitch_channels if pitch_channels else 0
-        self.embed = nn.Embedding(mu_law.CODES, width)
+        self.embed = nn.Linear(BANDS, width, bias=False)
+        self.embed_step = nn.Linear(step_channels, width, bias=False)
         self.build(condition_channels)
-        self.output = nn.Linear(skip_width, mu_law.CODES)
-        levels = mu_law.decode(torch.arange(mu_law.CODES))
-        self.register_buffer("levels", full_scale * levels, persistent=False)
-        self.register_buffer("log_widths", (1 + 255 * levels.abs()).log(), persistent=False)
+        self.output = nn.Linear(skip_width, len(MIXTURE_WEIGHTS) * BANDS)
         with torch.no_grad():
-            # Neighbouring codes start alike.
-            ramp = torch.linspace(-1, 1, mu_law.CODES)[:, None]
-            self.embed.weight.copy_(ramp * torch.randn(width))
-        if self.lp_channels:
-            self.embed_taps = nn.Linear(self.lp_channels, width, bias=False)
-            self.predict = nn.Linear(skip_width, self.lp_channels + 1)
-            with torch.no_grad():
-                for weights in (*self.predict.parameters(), *self.output.parameters()):
-                    weights.mul_(0.05)
+            self.output.weight.mul_(0.05)
+            self.output.bias.copy_(torch.tensor(_START_LOG_SPREADS).repeat_interleave(BANDS))
 
-    def encode(self, samples: Tensor) -> Tensor:
-        """The mu-law codes of samples that reach up to `full_scale`."""
-        return mu_law.encode(samples / self.full_scale)
+    def forward(self, subbands: Tensor, steps: Tensor, condition: Tensor, call: Call) -> Tensor:
+        """The log spreads (batch, time, components, BANDS) of `subbands`, teacher-forced.
 
-    def lp_inputs(self, codes: Tensor, pitch: PitchConditioning) -> Tensor:
-        """The linear-prediction inputs (batch, time, channels) of `codes` (batch, time)."""
-        return prediction_inputs(self.levels[codes], pitch)
-
-    def forward(
-        self, codes: Tensor, condition: Tensor, pitch: PitchConditioning | None = None
-    ) -> Tensor:
-        """The logits (batch, time, 256) of `codes` (batch, time), teacher-forced.
-
-        `condition` is (batch, frames, channels), and each of its frames spans as many samples.
+        `steps` (batch, time, channels) and `condition` (batch, frames, channels) are known ahead.
         """
-        fed = F.pad(codes, (1, -1), value=mu_law.SILENT_CODE)
-        lp_inputs = None if pitch is None else self.lp_inputs(codes, pitch)
-        return self.logits(fed, lp_inputs, condition, Call())
-
-    def logits(
-        self, fed: Tensor, lp_inputs: Tensor | None, condition: Tensor, call: Call
-    ) -> Tensor:
-        """What `forward` gives, from each sample's previous code and its `lp_inputs`.
-
-        Both may have been read from before the first frame.
-        """
+        fed = (F.pad(subbands, (0, 0, 1, -1)).square() + _POWER_FLOOR).log() / 2
         with call.autocast(condition):
-            hidden = self.embed(fed)
-            if lp_inputs is not None:
-                hidden = hidden + self.embed_taps(lp_inputs)
-            hidden = self.activations(hidden, condition)
-            logits = self.output(hidden)
-        if lp_inputs is None:
-            return logits.to(condition.dtype)
-        predicted = self.predict(hidden.to(lp_inputs.dtype))
-        centre = LP_GAIN * (predicted[..., :-1] * lp_inputs).sum(dim=-1, keepdim=True)
-        sharpness = FREEDOM**-0.5 / (MIN_SPREAD + F.softplus(predicted[..., -1:]))
-        # Student's density, whose tails keep a surprise from swamping the gradient.
-        distance = torch.addcmul(-centre * sharpness, self.levels, sharpness)
-        fall = distance.square().log1p()
-        return torch.add(logits + self.log_widths, fall, alpha=-(FREEDOM + 1) / 2)
+            hidden = self.activations(self.embed(fed) + self.embed_step(steps), condition)
+        outputs = self.output(hidden.to(subbands.dtype)).unflatten(-1, (-1, BANDS))
+        return _MAX_LOG_SPREAD * (outputs / _MAX_LOG_SPREAD).tanh()
 
-    def with_gradient(
-        self, codes: Tensor, condition: Tensor, pitch: PitchConditioning | None = None
-    ) -> Tensor:
-        """The samples of `codes`, with the gradient of their teacher-forced expectation."""
-        expected = self(codes, condition, pitch).softmax(dim=-1) @ self.levels
-        return self.levels[codes] + (expected - expected.detach())
+
+def surprise(subbands: Tensor, log_spreads: Tensor) -> Tensor:
+    """The negative log likelihood (batch, time) under such a mixture, in nats for each sample."""
+    distances = subbands[..., None, :] * (-log_spreads).exp()
+    log_densities = -(distances.square() / 2 + log_spreads).sum(dim=-1)
+    total = (log_densities + subbands.new_tensor(MIXTURE_WEIGHTS).log()).logsumexp(dim=-1)
+    return math.log(2 * math.pi) / 2 - total / BANDS
+
+
+def drawn(log_spreads: Tensor, components: Tensor, normals: Tensor) -> Tensor:
+    """The samples (batch, time, BANDS) that `components` (batch, time) and `normals` make."""
+    index = components[..., None, None].expand(-1, -1, 1, BANDS)
+    return log_spreads.gather(-2, index)[..., 0, :].exp() * normals
+
+
+class SubbandSampler:
+    """Draws one signal from its start, block after block."""
+
+    def __init__(self, network: SubbandWaveNet) -> None:
+        self._network, self._stack = network, CachedStack(network, network.output)
+        embed = float_array(pack(network.embed.weight))
+        self._feedback = (embed, np.float32(_POWER_FLOOR), np.float32(_MAX_LOG_SPREAD))
+        self._past = np.zeros(BANDS, np.float32)
+
+    @torch.no_grad()
+    def draw(self, steps: Tensor, condition: Tensor, components: Tensor, normals: Tensor) -> Tensor:
+        """The next subbands (1, time, BANDS), for the inputs of the network and of `drawn`."""
+        biases, embedded = self._network.condition(condition[0]), self._network.embed_step(steps[0])
+        chosen, stack = components[0].cpu().numpy(), self._stack
+        inputs = (float_array(biases), float_array(embedded), chosen, float_array(normals[0]))
+        made = np.empty_like(inputs[-1])
+        draw_subbands(stack.arrays, self._feedback, stack.time, inputs, self._past, made)
+        stack.time += len(chosen)
+        return torch.from_numpy(made)[None].to(normals)

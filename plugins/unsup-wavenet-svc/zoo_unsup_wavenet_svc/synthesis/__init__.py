@@ -1,1 +1,1 @@
-"""The Synths."""
+"""The Synth, and the signal processing that it shares with analysis."""

@@ -1,1 +1,1 @@
-"""The two phases of training, for both configurations."""
+"""The recipe `unsup-wavenet-svc`."""

@@ -1,1 +1,0 @@
-"""The Analyzer of the paper's configuration, which has no weights."""

@@ -1,1 +1,0 @@
-"""What the subband configuration measures besides what the compact one does."""

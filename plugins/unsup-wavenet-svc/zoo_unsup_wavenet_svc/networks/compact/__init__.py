@@ -1,1 +1,0 @@
-"""The compact autoencoder, and the mu-law WaveNet of the stored models that have one."""

@@ -1,1 +1,0 @@
-"""The networks that the subband configuration puts after the compact autoencoder."""

@@ -1,1 +1,0 @@
-"""The Synth of the stored models whose WaveNet draws mu-law at 16 kHz."""

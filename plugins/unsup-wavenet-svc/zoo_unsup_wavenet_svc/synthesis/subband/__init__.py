@@ -1,1 +1,0 @@
-"""The Synth of the subband configuration, which is the shipped one."""

@@ -1,1 +1,0 @@
-"""The recipe of the compact autoencoder, with either kind of WaveNet."""

@@ -1,1 +1,0 @@
-"""The recipe of the paper's configuration, which has no weights."""

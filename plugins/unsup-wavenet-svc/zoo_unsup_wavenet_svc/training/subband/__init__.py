@@ -1,1 +1,0 @@
-"""What the subband WaveNet trains on."""
