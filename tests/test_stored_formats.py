@@ -43,6 +43,9 @@ CHANGED_DB = {
 }
 # Runs of a design that no recipe trains any more.
 RETIRED_RUNS = {
+    "7fb3b94/run.dwts",
+    "7fb3b94/run.dwts-additive",
+    "7fb3b94/run.dwts-oneshot",
     "7fb3b94/run.mbexwn",
     "7fb3b94/run.unsup-wavenet-svc",
 }

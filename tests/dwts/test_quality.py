@@ -11,5 +11,5 @@ from zoo.io.audio_files import find_audio_files
 def test_instrument_keeps_its_pitch_and_its_spectrum(corpus, instrument):
     paths = find_audio_files(corpus / "instruments/test" / instrument)
     found = evaluate(zoo.load("dwts"), paths, {}, ["pitch_kept", "mel_error_db"])["measures"]
-    assert found["pitch_kept"] >= 0.97
-    assert found["mel_error_db"] <= 4
+    assert found["pitch_kept"] >= 0.99
+    assert found["mel_error_db"] <= 2

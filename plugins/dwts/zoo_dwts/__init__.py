@@ -5,7 +5,7 @@ from pathlib import Path
 import zoo
 from zoo_dwts.tools.commands import COMMANDS
 
-ZOO_API_VERSION = 7
+ZOO_API_VERSION = 10
 
 _COMPONENTS = {
     "pitch": "analysis.pitch:WideRangeTracker",
@@ -17,6 +17,21 @@ _COMPONENTS = {
     "accumulator": "synthesis.accumulator:PhaseAccumulator",
     "wavetables": "synthesis.wavetables:WavetableSynth",
     "additive": "synthesis.additive:AdditiveSynth",
+    "paper_encoder": "paper.networks:ResidualEncoder",
+    "paper_decoder": "paper.networks:RecurrentDecoder",
+    "paper_wavetables": "paper.synth:PaperSynth",
+    "narrow_encoder": "retired.narrow_band:NarrowEncoder",
+    "narrow_decoder": "retired.narrow_band:NarrowDecoder",
+    "narrow_wavetables": "retired.narrow_band:NarrowWavetables",
+    "narrow_additive": "retired.narrow_band:NarrowAdditive",
+}
+_MIGRATIONS = {
+    "dwts.encoder": "update_encoder",
+    "dwts.decoder": "follow_encoder",
+    "dwts.wavetables": "follow_encoder",
+    "dwts.additive": "follow_encoder",
+    "recipe dwts": "refuse_retired_run",
+    "recipe dwts-oneshot": "refuse_retired_run",
 }
 
 
@@ -39,13 +54,21 @@ def zoo_recipes() -> dict[str, str]:
     return {
         "dwts": f"{__name__}.training.recipes:AutoencoderRecipe",
         "dwts-oneshot": f"{__name__}.training.recipes:OneShotRecipe",
+        "dwts-paper": f"{__name__}.paper.recipe:PaperRecipe",
     }
+
+
+@zoo.hookimpl
+def zoo_migrations() -> dict[str, str]:
+    """What brings stored components and runs up to date."""
+    return {name: f"{__name__}.migrations:{function}" for name, function in _MIGRATIONS.items()}
 
 
 @zoo.hookimpl
 def zoo_exporters() -> dict[str, str]:
     """What `zoo export` writes for a model with wavetables."""
-    return {"dwts.wavetables": f"{__name__}.tools.export:export_tables"}
+    names = ("dwts.wavetables", "dwts.narrow_wavetables")
+    return dict.fromkeys(names, f"{__name__}.tools.export:export_tables")
 
 
 @zoo.hookimpl

@@ -22,8 +22,8 @@ def autoencoder(synth: str, sources: int) -> dict[str, Component]:
     """The networks and the Synth `wavetables` or `additive`, of `sources` tables or harmonics."""
     count = {"tables" if synth == "wavetables" else "harmonics": sources}
     return {
-        "encoder": component("dwts.encoder", full_band=True),
-        "decoder": component("dwts.decoder", sources=sources, full_band=True),
+        "encoder": component("dwts.encoder"),
+        "decoder": component("dwts.decoder", sources=sources),
         "accumulator": component("dwts.accumulator"),
-        "synth": component(f"dwts.{synth}", **count, full_band=True),
+        "synth": component(f"dwts.{synth}", **count),
     }

@@ -8,7 +8,7 @@ from zoo.parts.analyzers import MfccConfig, f0_spec
 SAMPLE_RATE, FRAME_RATE = 24_000, 100
 HOP = SAMPLE_RATE // FRAME_RATE
 FULL_RATE = 2 * SAMPLE_RATE
-"""At which a full-band Synth works when the input's rate is above SAMPLE_RATE."""
+"""At which the Synth works when the input's rate is above SAMPLE_RATE."""
 NOISE_BANDS = 80
 TOP_BANDS = 12
 """Of 1 kHz each, between the Nyquist frequencies of the two rates."""

@@ -11,7 +11,6 @@ import zoo
 from zoo import dsp
 
 RATE, HOP = 24_000, 240
-PATHS = pytest.mark.parametrize("needs_gradient", [False, True])
 
 
 def flat_synth(name):
@@ -23,7 +22,7 @@ def flat_synth(name):
     return synth, torch.ones(1)
 
 
-def render(synth, f0_hz, attention, needs_gradient=False):
+def render(synth, f0_hz, attention, needs_gradient=False, frames=slice(None)):
     f0_hz = torch.as_tensor(f0_hz, dtype=torch.float32)[None]
     features = {
         "amplitude": torch.ones_like(f0_hz, requires_grad=needs_gradient),
@@ -31,6 +30,7 @@ def render(synth, f0_hz, attention, needs_gradient=False):
         "frequency": f0_hz,
         "phase": dsp.phase_cycles(f0_hz, 100),
     }
+    features = {name: values[:, frames] for name, values in features.items()}
     return synth.harmonic(features)[0].detach().numpy()
 
 
@@ -39,11 +39,8 @@ def cycles_of(f0_hz):
     return np.concatenate([[0], per_sample.cumsum()[:-1]]) / RATE
 
 
-@PATHS
 @given(st.integers(1, 23), st.floats(27, 38), st.integers(0, 9))
-def test_output_is_the_attention_weighted_sum_of_the_tables_at_the_phase(
-    needs_gradient, count, f0_hz, seed
-):
+def test_output_is_the_attention_weighted_sum_of_the_tables_at_the_phase(count, f0_hz, seed):
     synth = zoo.component("dwts.wavetables", tables=count, length=64).requires_grad_(False)
     synth.phases.copy_(torch.from_numpy(30 * noise(count * 31, seed)).view(count, 31))
     attention = torch.from_numpy(10 * noise(10 * count, seed)).view(10, count).softmax(dim=-1)
@@ -54,24 +51,22 @@ def test_output_is_the_attention_weighted_sum_of_the_tables_at_the_phase(
         * np.interp(cycles_of(glide_hz), np.arange(2**14) / 2**14, table, period=1)
         for share, table in zip(attention.T, fine, strict=True)
     )
-    assert error_db(render(synth, glide_hz, attention, needs_gradient), wanted) < -50
+    assert error_db(render(synth, glide_hz, attention), wanted) < -50
 
 
-@PATHS
 @given(st.floats(27, 60), st.integers(1, 100))
-def test_additive_is_a_sum_of_sines(needs_gradient, f0_hz, count):
+def test_additive_is_a_sum_of_sines(f0_hz, count):
     shares, glide_hz = torch.from_numpy(10 * noise(count)).softmax(dim=0), np.linspace(f0_hz, 80, 8)
     angles = 2 * np.pi * np.outer(np.arange(1, count + 1), cycles_of(glide_hz))
-    made = render(zoo.component("dwts.additive", harmonics=count), glide_hz, shares, needs_gradient)
+    made = render(zoo.component("dwts.additive", harmonics=count), glide_hz, shares)
     assert error_db(made, np.sqrt(2) * shares.numpy() @ np.sin(angles)) < -60
 
 
-@PATHS
 @pytest.mark.parametrize("name", ["wavetables", "additive"])
-def test_sweep_to_4_khz_has_no_aliasing_and_no_click(name, needs_gradient):
+def test_sweep_to_4_khz_has_no_aliasing_and_no_click(name):
     """Whatever is not a harmonic whose level changes smoothly is an alias or a click."""
     (synth, attention), f0_hz = flat_synth(name), np.geomspace(100, 4000, 600)
-    made = render(synth, f0_hz, attention, needs_gradient)
+    made = render(synth, f0_hz, attention)
     cycles = cycles_of(f0_hz)
     worst_db = -np.inf
     for frame in range(0, 596, 3):
@@ -88,14 +83,10 @@ def test_sweep_to_4_khz_has_no_aliasing_and_no_click(name, needs_gradient):
     assert -np.inf < worst_db < -60
 
 
-@PATHS
 @pytest.mark.parametrize("f0_hz", [53, 97, 211, 397, 1013, 3989])
-def test_held_note_has_nothing_between_its_harmonics(f0_hz, needs_gradient):
+def test_held_note_has_nothing_between_its_harmonics(f0_hz):
     synth, attention = flat_synth("wavetables")
-    power = (
-        np.abs(np.fft.rfft(render(synth, [f0_hz] * 100, attention, needs_gradient).astype(float)))
-        ** 2
-    )
+    power = np.abs(np.fft.rfft(render(synth, [f0_hz] * 100, attention).astype(float))) ** 2
     harmonics = power[::f0_hz].sum()
     assert 10 * np.log10((power.sum() - harmonics) / harmonics) < -60
 
@@ -114,6 +105,7 @@ def test_gradients_reach_the_tables_the_attention_the_amplitude_and_the_pitch():
     def harmonic(log_levels, amplitude, attention, f0_hz):
         features = {"amplitude": amplitude, "attention": attention, "frequency": f0_hz}
         features |= {"phase": dsp.phase_cycles(f0_hz, 100), "noise": torch.zeros(1, 2, 80).double()}
+        features["top_noise"] = torch.zeros(1, 2, 12).double()
         return torch.func.functional_call(
             synth, {"log_levels": log_levels}, (features, zoo.Call())
         )[:, ::40]
@@ -133,10 +125,10 @@ def test_gradients_reach_the_tables_the_attention_the_amplitude_and_the_pitch():
     st.integers(1, 7),
     st.booleans(),
 )
-def test_compiled_gradients_are_those_of_torch_in_float64(name, rate, f0_hz, frames, twice):
+def test_gradients_in_float32_are_those_in_float64(name, rate, f0_hz, frames, twice):
     torch.manual_seed(frames)
     size = {"tables": 7, "length": 64} if name == "wavetables" else {"harmonics": 7}
-    synth = zoo.component(f"dwts.{name}", **size, full_band=True).at_rate(rate)
+    synth = zoo.component(f"dwts.{name}", **size).at_rate(rate)
     controls = {"amplitude": torch.rand(16, frames), "attention": torch.rand(16, frames, 7)}
     controls |= {
         "frequency": f0_hz * (1 + torch.rand(16, frames) / 5),
@@ -157,15 +149,14 @@ def test_compiled_gradients_are_those_of_torch_in_float64(name, rate, f0_hz, fra
         assert error_db(ours.flatten(), wanted.flatten()) < (-35 if name == "wavetables" else -70)
 
 
-@PATHS
-def test_full_band_synth_plays_the_harmonics_above_12_khz_at_48(needs_gradient):
-    synth = zoo.component("dwts.additive", harmonics=30, full_band=True)
+def test_synth_plays_the_harmonics_above_12_khz_at_48():
+    synth = zoo.component("dwts.additive", harmonics=30)
     assert [synth.at_rate(rate).sample_rate for rate in (16_000, 24_000, 32_000)] == [
         RATE,
         RATE,
         48_000,
     ]
-    made = render(synth.at_rate(44_100), [500] * 100, torch.ones(30), needs_gradient)
+    made = render(synth.at_rate(44_100), [500] * 100, torch.ones(30))
     angles = 2 * np.pi * 500 * np.outer(np.arange(1, 31), np.arange(48_000) / 48_000)
     assert error_db(made, np.sqrt(2) * np.sin(angles).sum(axis=0)) < -60
 
@@ -173,7 +164,7 @@ def test_full_band_synth_plays_the_harmonics_above_12_khz_at_48(needs_gradient):
 @pytest.mark.parametrize("rate", [24_000, 48_000])
 @pytest.mark.parametrize("semitones", [-12, 0, 7, 12])
 def test_noise_moves_with_the_pitch_and_keeps_its_power(rate, semitones):
-    synth = zoo.component("dwts.wavetables", full_band=True).at_rate(rate)
+    synth = zoo.component("dwts.wavetables").at_rate(rate)
     features = {
         spec.name: torch.zeros(1, 200, spec.channels or 1).squeeze(2) for spec in synth.requires
     }
@@ -210,5 +201,8 @@ def test_memory_for_gradients_does_not_grow_with_samples_times_table_length():
 
 def test_last_second_of_a_ten_minute_note_is_as_clean_as_the_first():
     synth, attention = flat_synth("wavetables")
-    made = render(synth, [1013] * 60_000, attention)
-    assert error_db(made[-RATE:], made[:RATE]) < -70
+    first, last = (
+        render(synth, [1013] * 60_000, attention, frames=second)
+        for second in (slice(100), slice(-100, None))
+    )
+    assert error_db(last, first) < -70

@@ -17,7 +17,7 @@ _SEARCH = {"voicing_threshold": 0.35, "silence_threshold": 0.002, "emphasis_hz":
 
 
 class WideRangeTracker(PitchAnalyzer):
-    """The core's autocorrelation tracker, from 27 to 2,000 Hz. It stands in for CREPE."""
+    """`dsp.track_pitch`, set for instruments from 27 to 2,000 Hz. It stands in for CREPE."""
 
     sample_rate = SAMPLE_RATE
     provides = (F0,)

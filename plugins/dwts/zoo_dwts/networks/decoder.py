@@ -8,11 +8,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from zoo import Call, Decoder, dsp
+from zoo import Call, Decoder, FeatureSpec, dsp
 from zoo.parts.layers import ConvNeXt
 from zoo_dwts import specs
 from zoo_dwts.networks.encoder import scaled_pitch
-from zoo_dwts.specs import FRAME_RATE, NOISE_BANDS, TOP_BANDS
+from zoo_dwts.specs import FRAME_RATE
 
 # In nepers above the loudness. A-weighting hides most of a low note's power.
 _MAX_GAIN = 5.0
@@ -28,8 +28,6 @@ class DecoderConfig:
     z_size: int = 96
     width: int = 192
     blocks: int = 2
-    full_band: bool = False
-    """Whether it also gives `top_noise`."""
 
 
 class ControlDecoder(Decoder):
@@ -40,16 +38,17 @@ class ControlDecoder(Decoder):
 
     Config = DecoderConfig
     max_real_time_factor = 0.05
+    noise_bands: tuple[FeatureSpec, ...] = (specs.NOISE, specs.TOP_NOISE)
 
     def __init__(self, config: DecoderConfig | None = None) -> None:
         super().__init__(config)
         config = self.config
         self.requires = (specs.F0, specs.LOUDNESS, specs.z_spec(config.z_size))
-        self.provides = (specs.AMPLITUDE, specs.attention_spec(config.sources), specs.NOISE)
-        self.provides += (specs.TOP_NOISE,) * config.full_band
-        bands = NOISE_BANDS + TOP_BANDS * config.full_band
+        self.provides = (specs.AMPLITUDE, specs.attention_spec(config.sources), *self.noise_bands)
+        self._sizes = [spec.channels or 1 for spec in self.provides]
+        bands = sum(self._sizes[2:])
         self.trunk = ConvNeXt(config.z_size + 4, config.width, config.blocks)
-        self.project = nn.Linear(config.width, 1 + config.sources + bands)
+        self.project = nn.Linear(config.width, sum(self._sizes))
         with torch.no_grad():
             self.project.weight.mul_(0.1)
             self.project.bias[1 : 1 + config.sources] = -torch.linspace(0, 2, config.sources)
@@ -59,10 +58,10 @@ class ControlDecoder(Decoder):
         return (self.trunk.context_frames + 2) / FRAME_RATE
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
-        """Give `amplitude` (batch, frames), and `attention` and `noise` (batch, frames, channels).
+        """Give `amplitude` (batch, frames), and `attention`, `noise` and `top_noise`.
 
-        It reads `f0` in Hz and `loudness` in dB, each (batch, frames), and `z` (batch, frames,
-        z_size). A full-band one also gives `top_noise`, the bands above `noise`'s.
+        It reads `f0` in Hz and `loudness` in dB, each (batch, frames). `z` and the other controls
+        are (batch, frames, channels).
         """
         f0_hz, loudness_db = features["f0"], features["loudness"][..., None]
         rise = (loudness_db.diff(dim=1, prepend=loudness_db[:, :1]) / 10).tanh()
@@ -71,13 +70,8 @@ class ControlDecoder(Decoder):
         with call.autocast(inputs):
             hidden = self.trunk(inputs)
         outputs = 2 * self.project(hidden.to(inputs))
-        amplitude, logits, noise = outputs.tensor_split([1, 1 + self.config.sources], dim=-1)
+        amplitude, logits, *noises = outputs.split(self._sizes, dim=-1)
         ceiling = (loudness_db * (math.log(10) / 20) + _MAX_GAIN).exp()
-        noise = ceiling * (noise - _MAX_GAIN).sigmoid()
-        controls = {
-            "amplitude": (ceiling * (amplitude - _MAX_GAIN).sigmoid())[..., 0]
-            * (f0_hz > dsp.MIN_VOICED_HZ),
-            "attention": logits.softmax(dim=-1),
-            "noise": noise[..., :NOISE_BANDS],
-        }
-        return controls | ({"top_noise": noise[..., NOISE_BANDS:]} if self.config.full_band else {})
+        amplitude, *noises = (ceiling * (own - _MAX_GAIN).sigmoid() for own in (amplitude, *noises))
+        controls = (amplitude[..., 0] * (f0_hz > dsp.MIN_VOICED_HZ), logits.softmax(-1), *noises)
+        return {spec.name: values for spec, values in zip(self.provides, controls, strict=True)}

@@ -8,19 +8,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from zoo import Call, Encoder, dsp
+from zoo import Call, Encoder, FeatureSpec, dsp
 from zoo.parts.analyzers import MfccAnalyzer
 from zoo.parts.layers import ConvNeXt, pitch_inputs
-from zoo_dwts.specs import (
-    FRAME_RATE,
-    LOUDNESS,
-    MFCC,
-    PLAYED_F0,
-    SAMPLE_RATE,
-    TOP_BAND,
-    TOP_BANDS,
-    z_spec,
-)
+from zoo_dwts.specs import FRAME_RATE, LOUDNESS, MFCC, PLAYED_F0, SAMPLE_RATE, TOP_BAND, z_spec
 
 # Every harmonic at first, then ever more sparsely.
 _HARMONICS = torch.cat([torch.arange(1.0, 21), (20 * 1.17 ** torch.arange(1, 17)).round()])
@@ -49,8 +40,6 @@ class EncoderConfig:
     """The length of the note that a one-shot model keeps, to play MIDI with."""
     note_rate: int = SAMPLE_RATE
     """The rate of that note's clip, at which MIDI is rendered."""
-    full_band: bool = False
-    """Whether it also reads `top_band`."""
 
 
 class TimbreEncoder(Encoder):
@@ -62,17 +51,19 @@ class TimbreEncoder(Encoder):
 
     Config = EncoderConfig
     max_real_time_factor = 0.05
+    top_bands: tuple[FeatureSpec, ...] = (TOP_BAND,)
+    """The levels that it reads above the MFCCs."""
     to_bands: Tensor
     band_of: Tensor
     harmonics: Tensor
     note: Tensor
-    """(frames, channels): the pitch, the loudness, the MFCCs and any top band, side by side."""
+    """(frames, channels): the pitch, the loudness, the MFCCs and the top band, side by side."""
 
     def __init__(self, config: EncoderConfig | None = None) -> None:
         super().__init__(config)
         config = self.config
-        top_bands = TOP_BANDS * config.full_band
-        self.requires = (MFCC.spec(), PLAYED_F0, LOUDNESS, *[TOP_BAND] * config.full_band)
+        top_bands = sum(spec.channels or 0 for spec in self.top_bands)
+        self.requires = (MFCC.spec(), PLAYED_F0, LOUDNESS, *self.top_bands)
         self.provides = (z_spec(config.z_size),)
         inputs = MFCC.bands + len(_HARMONICS) + -(-MFCC.bands // _VALLEY_BANDS) + 2 + top_bands
         self.trunk = ConvNeXt(inputs, config.width, config.blocks)
@@ -99,19 +90,18 @@ class TimbreEncoder(Encoder):
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """Give `z` (batch, frames, z_size).
 
-        It reads `mfcc` (batch, frames, coefficients), and `played_f0` in Hz and `loudness` in dB,
-        each (batch, frames). A full-band one also reads `top_band` (batch, frames, bands).
+        It reads `mfcc` and `top_band` (batch, frames, channels), and `played_f0` in Hz and
+        `loudness` in dB, each (batch, frames).
         """
-        f0_hz = features["played_f0"][..., None]
-        bands = _relative(features["mfcc"] @ self.to_bands, features["loudness"])
+        f0_hz, loudness_db = features["played_f0"][..., None], features["loudness"]
+        bands = _relative(features["mfcc"] @ self.to_bands, loudness_db)
         harmonic_hz = f0_hz * self.harmonics
         is_in_band = (f0_hz > dsp.MIN_VOICED_HZ) * ((MFCC.max_hz - harmonic_hz) / 500).clamp(0, 1)
         places = dsp.sample_bins(self.band_of.expand(*f0_hz.shape[:2], -1), harmonic_hz / _GRID_HZ)
         peaks = (dsp.sample_bins(bands, places) + 2) * is_in_band - 2
         valleys = -F.max_pool1d(-bands, _VALLEY_BANDS, ceil_mode=True)
         inputs = [bands, peaks, valleys, scaled_pitch(features["played_f0"])]
-        if self.config.full_band:
-            inputs.append(_relative(features["top_band"] / 10, features["loudness"]))
+        inputs += [_relative(features[top.name] / 10, loudness_db) for top in self.top_bands]
         with call.autocast(bands):
             hidden = self.trunk(torch.cat(inputs, dim=-1))
         return {"z": self.project(hidden.to(bands))}

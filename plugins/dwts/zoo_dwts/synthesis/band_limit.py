@@ -8,22 +8,19 @@ import torch
 from torch import Tensor
 
 _LEVELS_PER_OCTAVE = 4
-LEVEL_HARMONICS = (0, *(int(2 ** (level / _LEVELS_PER_OCTAVE)) for level in range(41)))
+_LEVEL_HARMONICS = (0, *(int(2 ** (level / _LEVELS_PER_OCTAVE)) for level in range(41)))
+MAX_HARMONICS = _LEVEL_HARMONICS[-1]
 
 
-def band_levels(frequency_hz: Tensor, sample_rate: int) -> Tensor:
-    """The fractional level (batch, frames) that each frame's pitch allows.
+def harmonic_gains(frequency_hz: Tensor, sample_rate: int, harmonics: int) -> Tensor:
+    """The gains (batch, frames, harmonics) of harmonic 1 and up, at a pitch (batch, frames).
 
     A frame's wave also sounds at its neighbours' pitch, so the highest of the three counts.
     """
     padded = torch.cat([frequency_hz[:, :1], frequency_hz, frequency_hz[:, -1:]], dim=1)
     highest_hz = padded.unfold(1, 3, 1).amax(dim=-1)
     octaves = (sample_rate / 2 / highest_hz).log2()
-    return (_LEVELS_PER_OCTAVE * octaves).clamp(0, len(LEVEL_HARMONICS) - 1.001)
-
-
-def harmonic_gains(levels: Tensor, harmonics: int) -> Tensor:
-    """The gains (batch, frames, harmonics) of harmonic 1 and up, at `levels` (batch, frames)."""
-    counts = torch.tensor(LEVEL_HARMONICS, device=levels.device)
+    levels = (_LEVELS_PER_OCTAVE * octaves).clamp(0, len(_LEVEL_HARMONICS) - 1.001)
+    counts = torch.tensor(_LEVEL_HARMONICS, device=levels.device)
     first_level = torch.searchsorted(counts, torch.arange(1, harmonics + 1, device=levels.device))
     return (levels[..., None] - first_level + 1).clamp(0, 1)

@@ -1,23 +1,17 @@
 """Equation 2: a dictionary of wavetables, mixed by attention and read at a fractional index."""
 
-import functools
 import math
 from dataclasses import dataclass
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from zoo.kernels.rows import array_rows, as_array
-from zoo_dwts.fast.lanes import LANES
-from zoo_dwts.fast.oscillators import read_tables
-from zoo_dwts.synthesis.band_limit import LEVEL_HARMONICS
+from zoo_dwts.synthesis.band_limit import MAX_HARMONICS
 from zoo_dwts.synthesis.harmonic import HarmonicSynth
 
-# Linear interpolation leaves images of harmonic k at (k / length) squared. So tables are read from
-# longer copies, which keeps those under -60 dB.
-_READ_LENGTH, _SAMPLES_PER_HARMONIC = 8192, 64
+_MAX_READ_LENGTH, _IMAGE_LEVEL = 8192, 1e-4
+# So many frames' copies stay in the processor's cache.
 _TILE_FRAMES = 64
 _SINGLE_SHARE, _TOP_HARMONIC = 0.6, 70
 
@@ -28,50 +22,32 @@ class WavetableConfig:
 
     tables: int = 20
     length: int = 512
-    full_band: bool = False
-    """Whether it reads `top_noise`, and works at 48 kHz for input above 24."""
 
 
 def waves(spectra: Tensor, length: int) -> Tensor:
     """One period (..., length) from the complex RMS of its harmonics."""
-    return torch.fft.irfft(F.pad(spectra, (1, 0)) / math.sqrt(2), length, norm="forward")
+    bins = F.pad(math.sqrt(0.5) * spectra, (1, length // 2 - spectra.shape[-1]))
+    return torch.fft.irfft(bins, length, norm="forward")
 
 
-def read_waves(spectra: Tensor, phase: Tensor) -> Tensor:
+def read_waves(spectra: Tensor, phase: Tensor, length: int) -> Tensor:
     """Play `spectra` (batch, frames, harmonics) at `phase` (batch, frames, hop), in cycles.
 
-    It gives (batch, frames * hop). Mixing comes first, so memory grows with frames times length,
-    not samples times length.
+    It gives (batch, frames * hop), by linear interpolation in tables of `length` samples, a power
+    of two. Mixing comes first, so memory grows with frames times length, not samples times length.
     """
-    pieces, hop, length = [], phase.shape[2], _READ_LENGTH
-    ramp, spectra = torch.arange(hop).to(phase) / hop, torch.cat([spectra, spectra[:, -1:]], dim=1)
-    for start in range(0, phase.shape[1], _TILE_FRAMES):
-        position = phase[:, start : start + _TILE_FRAMES] * length
-        mixed = waves(spectra[:, start : start + _TILE_FRAMES + 1], length)
-        below = position.detach().floor()
-        # Both ends of a hop, and both neighbours of a position, in a single lookup.
-        index = torch.stack([below, below + 1]).long() % length
-        frames = length * torch.arange(position.shape[1], device=phase.device)[:, None]
-        index = torch.stack([index + frames, index + frames + length]).movedim(2, 0)
-        found = mixed.flatten(1).gather(1, index.flatten(1)).view(index.shape)
-        read = found[:, :, 0].lerp(found[:, :, 1], (position - below)[:, None])
-        pieces.append(read[:, 0].lerp(read[:, 1], ramp).flatten(1))
-    return torch.cat(pieces, dim=1)
-
-
-def _in_groups(values: Tensor) -> Tensor:
-    """(..., rows, tables) to (..., groups, rows, LANES)."""
-    padded = F.pad(values, (0, -values.shape[-1] % LANES))
-    return padded.unflatten(-1, (-1, LANES)).transpose(-3, -2)
-
-
-@functools.lru_cache(maxsize=len(LEVEL_HARMONICS))
-def _copies(spectra: bytes, tables: int, harmonics: int) -> np.ndarray:
-    """Band-limited tables (groups, length + 1, LANES), which end as they start."""
-    length = min(2 ** math.ceil(math.log2(_SAMPLES_PER_HARMONIC * max(1, harmonics))), _READ_LENGTH)
-    kept = np.frombuffer(spectra, np.complex64).reshape(tables, -1)[:, :harmonics].copy()
-    copies = waves(torch.from_numpy(kept), length).T
-    return as_array(_in_groups(torch.cat([copies, copies[:1]])))
+    hop, position = phase.shape[2], F.pad(phase * length, (0, 0, 1, 1))
+    # A frame's table sounds in the hop before it and in the hop after it.
+    position = torch.cat([position[:, :-1], position[:, 1:]], dim=2)
+    spectra, pieces = torch.cat([spectra, spectra[:, -1:]], dim=1), []
+    tiles = zip(spectra.split(_TILE_FRAMES, 1), position.split(_TILE_FRAMES, 1), strict=True)
+    for tile, places in tiles:
+        tables, below = waves(tile, length), places.detach().floor()
+        index = below.long()
+        low, high = (tables.gather(2, own & (length - 1)) for own in (index, index + 1))
+        pieces.append(low.lerp(high, places - below))
+    before, after = torch.cat(pieces, dim=1).chunk(2, dim=2)
+    return after[:, :-1].lerp(before[:, 1:], torch.arange(hop).to(phase) / hop).flatten(1)
 
 
 def _first_places(numbers: Tensor, tables: int) -> Tensor:
@@ -87,15 +63,16 @@ class WavetableSynth(HarmonicSynth):
 
     Each table is learned as the log level and the phase of its harmonics, and has an RMS of one.
     Learned as samples, every step would add white noise, which drowns harmonics at -60 dB.
+    It is plain torch, as compiled loops made the whole model only 1.02 times as fast.
     """
 
     Config = WavetableConfig
 
     def __init__(self, config: WavetableConfig | None = None) -> None:
         config = config or WavetableConfig()
-        if config.tables < 1 or not 4 <= config.length <= 2 * LEVEL_HARMONICS[-1]:
-            raise ValueError(f"it needs a table, and a length from 4 to {2 * LEVEL_HARMONICS[-1]}")
-        super().__init__(config, config.tables, config.length // 2 - 1)
+        if config.tables < 1 or not 4 <= config.length <= 2 * MAX_HARMONICS:
+            raise ValueError(f"it needs a table, and a length from 4 to {2 * MAX_HARMONICS}")
+        super().__init__(config, config.tables)
         # They start all in one phase, so that none cancel.
         numbers = torch.arange(1.0, config.length // 2)
         places = _first_places(numbers, config.tables)
@@ -118,28 +95,23 @@ class WavetableSynth(HarmonicSynth):
         """The dictionary, (tables, length)."""
         return waves(self.table_spectra(), length or self.config.length)
 
-    def spectra(self, weights: Tensor, harmonics: int) -> Tensor:
+    def spectra(self, weights: Tensor) -> Tensor:
         """Mix the tables' spectra by `weights` (..., tables), into (..., harmonics, 2)."""
-        parts = weights @ torch.view_as_real(self.table_spectra()[:, :harmonics]).flatten(1)
+        parts = weights @ torch.view_as_real(self.table_spectra()).flatten(1)
         return parts.unflatten(-1, (-1, 2))
 
-    def plain(self, spectra: Tensor, phase: Tensor) -> Tensor:
-        """Read each frame's mixed table in torch, into (batch, frames * hop)."""
-        return read_waves(spectra, phase)
+    def _read_length(self) -> int:
+        """Linear interpolation leaves images of harmonic k at (k / length) squared.
 
-    def compiled(
-        self, weights: Tensor, levels: Tensor, frequency_hz: Tensor, phase: Tensor
-    ) -> Tensor:
-        """Read band-limited copies of all the tables, into (batch, hops * hop)."""
-        spectra = self.table_spectra().detach().numpy().tobytes()
-        tables, most = self.log_levels.shape
-        counts = [min(count, most) for count in LEVEL_HARMONICS]
-        levels = levels.clamp(max=counts.index(most))
-        out = torch.zeros(len(phase), phase.shape[1] - 1, self.hop)
-        rows = array_rows(_in_groups(weights), levels, frequency_hz, phase, out)
-        for row_weights, *arrays in rows:
-            # Level by level, so that its copy stays in the cache.
-            for level in range(max(1, int(arrays[0].min())), math.ceil(arrays[0].max()) + 1):
-                for group in zip(_copies(spectra, tables, counts[level]), row_weights, strict=True):
-                    read_tables(group[0], level, group[1], *arrays)
-        return out.flatten(1)
+        So tables are read from copies long enough to put those at -80 dB, or -60 dB at the worst.
+        """
+        if not self.log_levels.is_cpu:  # where looking at the weights would stall the device
+            return _MAX_READ_LENGTH
+        levels = self.table_spectra().detach().abs().nan_to_num()
+        images = (levels * torch.arange(1, levels.shape[1] + 1).square()).norm(dim=1).max().item()
+        least = max(self.config.length, math.sqrt(images / _IMAGE_LEVEL))
+        return min(2 ** math.ceil(math.log2(least)), _MAX_READ_LENGTH)
+
+    def play(self, spectra: Tensor, phase: Tensor) -> Tensor:
+        """Read each frame's mixed table, into (batch, frames * hop)."""
+        return read_waves(spectra, phase, self._read_length())

@@ -100,9 +100,10 @@ class _Channel:
             self._control(message.control, message.value, seconds)
         if not self.is_pedalled:
             self._end(list(self.sustained), seconds)
-        for note in self.held + self.sustained if self.tuning.semitones != bend else ():
-            note.bends.append((seconds, self.tuning.semitones))
-            self.bend_count += 1
+        if (change := (seconds, self.tuning.semitones))[1] != bend:
+            self.bend_count += self.note_count
+            for note in self.held + self.sustained:
+                note.bends.append(change)
         return None
 
     def _control(self, number: int, value: int, seconds: float) -> None:

@@ -1,8 +1,10 @@
 """The channel messages of a standard MIDI file, with their times.
 
-mido's own reader refuses unknown chunks, odd meta events and SMPTE time, all of which players take.
+mido's own reader refuses unknown chunks and odd meta events, which players take, and loses the time
+before an unknown one. symusic's refuses SMPTE time, and plays the tracks of type 2 all at once.
 """
 
+import functools
 import io
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,6 +15,8 @@ _META, _SYSEX, _ESCAPE = 0xFF, 0xF0, 0xF7
 _PORT, _END_OF_TRACK, _TEMPO = 0x21, 0x2F, 0x51
 _SEQUENTIAL_TRACKS = 2
 _DEFAULT_BEAT_SECONDS = 0.5
+# A song repeats its messages, and parsing one is most of the time that reading takes.
+_message = functools.lru_cache(maxsize=4096)(mido.Message.from_bytes)
 
 
 class Event(NamedTuple):
@@ -70,8 +74,8 @@ def _track(content: bytes) -> Iterator[_Tick]:
             if not (running := status if status >= 0x80 else running):
                 raise ValueError("it is damaged")
             data = _take(source, 1 if 0xC0 <= running < 0xE0 else 2)
-            values = [running, *(min(byte, 127) for byte in data)]
-            yield _Tick(tick, port, mido.Message.from_bytes(values))
+            values = (running, *(min(byte, 127) for byte in data))
+            yield _Tick(tick, port, _message(values))
     yield _Tick(tick, port)
 
 

@@ -13,8 +13,7 @@ def measured(model: Model, samples: Tensor, sample_rate: int, f0_hz: Tensor) -> 
     """The features of `samples` (batch, time) at either rate, for `f0_hz` (batch, frames)."""
     parts, call, narrow = model.components, Call(), dsp.resample(samples, sample_rate, SAMPLE_RATE)
     features = parts["loudness"](narrow, call) | parts["mfcc"](narrow, call)
-    if "top_band" in parts:
-        empty = {"top_band": empty_top_band(features["loudness"])}
-        features |= parts["top_band"](samples, call) if sample_rate == FULL_RATE else empty
+    empty = {"top_band": empty_top_band(features["loudness"])}
+    features |= parts["top_band"](samples, call) if sample_rate == FULL_RATE else empty
     features = {name: values[:, : f0_hz.shape[1]] for name, values in features.items()}
     return features | {"f0": f0_hz, "played_f0": f0_hz}

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from zoo import dsp
 from zoo_dwts.specs import FULL_RATE, SAMPLE_RATE
-from zoo_dwts.synthesis.band_limit import band_levels, harmonic_gains
+from zoo_dwts.synthesis.band_limit import harmonic_gains
 from zoo_dwts.synthesis.harmonic import HarmonicSynth
 
 # At SAMPLE_RATE.
@@ -53,9 +53,9 @@ class SpectralLoss(nn.Module):
 def hidden_share(synth: HarmonicSynth, controls: Mapping[str, Tensor]) -> Tensor:
     """Of the harmonics above the band limit. No loss hears them, until a shift down bares them."""
     weights = controls["amplitude"][..., None] * controls["attention"]
-    real, imaginary = synth.spectra(weights, synth.harmonics).unbind(-1)
+    real, imaginary = synth.spectra(weights).unbind(-1)
     power = real.square() + imaginary.square()
-    gains = harmonic_gains(band_levels(controls["frequency"], synth.sample_rate), synth.harmonics)
+    gains = harmonic_gains(controls["frequency"], synth.sample_rate, power.shape[2])
     hidden = (power * (gains == 0)).sum(dim=(1, 2))
     return (hidden / (power.sum(dim=(1, 2)) + 1e-20) + 1e-6).sqrt().mean()
 

@@ -45,5 +45,5 @@ def best_note(model: Model, recording: Recording) -> Tensor:
     lead = loudness_db[max(0, run.start - _LEAD_FRAMES) : run.start + 1]
     start, stop = run.start - (len(lead) - 1 - int(lead.argmin())), run.stop - 2
     f0_hz = f0_hz[torch.arange(start, stop).clamp(min=run.start)]
-    spectra = (features[name][0, start:stop] for name in ("mfcc", "top_band") if name in features)
+    spectra = (features[name][0, start:stop] for name in ("mfcc", "top_band"))
     return torch.cat([f0_hz[:, None], loudness_db[start:stop, None], *spectra], dim=1)

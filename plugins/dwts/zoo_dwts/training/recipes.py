@@ -8,7 +8,7 @@ from typing import ClassVar, Literal, cast
 
 import torch
 
-from zoo import Audio, Call, Model, ZooError, load
+from zoo import Audio, Call, Model, ZooError
 from zoo.authoring import Component
 from zoo.training import (
     Batch,
@@ -30,7 +30,6 @@ from zoo_dwts.training.loss import SpectralLoss, hidden_share, idleness
 from zoo_dwts.training.note import best_note
 from zoo_dwts.training.segments import MARGIN_FRAMES, draw_segments
 
-_SEGMENT_FRAMES = 56
 _IDLE_WEIGHT = 0.02
 
 
@@ -80,7 +79,7 @@ def _objective(
 
 
 class AutoencoderRecipe(Recipe):
-    """The recipe `dwts`: the networks and the tables together, as in section 4."""
+    """The recipe `dwts`: the networks and the tables together, after section 4."""
 
     Config: ClassVar[type] = AutoencoderConfig
     default_steps = 10_000
@@ -102,14 +101,8 @@ class AutoencoderRecipe(Recipe):
         return model
 
     def load_base(self, source: str | PathLike[str]) -> Model:
-        """Any model with this recipe's networks and Synth, full-band or not."""
-        fresh, base = self.build_model().components, load(source)
-        labels = (label for label in fresh if label not in ("pitch", "top_band"))
-        parts = dict(base.components)
-        if any(type(parts.get(label)) is not type(fresh[label]) for label in labels):
-            raise ZooError(f"this recipe cannot fine-tune {source}: its components differ.")
         self._is_new = False
-        return base
+        return super().load_base(source)
 
     def prepare(self, audio: Audio) -> Recording:
         """The `samples` (time,) at a `rate` of 24 or 48 kHz, their `f0`, and the `file_rate`."""
@@ -126,7 +119,7 @@ class AutoencoderRecipe(Recipe):
         """Fit a new model's tables to the recordings, if there are enough of them."""
         synth = model.part(HarmonicSynth)
         if isinstance(synth, WavetableSynth) and self.config.start == "factors" and self._is_new:
-            log_levels = fitted_log_levels(recordings, synth.config.tables, synth.harmonics)
+            log_levels = fitted_log_levels(recordings, *synth.log_levels.shape)
             if log_levels is not None:
                 synth.log_levels.detach().copy_(log_levels)
         return model
@@ -138,13 +131,7 @@ class AutoencoderRecipe(Recipe):
         optimizers = muon_and_adam([parts["encoder"], parts["decoder"]], config.learning_rate)
         if config.table_learning_rate and (tables := list(parts["synth"].parameters())):
             optimizers.append(torch.optim.Adam(tables, config.table_learning_rate, (0.9, 0.98)))
-        draw = functools.partial(
-            draw_segments,
-            count=config.batch_size,
-            frames=_SEGMENT_FRAMES,
-            augment=config.augment,
-            full_band=model.part(HarmonicSynth).config.full_band,
-        )
+        draw = functools.partial(draw_segments, count=config.batch_size, augment=config.augment)
         losses = {rate: SpectralLoss(rate) for rate in (SAMPLE_RATE, FULL_RATE)}
         objective = functools.partial(_objective, model, losses)
         return [Stage("autoencoder", 1.0, draw, objective, optimizers)]
@@ -167,8 +154,7 @@ class OneShotRecipe(AutoencoderRecipe):
         note, recording = max(notes, key=lambda pair: len(pair[0]))
         if not len(note):
             raise ZooError("the clip holds no steady note. One shot needs a pitched sound.")
-        old = model.part(TimbreEncoder)
-        rate = min(int(recording["file_rate"]), FULL_RATE) if old.config.full_band else SAMPLE_RATE
+        old, rate = model.part(TimbreEncoder), min(int(recording["file_rate"]), FULL_RATE)
         new = TimbreEncoder(replace(old.config, note_frames=len(note), note_rate=rate))
         new.load_state_dict(old.state_dict() | {"note": note})
         return Model(cast(dict[str, Component], dict(model.components)) | {"encoder": new})

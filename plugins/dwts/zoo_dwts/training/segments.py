@@ -11,6 +11,7 @@ from zoo.training import Batch, Recording, cut_segment, draw_recordings, stack_s
 from zoo_dwts.specs import FRAME_RATE, FULL_RATE, SAMPLE_RATE
 from zoo_dwts.training.augmentation import recorded_elsewhere
 
+_FRAMES = 56
 MARGIN_FRAMES = 3
 """At each end of a segment, what the analysis would read beyond it spoils these."""
 # One long recording may not crowd out the notes.
@@ -36,28 +37,23 @@ def _segment(
 
 
 def draw_segments(
-    recordings: Sequence[Recording],
-    random: np.random.Generator,
-    count: int,
-    frames: int,
-    augment: bool,
-    full_band: bool,
+    recordings: Sequence[Recording], random: np.random.Generator, count: int, augment: bool
 ) -> Batch:
     """Draw `samples` (count, frames * hop) and their `f0` (count, frames) in Hz.
 
-    `augment` varies their speed, room, spectrum and gain, and adds noise. With `full_band`, a batch
-    is at 48 kHz if its first recording is, and now and then if it is augmented.
+    `augment` varies their speed, room, spectrum and gain, and adds noise. A batch is at 48 kHz if
+    its first recording is, and now and then if it is augmented.
     """
     drawn = draw_recordings(
         recordings, count, random, lambda item: min(len(item["f0"]), _COUNTED_FRAMES)
     )
     is_full = drawn[0]["rate"] == FULL_RATE or (augment and random.random() < _FULL_RATE_SHARE)
-    rate, segments = FULL_RATE if full_band and is_full else SAMPLE_RATE, []
+    rate, segments = FULL_RATE if is_full else SAMPLE_RATE, []
     for recording in drawn:
         is_short_of_band, speed = bool(recording["rate"] < rate), 1.0
         if augment and random.random() < (0.75 if is_short_of_band else 0.6):
             speed = int(random.choice(_FAST_SPEEDS if is_short_of_band else _USUAL_SPEEDS)) / 24
-        segments.append(_segment(recording, frames, speed, rate, random))
+        segments.append(_segment(recording, _FRAMES, speed, rate, random))
     batch = stack_segments(segments)
     if augment:
         batch["samples"] = recorded_elsewhere(batch["samples"], rate, random)

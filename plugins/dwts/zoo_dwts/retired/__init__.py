@@ -1,0 +1,1 @@
+"""What only stored models need. It loads and runs, and no recipe trains it."""
