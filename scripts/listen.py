@@ -47,6 +47,7 @@ SHOWINGS = {
     ),
     "diffworld-zeroshot": Showing("Conversion to the reference.", {}, {"pitch_shift": "match"}),
     "rtsvc-filter": Showing("Conversion, as it sounds live.", {"voice": "pjs"}, _TO_READER),
+    "rtsvc-filter-paper": Showing("The same, by the paper's design.", {"voice": "pjs"}, None),
     "unsup-wavenet-svc": Showing(
         "Conversion by a WaveNet autoencoder.", {"voice": "pjs:0.7,lj:0.3"}, _TO_READER
     ),

@@ -194,6 +194,7 @@ TABLES = {
         f"{model} conversions": _conversions(model)
         for model in ("diffworld-svc", "diffworld-zeroshot", "rtsvc-filter", "unsup-wavenet-svc")
     },
+    "rtsvc-filter-paper conversions": _conversions("rtsvc-filter-paper"),
     "flow-vc conversions": _conversions("flow-vc"),
     "flow-vc beside the peers": _ablation(_CONVERTERS),
     "flow-vc steps": _ablation(

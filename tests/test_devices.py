@@ -24,6 +24,8 @@ READS_VALUES = {
     "rtsvc-filter.pitch_marks",
     "rtsvc-filter.converter",
     "rtsvc-filter.shift_and_filter",
+    "rtsvc-filter.target",
+    "rtsvc-filter.synth",
     "flow-vc.converter",
     "unsup-wavenet-svc.spectrum",
     "unsup-wavenet-svc.subband_excitation",

@@ -8,7 +8,6 @@ from scipy import signal
 from signals import error_db, level_db, noise, sine, vowel
 
 import zoo
-from zoo_rtsvc_filter.chains import paper_chain_of
 
 FILTERS = ["diffworld-svc", "rtsvc-filter"]
 CONVERTERS = [*FILTERS, "unsup-wavenet-svc", "flow-vc"]
@@ -32,7 +31,7 @@ def whistle(f0_hz):
     return sine(f0_hz, 0.4) + sine(2 * f0_hz, 0.4) / 10 + noise(9600) / 100
 
 
-@pytest.mark.parametrize("name", [*CONVERTERS, paper_chain_of("rtsvc-filter")], ids=str)
+@pytest.mark.parametrize("name", [*CONVERTERS, "rtsvc-filter-paper"])
 @pytest.mark.parametrize(("f0_hz", "semitones"), [(85, 19), (170, 12), (300, 7)])
 def test_a_soft_voice_that_is_raised_gets_no_offset(name, f0_hz, semitones):
     soft = signal.sosfilt(signal.butter(2, f0_hz, fs=24_000, output="sos"), vowel(f0_hz, 0.6))

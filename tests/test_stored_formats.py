@@ -34,12 +34,13 @@ CHANGED_DB = {
     "d6d6c57/model.diffworld-svc": -18,
     "d6d6c57/run.diffworld-svc": -14,
     # A raised note gets no offset, and a file gets one shift.
-    "7fb3b94/run.rtsvc-filter": -45,
-    "7fb3b94/run.rtsvc-filter-base": -40,
     "d6d6c57/model.rtsvc-filter": -34,
     "d6d6c57/run.rtsvc-filter": -34,
-    "d6d6c57/run.rtsvc-filter-base": -40,
     "d6d6c57/run.rtsvc-filter-voices": -36,
+    # A shifted note's grains lie elsewhere. tests/rtsvc_filter/test_stored.py compares the sound.
+    "7fb3b94/run.rtsvc-filter": 5,
+    "7fb3b94/run.rtsvc-filter-base": 5,
+    "d6d6c57/run.rtsvc-filter-base": 5,
 }
 # Runs of a design that no recipe trains any more.
 RETIRED_RUNS = {

@@ -10,7 +10,7 @@ from signals import error_db
 
 import zoo
 from zoo.evaluation.signal_measures import distance
-from zoo_rtsvc_filter.chains import paper_chain_of
+from zoo.store.folders import find_folder
 from zoo_rtsvc_filter.networks.converter import Converter
 
 MOST_DISTANCE = 0.3
@@ -100,7 +100,7 @@ def test_users_voices_come_out_as_from_the_stream(build, own_voice, phrase, tmp_
 
 
 def test_voice_of_the_papers_chain_is_refused_with_the_way_to_remake_it(build, phrase, tmp_path):
-    folder = paper_chain_of("rtsvc-filter")
+    folder = find_folder("rtsvc-filter-paper")
     result = render(build, tmp_path, phrase(24_000), 24_000, f"open={folder}")
     assert result.returncode == 1
     assert "paper's chain" in result.stderr

@@ -15,9 +15,9 @@ def model():
     return zoo.load("dwts")
 
 
-@pytest.mark.parametrize("tracker", ["rtsvc-filter.pitch", "diffworld.harvest"])
+@pytest.mark.parametrize("tracker", ["diffworld.causal_pitch", "diffworld.harvest"])
 def test_another_plugins_tracker_stands_in(model, tracker):
-    settings = {"frame_rate": 100} if "diffworld" in tracker else {}
+    settings = {"frame_rate": 100} if "harvest" in tracker else {}
     swapped = zoo.Model({**model.components, "pitch": zoo.component(tracker, **settings)})
     assert (
         share_in_tune(swapped(zoo.Audio(vowel(233, 0.5, 44_100), 44_100)).samples, 233, 44_100)

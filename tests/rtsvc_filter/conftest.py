@@ -4,21 +4,19 @@ import soundfile
 from signals import noise, vowel
 
 import zoo
-from zoo_rtsvc_filter.chains import paper_chain_of
 
 
 @pytest.fixture(scope="session")
-def paper_folder():
-    """A model of the paper's chain, in version 1 of the folder, as users trained them."""
-    return paper_chain_of("rtsvc-filter")
-
-
-@pytest.fixture(scope="module")
 def model():
     return zoo.load("rtsvc-filter")
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
+def paper_model():
+    return zoo.load("rtsvc-filter-paper")
+
+
+@pytest.fixture(scope="session")
 def data(tmp_path_factory):
     folder = tmp_path_factory.mktemp("voices")
     for name, f0_hz in (("low", 110), ("høy stemme", 440)):

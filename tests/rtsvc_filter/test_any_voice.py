@@ -51,12 +51,12 @@ def test_saved_voice_needs_no_recording_and_streams_what_the_reference_does(cli,
     torch.testing.assert_close(saved.stream(24_000).process(vowel(140)), wanted, atol=1e-4, rtol=0)
 
 
-def test_unusable_voice_is_refused_and_nothing_is_written(cli, paper_folder, tmp_path):
+def test_unusable_voice_is_refused_and_nothing_is_written(cli, tmp_path):
     soundfile.write(tmp_path / "hiss.wav", noise(96_000), 24_000)
     soundfile.write(tmp_path / "short.wav", vowel(200), 24_000)
     for name, cause in (("hiss", "no voice"), ("short", "too short"), ("none", "not exist")):
         assert cause in cli("rtsvc-voice", tmp_path / f"{name}.wav", tmp_path / "out").error
-    words = recording(tmp_path / "good.wav", 200), tmp_path / "out", "--from", paper_folder
+    words = recording(tmp_path / "good.wav", 200), tmp_path / "out", "--from=rtsvc-filter-paper"
     assert "cannot take a voice" in cli("rtsvc-voice", *words).error
     assert not (tmp_path / "out").exists()
 

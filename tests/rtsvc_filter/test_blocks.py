@@ -7,14 +7,15 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
-from signals import error_db, level_db, noise, share_in_tune, sine, vowel
+from signals import error_db, level_db, noise, share_in_tune, vowel
 
 import zoo
 from zoo_rtsvc_filter.analysis.one_pole import one_pole
-from zoo_rtsvc_filter.fast.layers import dense, pack
-from zoo_rtsvc_filter.networks.transposition import AUTO, MATCH, new_state, transposed
-from zoo_rtsvc_filter.synthesis import psola
-from zoo_rtsvc_filter.synthesis.grain_reading import STEPS, TAPS
+from zoo_rtsvc_filter.fast import psola
+from zoo_rtsvc_filter.fast.grain_reading import STEPS, TAPS
+from zoo_rtsvc_filter.fast.layers import dense
+from zoo_rtsvc_filter.fast.transposition import AUTO, MATCH, new_state, transposed
+from zoo_rtsvc_filter.networks.packing import pack
 
 SHIFTERS = ["lent", "phase-vocoder"]
 
@@ -62,26 +63,6 @@ def test_cheaptrick_matches_pyworld(rate, needs_gradient):
     given = torch.tensor(samples, requires_grad=needs_gradient)
     found = analyzed("cheaptrick", given, rate, f0=torch.tensor(f0_hz).float()[None])
     assert np.abs(10 * np.log10(found / wanted))[3:-3].max() < 0.2
-
-
-@given(st.floats(52, 1500), st.sampled_from([8000, 22_050, 44_100, 96_000]), st.booleans())
-def test_tracker_finds_a_vowel_or_a_sine_within_ten_cents(f0_hz, rate, is_sine):
-    samples = sine(f0_hz, 0.3, rate).astype(np.float32) if is_sine else vowel(f0_hz, 0.3, rate)
-    cents = 1200 * np.log2(analyzed("pitch", samples, rate)[5:-3] / f0_hz)
-    assert np.abs(cents).max() < 10
-
-
-def test_tracker_follows_a_fast_vibrato_with_no_lag():
-    f0_hz = 220 * 2 ** (np.sin(2 * np.pi * 6 * np.arange(44_100) / 44_100) / 12)
-    samples = sum(0.1 / k * np.sin(2 * np.pi * k * f0_hz.cumsum() / 44_100) for k in range(1, 9))
-    found = analyzed("pitch", samples.astype(np.float32), 44_100)
-    assert np.abs(1200 * np.log2(found[5:95] / f0_hz[::441][5:95])).max() < 10
-
-
-def test_tracker_takes_neither_hiss_nor_a_whispered_formant_for_a_note():
-    whisper = signal.lfilter(*signal.iirpeak(1200, 4, 24_000), noise(48_000)).astype(np.float32)
-    for samples in (noise(48_000), whisper, np.full(9000, 0.5, np.float32)):
-        assert (analyzed("pitch", samples, 24_000)[3:-3] > 0).mean() < 0.03
 
 
 def test_pitch_marks_sit_on_the_pulses():
@@ -147,7 +128,7 @@ def test_absurd_feature_gives_finite_audio_or_a_clear_error(model, name, value):
 @given(st.lists(st.floats(width=32), min_size=24, max_size=24))
 def test_no_control_makes_the_shifter_read_beyond_its_reach(values):
     controls = tuple(np.array(values, np.float32).reshape(4, 6))
-    leads, weights, spans = psola._plan(controls, 8000, psola.new_grains())
+    leads, weights, spans = psola.plan_take(controls, 8000, psola.new_grains())
     assert np.abs(leads / STEPS).max() + TAPS // 2 <= psola.reach_samples(8000)
     assert np.isfinite(weights).all()
     times = np.flatnonzero(spans[:, 1] > 0)

@@ -16,7 +16,7 @@ def same_weights(first, second):
 def test_own_voice_is_fine_tuned_resumes_and_runs(cli, model, data, take, tmp_path):
     out = tmp_path / "mine"
     command = ["train", "rtsvc-filter", data / "low", out]
-    assert cli(*command, "--steps=1", "--set=voice=me", "--set=foreign_size=0").status == 0
+    assert cli(*command, "--steps=1", "--set=voice=me", "--set=batch_size=4").status == 0
     early = sum(zoo.load(out).history[-1]["validation"].values())
     assert cli(*command, "--steps=20").status == 0
     mine = zoo.load(out)

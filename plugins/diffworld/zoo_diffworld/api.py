@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from zoo_diffworld.analysis.causal_tracker import CausalPitchStream, CausalTracker
 from zoo_diffworld.analysis.cheaptrick import UNVOICED_HZ, cheaptrick, plain_cheaptrick
 from zoo_diffworld.analysis.reference import (
     REFERENCE,
@@ -13,7 +14,7 @@ from zoo_diffworld.analysis.reference import (
 )
 from zoo_diffworld.analysis.reference_cache import cached
 from zoo_diffworld.analysis.world_mel import WorldMel
-from zoo_diffworld.fast.causal_pitch import CausalPitchStream, track_pitch
+from zoo_diffworld.fast.causal_pitch import track_pitch
 from zoo_diffworld.networks import timbre, voice_frames, whisper
 from zoo_diffworld.networks.bandwidth import held_bands
 from zoo_diffworld.networks.morph import MIX
@@ -44,6 +45,7 @@ __all__ = [
     "Acoustics",
     "AcousticsConfig",
     "CausalPitchStream",
+    "CausalTracker",
     "KnnDistillation",
     "PhoneEncoder",
     "ReferenceFiles",

@@ -5,21 +5,31 @@ from pathlib import Path
 import zoo
 from zoo_rtsvc_filter.tools.commands import SAVE_VOICE
 
-ZOO_API_VERSION = 8
+ZOO_API_VERSION = 10
 
 _COMPONENTS = {
-    "pitch": "analysis.paper.pitch:LowDelayTracker",
+    "pitch": "retired.tracker:FormerTracker",
     "pitch_marks": "analysis.pitch_marks:PitchMarks",
     "cheaptrick": "analysis.cheaptrick:CheapTrick",
     "loudness": "analysis.loudness:OnePoleLoudness",
     "mfcc": "analysis.mfcc:StreamingMfcc",
     "world_mel": "networks.world_mel:WorldMelEncoder",
-    "phones": "networks.paper.phone_encoder:StreamingPhoneEncoder",
-    "target": "networks.paper.target:Target",
-    "decoder": "networks.paper.decoder:FilterDecoder",
-    "synth": "synthesis.paper.synth:FilterSynth",
+    "phones": "paper.phone_encoder:StreamingPhoneEncoder",
+    "target": "paper.target:Target",
+    "decoder": "paper.decoder:FilterDecoder",
+    "synth": "paper.synth:FilterSynth",
     "converter": "networks.converter:Converter",
     "shift_and_filter": "synthesis.synth:ShiftAndFilter",
+}
+_MIGRATIONS = {
+    "rtsvc-filter.converter": "tabulate_examples",
+    "rtsvc-filter.pitch": "use_causal_tracker",
+    "recipe rtsvc-filter": "update_own_voice_run",
+    "recipe rtsvc-filter-base": "update_paper_run",
+}
+_MODELS = {
+    "rtsvc-filter": "Live conversion to four voices, or to any",
+    "rtsvc-filter-paper": "Live conversion to four voices, by the paper's design",
 }
 
 
@@ -31,15 +41,15 @@ def zoo_components() -> dict[str, str]:
 
 @zoo.hookimpl
 def zoo_migrations() -> dict[str, str]:
-    """What updates the components that earlier releases stored."""
-    return {"rtsvc-filter.converter": f"{__name__}.migrations:tabulate_examples"}
+    """What updates the components and the runs that earlier releases stored."""
+    return {key: f"{__name__}.migrations:{name}" for key, name in _MIGRATIONS.items()}
 
 
 @zoo.hookimpl
 def zoo_models() -> list[zoo.ModelRecord]:
-    """The shipped model, and the folder of its weights."""
-    folder = Path(__file__).parent / "weights" / "rtsvc-filter"
-    return [zoo.ModelRecord("rtsvc-filter", "Live conversion to four voices, or to any", folder)]
+    """The models whose folders the package holds."""
+    weights = Path(__file__).parent / "weights"
+    return [zoo.ModelRecord(name, summary, weights / name) for name, summary in _MODELS.items()]
 
 
 @zoo.hookimpl
@@ -49,7 +59,7 @@ def zoo_recipes() -> dict[str, str]:
         "rtsvc-filter": f"{__name__}.training.own_voice:OwnVoiceRecipe",
         "rtsvc-filter-content": f"{__name__}.training.content:ContentRecipe",
         "rtsvc-filter-voices": f"{__name__}.training.voices:VoicesRecipe",
-        "rtsvc-filter-base": f"{__name__}.training.paper.recipes:BaseRecipe",
+        "rtsvc-filter-base": f"{__name__}.paper.recipe:PaperRecipe",
     }
 
 
@@ -58,7 +68,7 @@ def zoo_exporters() -> dict[str, str]:
     """The ONNX exporters: format 2 for the shipped chain, and format 1 for the paper's."""
     return {
         "rtsvc-filter.converter": f"{__name__}.tools.export:export_onnx",
-        "rtsvc-filter.decoder": f"{__name__}.tools.paper.export:export_onnx",
+        "rtsvc-filter.decoder": f"{__name__}.paper.export:export_onnx",
     }
 
 

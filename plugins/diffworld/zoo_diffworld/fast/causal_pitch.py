@@ -1,30 +1,26 @@
-"""The causal tracker as one compiled loop: resampling, `CausalPitchNetwork`, and the search."""
+"""The causal tracker as one compiled loop: resampling, `CausalPitchNetwork`, and the search.
+
+With it, the stream of `rtsvc-filter` is 12 times as fast as with the network in torch, a frame at
+a time, which falls far short of the 40 times real time that the stream must keep.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-import torch
 from numpy import float32 as f32
-from torch.nn import functional as F
 
-from zoo import FrameStream
-from zoo.authoring import Component
-from zoo.kernels import float_matmul
-from zoo.kernels.float_matmul import MATVEC_COLUMNS, add_matvec
+from zoo.kernels.float_matmul import add_matvec
 from zoo.kernels.jit import borrowed, compiled, exact, summing
 from zoo.kernels.math import exp, log, sigmoid, tanh
 from zoo_diffworld.analysis.pitch_evidence import (
     BANDS,
     BINS,
     BINS_PER_OCTAVE,
-    CAUSAL_AHEAD,
     FFT_SIZE,
     HOP,
     LOWEST_HZ,
-    SAMPLE_RATE,
     WINDOWS,
-    band_filters,
 )
 from zoo_diffworld.analysis.pitch_network import (
     FORGOTTEN_PER_FRAME,
@@ -32,7 +28,6 @@ from zoo_diffworld.analysis.pitch_network import (
     LEAST_PEAK,
     SUMMARY_CHANNELS,
     WIDTH,
-    CausalPitchNetwork,
 )
 from zoo_diffworld.fast.octave_errors import (
     above_rasp,
@@ -41,19 +36,17 @@ from zoo_diffworld.fast.octave_errors import (
     odd_weakness_db,
     whistle_hz,
 )
-from zoo_diffworld.fast.pitch import CandidateLoops, block_frame, embed_frame, weights_array
+from zoo_diffworld.fast.pitch import block_frame, embed_frame
 from zoo_diffworld.specs import HIGHEST_SHIFTED_HZ
 
 Array = np.ndarray
 Banded = tuple[Array, Array]
 """A matrix's rows without the zeros around them, and where each starts and how long it is."""
-_KERNEL_SECONDS, _PASSED_SHARE = 0.001, 0.47
 # Up to 1,645 Hz.
 _ALLOWED_BINS = 128
 _JUMP_NATS_PER_BIN, _VOICING_CHANGE_NATS, _PEAK_REACH = 0.15, 0.5, 2
 # So many frames of each block's input are kept, which its taps reach.
 _KEPT_FRAMES = 7
-_GATES = 3 * FRAME_WIDTH + -3 * FRAME_WIDTH % MATVEC_COLUMNS
 _FRAME, _PEAK, _OCTAVES, _WAS_VOICED, _WHISTLED_HZ = range(5)
 
 
@@ -64,24 +57,6 @@ class _State(NamedTuple):
     scores: Array
     numbers: Array
     note: Array
-
-
-def _banded(matrix: Array) -> Banded:
-    used = [np.flatnonzero(row) for row in matrix]
-    spans = np.array([(own[0], own[-1] + 1 - own[0]) for own in used], np.uint64)
-    rows = np.zeros((len(matrix), spans[:, 1].max()), f32)
-    for row, (first, count) in enumerate(spans):
-        rows[row, :count] = matrix[row, first : first + count]
-    return rows, spans
-
-
-def _resampler(sample_rate: int, ahead: int) -> Banded:
-    """From the audio after a frame's centre to the hop at 16 kHz that the frame adds."""
-    made = np.arange(CAUSAL_AHEAD - HOP, CAUSAL_AHEAD)[:, None] / SAMPLE_RATE
-    seconds = np.arange(ahead) / sample_rate - made
-    window = np.cos(math.pi / 2 * seconds / _KERNEL_SECONDS) ** 2 * (abs(seconds) < _KERNEL_SECONDS)
-    kernel = window * np.sinc(2 * _PASSED_SHARE * min(sample_rate, SAMPLE_RATE) * seconds)
-    return _banded(kernel / kernel.sum(axis=1, keepdims=True))
 
 
 @summing
@@ -211,37 +186,13 @@ def track_pitch(network: tuple, state: _State, audio: Array, centres: Array) -> 
     return found
 
 
-def _head(network: CausalPitchNetwork) -> tuple[Array, ...]:
-    from_input, from_state, *biases = network.trunk.all_weights[0]
-    matrices = network.embed.weight, from_input, from_state
-    parts = (
-        torch.cat([float_matmul.pack(matrix) for matrix in matrices]),
-        network.embed.bias,
-        F.pad(torch.stack(tuple(biases)), (0, _GATES - 3 * FRAME_WIDTH)),
-        torch.cat([network.voicing.weight[0], network.voicing.bias]),
+def new_state(blocks: int) -> _State:
+    """That before the first frame, for a network of so many `blocks`."""
+    return _State(
+        np.zeros(max(WINDOWS), f32),
+        np.zeros((blocks + 1, _KEPT_FRAMES, BINS + 2, WIDTH), f32),
+        np.zeros(FRAME_WIDTH, f32),
+        np.zeros(_ALLOWED_BINS),
+        np.zeros(5),
+        new_note(),
     )
-    return tuple(map(weights_array, parts))
-
-
-class CausalPitchStream(FrameStream):
-    """The stream of `diffworld.causal_pitch`."""
-
-    def __init__(self, tracker: Component, network: CausalPitchNetwork, sample_rate: int) -> None:
-        ahead = int((CAUSAL_AHEAD / SAMPLE_RATE + _KERNEL_SECONDS) * sample_rate)
-        super().__init__(tracker, sample_rate, SAMPLE_RATE // HOP, ahead=ahead)
-        loops, score = CandidateLoops(network), weights_array(3 * network.score.weight[0])
-        resampler, filters = _resampler(sample_rate, ahead), _banded(band_filters().numpy().T)
-        state = _State(
-            np.zeros(max(WINDOWS), f32),
-            np.zeros((len(loops.blocks) + 1, _KEPT_FRAMES, BINS + 2, WIDTH), f32),
-            np.zeros(FRAME_WIDTH, f32),
-            np.zeros(_ALLOWED_BINS),
-            np.zeros(5),
-            new_note(),
-        )
-        packed = resampler, loops.embedding, loops.blocks, filters, score, _head(network)
-        self.arguments = packed, state
-
-    def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
-        """`f0` (frames,) in Hz, at `centres` in `audio`."""
-        return {"f0": track_pitch(*self.arguments, audio, centres)}

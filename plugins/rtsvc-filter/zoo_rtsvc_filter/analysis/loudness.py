@@ -4,15 +4,31 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Analyzer, Call, FollowsRate, FrameStream
-from zoo.authoring import SAMPLES, needs_plain_path, run_streamed
+from zoo.authoring import SAMPLES, Component, needs_plain_path, run_streamed
 from zoo_rtsvc_filter.analysis.one_pole import one_pole
-from zoo_rtsvc_filter.fast.analyzers import SILENT_POWER, LoudnessStream
+from zoo_rtsvc_filter.fast.analyzers import SILENT_POWER, follow_power
 from zoo_rtsvc_filter.specs import FRAME_RATE, LOUDNESS, RateConfig
+
+Array = np.ndarray
+
+
+class LoudnessStream(FrameStream):
+    """The stream of `OnePoleLoudness`."""
+
+    def __init__(self, loudness: Component, rate: int, decay: float) -> None:
+        super().__init__(loudness, rate, FRAME_RATE, behind=math.ceil(rate / FRAME_RATE))
+        self.arguments = decay, np.zeros(1)
+
+    def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
+        """`loudness` (frames,) in dB, at `centres` in `audio`."""
+        hop = self.centre(self.frame) - self.centre(self.frame - 1)
+        return {"loudness": follow_power(*self.arguments, audio, centres, hop)}
 
 
 class OnePoleLoudness(FollowsRate, Analyzer):

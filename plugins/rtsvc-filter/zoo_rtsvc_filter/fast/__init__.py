@@ -1,1 +1,1 @@
-"""The streams: compiled twins of the components, and the fused stream that joins them."""
+"""The stream's compiled loops, which take arrays. Twins share their torch module's constants."""

@@ -1,33 +1,22 @@
-"""The converter's stream: `networks/filter_model.py` a step at a time, with 16-bit weights."""
+"""`networks/filter_model.py` a step at a time, with 16-bit weights.
 
-import operator
-from collections.abc import Mapping
+With this twin, the whole stream is 6 times as fast as with the exported step in ONNX Runtime, in
+blocks of 128 at 48 kHz. That falls far short of 40 times real time, which the stream must keep.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
-import torch
 from numpy import float32 as f32
 
-from zoo import Call, FrameStream
-from zoo.authoring import Component
-from zoo.kernels.jit import aligned, borrowed, exact
-from zoo_rtsvc_filter.fast import decoder, difference
-from zoo_rtsvc_filter.fast.layers import Layers, linear_weights, pack
-from zoo_rtsvc_filter.fast.rows import OCTAVES, VOICED, Encoder, new_encoder, next_row
+from zoo.kernels.jit import borrowed, exact
+from zoo_rtsvc_filter.fast import decoder, difference, transposition
+from zoo_rtsvc_filter.fast.layers import Layers
+from zoo_rtsvc_filter.fast.psola import SPEED_RANGE
+from zoo_rtsvc_filter.fast.rows import OCTAVES, VOICED, Encoder, next_row
 from zoo_rtsvc_filter.fast.vectors import add, copy, pitch_inputs
-from zoo_rtsvc_filter.fast.voice_table import (
-    OwnTable,
-    look_up,
-    look_up_own,
-    new_own_table,
-    shares_of,
-)
-from zoo_rtsvc_filter.networks import transposition
-from zoo_rtsvc_filter.networks.content import MFCC
-from zoo_rtsvc_filter.networks.filter_model import FilterModel, Voice
-from zoo_rtsvc_filter.networks.voice_table import COLUMNS, ROWS
-from zoo_rtsvc_filter.specs import FILTER_BANDS, FRAME_RATE
-from zoo_rtsvc_filter.synthesis.psola import SPEED_RANGE
+from zoo_rtsvc_filter.fast.voice_table import OwnTable, look_up, look_up_own, shares_of
+from zoo_rtsvc_filter.specs import FILTER_BANDS
 
 Array = np.ndarray
 Wanted = tuple[int, float, float, float]
@@ -36,7 +25,9 @@ _SLOWEST, _FASTEST = SPEED_RANGE
 _SPEED, _LEVEL_CHANGE = range(2)
 
 
-class _Parts(NamedTuple):
+class Parts(NamedTuple):
+    """The weights, the voices, and all that is kept from step to step."""
+
     encoder: Encoder
     units: Layers
     decoder: Layers
@@ -54,7 +45,7 @@ class _Parts(NamedTuple):
 
 
 @exact
-def _step(parts: _Parts, wanted: Wanted, step: int, row: Array, target_hz: f32) -> None:
+def _step(parts: Parts, wanted: Wanted, step: int, row: Array, target_hz: f32) -> None:
     voice, mix, shift = wanted[0], f32(wanted[1]), f32(2 ** (wanted[3] / 12))
     last, embedding, query = parts.last_content, parts.embeddings[voice], row.copy()
     found = look_up_own(parts.own, step, shares_of(parts.units, row), row)
@@ -76,7 +67,7 @@ def _step(parts: _Parts, wanted: Wanted, step: int, row: Array, target_hz: f32) 
 
 @exact
 def convert(
-    parts: _Parts, wanted: Wanted, first: int, count: int, features: tuple[Array, ...]
+    parts: Parts, wanted: Wanted, first: int, count: int, features: tuple[Array, ...]
 ) -> tuple[Array, Array, Array, Array]:
     """What a `Converter` gives for `count` frames from `first`. It reads only even ones' mel."""
     parts, (f0_hz, levels_db, mfcc, mel) = borrowed((parts, features))
@@ -94,57 +85,3 @@ def convert(
         copy(parts.sums.gains, gains[n])
         speeds[n], changes[n] = parts.held[_SPEED], parts.held[_LEVEL_CHANGE]
     return target_hz, speeds, gains, changes
-
-
-class ConverterStream(FrameStream):
-    """The stream of a `Converter`, which reads the options anew for each block."""
-
-    @torch.no_grad()
-    def __init__(
-        self,
-        converter: Component,
-        network: FilterModel,
-        voices: Mapping[str, Voice],
-        sample_rate: int,
-        call: Call,
-    ) -> None:
-        super().__init__(converter, sample_rate, FRAME_RATE)
-        self._options, self._inputs = call.options, operator.itemgetter(*converter.inputs)
-        self._indices = {name: index for index, name in enumerate(voices)}
-        tables, embeddings, held_bands, registers_hz = zip(*voices.values(), strict=True)
-        parts = _Parts(
-            new_encoder(network.content),
-            pack([linear_weights(network.units.scores)]),
-            decoder.decoder_layers(network.decoder),
-            decoder.post_filter_layers(network.post_filter),
-            aligned(len(tables), ROWS, COLUMNS),
-            torch.cat(embeddings)[:, 0].float().numpy(force=True),
-            torch.cat(held_bands)[:, 0].float().numpy(force=True),
-            np.array(registers_hz),
-            transposition.new_state(),
-            new_own_table(),
-            difference.new_sums(),
-            *(np.zeros(size, f32) for size in (MFCC.coefficients, OCTAVES, 2)),
-        )
-        parts.tables[:] = torch.cat(tables).float().numpy(force=True)
-        self.arguments, self._voice = (parts,), 0
-
-    def wanted(self) -> Wanted:
-        """The options as they now are."""
-        options = self._options
-        if (voice := self._indices.get(options.get("voice", ""), 0)) != self._voice:
-            # The fit of the formants was to the other voice, and would linger for ten seconds.
-            self._voice, sums = voice, self.arguments[0].sums
-            sums.formant_fit[:] = sums.opening[:] = 0
-        return (
-            voice,
-            float(options.get("mix", 1)),
-            transposition.semitones_of(options),
-            float(options.get("formant_shift", 0)),
-        )
-
-    def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
-        """The Synth's controls, for the frames at `centres`."""
-        frames = self.frame, len(centres), self._inputs(features)
-        made = convert(*self.arguments, self.wanted(), *frames)
-        return dict(zip(self.channels, made, strict=True))

@@ -7,17 +7,7 @@ from numpy import float32 as f32
 
 from zoo.kernels.jit import compiled, exact
 from zoo.kernels.math import cos_cycles, sigmoid
-from zoo_rtsvc_filter.fast.layers import (
-    Layers,
-    after_norm,
-    dense,
-    feed_forward,
-    feed_forward_weights,
-    linear_weights,
-    normalized,
-    pack,
-    silu,
-)
+from zoo_rtsvc_filter.fast.layers import Layers, dense, feed_forward, normalized, silu
 from zoo_rtsvc_filter.fast.rows import LOUDNESS, OCTAVES, SHAPE, VOICED
 from zoo_rtsvc_filter.fast.vectors import add, copy, shape_of
 from zoo_rtsvc_filter.networks.decoder import (
@@ -28,9 +18,8 @@ from zoo_rtsvc_filter.networks.decoder import (
     MEAN_PRIOR,
     RESOLVED_BANDS,
     TYPICAL_SHAPE,
-    EnvelopeDecoder,
 )
-from zoo_rtsvc_filter.networks.post_filter import FULL_OCTAVES, PostFilter
+from zoo_rtsvc_filter.networks.post_filter import FULL_OCTAVES
 from zoo_rtsvc_filter.networks.voice_table import COLUMNS, HEADS
 from zoo_rtsvc_filter.specs import FILTER_BANDS, MEL
 
@@ -43,17 +32,6 @@ _HARMONICS = SHAPE + OCTAVES
 _GAPS = _HARMONICS + RESOLVED_BANDS
 _COUNTS = _GAPS + HEADS * _VALUES
 _MEANS = _COUNTS + HEADS
-
-
-def decoder_layers(decoder: EnvelopeDecoder) -> Layers:
-    """What `predict` needs."""
-    last = after_norm(decoder.norm, decoder.project)
-    return pack([linear_weights(decoder.embed), last, *feed_forward_weights(decoder.trunk)])
-
-
-def post_filter_layers(network: PostFilter) -> Layers:
-    """What `post_filter` needs."""
-    return pack([*map(linear_weights, (network.embed, network.project, network.trunk))])
 
 
 @compiled

@@ -4,68 +4,23 @@ A frame reads every weight once. As 16-bit integers they are fetched in half the
 in a quarter, and a layer's output stays true to about 2 parts in 10,000.
 """
 
-from collections.abc import Iterable, Sequence
-from typing import Any
-
 import numpy as np
-import torch
 from numpy import float32 as f32
-from torch import Tensor, nn
 
-from zoo.kernels import int16_matmul
 from zoo.kernels.int16_matmul import MATVEC_COLUMNS, matvec
-from zoo.kernels.jit import aligned, borrowed, compiled, exact, summing
-from zoo.kernels.math import sigmoid, tanh
+from zoo.kernels.jit import borrowed, compiled, exact, summing
+from zoo.kernels.math import sigmoid
 from zoo.kernels.simd import Code, Memory, vector_code
 
 Array = np.ndarray
 # A sum is at most the product of these two, which fits 32 bits.
-_INPUT_NORM, _ROW_NORM = 32_000, 64_000
+_INPUT_NORM, ROW_NORM = 32_000, 64_000
 _LANES = 16
 Layers = tuple[Array, Array, Array]
 """All the weights, every row's scale and bias, and each layer's first weight, first row and shape.
 
 They are three arrays because numba takes half a microsecond to unwrap each argument.
 """
-
-
-def linear_weights(layer: nn.Linear) -> tuple[Tensor, Tensor]:
-    """A layer's matrix (outputs, inputs) and its bias, which is zero if it has none."""
-    bias = layer.weight.new_zeros(len(layer.weight)) if layer.bias is None else layer.bias
-    return layer.weight, bias
-
-
-def after_norm(norm: nn.LayerNorm, layer: nn.Linear) -> tuple[Tensor, Tensor]:
-    """A layer's matrix and bias, with the weights of the norm before it folded in."""
-    return layer.weight * norm.weight, layer.bias + layer.weight @ norm.bias
-
-
-def feed_forward_weights(blocks: Iterable[Any]) -> list[tuple[Tensor, Tensor]]:
-    """The two layers of each block that has a `norm`, `expand` and `contract`."""
-    pairs = ((after_norm(own.norm, own.expand), linear_weights(own.contract)) for own in blocks)
-    return [layer for pair in pairs for layer in pair]
-
-
-def lstm_weights(lstm: nn.LSTM, layer: int) -> tuple[Tensor, Tensor]:
-    """An LSTM layer as one matrix over the input and then the last output, and its bias."""
-    from_input, from_output, *biases = lstm.all_weights[layer]
-    return torch.cat([from_input, from_output], dim=1), biases[0] + biases[1]
-
-
-@torch.no_grad()
-def pack(layers: Sequence[tuple[Tensor, Tensor]]) -> Layers:
-    """Matrices (rows, columns) with their biases, which `dense` then knows by their index."""
-    weights, rows, layout, first_weight, first_row = [], [], [], 0, 0
-    for matrix, bias in layers:
-        matrix, bias = matrix.float().cpu(), bias.float().cpu()
-        min_scales = matrix.norm(dim=1) / _ROW_NORM
-        whole, scaling = int16_matmul.pack(matrix, bias, min_scales, MATVEC_COLUMNS)
-        weights.append(whole)
-        rows.append(scaling)
-        layout.append((first_weight, first_row, *matrix.shape))
-        first_weight, first_row = first_weight + whole.size, first_row + scaling.size
-    joined = np.concatenate(weights, out=aligned(first_weight, dtype=np.int16))
-    return joined, np.concatenate(rows), np.array(layout)
 
 
 @vector_code
@@ -97,22 +52,6 @@ def dense(layers: Layers, index: int, inputs: Array) -> Array:
 
 
 @compiled
-def lstm_step(layers: Layers, index: int, inputs: Array, output: Array, cell: Array) -> None:
-    """Move `output` and `cell` (width,) of the LSTM layer at `index` on by a frame."""
-    width, joined = len(cell), np.empty(len(inputs) + len(output), f32)
-    for n in range(len(inputs)):
-        joined[n] = inputs[n]
-    for n in range(width):
-        joined[np.uint64(len(inputs) + n)] = output[n]
-    gates = dense(layers, index, joined)
-    admit, keep, fresh, show = gates[:width], gates[width:], gates[2 * width :], gates[3 * width :]
-    for n in range(width):
-        cell[n] = sigmoid(keep[n]) * cell[n] + sigmoid(admit[n]) * tanh(fresh[n])
-    for n in range(width):
-        output[n] = sigmoid(show[n]) * tanh(cell[n])
-
-
-@compiled
 def silu(values: Array) -> Array:
     """Apply the SiLU activation in place, and return `values`."""
     for n in range(len(values)):
@@ -122,7 +61,7 @@ def silu(values: Array) -> Array:
 
 @summing
 def normalized(values: Array) -> Array:
-    """A LayerNorm of `values`, without the weights that `after_norm` moved to the next layer."""
+    """A LayerNorm of `values`, without the weights that packing moved to the next layer."""
     mean, variance, out = f32(0), f32(0), np.empty(len(values), f32)
     for n in range(len(values)):
         mean += values[n]

@@ -1,4 +1,4 @@
-"""Calling one compiled loop from another by its address.
+"""Calling one compiled loop from another by its address, with arguments that were bundled once.
 
 Called by name, a loop is copied into its caller and optimized again. That is slow, and the copy
 rounds differently, so a stream would not give the offline samples.
@@ -11,9 +11,10 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import cgutils
+from numba.experimental import structref
 from numba.extending import intrinsic
 
-from zoo.kernels.jit import Kernel
+from zoo.kernels.jit import Kernel, exact
 
 
 def _key(kernel: Any, kinds: tuple) -> int:
@@ -59,3 +60,24 @@ def linked(kernel: Any) -> Kernel:
         return result(addresses, arguments), generate
 
     return intrinsic(typed)
+
+
+@structref.register
+class _BundleType(numba.types.StructRef):
+    pass
+
+
+class Bundle(structref.StructRefProxy):
+    """Arguments that compiled code has unwrapped once, where a call would do so every time."""
+
+    contents: Any
+    """Only compiled loops can read it."""
+
+
+structref.define_proxy(Bundle, _BundleType, ["contents"])
+
+
+@exact
+def bundled(contents: Any) -> Bundle:
+    """Wrap arrays, or nested tuples of them, in a `Bundle`."""
+    return Bundle(contents)

@@ -3,22 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-import torch
 from numpy import float32 as f32
 
 from zoo.kernels.jit import compiled, exact
 from zoo.kernels.math import tanh
-from zoo_diffworld.api import PhoneEncoder, voice_frames
-from zoo_rtsvc_filter.fast.layers import (
-    Layers,
-    after_norm,
-    dense,
-    feed_forward,
-    feed_forward_weights,
-    linear_weights,
-    normalized,
-    pack,
-)
+from zoo_diffworld.api import voice_frames
+from zoo_rtsvc_filter.fast.layers import Layers, dense, feed_forward, normalized
 from zoo_rtsvc_filter.fast.vectors import (
     add,
     copy,
@@ -34,7 +24,6 @@ from zoo_rtsvc_filter.networks.content import (
     MFCC,
     UNVOICED_WEIGHT,
     WIDTH,
-    CausalContent,
 )
 from zoo_rtsvc_filter.networks.rows import (
     DEEPEST_VALLEY,
@@ -65,26 +54,6 @@ class Encoder(NamedTuple):
     past: Array
     """(blocks, KERNEL_STEPS, WIDTH), as a ring."""
     vowels: Array
-
-
-@torch.no_grad()
-def new_encoder(content: CausalContent) -> Encoder:
-    """An `Encoder` that has heard nothing."""
-    first = map(linear_weights, (content.embed, content.surroundings))
-    last = after_norm(content.norm, content.project)
-    mixers = (block.get_submodule("mix_frames").parameters() for block in content.trunk)
-    taps = [torch.cat([weight[:, 0, 0].T, bias[None]]) for weight, bias in mixers]
-    scales = PhoneEncoder.scaled(torch.ones(_COEFFICIENTS))
-    scales[0] = MFCC.bands**-0.5
-    return Encoder(
-        pack([*first, last, *feed_forward_weights(content.trunk)]),
-        torch.stack(taps).float().numpy(force=True),
-        scales.numpy(),
-        np.zeros(_COEFFICIENTS + 1),
-        np.zeros(2 * _COEFFICIENTS, f32),
-        np.zeros((BLOCKS, KERNEL_STEPS, WIDTH), f32),
-        np.zeros(2),
-    )
 
 
 @compiled

@@ -9,10 +9,23 @@ from zoo.dsp import MIN_VOICED_HZ
 from zoo.kernels.jit import compiled, exact, inlined, summing
 from zoo.kernels.math import bounded_exp, log
 from zoo.kernels.simd import Code, Memory, vector_code
+from zoo_rtsvc_filter.specs import FRAME_RATE
 
 Array = np.ndarray
 _LANES = 8
 _LOG_100 = math.log(100)
+
+
+@exact
+def centre_of(frame: int, sample_rate: int) -> int:
+    """The sample on which a frame is centred."""
+    return frame * sample_rate // FRAME_RATE
+
+
+@exact
+def hop_before(frame: int, sample_rate: int) -> int:
+    """How many samples a Synth makes for a frame: those since the last one's centre."""
+    return centre_of(frame, sample_rate) - centre_of(max(frame - 1, 0), sample_rate)
 
 
 @vector_code

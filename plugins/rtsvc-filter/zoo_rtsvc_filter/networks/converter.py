@@ -14,9 +14,9 @@ from zoo.parts.analyzers import AUTO_PITCH_SHIFT
 from zoo_diffworld.api import FORMANT_SHIFT, MIX, REFERENCE
 from zoo_rtsvc_filter import specs
 from zoo_rtsvc_filter.analysis.reference import measured_reference
-from zoo_rtsvc_filter.fast.converter import ConverterStream
 from zoo_rtsvc_filter.networks import transposition
 from zoo_rtsvc_filter.networks.content import MFCC
+from zoo_rtsvc_filter.networks.converter_stream import ConverterStream
 from zoo_rtsvc_filter.networks.decoder import WIDTH
 from zoo_rtsvc_filter.networks.filter_model import FilterModel, Voice, Wish
 from zoo_rtsvc_filter.networks.memory import BLOCK_STEPS, Memory

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo.parts.layers import pitch_inputs
+from zoo_rtsvc_filter.fast.psola import SPEED_RANGE
 from zoo_rtsvc_filter.networks import difference
 from zoo_rtsvc_filter.networks.content import CausalContent
 from zoo_rtsvc_filter.networks.decoder import EnvelopeDecoder
@@ -19,7 +20,6 @@ from zoo_rtsvc_filter.networks.voice_table import (
     look_up,
     look_up_own,
 )
-from zoo_rtsvc_filter.synthesis.psola import SPEED_RANGE
 
 
 class Voice(NamedTuple):

@@ -5,14 +5,17 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from zoo import Call, Encoder, FollowsRate, FrameStream, dsp
-from zoo.authoring import needs_plain_path, run_streamed
+from zoo.authoring import Component, needs_plain_path, run_streamed
 from zoo_diffworld.api import fft_size
 from zoo_rtsvc_filter import specs
-from zoo_rtsvc_filter.fast.encoders import MelStream
+from zoo_rtsvc_filter.fast.analyzers import compress, sparse_bank
+
+Array = np.ndarray
 
 
 @functools.lru_cache(maxsize=8)
@@ -25,6 +28,18 @@ def _filters(sample_rate: int) -> Tensor:
         bins = min(size // 2, math.ceil(edges_hz[-1] * size / sample_rate)) + 1
         # CheapTrick's power grows in proportion to the rate.
         return filters[:bins] * math.sqrt(specs.TRAINED_RATE / sample_rate)
+
+
+class MelStream(FrameStream):
+    """The stream of `WorldMelEncoder`."""
+
+    def __init__(self, encoder: Component, sample_rate: int) -> None:
+        super().__init__(encoder, sample_rate, specs.FRAME_RATE)
+        self.arguments = sparse_bank(_filters(sample_rate).numpy())
+
+    def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
+        """`world_mel` (frames, bands), for the frames at `centres`."""
+        return {"world_mel": compress(*self.arguments, features["envelope"], len(centres))}
 
 
 class WorldMelEncoder(FollowsRate, Encoder):
@@ -40,7 +55,7 @@ class WorldMelEncoder(FollowsRate, Encoder):
         return 0.0
 
     def stream(self, sample_rate: int, call: Call) -> FrameStream:
-        return MelStream(self, self.sample_rate, _filters(self.sample_rate))
+        return MelStream(self, self.sample_rate)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """`world_mel` (batch, frames, bands) of `envelope` (batch, frames, bins)."""

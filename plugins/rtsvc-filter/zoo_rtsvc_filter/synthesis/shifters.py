@@ -1,4 +1,4 @@
-"""The option `shifter`, which both chains' Synths have."""
+"""The option `shifter`."""
 
 import torch
 from torch import Tensor

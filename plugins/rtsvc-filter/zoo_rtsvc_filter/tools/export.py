@@ -1,10 +1,7 @@
 """The filter model as one ONNX graph of a single step, with explicit state (section 3.3)."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -63,20 +60,6 @@ class _Step(nn.Module):
         )
 
 
-def _stepped(
-    session: Any, signals: Mapping[str, Tensor], others: Mapping[str, Tensor]
-) -> np.ndarray:
-    """The graph's outputs side by side, (steps, channels), by ONNX Runtime."""
-    names, made = [item.name.removeprefix("next_") for item in session.get_outputs()], []
-    inputs = {name: values.numpy() for name, values in others.items()}
-    for step in range(signals["f0"].shape[1]):
-        inputs |= {name: values[:, step].numpy() for name, values in signals.items()}
-        found = dict(zip(names, session.run(None, inputs), strict=True))
-        made.append(np.concatenate([found.pop(name).ravel() for name in _OUTPUTS]))
-        inputs |= found
-    return np.stack(made)
-
-
 @torch.no_grad()
 def export_onnx(model: Model, out: Path) -> str:
     """Write the graph to `out` if ONNX Runtime agrees with torch, and say by how much."""
@@ -91,7 +74,7 @@ def export_onnx(model: Model, out: Path) -> str:
         "mix": torch.tensor([_CHECKED_MIX]),
         "formant_shift": torch.tensor([_CHECKED_FORMANT_SHIFT]),
     }
-    wanted = torch.cat(step.controls([*heard], [*options.values()], memory), dim=-1)[0].numpy()
+    wanted = torch.cat(step.controls([*heard], [*options.values()], memory), dim=-1)[0]
     step.state_names = tuple(memory)
     state = {name: torch.zeros(values.shape) for name, values in memory.items()}
     facts = {
@@ -102,5 +85,4 @@ def export_onnx(model: Model, out: Path) -> str:
     }
     inputs = {name: values[:, 0] for name, values in signals.items()} | options
     graph = graphs.traced(step, inputs, state, _OUTPUTS, facts)
-    made = _stepped(graphs.session_of(graph), signals, options | state)
-    return graphs.write_checked(graph, out, float(np.abs(made - wanted).max()), len(made))
+    return graphs.write_checked(graph, out, graphs.stepped(graph, signals, options | state), wanted)

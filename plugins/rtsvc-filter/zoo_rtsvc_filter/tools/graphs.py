@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -68,19 +69,30 @@ def traced(
     return graph.SerializeToString()
 
 
-def session_of(graph: bytes) -> Any:
-    """ONNX Runtime, ready to run `graph`."""
+def stepped(
+    graph: bytes, signals: Mapping[str, Tensor], others: Mapping[str, Tensor]
+) -> np.ndarray:
+    """What ONNX Runtime makes of `signals` (1, steps, ...): the outputs side by side, a row a step.
+
+    `others` holds the first states, and the inputs that stay as they are.
+    """
     import onnxruntime
 
-    return onnxruntime.InferenceSession(graph, providers=["CPUExecutionProvider"])
+    session = onnxruntime.InferenceSession(graph, providers=["CPUExecutionProvider"])
+    names, made = [item.name.removeprefix("next_") for item in session.get_outputs()], []
+    inputs = {name: values.numpy() for name, values in others.items()}
+    for step in range(signals["f0"].shape[1]):
+        inputs |= {name: values[:, step].numpy() for name, values in signals.items()}
+        found = dict(zip(names, session.run(None, inputs), strict=True))
+        made.append(np.concatenate([found.pop(key).ravel() for key in names if key not in others]))
+        inputs |= found
+    return np.stack(made)
 
 
-def write_checked(graph: bytes, out: Path, worst_difference: float, steps: int) -> str:
-    """Write `graph` unless it lay too far from torch over so many `steps`, and say how far."""
-    if not worst_difference <= _TOLERANCE:
-        raise ZooError(
-            f"the ONNX graph is {worst_difference:.2g} off torch's result, so it was not written."
-        )
+def write_checked(graph: bytes, out: Path, made: np.ndarray, wanted: Tensor) -> str:
+    """Write `graph` unless what it `made` lies too far from torch's result, and say how far."""
+    if not (worst := np.abs(made - wanted.numpy()).max()) <= _TOLERANCE:
+        raise ZooError(f"the ONNX graph is {worst:.2g} off torch's result, so it was not written.")
     with replacing(out) as temporary:
         temporary.write_bytes(graph)
-    return f"{out}: within {worst_difference:.1e} of torch over {steps} steps"
+    return f"{out}: within {worst:.1e} of torch over {len(made)} steps"

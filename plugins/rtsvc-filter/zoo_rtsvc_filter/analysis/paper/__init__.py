@@ -1,1 +1,0 @@
-"""The pitch tracker of the paper's chain."""

@@ -1,1 +1,0 @@
-"""The compiled twins of the paper's chain."""

@@ -1,0 +1,85 @@
+"""The options `voice`, `mix` and `pitch_shift`, as controls that move smoothly."""
+
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from types import MappingProxyType
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from zoo import Call, Encoder, FrameStream, Option
+from zoo.parts.analyzers import AUTO_PITCH_SHIFT
+from zoo_diffworld.api import MIX
+from zoo_rtsvc_filter.fast.transposition import new_state, transposed
+from zoo_rtsvc_filter.networks.transposition import run_takes, semitones_of
+from zoo_rtsvc_filter.paper.specs import MIX_SHARE, voice_spec
+from zoo_rtsvc_filter.specs import F0, FRAME_RATE, LOUDNESS, TARGET_F0
+
+Array = np.ndarray
+_GLIDE_FRAMES = 6
+
+
+@dataclass(frozen=True)
+class TargetConfig:
+    """The names of the voices. The first is the default."""
+
+    voices: tuple[str, ...] = ("voice",)
+
+
+class _TargetStream(FrameStream):
+    """It reads the options anew for each block."""
+
+    def __init__(self, target: "Target", sample_rate: int, call: Call) -> None:
+        super().__init__(target, sample_rate, FRAME_RATE)
+        self._options, self._voices = call.options, target.config.voices
+        self._registers_hz, self._heard = target.registers_hz.tolist(), new_state()
+        self._asked: deque[Array] = deque(maxlen=_GLIDE_FRAMES)
+
+    def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
+        """`target_f0` in Hz, `voice` and `mix`, for the frames at `centres`."""
+        options, voices, glided = self._options, self._voices, []
+        voice = voices.index(options.get("voice", voices[0]))
+        wanted = semitones_of(options), self._registers_hz[voice]
+        heard = features["f0"][: len(centres)], features["loudness"]
+        asked = np.append(np.eye(len(voices))[voice], options.get("mix", 1))
+        # The mean of the last frames' options moves in a straight line from one to the next.
+        for _ in centres:
+            self._asked.extend([asked] * (1 if self._asked else _GLIDE_FRAMES))
+            glided.append(sum(self._asked) / _GLIDE_FRAMES)
+        shares = np.array(glided, np.float32)
+        return {
+            "target_f0": transposed(self._heard, *wanted, *heard),
+            "voice": shares[:, :-1].copy(),
+            "mix": shares[:, -1].copy(),
+        }
+
+
+class Target(Encoder):
+    """The pitch offset of section 2.3, and the voice interpolation of section 2.1."""
+
+    Config = TargetConfig
+    requires = (F0, LOUDNESS)
+    not_differentiable = MappingProxyType(
+        {"f0": "the shifted pitch only places grains", "loudness": "it only weighs the register"}
+    )
+    max_real_time_factor = 0.02
+    registers_hz: Tensor
+
+    def __init__(self, config: TargetConfig | None = None) -> None:
+        super().__init__(config)
+        if not (voices := self.config.voices) or len(set(voices)) < len(voices):
+            raise ValueError("it needs at least one voice, and no name twice")
+        self.register_buffer("registers_hz", torch.full((len(voices),), 220.0))
+        self.provides = (TARGET_F0, voice_spec(len(voices)), MIX_SHARE)
+        voice = Option("voice", str, voices[0], "whose voice it becomes", words=tuple(voices))
+        self.options = tuple(replace(item, live=True) for item in (voice, MIX, AUTO_PITCH_SHIFT))
+
+    def stream(self, sample_rate: int, call: Call) -> FrameStream:
+        return _TargetStream(self, sample_rate, call)
+
+    def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
+        """`target_f0` in Hz and `mix` (batch, frames), and `voice` (batch, frames, voices)."""
+        voice = self.config.voices.index(call.options.get("voice", self.config.voices[0]))
+        return run_takes(self, features, call, self.registers_hz[voice].item())

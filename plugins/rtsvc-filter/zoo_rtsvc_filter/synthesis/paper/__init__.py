@@ -1,1 +1,0 @@
-"""The Synth of the paper's chain."""

@@ -1,1 +1,0 @@
-"""The ONNX export of the paper's chain."""
