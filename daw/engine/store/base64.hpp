@@ -1,4 +1,5 @@
 // Bytes as text (RFC 4648), since a host stores a plug-in's state as a string.
+// DPF's encoder overruns its buffer on short input, and its decoder passes over damage.
 #pragma once
 
 #include <array>

@@ -133,7 +133,7 @@ def test_take_through_scratch_files_equals_the_take_in_memory(name, options, tmp
     request.getfixturevalue("short_is_long")
     with pytest.MonkeyPatch.context() as patch:
         for module in ("chunking", "offline"):
-            patch.setattr(f"zoo.{module}.CHUNK_SECONDS", 2)
+            patch.setattr(f"zoo.chain.{module}.CHUNK_SECONDS", 2)
         take = zoo.read_audio(tmp_path / "a.wav")
         before, made = take.samples.clone(), model(take, **options).samples
     assert scratch._maps

@@ -142,16 +142,22 @@ def test_training_on_keeps_what_the_author_wrote_in_the_card(data, tmp_path):
     assert "license: mit" in tuned.card
 
 
-def test_muon_takes_the_steps_of_torchs_and_keeps_its_state():
+@pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
+def test_muon_takes_torchs_steps_and_multiplies_in_bfloat16_only_where_that_is_fast(
+    monkeypatch, dtype
+):
     start = torch.from_numpy(noise(24 * 16)).view(24, 16)
-    ours, theirs = (torch.nn.Parameter(start.clone()) for _ in range(2))
-    optimizers = (
-        Muon([ours], 0.01),
-        torch.optim.Muon([theirs], 0.01, weight_decay=0.05, adjust_lr_fn="match_rms_adamw"),
-    )
-    for seed in range(1, 6):
-        for weights, optimizer in zip((ours, theirs), optimizers, strict=True):
+
+    def descended(kind, **settings):
+        optimizer = kind([weights := torch.nn.Parameter(start.clone())], 0.01, **settings)
+        for seed in range(1, 6):
             weights.grad = torch.from_numpy(noise(24 * 16, seed)).view(24, 16)
             optimizer.step()
-    assert error_db(ours.detach() - start, theirs.detach() - start) < -25
-    torch.testing.assert_close(optimizers[0].state[ours], optimizers[1].state[theirs])
+        return weights.detach() - start, optimizer.state[weights]
+
+    wanted, state = descended(torch.optim.Muon, weight_decay=0.05, adjust_lr_fn="match_rms_adamw")
+    monkeypatch.setattr("zoo.training.muon.has_fast_bfloat16", lambda _: dtype is torch.bfloat16)
+    moved, own_state = descended(Muon)
+    assert error_db(moved, wanted) < -25
+    assert torch.equal(moved, wanted) == (dtype is torch.bfloat16)
+    torch.testing.assert_close(own_state, state)

@@ -1,6 +1,7 @@
 """Telling a cut-off audio file from one whose header was never filled in.
 
-libsndfile returns what there is of the first without a word, and nothing of some of the second.
+libsndfile and FFmpeg return what there is of the first without a word. libsndfile returns nothing
+of some of the second.
 """
 
 import os

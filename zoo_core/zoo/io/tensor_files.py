@@ -16,7 +16,8 @@ from zoo.base.errors import ZooError, first_line
 from zoo.base.scratch import flat_blocks, joined
 from zoo.io.files import StrPath, check_version, replacing, require_file
 
-# The library holds a whole file in memory, twice. Larger ones than this go block by block.
+# The library's writer keeps every tensor in memory, and its reader a whole tensor for each slice.
+# An hour's features take 7 GB, so files larger than this go block by block.
 _HELD_BYTES, _BLOCK_BYTES = 2**26, 2**23
 _TYPES = {
     "F64": torch.float64,

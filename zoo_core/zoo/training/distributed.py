@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import torch
 from torch import Tensor, distributed
@@ -55,11 +55,9 @@ def average_gradients(fabric: "Fabric", parameters: Sequence[Tensor]) -> None:
     """
     if fabric.world_size == 1:
         return
-    gradients = [torch.zeros_like(item) if item.grad is None else item.grad for item in parameters]
     # A weight that no process used keeps no gradient, so that its optimizer leaves it alone.
-    used = gradients[0].new_tensor([item.grad is not None for item in parameters])
-    flat = torch.cat([*(values.flatten() for values in gradients), used]) / fabric.world_size
-    distributed.all_reduce(flat)
-    *means, used = flat.split([*(item.numel() for item in parameters), len(used)])
-    for item, mean, is_used in zip(parameters, means, used.tolist(), strict=True):
-        item.grad = torch.empty_like(item).copy_(mean.view(item.shape)) if is_used else None
+    users = gathered(fabric, [item.grad is not None for item in parameters])
+    for item, *is_used in zip(parameters, *users, strict=True):
+        if any(is_used):
+            gradient = torch.zeros_like(item) if item.grad is None else item.grad
+            item.grad = cast(Tensor, fabric.all_reduce(gradient))

@@ -1,6 +1,5 @@
 """The Muon optimizer (Jordan and others, 2024), at a usable speed on any processor."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,50 +8,28 @@ from torch import Tensor, nn
 
 from zoo.training.stepper import has_fast_bfloat16
 
-_QUINTIC = (3.4445, -4.7750, 2.0315)
-_ROUNDS = 5
+
+class _OnlyFastBfloat16(torch.overrides.TorchFunctionMode):
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if func is Tensor.bfloat16 and not has_fast_bfloat16(args[0].device):
+            func = Tensor.clone
+        return func(*args, **(kwargs or {}))
 
 
-def _orthogonalized(matrix: Tensor) -> Tensor:
-    """The same singular vectors with singular values near one, by Newton-Schulz rounds."""
-    is_tall = matrix.shape[0] > matrix.shape[1]
-    wide = matrix.T if is_tall else matrix
-    wide = wide / wide.norm().clamp(min=1e-7)
-    if has_fast_bfloat16(matrix.device):
-        wide = wide.bfloat16()
-    linear, cubic, quintic = _QUINTIC
-    for _ in range(_ROUNDS):
-        gram = wide @ wide.T
-        polynomial = gram.addmm(gram, gram, beta=cubic, alpha=quintic)
-        wide = torch.addmm(wide, polynomial, wide, beta=linear)
-    return wide.T if is_tall else wide
+class Muon(torch.optim.Muon):
+    """torch's Muon with steps of AdamW's size, so that one learning rate serves both.
 
-
-class Muon(torch.optim.Optimizer):
-    """Momentum, orthogonalized by Newton-Schulz iteration, for a network's hidden matrices.
-
-    Its steps have the size of AdamW's, so one learning rate serves both. It keeps the state of
-    `torch.optim.Muon`, which always computes in bfloat16 and so is 60 times slower on a processor
-    that must emulate it.
+    It stays in float32 on a processor that must emulate bfloat16, which is 60 times slower.
     """
 
     def __init__(
         self, params: Iterable[nn.Parameter], lr: float, weight_decay: float = 0.05
     ) -> None:
-        super().__init__(params, {"lr": lr, "weight_decay": weight_decay, "momentum": 0.95})
+        super().__init__(params, lr, weight_decay, adjust_lr_fn="match_rms_adamw")
 
-    @torch.no_grad()
-    def step(self, closure: Any = None) -> None:  # type: ignore[override]
-        for group in self.param_groups:
-            for weights in group["params"]:
-                if weights.grad is None:
-                    continue
-                state = self.state[weights]
-                average = state.setdefault("momentum_buffer", torch.zeros_like(weights))
-                average.lerp_(weights.grad, 1 - group["momentum"])
-                direction = _orthogonalized(weights.grad.lerp(average, group["momentum"]))
-                weights.mul_(1 - group["lr"] * group["weight_decay"])
-                weights.add_(direction, alpha=-0.2 * group["lr"] * math.sqrt(max(weights.shape)))
+    def step(self, closure: Any = None) -> Any:
+        with _OnlyFastBfloat16():
+            return super().step(closure)
 
 
 def muon_and_adam(
