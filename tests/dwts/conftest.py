@@ -15,5 +15,5 @@ def clip(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def one_shot(clip):
-    train("dwts-oneshot", clip, clip.parent / "one", steps=20, settings={"batch_size": 2})
+    train("dwts-oneshot", clip, clip.parent / "one", steps=10, settings={"batch_size": 2})
     return clip.parent / "one"

@@ -138,5 +138,5 @@ def test_identifier_learns_to_tell_two_voices_apart():
         return world_image(zoo.Audio(vowel(hz, 0.8, RATE, breath), RATE))
 
     voices = {"clear": [image(200, 0.0005)], "breathy": [image(200, 0.03)]}
-    network = train_identifier(voices, steps=25)
+    network = train_identifier(voices, steps=15)
     assert [network.identify(image(210, breath)) for breath in (0.0005, 0.03)] == list(voices)

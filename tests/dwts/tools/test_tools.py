@@ -77,7 +77,13 @@ def test_chord_sounds_each_of_its_notes_and_ends_with_them(cli, one_shot, tmp_pa
 
 def test_plucked_note_goes_on_dying_unless_it_is_held(cli, tmp_path):
     soundfile.write(tmp_path / "pluck.wav", vowel(220) * np.logspace(0, -1, RATE), RATE)
-    train("dwts-oneshot", tmp_path / "pluck.wav", tmp_path / "one", steps=1)
+    train(
+        "dwts-oneshot",
+        tmp_path / "pluck.wav",
+        tmp_path / "one",
+        steps=1,
+        settings={"batch_size": 1},
+    )
     tune, falls_db = song(tmp_path / "a.mid", on(57), off(57, 2880)), []
     for flags in ([], ["--hold"]):
         assert cli("dwts-play", tmp_path / "one", tune, tmp_path / "a.wav", *flags).status == 0

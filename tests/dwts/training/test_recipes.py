@@ -9,14 +9,32 @@ from signals import noise, share_in_tune, vowel
 
 import zoo
 from zoo.training import train
+from zoo_dwts import chains
 from zoo_dwts.training.factors import fitted_log_levels
 
 RATE = 24_000
 
 
+@pytest.fixture
+def slim(monkeypatch):
+    """New models get narrow networks, as the optimizer's work grows with the cube of the width."""
+
+    def component(name, **settings):
+        sizes = {"width": 48, "z_size": 16} if name in ("dwts.encoder", "dwts.decoder") else {}
+        return zoo.component(name, **settings, **sizes)
+
+    monkeypatch.setattr(chains, "component", component)
+
+
+@pytest.mark.usefixtures("slim")
 @pytest.mark.parametrize("settings", [{"sources": 5}, {"synth": "additive"}])
 def test_either_synth_learns_from_scratch(clip, tmp_path, settings):
-    settings = {**settings, "batch_size": 2, "augment": settings == {"sources": 5}}
+    settings = {
+        **settings,
+        "batch_size": 2,
+        "learning_rate": 0.003,
+        "augment": settings == {"sources": 5},
+    }
     early, late = (
         train("dwts", clip, tmp_path / str(n), steps=n, settings=settings) for n in (1, 15)
     )
@@ -40,12 +58,14 @@ def test_tables_that_are_fitted_from_noise_find_the_timbres_of_the_recordings():
     assert (np.diag(found @ timbres.T) / np.linalg.norm(timbres, axis=1)).min() > 0.99
 
 
+@pytest.mark.usefixtures("slim")
 def test_new_model_learns_the_band_above_12_khz_and_plays_midi_at_its_clips_rate(cli, tmp_path):
     rate, clip = 44_100, tmp_path / "clip.wav"
     soundfile.write(clip, vowel(262, 1, rate) + 0.1 * noise(rate), rate)
-    settings = {"batch_size": 2, "augment": False, "sources": 3, "learning_rate": 0.003}
+    settings = {"batch_size": 2, "augment": False, "sources": 3, "learning_rate": 0.01}
     model = train("dwts", clip, tmp_path / "base", steps=30, settings=settings)
-    train("dwts-oneshot", clip, tmp_path / "one", steps=1, fine_tune_from=tmp_path / "base")
+    brief = {"steps": 1, "settings": {"batch_size": 1}}
+    train("dwts-oneshot", clip, tmp_path / "one", **brief, fine_tune_from=tmp_path / "base")
     notes = [mido.Message("note_on", note=60), mido.Message("note_off", note=60, time=900)]
     mido.MidiFile(tracks=[mido.MidiTrack(notes)]).save(tmp_path / "a.mid")
     assert cli("dwts-play", tmp_path / "one", tmp_path / "a.mid", tmp_path / "a.wav").status == 0
