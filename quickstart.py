@@ -114,7 +114,7 @@ def main() -> None:
         sys.exit(f"error: {arguments.recording} is not a file.")
     python = set_up(arguments.venv.absolute(), arguments.test)
     if arguments.test:
-        run(python, "-m", "pytest", "--numprocesses=2", "--dist=loadfile", ROOT / "tests")
+        run(python, "-m", "pytest", "--numprocesses=2", "--dist=worksteal", ROOT / "tests")
         return
     recording = arguments.recording or Path("sung-phrase.wav")
     if not recording.exists():

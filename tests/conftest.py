@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -16,6 +17,8 @@ from zoo.cli.main import main
 # Test processes run side by side, and threads that fight over cores are many times slower.
 os.environ["OMP_NUM_THREADS"] = "1"
 torch.set_num_threads(1)
+# At the default, a fifth of the time goes to searching torch's objects for cycles.
+gc.set_threshold(100_000)
 # A run in the background inherits an ignored Ctrl-C, and would hand that on to its children.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)

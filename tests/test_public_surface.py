@@ -10,9 +10,9 @@ import inspect
 from pathlib import Path
 
 from author_surface import MODULES, PLUGIN_APIS, public_names
+from zoo.base.aliases import CORE_ALIASES
 
 import zoo
-from zoo.base.aliases import CORE_ALIASES
 from zoo.chain.streams import Stream
 from zoo.store import hooks
 from zoo.store.registry import KINDS, registry

@@ -3,10 +3,24 @@
 import subprocess
 import sys
 
+import pytest
 import torch
+from shipped import SHIPPED
 from signals import vowel
 
 import zoo
+from zoo_conformance.subject import Subject
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_model_within_a_compiled_step_gives_its_own_samples_and_finite_gradients(name):
+    convert = Subject(zoo.load(name), None).convert
+    samples = torch.from_numpy(vowel(200, 0.3)).requires_grad_()
+    torch.compiler.reset()
+    made = torch.compile(lambda samples: convert(samples, 24_000), backend="eager")(samples)
+    assert torch.equal(made, convert(samples, 24_000))
+    if made.requires_grad:
+        assert torch.autograd.grad(made.sum(), samples, materialize_grads=True)[0].isfinite().all()
 
 
 def test_network_in_half_precision_trains_through_a_vocoder_that_it_holds():

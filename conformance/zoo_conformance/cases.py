@@ -1,5 +1,6 @@
 """Choosing a model's cases, and running one. A case is `CHECK` or `CHECK[COMPONENT]`."""
 
+import functools
 import traceback
 from pathlib import Path
 
@@ -8,12 +9,13 @@ import torch
 import zoo
 from zoo.base.errors import first_line
 from zoo.io.files import read_text
+from zoo.io.input_guard import file_identity
 from zoo.store.cards import card_metadata
-from zoo.store.folders import CARD_FILE
+from zoo.store.folders import CARD_FILE, CONFIG_FILE, WEIGHTS_FILE
 from zoo.store.registry import registry
 from zoo_conformance.check import CheckFailed
 from zoo_conformance.report import Result
-from zoo_conformance.subject import Subject
+from zoo_conformance.subject import Signals, Subject
 
 
 def list_cases(folder: Path) -> list[str]:
@@ -64,6 +66,11 @@ def expected_failures(folder: Path) -> dict[str, object]:
     return dict.fromkeys(map(str, listed if isinstance(listed, list) else [listed]))
 
 
+@functools.lru_cache(maxsize=1)
+def _known_inputs(*model_files: object) -> dict[object, list[Signals]]:
+    return {}
+
+
 def run_case(folder: Path, case: str) -> Result:
     """Run one case, on a model that is loaded for it alone so that no case can spoil another."""
     name, _, label = case.removesuffix("]").partition("[")
@@ -71,6 +78,8 @@ def run_case(folder: Path, case: str) -> Result:
     try:
         check = registry().load("check", name)
         subject = Subject(zoo.load(folder), folder, label or None)
+        files = (file_identity(folder / file) for file in (CONFIG_FILE, WEIGHTS_FILE))
+        subject.known_inputs = _known_inputs(folder, *files)
         check.applies(subject)  # a case is also listed if this raised, and here that shows
         return Result(case, "passed", str(check.run(subject)))
     except (CheckFailed, zoo.ZooError) as error:

@@ -1,7 +1,7 @@
 """What a check is given: a fresh model, and the part of it that is under test."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
@@ -18,6 +18,11 @@ from zoo_conformance.signals import reference_file
 Signals = Mapping[str, Tensor]
 
 
+def _copied(signals: Signals) -> Signals:
+    """So that a component which works in place spoils no other case."""
+    return {name: values.detach().clone() for name, values in signals.items()}
+
+
 @dataclass
 class Subject:
     """What a check tests: one component of a freshly loaded model, or its whole chain."""
@@ -26,6 +31,8 @@ class Subject:
     folder: Path
     label: str | None = None
     """Of the component under test, or None for the whole chain."""
+    known_inputs: dict[object, list[Signals]] = field(default_factory=dict)
+    """By the audio, the signals before each component. A model's cases share them."""
 
     @cached_property
     def chain(self) -> dict[str, Component]:
@@ -67,11 +74,20 @@ class Subject:
         return self.model(Audio(samples, rate or self.rate), **options).samples
 
     def inputs_for(self, samples: Tensor) -> dict[str, Tensor]:
-        """What the subject reads when the model is given audio (batch, time) at its own rate."""
+        """What the subject reads when the model is given audio (batch, time) at its own rate.
+
+        The earlier components run only once for each audio, so call this before changing them.
+        """
         if self.label is None:
             return {SAMPLES: samples}
-        earlier = list(self.chain.values())[: list(self.chain).index(self.label)]
-        return self._read_by(self.component, self._through(earlier, {SAMPLES: samples}))
+        chain, place = list(self.chain.values()), list(self.chain).index(self.label)
+        if samples.requires_grad:
+            return self._read_by(self.component, self._through(chain[:place], {SAMPLES: samples}))
+        audio = samples.shape, samples.dtype, samples.numpy().tobytes()
+        stages = self.known_inputs.setdefault(audio, [{SAMPLES: samples.clone()}])
+        for part in chain[len(stages) - 1 : place]:
+            stages.append(self._through([part], _copied(stages[-1])))
+        return self._read_by(self.component, _copied(stages[place]))
 
     def run(self, inputs: Signals) -> dict[str, Tensor]:
         """The subject's outputs from one pass, in the precision of its inputs and weights."""

@@ -3,11 +3,28 @@
 It reads a folder and a case from each line of its input, and answers with a line. Both are JSON.
 """
 
+import gc
 import json
 import os
 import sys
 from dataclasses import asdict
 from pathlib import Path
+
+
+def answer(folder: Path, case: str | None) -> dict[str, object]:
+    """A case's result, or with None the model's cases."""
+    from zoo.base.errors import ZooError, first_line
+    from zoo_conformance.cases import advisory_cases, expected_failures, list_cases, run_case
+
+    if case is not None:
+        return asdict(run_case(folder, case))
+    try:
+        cases = list_cases(folder)
+        expected, advisory = expected_failures(folder), advisory_cases(cases)
+        return {"cases": cases, "expected": expected, "advisory": advisory}
+    except Exception as error:
+        cause = f"{type(error).__name__}: {first_line(error)}."
+        return {"error": str(error) if isinstance(error, ZooError) else cause}
 
 
 def main() -> None:
@@ -17,22 +34,10 @@ def main() -> None:
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     sys.path[:] = json.loads(sys.argv[1])
-
-    from zoo.base.errors import ZooError, first_line
-    from zoo_conformance.cases import advisory_cases, expected_failures, list_cases, run_case
-
-    def listed(folder: Path) -> dict[str, object]:
-        try:
-            cases = list_cases(folder)
-            expected, advisory = expected_failures(folder), advisory_cases(cases)
-            return {"cases": cases, "expected": expected, "advisory": advisory}
-        except Exception as error:
-            cause = f"{type(error).__name__}: {first_line(error)}."
-            return {"error": str(error) if isinstance(error, ZooError) else cause}
-
+    # At the default, a fifth of the time goes to searching torch's objects for cycles.
+    gc.set_threshold(100_000)
     for folder, case in map(json.loads, requests):
-        answer = listed(Path(folder)) if case is None else asdict(run_case(Path(folder), case))
-        print(json.dumps(answer, default=str), file=answers)
+        print(json.dumps(answer(Path(folder), case), default=str), file=answers)
 
 
 if __name__ == "__main__":

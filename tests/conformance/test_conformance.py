@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 import torch
+from forked import check_in_this_process
 from zoo_toy.faults import save_faulty
 from zoo_toy.parts import CARD
 
@@ -48,6 +49,7 @@ CAUGHT = [
     ("differs_with_a_gradient", "streaming.matches_offline", "the torch path's result"),
     ("pads_its_stream", "streaming.delay", "79 samples late, but declares 39"),
     ("understates_its_delay", "streaming.delay", "more than the latency_samples"),
+    ("differs_when_compiled", "training_loop.compiled[gain]", "changes under torch.compile"),
     ("amplifies", "training_loop.half_precision", "not finite for audio in torch.float16"),
     ("inverts", "toy.gain_is_positive[gain]", "Make it positive"),
     ("raises", "behaviour.silence", "crashed at faults.py"),
@@ -55,10 +57,17 @@ CAUGHT = [
 # The core shields every model from these, so they are shown with the shield down.
 UNSHIELDED = {
     "training_loop.autocast": "multiplies_matrices",
-    "training_loop.compiled": "differs_when_compiled",
     "training_loop.global_settings": "follows_the_default_dtype",
 }
 CAUGHT_BELOW = {"speed.stream_blocks", "packaging.safetensors_only", "packaging.card"}
+
+
+@pytest.fixture
+def _no_worker(monkeypatch):
+    check_in_this_process(monkeypatch.setattr)
+
+
+no_worker = pytest.mark.usefixtures("_no_worker")
 
 
 def failure(folder, case):
@@ -81,8 +90,6 @@ def test_check_catches_its_broken_model_and_says_what_to_mend(tmp_path, fault, c
 def test_check_fails_only_without_the_cores_isolation(tmp_path, monkeypatch, case, fault):
     assert run_case(save_faulty(fault, tmp_path), case).status == "passed"
     monkeypatch.setattr("zoo.base.isolation._set_defaults", lambda stack: None)
-    monkeypatch.setattr("torch.compiler.disable", lambda function: function)
-    torch.compiler.reset()
     assert run_case(tmp_path, case).status == "failed"
 
 
@@ -151,6 +158,7 @@ def test_sound_model_passes_every_check_with_figures(cli, toy_folder):
     assert details["toy.gain_is_positive[gain]"] == "0.5"
 
 
+@no_worker
 def test_a_check_on_sound_only_warns(tmp_path):
     runner = Runner(save_faulty("compresses", tmp_path))
     result = runner.run("sound.contrast")
@@ -159,6 +167,7 @@ def test_a_check_on_sound_only_warns(tmp_path):
     assert Report("toy", (result,)).passed
 
 
+@no_worker
 def test_under_pytest_a_warning_is_excused_and_a_failure_is_not(tmp_path):
     test = conformance_tests(*(save_faulty(own, tmp_path / own) for own in ("compresses", "hums")))
     cases = {Path(case.id).name: case.values for case in test.pytestmark[0].args[1]}
@@ -169,6 +178,7 @@ def test_under_pytest_a_warning_is_excused_and_a_failure_is_not(tmp_path):
     assert failed.type is not pytest.xfail.Exception
 
 
+@no_worker
 def test_failure_shows_in_the_table_and_the_exit_status(cli, tmp_path):
     result = cli("check", save_faulty("hums", tmp_path))
     assert result.status == 1
@@ -187,6 +197,7 @@ def test_crash_and_hang_are_failures_and_later_checks_still_run(tmp_path):
     runner.close()
 
 
+@no_worker
 def test_expected_failure_needs_a_written_reason(tmp_path):
     excused = check_model(
         save_faulty("hums", tmp_path, expecting({"behaviour.silence": "a drone"}))
@@ -207,6 +218,7 @@ def test_model_that_does_not_load_fails_with_the_cause(toy_folder):
     assert "not a safetensors file" in result.detail
 
 
+@no_worker
 def test_all_checks_every_model_and_goes_on_past_a_missing_one(cli, toy_folder, monkeypatch):
     monkeypatch.setattr("zoo_conformance.check_command.list_models", lambda: ["gone", toy_folder])
     result = cli("check", "--all", "--json")

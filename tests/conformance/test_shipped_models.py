@@ -1,12 +1,10 @@
 """Every check must pass for our models, even those that only warn a stranger's."""
 
-from contextlib import closing
-
 import pytest
 from shipped import SHIPPED
 
-from zoo_conformance.runner import Runner
-from zoo_conformance.worker_process import WorkerProcess
+from zoo.store.folders import find_folder
+from zoo_conformance.cases import advisory_cases, expected_failures, list_cases, run_case
 
 KNOWN_WARNINGS = {
     ("mbexwn-44k", "sound.creak_pulses"): "the mel does not say where uneven pulses lie",
@@ -16,25 +14,19 @@ KNOWN_WARNINGS = {
     ("dwts", "sound.creak_pulses"): "it plays an instrument",
 }
 
-with closing(WorkerProcess()) as lister:
-    RUNNERS = {name: Runner(name, lister=lister) for name in SHIPPED}
-
-
-@pytest.fixture(scope="module", autouse=True)
-def _no_worker_left():
-    yield
-    for runner in RUNNERS.values():
-        runner.close()
-
 
 @pytest.mark.parametrize(
-    ("name", "case"), [(name, case) for name in SHIPPED for case in RUNNERS[name].cases]
+    ("name", "case"), [(name, case) for name in SHIPPED for case in list_cases(find_folder(name))]
 )
 def test_check_passes(name, case):
-    for other in RUNNERS.keys() - {name}:
-        RUNNERS[other].close()
-    result = RUNNERS[name].run(case)
+    result = run_case(find_folder(name), case)
     if reason := KNOWN_WARNINGS.get((name, case)):
-        assert result.status == "warning", "it is no longer a known warning"
+        assert result.status == "failed", "it is no longer a known warning"
+        assert advisory_cases([case])
         pytest.xfail(f"{reason}: {result.detail}")
     assert result.status == "passed", result.detail
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_card_excuses_no_check(name):
+    assert not expected_failures(find_folder(name))

@@ -25,16 +25,18 @@ def _result(convert: Convert, samples: Tensor, setting: str) -> Tensor:
     return made.detach()
 
 
-def _require_same(made: Tensor, wanted: Tensor, setting: str) -> None:
-    if not torch.equal(made, wanted) and level_db(made - wanted) - level_db(wanted) > _TOLERANCE_DB:
-        raise CheckFailed(f"the output changes {setting}. Give each new tensor a dtype and device.")
+def _is_same(made: Tensor, wanted: Tensor) -> bool:
+    return torch.equal(made, wanted) or level_db(made - wanted) - level_db(wanted) <= _TOLERANCE_DB
 
 
 def _unchanged_by(subject: Subject, settings: dict[str, Convert]) -> str:
     samples = vowel(subject.rate, _SECONDS)
     wanted = _result(subject.convert, samples, "as it is")
     for setting, convert in settings.items():
-        _require_same(_result(convert, samples, setting), wanted, setting)
+        if not _is_same(_result(convert, samples, setting), wanted):
+            raise CheckFailed(
+                f"the output changes {setting}. Give each new tensor a dtype and device."
+            )
     return "the same output, with finite gradients"
 
 
@@ -44,16 +46,40 @@ def _autocast(subject: Subject) -> str:
 
 
 def _compiled(subject: Subject) -> str:
+    """A model runs outside its caller's `torch.compile`, so this compiles the component itself."""
+    inputs = subject.inputs_for(vowel(subject.rate, _SECONDS))
+    # With a gradient wanted, both take the path in torch.
+    inputs = {
+        name: own.clone().requires_grad_(own.is_floating_point()) for name, own in inputs.items()
+    }
+    wanted, graphs = subject.run(inputs), []
+
     # It is the tracing that fails, and this backend needs no C++ compiler.
-    convert = torch.compile(lambda samples: subject.convert(samples), backend="eager")
+    def backend(graph: torch.fx.GraphModule, _: object) -> Callable[..., object]:
+        graphs.append(graph)
+        return graph.forward
+
+    # Past a few traces of one function, torch would stop compiling it without a word.
+    torch.compiler.reset()
+    subject.component.compile(backend=backend, dynamic=False)
     # Its pages of advice on graph breaks would bury the report.
     log = logging.getLogger("torch._dynamo")
     level = log.level
     log.setLevel(logging.ERROR)
     try:
-        return _unchanged_by(subject, {"under torch.compile": convert})
+        made = subject.run(inputs)
     finally:
         log.setLevel(level)
+    for name, values in made.items():
+        if not _is_same(values.detach(), wanted[name].detach()):
+            raise CheckFailed(f"{name} changes under torch.compile. Keep one path for both.")
+    total = sum(values.square().mean() for values in made.values() if values.requires_grad)
+    if isinstance(total, Tensor):
+        leaves = [values for values in inputs.values() if values.requires_grad]
+        gradients = torch.autograd.grad(total, leaves, materialize_grads=True)
+        if not all(gradient.isfinite().all() for gradient in gradients):
+            raise CheckFailed("the gradient is not finite under torch.compile.")
+    return f"the same output from {len(graphs)} graph(s), with finite gradients"
 
 
 def _half_precision(subject: Subject) -> str:
@@ -88,6 +114,11 @@ def _global_settings(subject: Subject) -> str:
 
 
 autocast = Check(_autocast, only_warns=True)
-compiled = Check(_compiled, only_warns=True)
+compiled = Check(
+    _compiled,
+    "component",
+    lambda subject: not isinstance(subject.component, zoo.Analyzer),
+    only_warns=True,
+)
 half_precision = Check(_half_precision, only_warns=True)
 global_settings = Check(_global_settings, only_warns=True)

@@ -2,14 +2,12 @@
 
 import json
 import os
-import subprocess
-import sys
 
+import forked
 import numpy as np
 import pytest
 import soundfile
 import yaml
-from command_result import Result
 from loopback_hub import TOKEN, LoopbackHub, Repository
 from zoo_toy.faults import save_faulty
 from zoo_toy.parts import toy_model
@@ -26,7 +24,7 @@ def hub():
 
 @pytest.fixture
 def client(hub, tmp_path, child_environment):
-    def run(*words, token=None, search_path=""):
+    def run(*words, token=None, search_path="", prelude=""):
         kept = {
             name: value
             for name, value in child_environment.items()
@@ -41,11 +39,7 @@ def client(hub, tmp_path, child_environment):
             "PYTHONPATH": f"{kept['PYTHONPATH']}{os.pathsep}{search_path}",
             **({"HF_TOKEN": token} if token else {}),
         }
-        command = [sys.executable, "-m", "zoo", *map(str, words)]
-        done = subprocess.run(
-            command, env=kept | settings, capture_output=True, text=True, cwd=tmp_path
-        )
-        return Result(done.returncode, done.stdout, done.stderr)
+        return forked.run(words, kept | settings, tmp_path, prelude)
 
     return run
 
@@ -130,15 +124,15 @@ def test_private_push_to_a_public_repository_is_refused(client, published, toy_f
 
 
 def test_only_the_model_is_downloaded_and_it_then_loads_with_the_server_down(
-    hub, client, published, take, tmp_path
+    hub, client, published, take
 ):
     assert gain_heard(client, "hf://ada/toy", take) == pytest.approx(0.5)
     assert downloads(hub) == {"README.md", "config.json", "model.safetensors"}
     hub.stop()
     assert gain_heard(client, "hf://ada/toy", take) == pytest.approx(0.5)
     # The client's pauses between its tries would add up to 23 s.
-    (tmp_path / "sitecustomize.py").write_text("import os, time; time.sleep = os._exit")
-    assert "Load it once online" in client("info", "hf://ada/other", search_path=tmp_path).error
+    impatient = "import os, time; time.sleep = os._exit"
+    assert "Load it once online" in client("info", "hf://ada/other", prelude=impatient).error
 
 
 def test_hub_that_never_answers_counts_as_out_of_reach(hub, client):
@@ -158,10 +152,10 @@ def test_hub_that_never_answers_counts_as_out_of_reach(hub, client):
         ((503, {}), ["status 503"]),
     ],
 )
-def test_each_refusal_has_its_own_cause(hub, client, tmp_path, refusal, causes):
+def test_each_refusal_has_its_own_cause(hub, client, refusal, causes):
     hub.refusal = refusal
-    (tmp_path / "sitecustomize.py").write_text("import time; time.sleep = lambda seconds: None")
-    result = client("info", "hf://ada/toy", token=TOKEN, search_path=tmp_path)
+    sleepless = "import time; time.sleep = lambda seconds: None"
+    result = client("info", "hf://ada/toy", token=TOKEN, prelude=sleepless)
     assert all(cause in result.err for cause in causes), result.err
 
 

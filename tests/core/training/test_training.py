@@ -1,8 +1,7 @@
 import os
-import subprocess
-import sys
 import time
 
+import forked
 import pytest
 import soundfile
 import torch
@@ -47,11 +46,12 @@ def test_killed_run_resumes_to_the_weights_of_an_unbroken_one(
     train("toy", data, tmp_path / "unbroken", steps=300)
     words = ["train", "toy", data, tmp_path / "out", "--steps=300", "--checkpoint-seconds=0"]
     checkpoint = tmp_path / "out" / CHECKPOINT_FILE
-    with subprocess.Popen([sys.executable, "-m", "zoo", *words], env=child_environment) as child:
-        while not checkpoint.exists() or Checkpoint(checkpoint).position.step < kill_after_step:
-            assert child.poll() is None
-            time.sleep(0.01)
-        child.kill()
+    child = forked.start(words, child_environment)
+    while not checkpoint.exists() or Checkpoint(checkpoint).position.step < kill_after_step:
+        assert child.is_alive()
+        time.sleep(0.01)
+    child.kill()
+    child.join()
     assert Checkpoint(checkpoint).position.step < 300
     resumed = train("toy", data, tmp_path / "out")
     assert not list(tmp_path.rglob("*.tmp"))
