@@ -2,6 +2,9 @@
 
 The frames lie end to end with an empty band between them, so that a 3x3 convolution is a product
 with three taps, each of three neighbouring bands.
+
+With it, either model is 1.25 times as fast as with torch's convolutions. It stays because that is
+more than a tenth of the time from file to file.
 """
 
 import numpy as np
@@ -13,7 +16,7 @@ from zoo.kernels.quantization import quantize
 Array = np.ndarray
 
 
-def convolutions(inputs: Array, layers: list[PackedLayer], band_bias: Array) -> Array:
+def convolutions(layers: list[PackedLayer], band_bias: Array, inputs: Array) -> Array:
     """From `inputs` (frames, bands, 3) to (frames, bands + 1, width), whose last band is empty."""
     (frames, bands, _), width = inputs.shape, band_bias.shape[1]
     line, rows = bands + 1, whole_tiles(frames * (bands + 1))

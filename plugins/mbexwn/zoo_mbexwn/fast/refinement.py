@@ -21,8 +21,6 @@ from zoo_mbexwn.fast.stft import (
 )
 
 Array = np.ndarray
-Steering = Callable[[Array], tuple[Array, Array]]
-"""From the error of each band to its log gain and its phase, which has no frames if it is zero."""
 
 
 @compiled
@@ -77,7 +75,7 @@ def _scale(spectrum: Array, log_gain: Array) -> None:
 def _filtered(
     transform: Transform, to_bins: Layout, bins: int, log_gain: Array, phase: Array
 ) -> Array:
-    """Filter the lowest `bins` of the kept spectra, and invert them."""
+    """Filter the lowest `bins` of the kept spectra, and invert them. The `phase` may be empty."""
     transform = borrowed(transform)
     out, tiles, whole = np.zeros_like(transform.gains), transform.tiles, bins + -bins % 8
     tiles[:2, :, bins:whole] = 0
@@ -100,19 +98,22 @@ def refine_to_mel(
     mel: Array,
     stft: dsp.Stft,
     matrices: tuple[Tensor, Tensor],
-    steer: Steering,
+    steer: Callable[[Array], tuple[Array, ...]],
     rounds: int,
     momentum: float,
     limits: tuple[float, float],
 ) -> Array:
-    """Bring `samples` (time,) towards `mel` (frames, bands).
+    """Bring `samples` (batch, time) towards `mel` (batch, frames, bands).
 
-    The matrices are the filter bank (bins, bands) and the way back (bands, bins). The limits are
-    the mel's floor and the largest error.
+    The matrices are the filter bank (bins, bands) and the way back (bands, bins). `steer` takes the
+    error to the log gain and the phase. The limits are the mel's floor and the largest error.
     """
     (bins, bands), (to_bands, to_bins) = matrices[0].shape, map(layout_of, matrices)
-    transform, signals = new_transform(stft, len(mel)), (samples, samples)
+    transforms = [new_transform(stft, mel.shape[1]) for _ in samples]
+    before, now, filters = list(samples), list(samples), (to_bands, bins, bands)
     for _ in range(rounds):
-        error = _measure(transform, signals, momentum, (to_bands, bins, bands), mel, limits)
-        signals = signals[1], _filtered(transform, to_bins, bins, *steer(error))
-    return signals[1]
+        rows = zip(transforms, zip(before, now, strict=True), mel, strict=True)
+        errors = [_measure(own, two, momentum, filters, goal, limits) for own, two, goal in rows]
+        steered = zip(transforms, *steer(np.stack(errors)), strict=True)
+        before, now = now, [_filtered(own, to_bins, bins, *gains) for own, *gains in steered]
+    return np.stack(now)

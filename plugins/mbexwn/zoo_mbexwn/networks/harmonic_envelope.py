@@ -18,11 +18,8 @@ def _pitch_grid_hz(count: int) -> Tensor:
     return torch.logspace(math.log10(MIN_F0_HZ), math.log10(MAX_F0_HZ), count)
 
 
-def _grid_position(f0_hz: Tensor, count: int) -> tuple[Tensor, Tensor]:
-    """The grid point below each pitch, and the way on to the next, from 0 to 1."""
-    position = (f0_hz / MIN_F0_HZ).log() * ((count - 1) / math.log(MAX_F0_HZ / MIN_F0_HZ))
-    below = position.detach().nan_to_num().clamp(0, count - 2).long()
-    return below, (position - below).clamp(0, 1)[..., None]
+def _grid_position(f0_hz: Tensor, count: int) -> Tensor:
+    return (f0_hz / MIN_F0_HZ).log() * ((count - 1) / math.log(MAX_F0_HZ / MIN_F0_HZ))
 
 
 def _smoothing_matrices() -> Tensor:
@@ -63,12 +60,10 @@ class HarmonicEnvelope(nn.Module):
         Both are (batch, frames, bands), and `f0_hz` is (batch, frames).
         """
         smoothed = product(mel.clamp(min=-60).exp(), self.smoothing).unflatten(-1, (-1, BANDS))
-        below, along = _grid_position(f0_hz, _SMOOTHING_WIDTHS)
-        index = below[..., None, None].expand(-1, -1, 1, BANDS)
-        narrow, wide = (smoothed.gather(2, index + step)[:, :, 0] for step in (0, 1))
-        return torch.lerp(narrow, wide, along).log()
+        widths = _grid_position(f0_hz, _SMOOTHING_WIDTHS)[..., None, None]
+        return dsp.sample_bins(smoothed.mT, widths)[..., 0].log()
 
     def ripple(self, f0_hz: Tensor) -> Tensor:
         """The log mel less its envelope, (batch, frames, bands), of a perfectly periodic sound."""
-        below, along = _grid_position(f0_hz, _COMB_PITCHES)
-        return torch.lerp(self.combs[below], self.combs[below + 1], along)
+        pitches = _grid_position(f0_hz, _COMB_PITCHES).flatten()
+        return dsp.sample_bins(self.combs.T, pitches).T.unflatten(0, f0_hz.shape)

@@ -3,16 +3,15 @@
 from collections.abc import Mapping
 from functools import partial
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from zoo import Call, dsp
-from zoo.kernels.dispatch import is_fast_in_int16
+from zoo import Call
+from zoo.kernels.dispatch import is_fast, is_fast_in_int16
 from zoo.kernels.int16_layers import packed
 from zoo.kernels.int16_matmul import COLUMNS
-from zoo.kernels.rows import as_array, row_by_row
+from zoo.kernels.rows import as_array, map_rows
 from zoo.parts.analyzers import MelConfig
 from zoo_mbexwn.fast.mel_corrector import convolutions
 from zoo_mbexwn.networks.bands import Bands
@@ -56,28 +55,23 @@ class MelCorrector(nn.Module):
         """Filter `samples` (batch, time) so many times."""
         if not rounds:
             return samples
-        if is_fast_in_int16(self, samples, *goal.values()) and self.head.in_features % COLUMNS == 0:
-            return row_by_row(partial(self._fast_row, rounds), {**goal, "samples": samples})
+        steer, fast = partial(self.correction, goal, call), is_fast(self, samples, *goal.values())
+        return self.plain.steered(samples, goal["mel"], steer, rounds, _MOMENTUM, fast)
 
-        def response(difference: Tensor) -> Tensor:
-            return dsp.from_log_polar(*self.correction(difference, goal, call))
+    def correction(self, goal: Goal, call: Call, error: Tensor) -> tuple[Tensor, Tensor]:
+        """The log gain and the phase in radians, for the goal's log mel less that of the sound.
 
-        return self.plain.plain_rounds(rounds, _MOMENTUM, response, samples, goal["mel"])
-
-    def correction(self, difference: Tensor, goal: Goal, call: Call) -> tuple[Tensor, Tensor]:
-        """The log gain and the phase in radians (batch, frames, bins).
-
-        `difference` (batch, frames, bands) is the goal's log mel less that of the sound.
+        All are (batch, frames, bands).
         """
-        (error, inputs), weights = self._inputs(difference, goal), goal.get("weights", 1.0)
-        with call.autocast(inputs):
-            hidden = self.start(inputs.permute(0, 3, 1, 2))
-            hidden += self.band_bias.T[:, None]
-            for layer in self.layers:
-                hidden = layer(F.silu(hidden)).add_(hidden)
-        log_gain, phase = self.head(hidden.permute(0, 2, 3, 1).to(inputs.dtype)).unbind(-1)
-        to_bins = self.plain.bands_to_bins
-        return (weights * (error + log_gain)) @ to_bins, (weights * phase) @ to_bins
+        own, weights = goal["mel"] - error, goal.get("weights", 1.0)
+        if "detail" in goal:
+            error = torch.lerp(self._broad_error(own, goal), error, goal["detail"])
+        error = error.clamp(-MAX_ERROR_NEPERS, MAX_ERROR_NEPERS)
+        wanted = own + error - goal["level"] if "level" in goal else goal["normalized_mel"]
+        wanted = scaled_mel(wanted)
+        inputs = torch.stack([2 * error, wanted, 3 * rise(wanted, dim=-1)], dim=-1)
+        log_gain, phase = self._network(inputs, call)
+        return weights * (error + log_gain), weights * phase
 
     def _broad_error(self, own: Tensor, goal: Goal) -> Tensor:
         error = goal["envelope"] - self.bands.envelope(own, goal["level"], goal["width_hz"])
@@ -86,29 +80,16 @@ class MelCorrector(nn.Module):
         most = self.bands.read(error, goal["f0_hz"]) * (2 * harmonics - 1).clamp(0, 1)
         return error - torch.where(harmonics < 1, goal["voiced"], 0.0) * (error - most).relu()
 
-    def _inputs(self, error: Tensor, goal: Goal) -> tuple[Tensor, Tensor]:
-        """The error that counts, and that beside the wanted mel and its slope, as (..., 3)."""
-        own = goal["mel"] - error
-        if "detail" in goal:
-            error = torch.lerp(self._broad_error(own, goal), error, goal["detail"])
-        error = error.clamp(-MAX_ERROR_NEPERS, MAX_ERROR_NEPERS)
-        wanted = own + error - goal["level"] if "level" in goal else goal["normalized_mel"]
-        wanted = scaled_mel(wanted)
-        return error, torch.stack([2 * error, wanted, 3 * rise(wanted, dim=-1)], dim=-1)
-
-    def _fast_row(self, rounds: int, goal: Goal) -> Tensor:
-        weights = goal["weights"][0] if "weights" in goal else 1.0
-        layers = [packed(layer, 3) for layer in (self.start, *self.layers)]
-
-        def steer(difference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            error, inputs = self._inputs(torch.from_numpy(difference)[None], goal)
-            hidden = convolutions(as_array(inputs[0]), layers, as_array(self.band_bias))
+    def _network(self, inputs: Tensor, call: Call) -> tuple[Tensor, ...]:
+        if is_fast_in_int16(self, inputs) and self.head.in_features % COLUMNS == 0:
+            layers = [packed(layer, 3) for layer in (self.start, *self.layers)]
+            hidden = map_rows(partial(convolutions, layers, as_array(self.band_bias)), inputs)
             # This way round, so narrow a product is three times as fast.
-            outputs = self.head.weight @ torch.from_numpy(hidden).flatten(0, 1).T
-            log_gain, phase = (outputs + self.head.bias[:, None]).view(2, len(hidden), -1)[..., :-1]
-            return as_array(weights * (error[0] + log_gain)), as_array(weights * phase)
-
-        samples, mel = as_array(goal["samples"][0]), as_array(goal["mel"][0])
-        return torch.from_numpy(self.plain.fast_rounds(rounds, _MOMENTUM, steer, samples, mel))[
-            None
-        ]
+            outputs = self.head.weight @ hidden.flatten(0, 2).T + self.head.bias[:, None]
+            return outputs.view(2, *hidden.shape[:3])[..., :-1].unbind()
+        with call.autocast(inputs):
+            hidden = self.start(inputs.permute(0, 3, 1, 2))
+            hidden += self.band_bias.T[:, None]
+            for layer in self.layers:
+                hidden = layer(F.silu(hidden)).add_(hidden)
+        return self.head(hidden.permute(0, 2, 3, 1).to(inputs.dtype)).unbind(-1)

@@ -1,7 +1,6 @@
 """Refinement: rounds of scaling the STFT so that its mel matches the input, and inverting it."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 import torch
@@ -10,14 +9,18 @@ from torch import Tensor, nn
 from zoo import dsp
 from zoo.kernels.dispatch import is_fast
 from zoo.kernels.fft import fits_fft
-from zoo.kernels.rows import map_rows
+from zoo.kernels.rows import as_array
 from zoo.parts.analyzers import MelConfig
 from zoo.parts.layers import smoothed
-from zoo_mbexwn.fast import refinement as fast
+from zoo_mbexwn.fast.refinement import refine_to_mel
 from zoo_mbexwn.specs import MEL_CONFIG
 from zoo_mbexwn.synthesis.decimation import PASSBAND, Decimation
 
-Array = np.ndarray
+Steering = Callable[[Tensor], tuple[Tensor, Tensor]]
+"""From the mel's error to a log gain and a phase, all (batch, frames, bands).
+
+A phase of zero is given with no frames.
+"""
 _MOMENTUM = 0.9
 MAX_ERROR_NEPERS = 4.0
 CREAK_SUBFRAMES, _CREAK_FADE_HZ = 61, 5.0
@@ -76,35 +79,38 @@ class Refinement(nn.Module):
         # A round can reach a whole window further, but beyond this it is below -80 dB.
         return 0.1 + 0.005 * rounds if rounds else 0.0
 
-    def plain_rounds(
+    def steered(
         self,
-        rounds: int,
-        momentum: float,
-        response: Callable[[Tensor], Tensor],
         samples: Tensor,
         mel: Tensor,
+        steer: Steering,
+        rounds: int,
+        momentum: float,
+        fast: bool,
     ) -> Tensor:
-        """`zoo.dsp.refine_to_mel` on these bands, for (batch, time) at this module's rate."""
-        return dsp.refine_to_mel(
-            samples,
-            mel,
-            self.stft,
-            self.filterbank,
-            response,
-            rounds=rounds,
-            momentum=momentum,
-            floor=MEL_CONFIG.floor,
-            max_error=self.max_error,
-        )
+        """The rounds, at this module's rate. They may be `fast` if `steer` builds no graph."""
+        floor, to_bins = MEL_CONFIG.floor, self.bands_to_bins
 
-    def fast_rounds(
-        self, rounds: int, momentum: float, steer: fast.Steering, samples: Array, mel: Array
-    ) -> Array:
-        """The same in compiled loops, for `samples` (time,) and `mel` (frames, bands)."""
-        matrices = self.filterbank, self.bands_to_bins
-        limits = MEL_CONFIG.floor, self.max_error
-        return fast.refine_to_mel(
-            samples, mel, self.stft, matrices, steer, rounds, momentum, limits
+        def on_arrays(error: np.ndarray) -> tuple[np.ndarray, ...]:
+            return tuple(map(as_array, steer(torch.from_numpy(error))))
+
+        def response(error: Tensor) -> Tensor:
+            log_gain, phase = (own @ to_bins for own in steer(error))
+            return dsp.from_log_polar(log_gain, phase) if phase.numel() else log_gain.exp()
+
+        if fast and fits_fft(self.stft.fft_size):
+            signals = as_array(samples), as_array(mel.expand(len(samples), -1, -1))
+            settings = (
+                (self.filterbank, to_bins),
+                on_arrays,
+                rounds,
+                momentum,
+                (floor, self.max_error),
+            )
+            return torch.from_numpy(refine_to_mel(*signals, self.stft, *settings))
+        given = samples, mel, self.stft, self.filterbank, response
+        return dsp.refine_to_mel(
+            *given, rounds=rounds, momentum=momentum, floor=floor, max_error=self.max_error
         )
 
     def forward(
@@ -118,17 +124,8 @@ class Refinement(nn.Module):
             return samples
         weights = torch.ones_like(mel[..., :1]) if weights is None else weights
         start = self.decimation.down(samples)
-        if is_fast(self, start, mel, weights) and fits_fft(self.stft.fft_size):
-            current = map_rows(partial(self._weighted_rounds, rounds), start, mel, weights)
-        else:
-
-            def response(error: Tensor) -> Tensor:
-                return ((weights * error) @ self.bands_to_bins).exp()
-
-            current = self.plain_rounds(rounds, _MOMENTUM, response, start, mel)
-        return samples + self.decimation.up(current - start)
-
-    def _weighted_rounds(self, rounds: int, samples: Array, mel: Array, weights: Array) -> Array:
-        return self.fast_rounds(
-            rounds, _MOMENTUM, lambda error: (weights * error, error[:0]), samples, mel
+        fast = is_fast(self, start, mel, weights)
+        made = self.steered(
+            start, mel, lambda error: (weights * error, error[:, :0]), rounds, _MOMENTUM, fast
         )
+        return samples + self.decimation.up(made - start)

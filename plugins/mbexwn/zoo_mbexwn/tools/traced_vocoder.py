@@ -52,8 +52,9 @@ class _RealCorrector(nn.Module):
         spectrum, plain = self.stft(samples), self.corrector.plain
         magnitudes = (spectrum[0].square() + spectrum[1].square()).sqrt()
         own = (magnitudes @ plain.filterbank).clamp(min=MEL_CONFIG.floor).log()
-        correction = self.corrector.correction(goal["mel"] - own, goal, call)
-        return self.stft.inverse(times(spectrum, *correction))
+        log_gain, phase = self.corrector.correction(goal, call, goal["mel"] - own)
+        to_bins = plain.bands_to_bins
+        return self.stft.inverse(times(spectrum, log_gain @ to_bins, phase @ to_bins))
 
 
 def traceable(model: Model) -> Model:
