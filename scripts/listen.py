@@ -45,6 +45,9 @@ SHOWINGS = {
     "diffworld-svc": Showing(
         "Conversion to a shipped voice, by a filter.", {"voice": "pjs"}, _TO_READER
     ),
+    "diffworld-svc-paper": Showing(
+        "The paper's conversion, through WORLD.", {"voice": "pjs"}, _TO_READER
+    ),
     "diffworld-zeroshot": Showing("Conversion to the reference.", {}, {"pitch_shift": "match"}),
     "rtsvc-filter": Showing("Conversion, as it sounds live.", {"voice": "pjs"}, _TO_READER),
     "rtsvc-filter-paper": Showing("The same, by the paper's design.", {"voice": "pjs"}, None),

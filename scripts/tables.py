@@ -195,6 +195,7 @@ TABLES = {
         for model in ("diffworld-svc", "diffworld-zeroshot", "rtsvc-filter", "unsup-wavenet-svc")
     },
     "rtsvc-filter-paper conversions": _conversions("rtsvc-filter-paper"),
+    "diffworld-svc-paper conversions": _conversions("diffworld-svc-paper"),
     "flow-vc conversions": _conversions("flow-vc"),
     "flow-vc beside the peers": _ablation(_CONVERTERS),
     "flow-vc steps": _ablation(

@@ -22,7 +22,7 @@ from zoo.io.array_files import read_array
 from zoo.io.audio_writing import WRITTEN_SUFFIXES
 from zoo.store.folders import find_folder
 from zoo.store.models import build_chain
-from zoo_diffworld.training.phone_labels import read_phone_labels
+from zoo_diffworld.paper.phone_labels import read_phone_labels
 from zoo_dwts.tools.midi import read_notes
 
 ODD_VALUES = st.sampled_from(

@@ -19,6 +19,7 @@ READS_VALUES = {
     "diffworld.d4c",
     "diffworld.retrieval_converter",
     "diffworld.carrier",
+    "diffworld.speaker",
     "dwts.pitch",
     "diffworld.causal_pitch",
     "rtsvc-filter.pitch_marks",

@@ -10,6 +10,9 @@ KNOWN_WARNINGS = {
     ("mbexwn-44k", "sound.creak_pulses"): "the mel does not say where uneven pulses lie",
     ("mbexwn-vo", "sound.creak_pulses"): "the mel does not say where uneven pulses lie",
     ("unsup-wavenet-svc", "sound.creak_pulses"): "it draws a click as a burst of noise",
+    ("diffworld-svc-paper", "sound.contrast"): "its decoder sets the level, as the paper's does",
+    ("diffworld-svc-paper", "sound.unvoiced"): "its decoder sets the level, as the paper's does",
+    ("diffworld-svc-paper", "sound.creak_pulses"): "it synthesizes the pulses anew",
     ("diffworld-violin", "sound.creak_pulses"): "it plays an instrument",
     ("dwts", "sound.creak_pulses"): "it plays an instrument",
 }

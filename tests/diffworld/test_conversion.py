@@ -10,9 +10,10 @@ import zoo
 from zoo_diffworld import chains
 from zoo_diffworld.analysis.reference_cache import KEPT_FILES, cached
 from zoo_diffworld.networks.phone_encoder import PHONES, PhoneEncoder
-from zoo_diffworld.training.phone_labels import UNKNOWN, read_phone_labels
+from zoo_diffworld.paper.phone_labels import UNKNOWN, read_phone_labels
 
 CONVERTERS = ["diffworld-svc", "diffworld-zeroshot"]
+PAPER = "diffworld-svc-paper"
 
 
 def dull(samples):
@@ -44,10 +45,9 @@ def knn_chain():
     return zoo.Model(chains.analysis(**rates) | middle | chains.synthesis(**rates))
 
 
-@pytest.fixture(params=[*CONVERTERS, "world", "knn"])
-def convert(request, reference):
-    source = chains.world_chain_of("diffworld-svc") if request.param == "world" else request.param
-    model = knn_chain() if request.param == "knn" else zoo.load(source)
+@pytest.fixture(scope="module", params=[*CONVERTERS, PAPER, "knn"])
+def convert(request, reference, loaded):
+    model = knn_chain() if request.param == "knn" else loaded(request.param)
     target = {"voice": "adios"} if "voice" in model.options else {"reference": reference}
     return lambda samples, **options: model(zoo.Audio(samples, 24_000), **target, **options).samples
 
@@ -91,16 +91,16 @@ def test_a_held_crescendo_neither_pumps_nor_loses_its_shape(convert):
 
 def test_the_inputs_gain_only_scales_the_output(convert):
     samples = np.concatenate([vowel(200, 0.4), noise(2400) / 3, vowel(260, 0.4)])
-    assert error_db(30 * convert(samples / 30), convert(samples)) < -15
+    assert error_db(30 * convert(samples / 30), convert(samples)) < -20
 
 
 @pytest.mark.parametrize(
     "name", [name for name in zoo.list_models() if name.startswith("diffworld")]
 )
 @pytest.mark.parametrize("rate", [8000, 11_025, 44_100, 96_000, 192_000])
-def test_a_length_just_short_of_a_frame_comes_out_whole(reference, name, rate):
+def test_a_length_just_short_of_a_frame_comes_out_whole(loaded, reference, name, rate):
     # Resampled, such a length rounds up, and one Analyzer gives a frame more than another.
-    model = zoo.load(name)
+    model = loaded(name)
     options = {"reference": reference} if name == "diffworld-zeroshot" else {}
     for length in (rate // 25 - 1, rate // 25, rate // 25 + 1):
         output = model(zoo.Audio(vowel(300, 0.1, rate)[:length], rate), **options).samples
@@ -109,8 +109,8 @@ def test_a_length_just_short_of_a_frame_comes_out_whole(reference, name, rate):
 
 
 @pytest.mark.parametrize(("name", "fall_db"), [("knn", 8), ("diffworld-zeroshot", 4)])
-def test_a_dull_reference_makes_a_dull_voice(reference, name, fall_db):
-    model, samples = knn_chain() if name == "knn" else zoo.load(name), vowel(400)
+def test_a_dull_reference_makes_a_dull_voice(loaded, reference, name, fall_db):
+    model, samples = knn_chain() if name == "knn" else loaded(name), vowel(400)
     output = model(zoo.Audio(samples, 24_000), reference=reference).samples
     assert brightness_db(output) == pytest.approx(brightness_db(dull(samples)), abs=5)
     assert brightness_db(output) < brightness_db(samples) - fall_db
@@ -188,9 +188,9 @@ def test_a_reference_that_is_recorded_again_is_read_again(tmp_path):
         assert share_in_tune(model(audio, reference=path).samples, f0_hz) > 0.9
 
 
-@pytest.mark.parametrize("name", CONVERTERS)
-def test_cards_of_converters_ask_for_consent(name):
-    assert "its owner's consent" in " ".join(zoo.load(name).card.split())
+@pytest.mark.parametrize("name", [*CONVERTERS, PAPER])
+def test_cards_of_converters_ask_for_consent(loaded, name):
+    assert "its owner's consent" in " ".join(loaded(name).card.split())
 
 
 def test_wav2vec2_gives_the_hidden_layer_that_transformers_does():
@@ -202,18 +202,18 @@ def test_wav2vec2_gives_the_hidden_layer_that_transformers_does():
     with torch.no_grad():
         wanted = theirs((padded - padded.mean()) / padded.std(), output_hidden_states=True)
     found = encoder({"waveform": samples[None]}, zoo.Call())["wav2vec2"]
-    assert error_db(found, wanted.hidden_states[6]) < -55
+    assert error_db(found, wanted.hidden_states[6]) < -75
 
 
 def test_phone_encoder_is_causal():
-    encoder = PhoneEncoder.of_model("diffworld-svc")
+    encoder = PhoneEncoder.of_model(PAPER)
     mfcc = zoo.component("mfcc")(torch.from_numpy(vowel(150))[None])["mfcc"]
     whole, start = (encoder({"mfcc": part}, zoo.Call())["phones"] for part in (mfcc, mfcc[:, :40]))
     assert torch.allclose(whole[:, :40], start, atol=1e-5)
 
 
 def test_phone_encoder_names_most_frames_of_new_speakers(corpus):
-    encoder, hits = PhoneEncoder.of_model("diffworld-svc"), []
+    encoder, hits = PhoneEncoder.of_model(PAPER), []
     for path in sorted((corpus / "phones/test").glob("*/*.ogg")):
         audio, labels = zoo.read_audio(path), read_phone_labels(path)
         mfcc = zoo.component("mfcc").at_rate(audio.sample_rate)(audio.samples[None])

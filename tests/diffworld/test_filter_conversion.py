@@ -11,7 +11,6 @@ from scipy import signal
 from signals import error_db, level_db, noise, share_in_tune, vowel
 
 import zoo
-from zoo.store.folders import find_folder
 from zoo_diffworld.networks import whisper
 from zoo_diffworld.synthesis import psola as psola_module
 from zoo_diffworld.synthesis.psola import psola
@@ -29,13 +28,11 @@ def band_db(samples, low_hz, high_hz, rate):
     return 10 * np.log10(power[(hz > low_hz) & (hz < high_hz)].sum())
 
 
-@pytest.fixture(params=CONVERTERS)
-def converter(request, tmp_path):
-    model = zoo.load(request.param)
-    soundfile.write(tmp_path / "voice.wav", vowel(194, 3.2), 24_000)
-    return model, {"voice": "lj"} if "voice" in model.options else {
-        "reference": tmp_path / "voice.wav"
-    }
+@pytest.fixture(scope="module", params=CONVERTERS)
+def converter(request, tmp_path_factory, loaded):
+    model, path = loaded(request.param), tmp_path_factory.mktemp("reference") / "voice.wav"
+    soundfile.write(path, vowel(194, 3.2), 24_000)
+    return model, {"voice": "lj"} if "voice" in model.options else {"reference": path}
 
 
 @given(st.floats(110, 500), st.floats(-12, 12), st.floats(0.8, 1.25))
@@ -75,12 +72,12 @@ def test_psola_has_true_first_and_second_derivatives():
 def test_no_mix_and_no_shift_return_the_input(converter, rate):
     (model, target), samples = converter, vowel(220, 0.5, rate) + noise(rate // 2) / 30
     made = model(zoo.Audio(samples, rate), mix=0, pitch_shift=0, **target).samples
-    assert error_db(made, samples) < -60
+    assert error_db(made, samples) < -100
 
 
-def test_the_band_above_12_khz_is_kept():
+def test_the_band_above_12_khz_is_kept(loaded):
     samples = vowel(150, 0.6, 48_000) + noise(28_800) / 20
-    made = zoo.load("diffworld-svc")(zoo.Audio(samples, 48_000), voice="lj", formant_shift=-3)
+    made = loaded("diffworld-svc")(zoo.Audio(samples, 48_000), voice="lj", formant_shift=-3)
 
     def tilt_db(own):
         return band_db(own, 20_000, 23_000, 48_000) - band_db(own, 9000, 12_000, 48_000)
@@ -88,12 +85,12 @@ def test_the_band_above_12_khz_is_kept():
     assert tilt_db(made.samples) == pytest.approx(tilt_db(samples), abs=3)
 
 
-def test_match_moves_the_median_onto_the_targets_and_auto_keeps_the_key(tmp_path):
+def test_match_moves_the_median_onto_the_targets_and_auto_keeps_the_key(loaded, tmp_path):
     soundfile.write(tmp_path / "voice.wav", vowel(270, 3.2), 24_000)
     audio = zoo.Audio(np.concatenate([vowel(100, 0.6), vowel(125, 0.3)]), 24_000)
     for name in CONVERTERS:
         for word, hz in (("match", 270), ("auto", 200)):
-            made = zoo.load(name)(audio, reference=tmp_path / "voice.wav", pitch_shift=word).samples
+            made = loaded(name)(audio, reference=tmp_path / "voice.wav", pitch_shift=word).samples
             assert share_in_tune(made[:13_000], hz) > 0.9
             assert share_in_tune(made[15_500:], 1.25 * hz) > 0.9
 
@@ -108,10 +105,10 @@ def test_edits_of_the_pitch_and_the_envelope_are_heard(converter):
 
 
 @pytest.mark.parametrize("rate", [16_000, 44_100])
-def test_stored_features_with_no_recording_still_synthesize(converter, tmp_path, rate):
+def test_stored_features_with_no_recording_still_synthesize(converter, loaded, tmp_path, rate):
     (model, target), samples = converter, vowel(200, 0.5, rate)
     # What these models analyzed when they ended in WORLD's synthesizer.
-    parts = dict(zoo.load(find_folder("diffworld").parent / "world-svc").components)
+    parts = dict(loaded("diffworld-svc-paper").components)
     analyzers = {name: parts[name] for name in ("pitch", "envelope", "aperiodicity", "mfcc")}
     if "reference" in target:
         analyzers["mfcc"] = zoo.component("waveform", sample_rate=16_000)
@@ -149,4 +146,4 @@ def test_whisper_gives_the_hidden_layer_that_transformers_does():
         wanted = encoder(mel, output_hidden_states=True).hidden_states[whisper.LAYERS]
     found = whisper._encode(torch.from_numpy(samples)[None])
     # The two pad the ends differently.
-    assert error_db(found[:, 50:-50], torch.layer_norm(wanted, (512,))[:, 50:-50]) < -30
+    assert error_db(found[:, 50:-50], torch.layer_norm(wanted, (512,))[:, 50:-50]) < -40

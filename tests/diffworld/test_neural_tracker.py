@@ -102,8 +102,8 @@ def test_the_compiled_loops_give_what_torch_does():
     samples = torch.from_numpy(np.append(vowel(140, 0.3, 16_000, breath=0.1), noise(1001)))[None]
     evidence, bands = pitch_evidence(samples, network.is_causal)
     hidden, fast_bands = CandidateLoops(network)(np.pad(samples[0].numpy(), 512))
-    assert error_db(hidden, network.candidates(evidence)) < -70
-    assert error_db(fast_bands, bands) < -70
+    assert error_db(hidden, network.candidates(evidence)) < -100
+    assert error_db(fast_bands, bands) < -100
 
 
 @torch.no_grad()

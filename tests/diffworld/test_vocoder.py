@@ -11,12 +11,10 @@ from signals import error_db, level_db, noise, share_in_tune, sine, vowel
 
 import zoo
 from zoo.chain import chunking
-from zoo_diffworld.analysis import d4c
-from zoo_diffworld.analysis.stonemask import refine_pitch
 from zoo_diffworld.analysis.world_mel import WorldMel
-from zoo_diffworld.fast.autograd import oscillator
+from zoo_diffworld.fast import d4c
+from zoo_diffworld.fast.stonemask import refine_pitch
 from zoo_diffworld.networks.compression import regrid
-from zoo_diffworld.synthesis.pulses import plain_oscillator
 
 RATES = [8000, 11_025, 16_000, 22_050, 44_100, 96_000]
 
@@ -24,6 +22,11 @@ RATES = [8000, 11_025, 16_000, 22_050, 44_100, 96_000]
 @pytest.fixture(scope="module")
 def world():
     return zoo.load("diffworld")
+
+
+@pytest.fixture(scope="module")
+def plain_world():
+    return zoo.load("diffworld").double()
 
 
 @pytest.fixture(scope="module")
@@ -180,7 +183,7 @@ def test_a_sweep_has_no_energy_between_its_harmonics(world, rate):
 def test_the_last_second_of_ten_minutes_is_as_clean_as_the_first(world):
     features = flat_features(world, np.full(120_000, 441.0), rate=8000)
     samples = world.synthesize(features).samples.numpy()
-    assert error_db(samples[-16_000:-8000], samples[8000:16_000]) < -55
+    assert error_db(samples[-16_000:-8000], samples[8000:16_000]) < -75
 
 
 @given(st.floats(0, 1), st.floats(80, 800))
@@ -213,34 +216,23 @@ def test_a_pulse_rings_after_its_onset_not_before(world):
 
 
 @pytest.mark.parametrize("rate", [22_050, 24_000])
-def test_compiled_loops_match_plain_torch_in_audio_and_gradients(rate):
+def test_compiled_loops_match_plain_torch_in_audio_and_gradients(world, plain_world, rate):
     takes = np.stack([np.concatenate([vowel(f0, 0.6, rate), noise(4000)]) for f0 in (130, 470)])
-    features, results = zoo.load("diffworld").analyze(zoo.Audio(takes, rate)), []
-    for model in (zoo.load("diffworld"), zoo.load("diffworld").double()):
+    features, results = world.analyze(zoo.Audio(takes, rate)), []
+    for model in (world, plain_world):
         leaves = features.copy()
         leaves.update({name: values.clone().requires_grad_() for name, values in features.items()})
         output = model.synthesize(leaves, noise_gain=0.7, harmonic_gain=1.2).samples
         (output * torch.from_numpy(takes)).sum().backward()
         results.append([output.detach(), *(leaf.grad for leaf in leaves.values())])
     for compiled, plain in zip(*results, strict=True):
-        assert error_db(compiled, plain) < -50
-
-
-@given(st.lists(st.just(0.0) | st.floats(50, 1500, width=32), min_size=1, max_size=40))
-def test_compiled_oscillator_matches_plain_torch_wherever_the_rests_are(pitches_hz):
-    results = []
-    for method, dtype in ((oscillator, torch.float32), (plain_oscillator, torch.float64)):
-        f0_hz = torch.tensor([pitches_hz], dtype=dtype, requires_grad=True)
-        rate_hz, phase = method(f0_hz, 200)
-        ((rate_hz / 100 + phase) * torch.from_numpy(noise(len(pitches_hz)))).sum().backward()
-        results.append((rate_hz / 100, (2 * np.pi * phase).sin(), 100 * f0_hz.grad))
-    torch.testing.assert_close(*results, atol=1e-5, rtol=0, check_dtype=False)
+        assert error_db(compiled, plain) < -70
 
 
 @pytest.mark.parametrize("hz", [150, 200, 201, 333])
-def test_second_derivatives_match_plain_torch(hz):
-    features, results = zoo.load("diffworld").analyze(zoo.Audio(vowel(hz, 0.1), 24_000)), []
-    for model in (zoo.load("diffworld"), zoo.load("diffworld").double()):
+def test_second_derivatives_match_plain_torch(world, plain_world, hz):
+    features, results = world.analyze(zoo.Audio(vowel(hz, 0.1), 24_000)), []
+    for model in (world, plain_world):
         shift, changed = torch.zeros(2, requires_grad=True), features.copy()
         changed["f0"] = features["f0"] * (shift[0] / 100).exp()
         changed["envelope"] = features["envelope"] * shift[1].exp()
@@ -257,7 +249,7 @@ def test_chunks_match_one_pass_where_the_hop_is_not_whole(monkeypatch, name):
     model, audio = zoo.load(name), zoo.Audio(samples, 22_050)
     whole = model(audio, formant_shift=2).samples
     monkeypatch.setattr(chunking, "CHUNK_SECONDS", 1)
-    assert error_db(model(audio, formant_shift=2).samples, whole) < -50
+    assert error_db(model(audio, formant_shift=2).samples, whole) < -100
 
 
 @pytest.mark.parametrize("tracker", ["diffworld.harvest", "diffworld.dio"])
@@ -272,7 +264,7 @@ def test_worlds_own_trackers_swap_in(world, tracker):
 @given(st.sampled_from(RATES), st.integers(1, 6000))
 def test_excitation_filter_with_no_change_returns_its_input(excite, rate, length):
     samples = (vowel(200, 1, rate)[:length] + noise(length) / 10).astype(np.float32)
-    assert error_db(excite(zoo.Audio(samples, rate)).samples, samples) < -80
+    assert error_db(excite(zoo.Audio(samples, rate)).samples, samples) < -110
 
 
 def test_an_edited_envelope_filters_the_recording_itself(excite):
@@ -280,7 +272,7 @@ def test_an_edited_envelope_filters_the_recording_itself(excite):
     features = excite.analyze(zoo.Audio(low + high, 24_000))
     features["envelope"][:, 128:] /= 100
     assert (
-        error_db(excite.synthesize(features).samples[500:-500], (low + high / 10)[500:-500]) < -50
+        error_db(excite.synthesize(features).samples[500:-500], (low + high / 10)[500:-500]) < -100
     )
 
 

@@ -3,8 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from zoo.authoring import FORMANT_SHIFT
 from zoo_diffworld.analysis.causal_tracker import CausalPitchStream, CausalTracker
-from zoo_diffworld.analysis.cheaptrick import UNVOICED_HZ, cheaptrick, plain_cheaptrick
+from zoo_diffworld.analysis.cheaptrick import plain_cheaptrick
 from zoo_diffworld.analysis.reference import (
     REFERENCE,
     ReferenceFiles,
@@ -15,22 +16,20 @@ from zoo_diffworld.analysis.reference import (
 from zoo_diffworld.analysis.reference_cache import cached
 from zoo_diffworld.analysis.world_mel import WorldMel
 from zoo_diffworld.fast.causal_pitch import track_pitch
+from zoo_diffworld.fast.cheaptrick import cheaptrick
 from zoo_diffworld.networks import timbre, voice_frames, whisper
 from zoo_diffworld.networks.bandwidth import held_bands
-from zoo_diffworld.networks.morph import MIX
 from zoo_diffworld.networks.phone_encoder import PhoneEncoder
 from zoo_diffworld.networks.pooling import cluster_means
 from zoo_diffworld.networks.retrieval_converter import RetrievalConverter
-from zoo_diffworld.networks.shift import FORMANT_SHIFT
 from zoo_diffworld.networks.voice_statistics import VoiceStatistics
-from zoo_diffworld.specs import HIGHEST_SHIFTED_HZ, HIGHEST_WHISTLE_HZ, fft_size
+from zoo_diffworld.specs import HIGHEST_SHIFTED_HZ, HIGHEST_WHISTLE_HZ, MIX, UNVOICED_HZ, fft_size
 from zoo_diffworld.synthesis.dynamics import frame_dynamics, matching_gains
 from zoo_diffworld.synthesis.power import frame_power
 
 if TYPE_CHECKING:
     from zoo_diffworld.training.acoustics import Acoustics, AcousticsConfig
     from zoo_diffworld.training.audio_losses import spectrogram_loss
-    from zoo_diffworld.training.distillation import KnnDistillation
     from zoo_diffworld.training.envelope_losses import envelope_outcome
     from zoo_diffworld.training.retrieval_batches import RetrievalSampler
     from zoo_diffworld.training.speaker_perturbation import perturb_speaker
@@ -46,7 +45,6 @@ __all__ = [
     "AcousticsConfig",
     "CausalPitchStream",
     "CausalTracker",
-    "KnnDistillation",
     "PhoneEncoder",
     "ReferenceFiles",
     "RetrievalConverter",
@@ -78,7 +76,6 @@ __all__ = [
 _TRAINING_MODULES = {
     "Acoustics": "acoustics",
     "AcousticsConfig": "acoustics",
-    "KnnDistillation": "distillation",
     "RetrievalSampler": "retrieval_batches",
     "envelope_outcome": "envelope_losses",
     "perturb_speaker": "speaker_perturbation",

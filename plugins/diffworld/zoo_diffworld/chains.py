@@ -1,16 +1,15 @@
 """The runs of components that the models share."""
 
 import functools
-from os import PathLike
-from pathlib import Path
 
 import torch
 
 from zoo import Model, component
 from zoo.authoring import Component
-from zoo_diffworld.specs import CONVERSION_FRAME_RATE, HIGHEST_SHIFTED_HZ, TRAINED_RATE
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, FRAME_RATE, HIGHEST_SHIFTED_HZ, TRAINED_RATE
 
 CLASSICAL_TRACKER, NEURAL_TRACKER = "diffworld.pitch", "diffworld.neural_pitch"
+CONVERSION_RATES = {"sample_rate": TRAINED_RATE, "frame_rate": CONVERSION_FRAME_RATE}
 
 
 def analysis(
@@ -45,7 +44,6 @@ def analyzer(frame_rate: int, tracker: str = CLASSICAL_TRACKER) -> Model:
 
 def filter_conversion(converter: Component) -> Model:
     """The shipped converters' chain, which filters the recording, around a retrieval converter."""
-    rates = {"sample_rate": TRAINED_RATE, "frame_rate": CONVERSION_FRAME_RATE}
     heard = (
         {"waveform": component("waveform", sample_rate=16_000)}
         if converter.config.content == "whisper"
@@ -57,7 +55,7 @@ def filter_conversion(converter: Component) -> Model:
             **analysis(TRAINED_RATE, CONVERSION_FRAME_RATE) | {"pitch": pitch},
             **heard,
             "source": component("diffworld.recording"),
-            "compress": component("diffworld.compress", **rates),
+            "compress": component("diffworld.compress", **CONVERSION_RATES),
             "converter": converter,
             "difference": component("diffworld.difference"),
             "carrier": component("diffworld.carrier"),
@@ -66,9 +64,17 @@ def filter_conversion(converter: Component) -> Model:
     )
 
 
-def world_chain_of(source: str | PathLike[str]) -> str | PathLike[str]:
-    """For `diffworld-svc`, the folder of its weights on the paper's plain WORLD chain.
-
-    They hold the phone encoder, which the shipped chain lacks. Any other model stands for itself.
-    """
-    return Path(__file__).parent / "weights" / "world-svc" if source == "diffworld-svc" else source
+def postnet_vocoder(postnet: str) -> Model:
+    """WORLD from compressed features, then the postnet of that name and an impulse response."""
+    rates = {"sample_rate": TRAINED_RATE, "frame_rate": FRAME_RATE}
+    return Model(
+        {
+            **analysis(TRAINED_RATE, FRAME_RATE, NEURAL_TRACKER),
+            "shift": component("diffworld.shift", **rates),
+            "compress": component("diffworld.compress", **rates),
+            "decompress": component("diffworld.decompress", **rates),
+            **synthesis(**rates, is_draft=True),
+            "postnet": component(postnet),
+            "response": component("diffworld.impulse_response"),
+        }
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import ClassVar
 
-from zoo import FeatureSpec, FollowsRate
+from zoo import FeatureSpec, FollowsRate, Option
 from zoo.parts.analyzers import f0_spec, waveform_spec
 
 FRAME_RATE = 200
@@ -14,6 +14,8 @@ CONVERSION_FRAME_RATE = 100
 TRAINED_RATE = 24_000
 """The sample rate of every trained model."""
 WORLD_FLOOR_HZ = 71.0
+UNVOICED_HZ = 120.0
+"""The pitch that CheapTrick assumes in unvoiced frames. WORLD's 500 Hz smears their low band."""
 HIGHEST_SHIFTED_HZ = 2200.0
 """Just over C7. PSOLA moves notes up to here, and passes higher ones as they are."""
 HIGHEST_WHISTLE_HZ = 4000.0
@@ -24,6 +26,7 @@ FILTER_BANDS = 68
 """The bands of the WORLD log mel up to 7.1 kHz, which every recording of 16 kHz and up fills."""
 POWER_FLOOR = 1e-20
 """Keeps roots and logarithms of an envelope, and their gradients, finite."""
+MIX = Option("mix", float, 1.0, "from the source's timbre (0) to the target's (1)", 0, 1)
 
 
 def fft_size(sample_rate: int) -> int:
@@ -96,6 +99,11 @@ class WorldComponent(FollowsRate):
     def envelope_spec(self) -> FeatureSpec:
         """The spectral envelope (batch, frames, bins), as power."""
         return envelope_spec(self.rates)
+
+    @property
+    def source_envelope_spec(self) -> FeatureSpec:
+        """The recording's own envelope, whatever is done to `envelope`."""
+        return replace(self.envelope_spec, name="source_envelope")
 
     @property
     def aperiodicity_spec(self) -> FeatureSpec:

@@ -82,7 +82,7 @@ def _mended(heard: Tensor, f0_hz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class NeuralTracker(Tracker):
-    """The learned tracker. A new one starts with the weights that the plugin ships."""
+    """The learned tracker. A new one starts with the weights of the model `diffworld`."""
 
     not_differentiable = MappingProxyType(
         dict.fromkeys(("samples", "network"), "the pitch is found by a search")
@@ -95,7 +95,7 @@ class NeuralTracker(Tracker):
     def __init__(self, config: TrackerConfig | None = None) -> None:
         super().__init__(config)
         self.network = PitchNetwork()
-        self.load_state_dict(shipped_weights("pitch-tracker"))
+        self.load_state_dict(shipped_weights("diffworld"))
 
     def _candidates(self, samples: Tensor, loops: CandidateLoops | None) -> dict[str, Tensor]:
         """The strongest peaks of each frame, after "unvoiced", as (1, frames, candidates)."""

@@ -1,34 +1,19 @@
-"""Three pitch trackers. None has a gradient."""
+"""What the offline pitch trackers share, and the one with no weights. None has a gradient."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import import_module
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from zoo import ZooError, dsp
-from zoo.authoring import first_line
+from zoo import dsp
 from zoo.base.scratch import joined
 from zoo.parts.analyzers import PitchAnalyzer, f0_spec
-from zoo_diffworld.analysis.stonemask import refine_pitch
+from zoo_diffworld.fast.stonemask import refine_pitch
 from zoo_diffworld.specs import FRAME_RATE
 
 _SEARCH_RATE = 12_000
 _BLOCK_FRAMES = 4000
-
-
-def _from_pyworld(name: str) -> Callable[..., tuple[np.ndarray, np.ndarray]]:
-    """Imported on use: two packages own that name, and the other one may have broken it."""
-    try:
-        return getattr(import_module("pyworld"), name)
-    except (AttributeError, ImportError, ValueError) as error:
-        raise ZooError(
-            f"the tracker {name} needs pyworld, which does not load ({first_line(error)}). Run "
-            "`pip uninstall pyworld`, then `pip install --force-reinstall --no-deps "
-            "pyworld-prebuilt`."
-        ) from error
 
 
 @dataclass(frozen=True)
@@ -86,7 +71,7 @@ class Tracker(PitchAnalyzer):
 
 
 class AutocorrelationTracker(Tracker):
-    """The default: the core's autocorrelation tracker, refined by StoneMask."""
+    """The core's autocorrelation tracker, refined by StoneMask."""
 
     max_real_time_factor = 0.1
 
@@ -105,35 +90,3 @@ class AutocorrelationTracker(Tracker):
             emphasis_hz=600,
         )
         return self.refined(signal, coarse_hz.double().numpy())
-
-
-class Dio(Tracker):
-    """WORLD's DIO (Morise and others, 2009), refined by StoneMask."""
-
-    max_real_time_factor = 0.2
-
-    def search(self, signal: Tensor) -> np.ndarray:
-        """The pitch (frames,) in Hz of `signal` (1, time), by pyworld."""
-        config = self.config
-        f0_hz, _ = _from_pyworld("dio")(
-            signal[0].double().numpy(),
-            self.sample_rate,
-            config.min_hz,
-            config.max_hz,
-            frame_period=1000 / config.frame_rate,
-        )
-        return self.refined(signal, f0_hz)
-
-
-class Harvest(Tracker):
-    """WORLD's Harvest (Morise, 2017)."""
-
-    max_real_time_factor = 2.0
-
-    def search(self, signal: Tensor) -> np.ndarray:
-        """The pitch (frames,) in Hz of `signal` (1, time), by pyworld."""
-        config = self.config
-        period_ms = 1000 / config.frame_rate
-        return _from_pyworld("harvest")(
-            signal[0].double().numpy(), self.sample_rate, config.min_hz, config.max_hz, period_ms
-        )[0]

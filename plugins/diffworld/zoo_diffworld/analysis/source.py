@@ -7,6 +7,7 @@ from torch import Tensor
 
 from zoo import Analyzer, Call, FollowsRate, dsp
 from zoo.base.scratch import frame_by_frame
+from zoo.parts.analyzers import waveform_spec
 from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.specs import (
     ENVELOPE,
@@ -15,9 +16,27 @@ from zoo_diffworld.specs import (
     SOURCE_MEL,
     TRAINED_RATE,
     RateConfig,
+    WorldComponent,
     source_waveform_spec,
 )
 from zoo_diffworld.synthesis.resynthesis import resynthesize
+
+
+class SourceAnalyzer(WorldComponent, Analyzer):
+    """Keeps the `waveform`, and its envelope as `source_envelope`, so `envelope` can change."""
+
+    max_real_time_factor = 0.01
+
+    def declare(self) -> None:
+        self.requires = (self.envelope_spec,)
+        self.provides = (waveform_spec(self.sample_rate), self.source_envelope_spec)
+
+    def context_seconds(self, options: Mapping[str, Any]) -> float:
+        return 0.0
+
+    def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
+        """`waveform` (batch, time), and `source_envelope` (batch, frames, bins)."""
+        return {"waveform": samples.clone(), "source_envelope": call.features["envelope"].clone()}
 
 
 class RecordingAnalyzer(FollowsRate, Analyzer):

@@ -11,9 +11,9 @@ from torch import Tensor
 from zoo import Analyzer, Call, dsp
 from zoo.dsp import MIN_VOICED_HZ, fill_rests
 from zoo.kernels.fft import plan_fft
-from zoo_diffworld.analysis.cheaptrick import UNVOICED_HZ, log_envelopes
-from zoo_diffworld.analysis.d4c import aperiodicity
-from zoo_diffworld.specs import POWER_FLOOR, WORLD_FLOOR_HZ, WorldComponent, fft_size
+from zoo_diffworld.fast.cheaptrick import log_envelopes
+from zoo_diffworld.fast.d4c import aperiodicity
+from zoo_diffworld.specs import POWER_FLOOR, UNVOICED_HZ, WORLD_FLOOR_HZ, WorldComponent, fft_size
 from zoo_diffworld.synthesis.power import frame_power
 
 _D4C_MIN_RATE = 16_000

@@ -1,1 +1,1 @@
-"""Compiled twins of the synthesizer, with hand-written gradients."""
+"""Compiled loops, which take arrays and give arrays."""

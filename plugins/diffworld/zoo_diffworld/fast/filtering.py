@@ -3,6 +3,8 @@
 They go a filter at a time, which stays in the nearest cache. Only its phase is kept for later.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy import float32 as f32
 
@@ -10,18 +12,39 @@ from zoo.kernels.fft import Plan, cosine_transform, irfft, plan_fft, rfft
 from zoo.kernels.jit import aligned, borrowed, compiled, inlined
 from zoo.kernels.math import cos_sin_cycles, log
 from zoo_diffworld.specs import POWER_FLOOR
-from zoo_diffworld.synthesis.filter_plan import FilterPlan
-from zoo_diffworld.synthesis.filtering import (
-    FFT_SIZE_PER_COEFFICIENT,
-    MIN_HARMONIC_SHARE,
-    PHASE_BIN_STEP,
-)
 
 Array = np.ndarray
+MIN_HARMONIC_SHARE = 1e-4
+"""Bounds the gradient where the aperiodicity is 1."""
+PHASE_BIN_STEP = 4
+# The cepstrum keeps 3 ms. What it misses of the minimum phase is left at zero phase.
+FFT_SIZE_PER_COEFFICIENT = 16
 _TWO_PI, _FLOOR = f32(2 * np.pi), f32(POWER_FLOOR)
 # The rows of the room. Each is as long as the FFT.
 _POWER, _NOISINESS, _D_RADIANS, _REAL, _IMAGINARY, _VOICED_WEIGHTS = range(6)
 _SIGNAL, _PADDED, _SPARE, _D_REAL, _D_IMAGINARY, _ROWS = range(6, 12)
+
+
+class FilterPlan(NamedTuple):
+    """A filter is a weighted mean of a few frames of the features."""
+
+    rates: tuple[int, int]
+    """Of the frames and of the samples."""
+    before: int
+    """The samples from the start of the first filter's FFT to that of the output."""
+    length: int
+    padded_length: int
+    hop: int
+    lead: int
+    window: Array
+    """As long as the FFT, zero but for two hops after the lead, and with the harmonics' gain."""
+    frames: Array
+    """(filters, taps), never falling from one filter to the next."""
+    weights: Array
+    noise_bank: Array
+    noise_rows: Array
+    noise_gains: Array
+    """(filters,), with random signs."""
 
 
 Inputs = tuple[Array, Array, Array, Array]

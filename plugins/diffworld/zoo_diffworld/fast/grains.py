@@ -1,17 +1,14 @@
-"""PSOLA's overlap-add as a compiled loop. It is linear, so its gradient is its transpose."""
-
-from typing import Any
+"""PSOLA's overlap-add as a compiled loop."""
 
 import numpy as np
-import torch
 from numpy import float32 as f32
-from torch import Tensor
 
 from zoo.kernels.jit import compiled, inlined
 from zoo.kernels.math import cos_cycles
-from zoo_diffworld.synthesis.pitch_marks import IS_VOICED, OUTPUT_TIME, PERIOD, SOURCE_TIME
 
 Array = np.ndarray
+OUTPUT_TIME, SOURCE_TIME, PERIOD, IS_VOICED = range(4)
+"""The columns of a table of grains."""
 OVERSAMPLING = 2
 
 
@@ -24,8 +21,11 @@ def _taps(place: float) -> tuple[int, tuple[float, float, float, float]]:
 
 
 @compiled
-def _overlap_add(fine: Array, grains: Array, speed: float, out: Array, is_transposed: bool) -> None:
+def overlap_add(fine: Array, grains: Array, speed: float, out: Array, is_transposed: bool) -> None:
     """The voiced grains of `fine` are added to `out`, or `out` is spread back over `fine`.
+
+    `fine` is the source at `OVERSAMPLING` times the rate. The grains' times are in samples, and
+    each is played at `speed`.
 
     Each grain loses its mean. One that is shorter than the source's period holds only the crest
     of the wave, and a row of crests is an offset.
@@ -61,28 +61,3 @@ def _overlap_add(fine: Array, grains: Array, speed: float, out: Array, is_transp
                     fine[first + tap] += share * window[n] * (values[n] - mean)
             elif window[n]:
                 out[start + n] += window[n] * (values[n] - mean)
-
-
-class _OverlapAdd(torch.autograd.Function):
-    @staticmethod
-    def forward(
-        ctx: Any, given: Tensor, grains: Array, speed: float, length: int, is_transposed: bool
-    ) -> Tensor:
-        ctx.way_back = (grains, speed, len(given), not is_transposed)
-        source = np.ascontiguousarray(given.numpy(force=True))
-        made = np.zeros(length, source.dtype)
-        fine, out = (made, source) if is_transposed else (source, made)
-        _overlap_add(fine, grains, speed, out, is_transposed)
-        return torch.from_numpy(made).to(given.device)
-
-    @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
-        return _OverlapAdd.apply(gradient, *ctx.way_back), None, None, None, None
-
-
-def voiced_grains(fine: Tensor, grains: Array, speed: float) -> Tensor:
-    """The sum (time,) of the voiced `grains`, in samples, each played at `speed`.
-
-    `fine` is the source at `OVERSAMPLING` times the rate.
-    """
-    return _OverlapAdd.apply(fine, grains, speed, len(fine) // OVERSAMPLING, False)

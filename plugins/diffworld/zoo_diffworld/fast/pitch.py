@@ -1,6 +1,7 @@
 """`pitch_evidence` and the pitch network's work on each candidate, as compiled loops.
 
-They go a frame at a time, which stays in the cache.
+They go a frame at a time, which stays in the cache. From audio to audio, `diffworld` is 2.0 times
+as fast for them as with torch, `diffworld-postnet` 1.7 times and `diffworld-svc` 1.5 times.
 """
 
 import functools

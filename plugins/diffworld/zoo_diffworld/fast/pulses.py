@@ -3,7 +3,6 @@
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.dsp import IDLE_HZ, MIN_VOICED_HZ
 from zoo.kernels.jit import compiled, inlined, summing
 from zoo.kernels.math import cos_sin_cycles, pulse_terms
 from zoo.kernels.oscillator import frame_span, pulse_train
@@ -14,42 +13,6 @@ Controls = tuple[Array, Array, Array]
 Rates = tuple[int, int]
 """Of the frames and of the samples."""
 _TWO_PI = f32(2 * np.pi)
-
-
-@compiled
-def _nearest_voiced(f0_hz: Array) -> Array:
-    """For each frame, the earlier of two as near, or -1 if there is none."""
-    nearest, last = np.full(len(f0_hz), -1), -1
-    for frame in range(len(f0_hz)):
-        if f0_hz[frame] > MIN_VOICED_HZ:
-            nearest[(last + frame) // 2 + 1 if last >= 0 else 0 : frame] = frame
-            last = frame
-        nearest[frame] = last
-    return nearest
-
-
-@compiled
-def oscillator_forward(f0_hz: Array, frame_rate: int, rate_hz: Array, phase: Array) -> None:
-    """Fill `rate_hz` and `phase` (frames,) as `plain_oscillator` does."""
-    cycles = 0.0
-    for frame, source in enumerate(_nearest_voiced(f0_hz)):
-        rate_hz[frame] = f0_hz[source] if source >= 0 else IDLE_HZ
-        if frame:
-            cycles += (np.float64(rate_hz[frame - 1]) + rate_hz[frame]) / (2 * frame_rate)
-        phase[frame] = cycles - np.floor(cycles)
-
-
-@compiled
-def oscillator_backward(
-    f0_hz: Array, frame_rate: int, d_rate: Array, d_phase: Array, d_f0: Array
-) -> None:
-    """Add to `d_f0` (frames,) what it gets from the gradients of the rate and the phase."""
-    nearest, later = _nearest_voiced(f0_hz), 0.0
-    for frame in range(len(f0_hz) - 1, -1, -1):
-        from_here = later + d_phase[frame] if frame else 0.0
-        if nearest[frame] >= 0:
-            d_f0[nearest[frame]] += d_rate[frame] + (later + from_here) / (2 * frame_rate)
-        later = from_here
 
 
 @inlined

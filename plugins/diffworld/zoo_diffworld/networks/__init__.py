@@ -1,1 +1,1 @@
-"""The Encoders and Decoders: compression, shifts, conversion and the postnets."""
+"""The Encoders and Decoders: compression, shifts, conversion and the postnet."""

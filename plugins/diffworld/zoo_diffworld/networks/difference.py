@@ -13,16 +13,16 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Call, Decoder, dsp
+from zoo.authoring import FORMANT_SHIFT
 from zoo.parts.layers import moving_mean, smoothed
 from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.morph import MIX
-from zoo_diffworld.networks.shift import FORMANT_SHIFT
 from zoo_diffworld.networks.voice_frames import BANDS, PREDICTIONS, warp_bands
 from zoo_diffworld.specs import (
     FILTER_GAIN,
     FORMANT_RATIO,
     LEVEL_CHANGE,
+    MIX,
     SOURCE_F0,
     SOURCE_MEL,
     TARGET_F0,

@@ -11,7 +11,6 @@ from zoo import Call, Encoder, FeatureSpec, load
 from zoo.base.scratch import frame_by_frame
 from zoo.parts.analyzers import MfccConfig
 from zoo.parts.layers import run_lstm
-from zoo_diffworld.chains import world_chain_of
 
 PHONES = (
     *("AA", "AE", "AH", "AO", "AW", "AY", "EH", "ER", "EY", "IH", "IY", "OW", "OY", "UH", "UW"),
@@ -60,7 +59,7 @@ class PhoneEncoder(Encoder):
     @staticmethod
     def of_model(source: str) -> "PhoneEncoder":
         """The trained phone encoder of a model, by its name or folder."""
-        return load(world_chain_of(source)).part(PhoneEncoder)
+        return load(source).part(PhoneEncoder)
 
     @staticmethod
     def scaled(mfcc: Tensor) -> Tensor:

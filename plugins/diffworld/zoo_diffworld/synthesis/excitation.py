@@ -1,14 +1,13 @@
 """The source-excitation method of equation 11: a new envelope on the recording's own excitation."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from zoo import Analyzer, Call, Synth, dsp
+from zoo import Call, Synth, dsp
 from zoo.parts.analyzers import waveform_spec
 from zoo_diffworld.specs import POWER_FLOOR, WorldComponent, fft_size
 
@@ -18,24 +17,6 @@ _FILTER_RATE = 125
 _MAX_LOG_GAIN = 6.9
 
 
-class SourceAnalyzer(WorldComponent, Analyzer):
-    """Keeps the `waveform`, and its envelope as `source_envelope`, so `envelope` can change."""
-
-    max_real_time_factor = 0.01
-
-    def declare(self) -> None:
-        self.requires = (self.envelope_spec,)
-        source_envelope = replace(self.envelope_spec, name="source_envelope")
-        self.provides = (waveform_spec(self.sample_rate), source_envelope)
-
-    def context_seconds(self, options: Mapping[str, Any]) -> float:
-        return 0.0
-
-    def forward(self, samples: Tensor, call: Call) -> dict[str, Tensor]:
-        """`waveform` (batch, time), and `source_envelope` (batch, frames, bins)."""
-        return {"waveform": samples.clone(), "source_envelope": call.features["envelope"].clone()}
-
-
 class ExcitationFilter(WorldComponent, Synth):
     """Filters the recording by the ratio of the new envelope to its own (equation 11)."""
 
@@ -43,8 +24,8 @@ class ExcitationFilter(WorldComponent, Synth):
     keeps_pitch_hz = (55.0, 1400.0)
 
     def declare(self) -> None:
-        source_envelope = replace(self.envelope_spec, name="source_envelope")
-        self.requires = (waveform_spec(self.sample_rate), source_envelope, self.envelope_spec)
+        envelopes = (self.source_envelope_spec, self.envelope_spec)
+        self.requires = (waveform_spec(self.sample_rate), *envelopes)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
         return 0.05 + 2 / self.config.frame_rate

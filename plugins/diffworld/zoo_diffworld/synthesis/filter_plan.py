@@ -2,12 +2,12 @@
 
 import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
 
 from zoo import Call
+from zoo_diffworld.fast.filtering import FilterPlan
 from zoo_diffworld.specs import fft_size
 from zoo_diffworld.synthesis.noise import noise_bank, noise_picks
 
@@ -17,28 +17,6 @@ _FILTER_RATE = 100
 _FFT_SIZE_PER_LEAD = 8
 # Wide enough that every frame counts, and no wider, as averaging blurs onsets.
 _AVERAGING_HOPS = 0.625
-
-
-class FilterPlan(NamedTuple):
-    """A filter is a weighted mean of a few frames of the features."""
-
-    rates: tuple[int, int]
-    """Of the frames and of the samples."""
-    before: int
-    """The samples from the start of the first filter's FFT to that of the output."""
-    length: int
-    padded_length: int
-    hop: int
-    lead: int
-    window: Array
-    """As long as the FFT, zero but for two hops after the lead, and with the harmonics' gain."""
-    frames: Array
-    """(filters, taps), never falling from one filter to the next."""
-    weights: Array
-    noise_bank: Array
-    noise_rows: Array
-    noise_gains: Array
-    """(filters,), with random signs."""
 
 
 def _averaging(positions: Array, reach: float, frames: int) -> tuple[Array, Array]:

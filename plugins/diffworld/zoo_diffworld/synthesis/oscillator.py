@@ -6,9 +6,8 @@ from fractions import Fraction
 
 from torch import Tensor
 
-from zoo import Call, Decoder, FeatureSpec
+from zoo import Call, Decoder, FeatureSpec, dsp
 from zoo.parts.analyzers import f0_spec
-from zoo_diffworld.fast.autograd import oscillator
 from zoo_diffworld.specs import FRAME_RATE
 
 
@@ -40,5 +39,6 @@ class Oscillator(Decoder):
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """`pulse_rate` in Hz and `phase` in cycles, both (batch, frames), from `f0`."""
-        rate_hz, phase = oscillator(features["f0"], self.config.frame_rate)
-        return {"pulse_rate": rate_hz, "phase": phase}
+        # The pulses go on through rests.
+        rate_hz = dsp.fill_rests(features["f0"])
+        return {"pulse_rate": rate_hz, "phase": dsp.phase_cycles(rate_hz, self.config.frame_rate)}

@@ -9,12 +9,10 @@ from torch.nn import functional as F
 
 from zoo import dsp
 from zoo.base import scratch
+from zoo_diffworld.fast.grains import OUTPUT_TIME
 from zoo_diffworld.specs import CONVERSION_FRAME_RATE as FRAME_RATE
 
 Array = np.ndarray
-OUTPUT_TIME, SOURCE_TIME, PERIOD, IS_VOICED = range(4)
-"""The columns of a table of grains. Times are in seconds."""
-
 _RATE = 16_000
 _HOP, _BLOCK_FRAMES = _RATE // FRAME_RATE, 1000
 _PRE_EMPHASIS = 0.9
@@ -78,7 +76,7 @@ def _run_grains(seconds: Array, cycles: Array, ratios: Array) -> Array:
 def plan_grains(samples: Tensor, sample_rate: int, f0_hz: Tensor, target_hz: Tensor) -> Array:
     """The grains (count, 4) that take `samples` (time,) from `f0_hz` to `target_hz` (frames,).
 
-    Between two unvoiced grains, the source stays as it is.
+    Their times are in seconds. Between two unvoiced grains, the source stays as it is.
     """
     voiced = ((f0_hz > dsp.MIN_VOICED_HZ) & (target_hz > dsp.MIN_VOICED_HZ)).numpy()
     source, target = (

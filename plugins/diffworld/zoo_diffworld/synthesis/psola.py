@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,13 +11,32 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo.base import scratch
-from zoo_diffworld.fast.grains import OVERSAMPLING, voiced_grains
-from zoo_diffworld.synthesis.pitch_marks import IS_VOICED, OUTPUT_TIME, plan_grains
+from zoo_diffworld.fast.grains import IS_VOICED, OUTPUT_TIME, OVERSAMPLING, overlap_add
+from zoo_diffworld.synthesis.pitch_marks import plan_grains
 
 # A block with its margins fills a power of two, at 48 kHz or less.
 _BLOCK_SAMPLES, _MARGIN_SECONDS = 2**16 - 7680, 0.08
 # Of the band. Above it the grains keep their speed, so that no band is lost and none aliases.
 _SPED_SHARE, _CROSSOVER_SHARE = 0.8, 0.1
+
+
+class _OverlapAdd(torch.autograd.Function):
+    """`overlap_add` is linear, so its gradient is its transpose."""
+
+    @staticmethod
+    def forward(
+        ctx: Any, given: Tensor, grains: np.ndarray, speed: float, length: int, is_transposed: bool
+    ) -> Tensor:
+        ctx.way_back = (grains, speed, len(given), not is_transposed)
+        source = np.ascontiguousarray(given.numpy(force=True))
+        made = np.zeros(length, source.dtype)
+        fine, out = (made, source) if is_transposed else (source, made)
+        overlap_add(fine, grains, speed, out, is_transposed)
+        return torch.from_numpy(made).to(given.device)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+        return _OverlapAdd.apply(gradient, *ctx.way_back), None, None, None, None
 
 
 @functools.lru_cache(maxsize=4)
@@ -44,7 +64,7 @@ def _shifted_block(samples: Tensor, grains: np.ndarray, speed: float) -> Tensor:
     # Both bands in one call, as planning an FFT this long costs more than running it.
     bands = torch.fft.irfft(spectra, OVERSAMPLING * size)
     for fine, own_speed in zip(bands, (speed, 1.0), strict=False):
-        made = made + voiced_grains(fine, grains, own_speed)[: len(samples)]
+        made = made + _OverlapAdd.apply(fine, grains, own_speed, size, False)[: len(samples)]
     return made
 
 

@@ -8,12 +8,6 @@ from torch import Tensor
 from zoo import dsp
 
 
-def plain_oscillator(f0_hz: Tensor, frame_rate: int) -> tuple[Tensor, Tensor]:
-    """The pulses' rate, which goes on through rests, and their phase in cycles."""
-    rate_hz = dsp.fill_rests(f0_hz)
-    return rate_hz, dsp.phase_cycles(rate_hz, frame_rate)
-
-
 def plain_pulses(
     pulse_rate_hz: Tensor, phase: Tensor, voiced: Tensor, frame_rate: int, sample_rate: int
 ) -> Tensor:

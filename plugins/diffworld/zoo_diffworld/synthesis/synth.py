@@ -9,9 +9,9 @@ from torch import Tensor
 from zoo import Call, Decoder, Option, Synth
 from zoo.dsp import MIN_VOICED_HZ
 from zoo.parts.analyzers import waveform_spec
-from zoo_diffworld.fast.autograd import render
 from zoo_diffworld.specs import WorldComponent
 from zoo_diffworld.synthesis.filter_plan import plan_filters
+from zoo_diffworld.synthesis.filtering import render
 from zoo_diffworld.synthesis.oscillator import oscillator_specs
 
 

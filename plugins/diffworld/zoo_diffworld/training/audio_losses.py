@@ -1,9 +1,12 @@
 """The losses on audio: equations 13 to 19."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor
+from torch.optim import Optimizer
 
-from zoo.training import Adversary, MultiResolutionSpectralLoss, MultiScaleDiscriminator
+from zoo.training import Adversary, MultiResolutionSpectralLoss, MultiScaleDiscriminator, Stage
 
 _RESOLUTIONS = [(2**power, 2**power // 4) for power in range(6, 12)]
 
@@ -18,7 +21,8 @@ def spectrogram_loss(generated: Tensor, target: Tensor) -> Tensor:
     return loss(generated * scale, target * scale)
 
 
-def new_adversary() -> Adversary:
-    """The multi-scale discriminator of section 3.3.2, with its optimizer."""
+def with_adversary(stage: Stage, share: float, optimizers: Sequence[Optimizer]) -> Stage:
+    """A stage on audio once more, now also against the discriminator of section 3.3.2."""
     judge = MultiScaleDiscriminator(max_width=256)
-    return Adversary(judge, torch.optim.Adam(judge.parameters(), 1e-4, (0.5, 0.9)))
+    adversary = Adversary(judge, torch.optim.Adam(judge.parameters(), 1e-4, (0.5, 0.9)))
+    return Stage("adversarial", share, stage.draw_batch, stage.objective, optimizers, adversary)

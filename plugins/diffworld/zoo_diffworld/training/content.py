@@ -20,23 +20,19 @@ from zoo.training import (
     draw_frames,
     draw_recordings,
     muon_and_adam,
-    normal,
     stack_segments,
     uniform,
 )
 from zoo_diffworld import chains
-from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks.content import DistilledContent, WhisperContent
 from zoo_diffworld.networks.retrieval_converter import RetrievalConfig, RetrievalConverter
-from zoo_diffworld.specs import CONVERSION_FRAME_RATE, MEL_BANDS, TRAINED_RATE
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.training.acoustics import SAMPLE_RATE, Acoustics, AcousticsConfig
-from zoo_diffworld.training.recordings import FRAME_FEATURES
-from zoo_diffworld.training.speaker_perturbation import render, smooth_curves
+from zoo_diffworld.training.sung_speech import drawn_out, sung_audio
 from zoo_diffworld.training.zero_shot import WhisperRecipe
 
 _FRAMES = 240
 _LENGTH = _FRAMES * SAMPLE_RATE // CONVERSION_FRAME_RATE
-_SUNG_OCTAVES = (math.log2(80), math.log2(800))
 _MOST_COUNTED_FRAMES = 2000
 
 
@@ -71,12 +67,8 @@ class _Sampler:
         level = recording["world_mel"][run].amax(dim=-1)
         is_vowel = (recording["f0"][run] > 0) & (level > level.max() - 0.6)
         durations = np.where(is_vowel.numpy(), 1 + 4 * random.random() ** 2, 1)
-        frames = run[np.searchsorted(durations.cumsum(), np.arange(_FRAMES) + 0.5)]
-        piece = {name: recording[name][frames] for name in FRAME_FEATURES}
-        f0_hz = piece["f0"]
-        contour = (f0_hz.clamp(min=1) / f0_hz[f0_hz > 0].median().nan_to_num(1.0)).log2()
-        octaves = contour.clamp(-1, 1) * random.random() + random.uniform(*_SUNG_OCTAVES)
-        return piece | {"f0": (f0_hz > 0) * 2**octaves, "content": self._content(recording, frames)}
+        piece = drawn_out(recording, run, durations, _FRAMES, random)
+        return piece | {"content": self._content(recording, piece["frame"])}
 
     def __call__(self, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
         chosen = draw_recordings(
@@ -88,12 +80,7 @@ class _Sampler:
         count = max(1, len(chosen) // 3)
         sung = stack_segments([self._drawn_out(item, random) for item in chosen[:count]])
         spoken = stack_segments([self._spoken(item, random) for item in chosen[count:]])
-        bends = 0.08 * normal(random, count, 1) + 0.04 * smooth_curves(random, count, 5, MEL_BANDS)
-        mel, call = (
-            TRAINED_MEL.warp(sung["world_mel"], bends.exp()),
-            Call({"seed": int(random.integers(2**32))}),
-        )
-        made = render(sung["f0"], mel, sung["band_aperiodicity"], CONVERSION_FRAME_RATE, call)
+        made = sung_audio(sung, random)
         samples = torch.cat([dsp.resample(made, TRAINED_RATE, SAMPLE_RATE), spoken["samples"]])
         samples = self.acoustics.degrade(
             samples / (1.5 * samples.std(1, keepdim=True) + 1e-9), random, 0.2

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 from functools import partial
+from os import PathLike
 from typing import ClassVar, cast
 
 from torch.nn import functional as F
 
-from zoo import Audio, Call, Model, component, dsp
+from zoo import Audio, Call, Model, component, dsp, load
+from zoo.authoring import Component
 from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
 from zoo_diffworld import chains
+from zoo_diffworld.analysis.neural_tracker import shipped_weights
 from zoo_diffworld.analysis.pitch_evidence import SAMPLE_RATE, candidates_hz, pitch_evidence
 from zoo_diffworld.analysis.pitch_network import (
     CandidateScorer,
@@ -46,10 +49,8 @@ def _objective(network: CandidateScorer, batch: Batch, call: Call) -> Outcome:
 
 @dataclass(frozen=True)
 class PitchRecipeConfig(AcousticsConfig):
-    """The settings of the pitch recipe."""
+    """The settings of the pitch recipes."""
 
-    causal: bool = False
-    """Whether to train `diffworld.causal_pitch`, from the other's layers on each candidate."""
     learning_rate: float = 5e-3
     batch_size: int = 12
     """Segments of 0.8 s."""
@@ -67,14 +68,16 @@ class PitchRecipe(WorldRecipe):
     def build_model(self) -> Model:
         rates = (TRAINED_RATE, CONVERSION_FRAME_RATE)
         parts = chains.analysis(*rates, chains.NEURAL_TRACKER) | chains.synthesis(*rates)
-        network: CandidateScorer = PitchNetwork()
-        if self.config.causal:
-            network, shared = CausalPitchNetwork(), CandidateScorer(is_causal=True).state_dict()
-            known = parts["pitch"].get_submodule("network").state_dict()
-            network.load_state_dict({name: known[name] for name in shared}, strict=False)
-            parts["pitch"] = component("diffworld.causal_pitch")
-        parts["pitch"].network = network
+        parts["pitch"].network = PitchNetwork()
         return Model(parts)
+
+    def load_base(self, source: str | PathLike[str]) -> Model:
+        """The tracker of any model that has this kind, such as `diffworld`."""
+        model, base = self.build_model(), load(source)
+        tracker = cast(Component, model.components["pitch"])
+        tracker.network = base.part(type(tracker)).network
+        model.history, model.card = base.history, base.card
+        return model
 
     def prepare(self, audio: Audio) -> Recording:
         """What the classical tracker and WORLD find, with the samples at the network's rate."""
@@ -86,3 +89,16 @@ class PitchRecipe(WorldRecipe):
         draw = PitchSampler(config.batch_size, Acoustics(config))
         optimizers = muon_and_adam([network], config.learning_rate)
         return [Stage("pitch", 1.0, draw, partial(_objective, network), optimizers)]
+
+
+class CausalPitchRecipe(PitchRecipe):
+    """Trains the tracker for streams, from the offline one's layers on each candidate."""
+
+    def build_model(self) -> Model:
+        parts = cast(dict[str, Component], dict(super().build_model().components))
+        network, shared = CausalPitchNetwork(), CandidateScorer(is_causal=True).state_dict()
+        known = shipped_weights("diffworld")
+        network.load_state_dict({name: known[f"network.{name}"] for name in shared}, strict=False)
+        parts["pitch"] = component("diffworld.causal_pitch")
+        parts["pitch"].network = network
+        return Model(parts)

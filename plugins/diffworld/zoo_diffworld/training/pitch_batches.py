@@ -16,8 +16,9 @@ from zoo_diffworld.analysis.pitch_network import LOUD_LEVEL
 from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.training.acoustics import Acoustics, steady_tone
+from zoo_diffworld.training.recordings import render
 from zoo_diffworld.training.resonant_sounds import resonant_sound
-from zoo_diffworld.training.speaker_perturbation import render, smooth_curves
+from zoo_diffworld.training.speaker_perturbation import smooth_curves
 
 UNKNOWN = -1.0
 _FRAMES = 80
@@ -76,7 +77,7 @@ def _resynthesized(pieces: Batch, random: np.random.Generator) -> tuple[Tensor, 
     noisiness = torch.where(pieces["f0"][..., None] > 0, pieces["band_aperiodicity"], clear)
     noisiness = noisiness ** uniform(random, -0.3, 1.3, count, 1, 1).exp().sub(0.55)
     call = Call({"seed": int(random.integers(2**32))})
-    made = render(f0_hz, mel, noisiness, CONVERSION_FRAME_RATE, call)
+    made = render(f0_hz, mel, noisiness, call)
     made = dsp.resample(made, TRAINED_RATE, SAMPLE_RATE, _FRAMES * HOP)
     # A rough voice's pulses alternate in strength.
     cycles = dsp.upsample_frames(f0_hz, HOP).cumsum(dim=1) / SAMPLE_RATE

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 from torch import Tensor
 
-from zoo import Call, Model, component
+from zoo import Call, Model
 from zoo.parts.analyzers import MelAnalyzer, MelConfig
 from zoo.training import (
     Batch,
@@ -23,7 +23,7 @@ from zoo.training import (
 )
 from zoo_diffworld import chains
 from zoo_diffworld.specs import FRAME_RATE, TRAINED_RATE
-from zoo_diffworld.training.audio_losses import new_adversary, spectrogram_loss
+from zoo_diffworld.training.audio_losses import spectrogram_loss, with_adversary
 from zoo_diffworld.training.recordings import WorldRecipe, run_from, segment
 
 _FRAMES = 160
@@ -35,7 +35,6 @@ _BANDS = MelConfig(TRAINED_RATE, 768, 768, 192, bands=96)
 class PostnetRecipeConfig:
     """The settings of `diffworld-postnet`. A share is a stage's part of the budget."""
 
-    postnet: Literal["spectral", "temporal"] = "spectral"
     audio_share: float = 1.0
     adversarial_share: float = 0.0
     learning_rate: float = 1.5e-3
@@ -89,34 +88,15 @@ class PostnetRecipe(WorldRecipe):
     )
 
     def build_model(self) -> Model:
-        rates = {"sample_rate": TRAINED_RATE, "frame_rate": FRAME_RATE}
-        return Model(
-            {
-                **chains.analysis(TRAINED_RATE, FRAME_RATE, chains.NEURAL_TRACKER),
-                "shift": component("diffworld.shift", **rates),
-                "compress": component("diffworld.compress", **rates),
-                "decompress": component("diffworld.decompress", **rates),
-                **chains.synthesis(**rates, is_draft=True),
-                "postnet": component(f"diffworld.{self.config.postnet}_postnet"),
-                "response": component("diffworld.impulse_response"),
-            }
-        )
+        return chains.postnet_vocoder("diffworld.spectral_postnet")
 
     def stages(self, model: Model) -> list[Stage]:
-        config, draw = self.config, partial(_draw_batch, self.config.batch_size)
-        parts, rate = (
-            [model.components[label] for label in ("postnet", "response")],
-            config.learning_rate,
-        )
+        config, rate = self.config, self.config.learning_rate
+        parts = [model.components[label] for label in ("postnet", "response")]
+        draw = partial(_draw_batch, config.batch_size)
         objective = partial(_objective, model, MelAnalyzer(_BANDS))
+        audio = Stage("audio", config.audio_share, draw, objective, muon_and_adam(parts, rate))
         return [
-            Stage("audio", config.audio_share, draw, objective, muon_and_adam(parts, rate)),
-            Stage(
-                "adversarial",
-                config.adversarial_share,
-                draw,
-                objective,
-                muon_and_adam(parts, rate / 10),
-                new_adversary(),
-            ),
+            audio,
+            with_adversary(audio, config.adversarial_share, muon_and_adam(parts, rate / 10)),
         ]

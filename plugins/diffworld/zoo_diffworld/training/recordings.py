@@ -1,6 +1,5 @@
 """What is cached of each training file, and how segments are cut from it."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import ClassVar
 
@@ -21,8 +20,10 @@ from zoo_diffworld import chains
 from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks.compression import regrid
 from zoo_diffworld.specs import APERIODICITY_BANDS, CONVERSION_FRAME_RATE, TRAINED_RATE
+from zoo_diffworld.synthesis.resynthesis import resynthesize
 
 FRAME_FEATURES = ("f0", "world_mel", "band_aperiodicity")
+MAX_FOUND_VOICES = 16
 
 
 class WorldRecipe(Recipe):
@@ -47,12 +48,6 @@ class WorldRecipe(Recipe):
         return voice_label(path)
 
 
-def widest(recordings: Sequence[Recording]) -> list[Recording]:
-    """The recordings with the most bandwidth. On others, a loss on audio teaches an empty top."""
-    most_hz = max(recording["bandwidth_hz"].item() for recording in recordings)
-    return [item for item in recordings if item["bandwidth_hz"].item() >= 0.9 * most_hz]
-
-
 def segment(
     recording: Recording,
     frames: int,
@@ -73,6 +68,12 @@ def controls(f0_hz: Tensor, world_mel: Tensor, band_aperiodicity: Tensor) -> dic
     envelope = TRAINED_MEL.decompress(world_mel)
     aperiodicity = regrid(band_aperiodicity, envelope.shape[-1])
     return {"f0": f0_hz, "envelope": envelope, "aperiodicity": aperiodicity}
+
+
+def render(f0_hz: Tensor, world_mel: Tensor, band_aperiodicity: Tensor, call: Call) -> Tensor:
+    """The audio (batch, time) at 24 kHz of compressed features at 100 frames a second."""
+    features = controls(f0_hz, world_mel, band_aperiodicity)
+    return resynthesize(f0_hz, features["envelope"], features["aperiodicity"], call)
 
 
 def run_from(model: Model, label: str, features: Batch, call: Call) -> Tensor:

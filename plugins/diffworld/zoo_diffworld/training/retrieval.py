@@ -1,8 +1,7 @@
 """The stages that train a retrieval converter's envelope predictor, and its voices."""
 
 import zlib
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from zoo import Call, ZooError, dsp
+from zoo import Call, Model, ZooError, dsp
 from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
 from zoo_diffworld.analysis.neural_tracker import loud_rms
 from zoo_diffworld.analysis.reference import recordings_register_hz
@@ -19,7 +18,7 @@ from zoo_diffworld.networks.pooling import pooled
 from zoo_diffworld.networks.retrieval_converter import RetrievalConverter
 from zoo_diffworld.networks.voice_frames import voice_frames
 from zoo_diffworld.specs import TRAINED_RATE
-from zoo_diffworld.training.acoustics import SAMPLE_RATE, Acoustics
+from zoo_diffworld.training.acoustics import SAMPLE_RATE, Acoustics, AcousticsConfig
 from zoo_diffworld.training.envelope_losses import envelope_adversary, envelope_outcome
 from zoo_diffworld.training.retrieval_batches import RetrievalSampler
 
@@ -71,16 +70,24 @@ def _objective(converter: RetrievalConverter, batch: Batch, call: Call) -> Outco
     return envelope_outcome(mel, batch)
 
 
+@dataclass(frozen=True)
+class RetrievalRecipeConfig(AcousticsConfig):
+    """The settings of a recipe with these stages. A share is a stage's part of the budget."""
+
+    feature_share: float = 1.0
+    adversarial_share: float = 0.0
+    learning_rate: float = 2.5e-3
+    batch_size: int = 16
+    """Segments of 2.6 s, each with 3 to 30 s of examples."""
+
+
 def retrieval_stages(
-    converter: RetrievalConverter,
-    acoustics: Acoustics,
-    size: int,
-    rate: float,
-    shares: Sequence[float],
-    trains_predictor: bool = True,
+    model: Model, config: RetrievalRecipeConfig, trains_predictor: bool = True
 ) -> list[Stage]:
-    """The stage on features and the adversarial one, at a learning `rate` and with `shares`."""
-    draw = RetrievalSampler(partial(_rows, converter, acoustics), size, converter.config.voices)
+    """The stage on features, and the adversarial one."""
+    converter, rate = model.part(RetrievalConverter), config.learning_rate
+    rows_of = partial(_rows, converter, Acoustics(config))
+    draw = RetrievalSampler(rows_of, config.batch_size, converter.config.voices)
     objective = partial(_objective, converter)
 
     def optimizers(own_rate: float) -> list[torch.optim.Optimizer]:
@@ -90,8 +97,13 @@ def retrieval_stages(
         return found
 
     return [
-        Stage("features", shares[0], draw, objective, optimizers(rate)),
+        Stage("features", config.feature_share, draw, objective, optimizers(rate)),
         Stage(
-            "adversarial", shares[1], draw, objective, optimizers(rate / 5), envelope_adversary()
+            "adversarial",
+            config.adversarial_share,
+            draw,
+            objective,
+            optimizers(rate / 5),
+            envelope_adversary(),
         ),
     ]

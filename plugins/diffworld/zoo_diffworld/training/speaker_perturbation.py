@@ -4,16 +4,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo import Call
 from zoo.dsp import sample_bins
 from zoo.training import Batch, normal, uniform
 from zoo_diffworld.analysis.world_mel import TRAINED_MEL, WorldMel
 from zoo_diffworld.networks import timbre
 from zoo_diffworld.networks.compression import regrid
-from zoo_diffworld.specs import TRAINED_RATE, WorldConfig
-from zoo_diffworld.synthesis.oscillator import Oscillator, OscillatorConfig
-from zoo_diffworld.synthesis.synth import WorldSynth
-from zoo_diffworld.training.recordings import controls
+from zoo_diffworld.specs import TRAINED_RATE
 
 # Knots over the bands, and their spread in log10 magnitude.
 _COLOURS = ((4, 0.22), (12, 0.18), (30, 0.14))
@@ -23,15 +19,6 @@ _CLASSES = 6
 def smooth_curves(random: np.random.Generator, count: int, knots: int, points: int) -> Tensor:
     """Curves (count, points) of about unit spread, each through `knots` random values."""
     return regrid(normal(random, count, knots), points)
-
-
-def render(
-    f0_hz: Tensor, world_mel: Tensor, band_aperiodicity: Tensor, frame_rate: int, call: Call
-) -> Tensor:
-    """The audio (batch, time) of compressed features."""
-    synth = WorldSynth(WorldConfig(TRAINED_RATE, frame_rate))
-    features = controls(f0_hz, world_mel, band_aperiodicity)
-    return synth(features | Oscillator(OscillatorConfig(frame_rate))(features, call), call)
 
 
 def _as_sung_at(world_mel: Tensor, f0_hz: Tensor, scale: WorldMel) -> Tensor:

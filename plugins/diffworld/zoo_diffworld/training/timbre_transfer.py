@@ -23,8 +23,8 @@ from zoo.training import (
 from zoo_diffworld import chains
 from zoo_diffworld.analysis.reference import recordings_register_hz
 from zoo_diffworld.networks.shift import Register
-from zoo_diffworld.specs import CONVERSION_FRAME_RATE, HIGHEST_WHISTLE_HZ, TRAINED_RATE
-from zoo_diffworld.training.audio_losses import new_adversary, spectrogram_loss
+from zoo_diffworld.specs import CONVERSION_FRAME_RATE, HIGHEST_WHISTLE_HZ
+from zoo_diffworld.training.audio_losses import spectrogram_loss, with_adversary
 from zoo_diffworld.training.recordings import WorldRecipe, run_from, segment
 
 _FRAMES = 200
@@ -81,7 +81,7 @@ class TimbreTransferRecipe(WorldRecipe):
     )
 
     def build_model(self) -> Model:
-        rates = {"sample_rate": TRAINED_RATE, "frame_rate": CONVERSION_FRAME_RATE}
+        rates = chains.CONVERSION_RATES
         return Model(
             {
                 "pitch": component(
@@ -110,21 +110,17 @@ class TimbreTransferRecipe(WorldRecipe):
         return Model(parts | {"register": Register(config)})
 
     def stages(self, model: Model) -> list[Stage]:
-        config, draw = self.config, partial(_draw_batch, self.config.batch_size)
-        parts, rate = (
-            [model.components[label] for label in ("decoder", "response")],
-            config.learning_rate,
+        config, rate = self.config, self.config.learning_rate
+        parts = [model.components[label] for label in ("decoder", "response")]
+        draw = partial(_draw_batch, config.batch_size)
+        on_features, on_audio = (
+            partial(_objective, model, has_audio) for has_audio in (False, True)
         )
-        features, audio = (partial(_objective, model, makes_audio) for makes_audio in (False, True))
+        audio = Stage("audio", config.audio_share, draw, on_audio, muon_and_adam(parts, rate))
         return [
-            Stage("features", config.feature_share, draw, features, muon_and_adam(parts[:1], rate)),
-            Stage("audio", config.audio_share, draw, audio, muon_and_adam(parts, rate)),
             Stage(
-                "adversarial",
-                config.adversarial_share,
-                draw,
-                audio,
-                muon_and_adam(parts, rate / 10),
-                new_adversary(),
+                "features", config.feature_share, draw, on_features, muon_and_adam(parts[:1], rate)
             ),
+            audio,
+            with_adversary(audio, config.adversarial_share, muon_and_adam(parts, rate / 10)),
         ]

@@ -1,7 +1,6 @@
 """How the converter to any voice is trained: each is predicted from other frames of itself."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import ClassVar
 
 import torch
@@ -12,10 +11,9 @@ from zoo_diffworld import chains
 from zoo_diffworld.networks import whisper
 from zoo_diffworld.networks.content import WhisperContent
 from zoo_diffworld.networks.retrieval_converter import RetrievalConfig, RetrievalConverter
-from zoo_diffworld.training.acoustics import Acoustics, AcousticsConfig
 from zoo_diffworld.training.content_projection import fit_projection
 from zoo_diffworld.training.recordings import WorldRecipe
-from zoo_diffworld.training.retrieval import retrieval_stages
+from zoo_diffworld.training.retrieval import RetrievalRecipeConfig, retrieval_stages
 
 _FITTED_FILES, _FITTED_FRAMES = 4, 600
 
@@ -32,21 +30,10 @@ class WhisperRecipe(WorldRecipe):
         return {**super().prepare(audio), "whisper": whisper.activations(waveform)[0].half()}
 
 
-@dataclass(frozen=True)
-class ZeroShotConfig(AcousticsConfig):
-    """The settings of the zero-shot recipe. A share is a stage's part of the budget."""
-
-    feature_share: float = 1.0
-    adversarial_share: float = 0.0
-    learning_rate: float = 2.5e-3
-    batch_size: int = 16
-    """Segments of 2.6 s, each with 3 to 30 s of examples."""
-
-
 class ZeroShotRecipe(WhisperRecipe):
     """Trains the envelope predictor on Whisper's content. It needs many voices, a folder each."""
 
-    Config = ZeroShotConfig
+    Config = RetrievalRecipeConfig
     default_steps = 20_000
     fine_tuning_settings: ClassVar = {"learning_rate": 1e-3}
     description = (
@@ -69,7 +56,4 @@ class ZeroShotRecipe(WhisperRecipe):
         return model
 
     def stages(self, model: Model) -> list[Stage]:
-        config = self.config
-        shares = (config.feature_share, config.adversarial_share)
-        converter, size = model.part(RetrievalConverter), config.batch_size
-        return retrieval_stages(converter, Acoustics(config), size, config.learning_rate, shares)
+        return retrieval_stages(model, self.config)

@@ -14,26 +14,19 @@ from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
 from zoo_diffworld.analysis.reference import REFERENCE, Reference, read_reference
 from zoo_diffworld.analysis.reference_cache import cached
 from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.knn_matching import Take, convert_by_matching
 from zoo_diffworld.networks.voice_statistics import VoiceStatistics
-from zoo_diffworld.networks.wav2vec2 import SAMPLE_RATE, Wav2Vec2, Wav2Vec2Config
+from zoo_diffworld.retired.knn_matching import Take, convert_by_matching
+from zoo_diffworld.retired.wav2vec2 import SAMPLE_RATE, Wav2Vec2, Wav2Vec2Config
 from zoo_diffworld.specs import CONVERTED_MEL, F0, TARGET_F0, TRAINED_RATE, WORLD_MEL
-
-
-@torch.no_grad()
-def content_of(samples: Tensor, config: Wav2Vec2Config, call: Call) -> Tensor:
-    """The wav2vec2 frames (frames, channels) of one signal (time,) at the models' rate."""
-    waveform = dsp.resample(samples[None], TRAINED_RATE, SAMPLE_RATE)
-    with call.autocast(waveform):
-        return Wav2Vec2(config)({"waveform": waveform}, call)["wav2vec2"][0].to(samples.dtype)
 
 
 @functools.lru_cache(maxsize=4)
 def _target(reference: Reference, config: Wav2Vec2Config, device: torch.device) -> Take:
     def heard() -> dict[str, Tensor]:
-        return {"content": content_of(reference.samples[0].to(device), config, Call())}
+        waveform = dsp.resample(reference.samples.to(device), TRAINED_RATE, SAMPLE_RATE)
+        return {"content": Wav2Vec2(config)({"waveform": waveform}, Call())["wav2vec2"][0]}
 
-    with torch.inference_mode(False):
+    with torch.inference_mode(False), torch.no_grad():
         content = cached(reference.samples, (config, device), heard)["content"].to(device)
         return Take(reference.world_mel[0].to(device), reference.f0_hz[0].to(device), content)
 

@@ -12,7 +12,7 @@ from zoo.parts.layers import ConvNeXt, moving_mean, pitch_inputs
 from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks import timbre
 from zoo_diffworld.networks.phone_encoder import PHONES, PHONES_SPEC
-from zoo_diffworld.networks.speaker_encoder import SPEAKER, SPEAKER_CHANNELS
+from zoo_diffworld.paper.speaker_encoder import SPEAKER, SPEAKER_CHANNELS
 from zoo_diffworld.specs import (
     CONVERSION_FRAME_RATE,
     CONVERTED_MEL,

@@ -14,10 +14,7 @@ from zoo import dsp
 from zoo.parts.layers import moving_mean, smoothed
 from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.voice_statistics import (
-    VoiceStatistics,
-    band_weights,
-)
+from zoo_diffworld.networks.voice_statistics import VoiceStatistics, band_weights
 
 # These trade likeness against words, and were chosen on voices that no model trained on.
 _NEIGHBOURS = 8

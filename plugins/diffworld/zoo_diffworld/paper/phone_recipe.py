@@ -17,6 +17,7 @@ from zoo.training import (
     Outcome,
     Recording,
     Stage,
+    draw_frames,
     draw_recordings,
     muon_and_adam,
     normal,
@@ -24,16 +25,14 @@ from zoo.training import (
     uniform,
 )
 from zoo_diffworld import chains
-from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks.phone_encoder import VOWEL_COUNT, PhoneEncoder
+from zoo_diffworld.paper.phone_labels import UNKNOWN, read_phone_labels
 from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
-from zoo_diffworld.training.phone_labels import UNKNOWN, read_phone_labels
 from zoo_diffworld.training.recordings import WorldRecipe, segment
-from zoo_diffworld.training.speaker_perturbation import render, smooth_curves
+from zoo_diffworld.training.sung_speech import drawn_out, sung_audio
 
 _FRAMES = 128
 _HOP = TRAINED_RATE // CONVERSION_FRAME_RATE
-_SUNG_PITCH_OCTAVES = (np.log2(80), np.log2(700))
 
 
 def _phones_at(recording: Recording, frames: Tensor) -> Tensor:
@@ -52,20 +51,12 @@ def _spoken(recording: Recording, random: np.random.Generator) -> Recording:
 
 def _drawn_out(recording: Recording, random: np.random.Generator) -> Recording:
     """Features with longer vowels, at another pitch."""
-    piece = segment(recording, 2 * _FRAMES, CONVERSION_FRAME_RATE, random)
-    phones = _phones_at(recording, piece["frame"])
+    run = draw_frames(len(recording["f0"]), 2 * _FRAMES, random)
+    phones = _phones_at(recording, run)
     is_vowel = ((phones >= 0) & (phones < VOWEL_COUNT)).numpy()
     durations = random.uniform(0.8, 1.3) * np.where(is_vowel, 1 + 4 * random.random() ** 3, 1)
-    index = torch.from_numpy(np.searchsorted(durations.cumsum(), np.arange(_FRAMES) + 0.5))
-    f0_hz = piece["f0"][index]
-    typical_hz = f0_hz[f0_hz > 0].median().nan_to_num(1.0)
-    contour = (f0_hz.clamp(min=1) / typical_hz).log2().clamp(-1, 1) * random.random()
-    return {
-        "f0": (f0_hz > 0) * 2 ** (contour + random.uniform(*_SUNG_PITCH_OCTAVES)),
-        "world_mel": piece["world_mel"][index],
-        "band_aperiodicity": piece["band_aperiodicity"][index],
-        "phones": phones[index],
-    }
+    piece = drawn_out(recording, run, durations, _FRAMES, random)
+    return piece | {"phones": _phones_at(recording, piece["frame"])}
 
 
 def _draw_batch(size: int, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
@@ -79,12 +70,7 @@ def _draw_batch(size: int, recordings: Sequence[Recording], random: np.random.Ge
     sung = stack_segments(
         [_drawn_out(item, random) for item in draw_recordings(labelled, half, random)]
     )
-    bands = sung["world_mel"].shape[-1]
-    ratios = (0.08 * normal(random, half, 1) + 0.04 * smooth_curves(random, half, 5, bands)).exp()
-    world_mel = TRAINED_MEL.warp(sung["world_mel"], ratios)
-    call = Call({"seed": int(random.integers(2**32))})
-    made = render(sung["f0"], world_mel, sung["band_aperiodicity"], CONVERSION_FRAME_RATE, call)
-    samples = torch.cat([spoken["samples"], made])
+    samples = torch.cat([spoken["samples"], sung_audio(sung, random)])
     noise_rms = samples.std(dim=1, keepdim=True) * 10 ** uniform(random, -4.5, -1.3, 2 * half, 1)
     samples = samples + noise_rms * normal(random, samples.shape[1])
     samples = samples * 10 ** uniform(random, -1.2, 0.5, 2 * half, 1)
@@ -132,8 +118,7 @@ class PhoneRecipe(WorldRecipe):
         return {} if phones is None else {"phones": phones}
 
     def stages(self, model: Model) -> list[Stage]:
-        encoder = model.components["phones"]
-        assert isinstance(encoder, PhoneEncoder)
+        encoder = model.part(PhoneEncoder)
         draw = partial(_draw_batch, self.config.batch_size)
         optimizers = muon_and_adam([encoder], self.config.learning_rate)
         return [Stage("phones", 1.0, draw, partial(_objective, encoder), optimizers)]

@@ -11,7 +11,7 @@ from numpy import float32 as f32
 
 from zoo.kernels.fft import Plan, plan_fft, planned_size, rfft
 from zoo.kernels.jit import borrowed, compiled, exact
-from zoo_diffworld.analysis.short_spectra import cut, fold_under_pitch, smooth
+from zoo_diffworld.fast.short_spectra import cut, fold_under_pitch, smooth
 
 Array = np.ndarray
 _FLOOR_HZ, _PERIODS = 47.0, 4

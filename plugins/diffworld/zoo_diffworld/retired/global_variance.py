@@ -11,9 +11,7 @@ from zoo import Call, Decoder
 from zoo.authoring import unknown_name
 from zoo_diffworld.analysis.reference import read_reference
 from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.voice_statistics import (
-    VoiceStatistics,
-)
+from zoo_diffworld.networks.voice_statistics import VoiceStatistics
 from zoo_diffworld.specs import CONVERTED_MEL, F0, MEL_BANDS
 
 
@@ -25,15 +23,6 @@ class GlobalVarianceConfig:
     """Those of the speaker encoder before it, whose options it follows."""
     mean_share: float = 0.4
     spread_share: float = 0.6
-
-
-def postfilter_change(
-    take: VoiceStatistics, mean: Tensor, covariance: Tensor, config: GlobalVarianceConfig
-) -> Tensor:
-    """What to add to a take's mel (frames, bands) to move it towards a voice's statistics."""
-    offset = config.mean_share * (mean - take.mean)
-    change = take.global_variance_change(covariance, config.spread_share, offset)
-    return timbre.shape(take.shapes + change) - take.shapes
 
 
 class GlobalVariancePostfilter(Decoder):
@@ -76,7 +65,9 @@ class GlobalVariancePostfilter(Decoder):
                 raise unknown_name("voice of the restorer named", voice, voices)
             index = voices.index(voice)
             mean, covariance = self.means[index], self.covariances[index]
-        return postfilter_change(take, mean, covariance, self.config)
+        offset = self.config.mean_share * (mean - take.mean)
+        change = take.global_variance_change(covariance, self.config.spread_share, offset)
+        return timbre.shape(take.shapes + change) - take.shapes
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """`converted_mel` (batch, frames, bands) with a wider spread, at the same levels."""

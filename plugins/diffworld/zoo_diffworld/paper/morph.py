@@ -1,4 +1,4 @@
-"""Moving the source's envelope towards a converted one."""
+"""From a converted mel back to an envelope: the decompression of section 3.1."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,17 +6,19 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from zoo import Call, Decoder, Option
+from zoo import Call, Decoder
+from zoo.authoring import FORMANT_SHIFT
 from zoo.dsp import MIN_VOICED_HZ
 from zoo.parts.layers import smoothed
 from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks import timbre
-from zoo_diffworld.networks.shift import FORMANT_SHIFT, shift_formants
+from zoo_diffworld.networks.shift import shift_formants
 from zoo_diffworld.specs import (
     CONVERSION_FRAME_RATE,
     CONVERTED_MEL,
     ENVELOPE,
     F0,
+    MIX,
     POWER_FLOOR,
     TARGET_F0,
     TRAINED_RATE,
@@ -24,16 +26,13 @@ from zoo_diffworld.specs import (
 )
 from zoo_diffworld.synthesis.power import LEVELLING_SECONDS, frame_power, with_power
 
-MIX = Option("mix", float, 1.0, "from the source's timbre (0) to the target's (1)", 0, 1)
-
-
 _SYLLABLE_FRAMES = 41
 _ROOM_PER_MOVEMENT = 2.5
 # A voiced frame this far under its surroundings, in log10 magnitude, is turned down no further.
 _QUIET = 0.6
 
 
-def guarded_level_change(source: Tensor, converted: Tensor, f0_hz: Tensor) -> Tensor:
+def _guarded_level_change(source: Tensor, converted: Tensor, f0_hz: Tensor) -> Tensor:
     """The change of level (batch, frames), in log10 magnitude, between two mels, with limits.
 
     In voiced frames it is no more than the source's own level moves there, and never leads into
@@ -57,7 +56,10 @@ def guarded_level_change(source: Tensor, converted: Tensor, f0_hz: Tensor) -> Te
 
 
 class Morph(Decoder):
-    """Applies the change of mel as a gain, so `mix=0` leaves the source's envelope whole."""
+    """Applies the change of mel as a gain, so `mix=0` leaves the source's envelope whole.
+
+    The paper decompresses the converted mel itself, and has no `mix`.
+    """
 
     requires = (F0, TARGET_F0, ENVELOPE, WORLD_MEL, CONVERTED_MEL)
     provides = (F0, ENVELOPE)
@@ -71,7 +73,7 @@ class Morph(Decoder):
         """The output's `f0` (batch, frames) in Hz, and its `envelope` (batch, frames, bins)."""
         mix, f0_hz = call.options.get("mix", 1.0), features["target_f0"]
         source, converted = features["world_mel"], features["converted_mel"]
-        level_change = mix * guarded_level_change(source, converted, f0_hz)
+        level_change = mix * _guarded_level_change(source, converted, f0_hz)
         shape_change = mix * (timbre.shape(converted) - timbre.shape(source))
         gains = TRAINED_MEL.decompress(shape_change + level_change[..., None])
         envelope = shift_formants(
