@@ -20,6 +20,7 @@ PLUGINS = sorted(path.parent for path in ROOT.glob("plugins/*/zoo_*/__init__.py"
 LAYOUT = {
     *("__init__.py", "specs.py", "chains.py", "migrations.py", "py.typed"),
     *("analysis", "networks", "synthesis", "fast", "training", "tools", "weights"),
+    *("paper", "retired"),
 }
 
 
@@ -130,6 +131,40 @@ def test_plugin_has_only_the_entries_of_the_layout(package):
         if path.is_file() and not re.search(r"__pycache__|/\.", f"/{path.relative_to(package)}")
     }
     assert entries <= LAYOUT | ({"api.py"} if f"{package.name}.api" in PLUGIN_APIS else set())
+
+
+def _imports_within(package, is_importer, is_imported):
+    """Imports between a plugin's own modules, which are given without the package's name."""
+    return [
+        f"{module} imports {path}"
+        for module in modules_of(package)
+        for _, path in imports_of(package, module)
+        if path.startswith(f"{package.name}.")
+        and is_importer(f"{module}.".split(".")[1])
+        and is_imported(path.split(".")[1])
+    ]
+
+
+@over(PLUGINS)
+def test_shipped_design_has_no_folders_of_designs_and_needs_neither_paper_nor_retired(package):
+    assert not [path for path in package.glob("*/*/*.py") if path.parts[-3] != "paper"]
+    aside = {"paper", "retired"}
+    assert not _imports_within(package, lambda room: room not in aside, aside.__contains__)
+
+
+@over(PLUGINS)
+def test_compiled_loops_import_no_component(package):
+    assert not _imports_within(package, "fast".__eq__, lambda room: room not in ("fast", "specs"))
+
+
+@over(PLUGINS)
+def test_paper_and_retired_compile_nothing_and_retired_has_no_recipe(package):
+    for module in modules_of(package):
+        room = f"{module}.".split(".")[1]
+        compiler = r"numba|zoo\.kernels\.(jit|simd|int16)"
+        barred = {"paper": compiler, "retired": rf"{compiler}|zoo\.training"}
+        for _, path in imports_of(package, module) if room in barred else ():
+            assert not re.match(barred[room], path), f"{module} imports {path}"
 
 
 @over(CORE + PLUGINS, "template")
