@@ -6,6 +6,8 @@ import os
 import shutil
 import struct
 import subprocess
+import tarfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,9 +18,12 @@ from signals import error_db, level_db, noise, sine
 import zoo
 
 RATE = 48_000
+# Both sides round their weights to 16 bits, each in its own way.
+ROUNDING_DB = -52
 LAYOUTS = pytest.mark.parametrize(
     ("name", "channels"), [("rtsvc-filter-mono", 1), ("rtsvc-filter", 2)]
 )
+STORED = Path(__file__).parents[1] / "stored"
 NO_MODEL = b'{"format_version":1}'
 
 
@@ -58,7 +63,7 @@ def test_pedalboard_plays_the_vst3_and_makes_up_for_its_delay(
     delay = plugin.reported_latency_samples
     assert made.shape == (channels, len(take))
     for channel in made:
-        assert error_db(channel[:-delay], converted[delay:]) < -35
+        assert error_db(channel[:-delay], converted[delay:]) < ROUNDING_DB
 
 
 def test_vst3_restores_its_parameters_and_bypasses_in_time(vst3, take):
@@ -67,7 +72,7 @@ def test_vst3_restores_its_parameters_and_bypasses_in_time(vst3, take):
     wanted = first(take, 44_100)
     assert error_db(second(take, 44_100), wanted) > -20
     second.raw_state = first.raw_state
-    assert error_db(second(take, 44_100), wanted) < -60
+    assert error_db(second(take, 44_100), wanted) < -120
     second.bypass = True
     assert error_db(second(take, 44_100), take) < -120
 
@@ -85,7 +90,7 @@ def test_vst3_preset_carries_a_users_voice(vst3, own_voice, take):
     second.preset_data = first.preset_data
     made, delay = second(take, RATE), second.reported_latency_samples
     wanted = zoo.load(own_voice).stream(RATE, pitch_shift=0).process(take)
-    assert error_db(made[:-delay], wanted[delay:]) < -35
+    assert error_db(made[:-delay], wanted[delay:]) < ROUNDING_DB
 
 
 @LAYOUTS
@@ -98,7 +103,7 @@ def test_lv2apply_plays_the_lv2(build, take, converted, tmp_path, name, channels
     made = soundfile.read(tmp_path / "out.wav", always_2d=True)[0].T
     assert len(made) == channels
     for channel in made:
-        assert error_db(channel, converted) < -35
+        assert error_db(channel, converted) < ROUNDING_DB
     info = subprocess.check_output(["lv2info", f"urn:zoo:{name}"], env=environment, text=True)
     assert "Has latency:       yes" in info
 
@@ -110,7 +115,7 @@ def test_clap_gives_the_same_samples_for_every_block_size(clap, take, converted,
         host = clap(RATE, name)
         host.set(voice=2, pitch_mode=2, pitch_shift=3)
         made.extend(host.play(np.tile(take, (channels, 1)), block))
-    assert error_db(made[0], converted) < -35
+    assert error_db(made[0], converted) < ROUNDING_DB
     assert (np.array(made) == made[0]).all()
 
 
@@ -130,12 +135,28 @@ def test_project_restores_a_users_voice_whose_folder_is_gone(clap, own_voice, ta
     shutil.rmtree(folder)
     first.set(voice=4, pitch_mode=2, pitch_shift=-2, formant_shift=1.5, mix=0.75, output_gain=-20)
     made = first.play(take)
-    assert error_db(made, 0.1 * wanted.process(take).numpy()) < -35
+    assert error_db(made, 0.1 * wanted.process(take).numpy()) < ROUNDING_DB
 
     second = clap(RATE)
     second.load(first.save())
     assert second.parameters() == first.parameters()
     assert (second.play(take) == made).all()
+
+
+def test_project_that_an_earlier_release_saved_keeps_its_settings_and_its_voice(
+    clap, take, tmp_path
+):
+    """That release's CLAP saved it, with the model that is stored beside it open."""
+    for kind in ("daw", "model"):
+        with tarfile.open(STORED / f"d6d6c57/{kind}.rtsvc-filter.tar.xz") as archive:
+            archive.extractall(tmp_path, filter="data")
+    host = clap(RATE)
+    host.load((tmp_path / "clap.state").read_bytes())
+    values = [row[0] for row in host.parameters().values()]
+    assert values == [6, 2, -2, 1.5, 0.75, -20, 0]
+    options = {"voice": "lj", "pitch_shift": -2, "formant_shift": 1.5, "mix": 0.75}
+    wanted = zoo.load(tmp_path / "model").stream(RATE, **options).process(take)
+    assert error_db(host.play(take), 0.1 * wanted.numpy()) < ROUNDING_DB
 
 
 def test_audio_thread_never_allocates_locks_or_reads_a_file(clap, own_voice, take):

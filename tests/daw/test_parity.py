@@ -1,4 +1,4 @@
-"""The plug-in against the Python stream, which holds every constant that the C++ repeats."""
+"""The plug-in against the Python model, which holds every constant that the C++ repeats."""
 
 import subprocess
 
@@ -13,7 +13,9 @@ from zoo.evaluation.signal_measures import distance
 from zoo.store.folders import find_folder
 from zoo_rtsvc_filter.networks.converter import Converter
 
-MOST_DISTANCE = 0.3
+MOST_DISTANCE = 0.02
+# Both sides round their weights to 16 bits, each in its own way.
+ROUNDING_DB = -49
 VOICES = ("pjs", "adios", "lj", "flemishguy")
 MODES = ("auto", "match")
 
@@ -56,8 +58,20 @@ def test_real_voices_come_out_as_from_the_stream(clap, corpus, model, kind, rate
     samples = soxr.resample(audio.samples.numpy(), audio.sample_rate, rate)[: 4 * rate]
     host, stream = clap(rate), model.stream(rate, **options)
     host.set(**as_parameters(options))
-    assert apart(host.play(samples, block=0), stream.process(samples), rate) < MOST_DISTANCE
+    made, wanted = host.play(samples, block=0), stream.process(samples)
+    assert apart(made, wanted, rate) < MOST_DISTANCE
+    assert error_db(made, wanted) < ROUNDING_DB
     assert int(host.ask("latency")) == stream.latency_samples
+
+
+def test_plug_in_gives_what_the_torch_model_does(clap, model, phrase):
+    options = {"voice": "lj", "pitch_shift": 3, "formant_shift": -1}
+    host, samples = clap(24_000), phrase(24_000)
+    host.set(**as_parameters(options))
+    made = host.play(samples)[int(host.ask("latency")) :]
+    # An input that wants a gradient keeps the model off its compiled loops.
+    plain = model(zoo.Audio(torch.tensor(samples, requires_grad=True), 24_000), **options).samples
+    assert error_db(made, plain.detach()[: len(made)]) < -47
 
 
 @pytest.mark.parametrize("vector_code", ["fastest", "avx2", "baseline"])
@@ -68,7 +82,7 @@ def test_options_change_midway_as_in_the_stream(clap, model, phrase, vector_code
     for block, options in zip(np.array_split(phrase(rate), 3), changes, strict=True):
         host.set(**as_parameters(options))
         stream.set_options(**options)
-        assert error_db(host.play(block), stream.process(block)) < -35
+        assert error_db(host.play(block), stream.process(block)) < ROUNDING_DB
 
 
 def test_defaults_and_ranges_are_the_streams(clap, model):
@@ -95,7 +109,7 @@ def test_users_voices_come_out_as_from_the_stream(build, own_voice, phrase, tmp_
         assert not render(build, tmp_path, samples, 24_000, *settings).stderr
         made.append(np.fromfile(tmp_path / "out", np.float32))
         stream = zoo.load(folder).stream(24_000, pitch_shift="match")
-        assert error_db(made[-1], stream.process(samples)) < -35
+        assert error_db(made[-1], stream.process(samples)) < ROUNDING_DB
     assert error_db(*made) > -20
 
 

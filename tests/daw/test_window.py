@@ -83,4 +83,4 @@ def test_button_opens_a_voice_that_the_project_then_keeps(display, clap, own_voi
 
     restored, samples = clap(RATE), vowel(350, 0.5)
     restored.load(window.host.save())
-    assert error_db(restored.play(samples), zoo.load(own_voice).stream(RATE).process(samples)) < -35
+    assert error_db(restored.play(samples), zoo.load(own_voice).stream(RATE).process(samples)) < -60

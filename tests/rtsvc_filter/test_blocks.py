@@ -10,6 +10,7 @@ from scipy import signal
 from signals import error_db, level_db, noise, share_in_tune, vowel
 
 import zoo
+from zoo.chain.chunking import run_once
 from zoo_rtsvc_filter.analysis.one_pole import one_pole
 from zoo_rtsvc_filter.fast import psola
 from zoo_rtsvc_filter.fast.grain_reading import STEPS, TAPS
@@ -98,15 +99,35 @@ def test_shift_leaves_the_formants_where_they_were(model, shifter, semitones):
     assert np.std(envelopes[1] - envelopes[0]) < 2
 
 
-@pytest.mark.parametrize("shifter", SHIFTERS)
-@pytest.mark.parametrize("rate", [22_050, 48_000])
-def test_differentiable_path_gives_what_the_compiled_one_does(model, rate, shifter):
+def two_notes(rate):
     samples = np.concatenate([vowel(150, 0.3, rate), noise(rate // 10), vowel(333, 0.3, rate)])
-    samples = torch.from_numpy(samples + 0.01 * noise(len(samples), 1))
+    return torch.from_numpy(samples + 0.01 * noise(len(samples), 1))
+
+
+@pytest.mark.parametrize("rate", [22_050, 48_000])
+def test_each_compiled_component_gives_what_torch_does_on_the_same_inputs(model, rate):
+    # The converter, which gives the first three, has 16-bit weights.
+    most_db = {"grain_speed": -70, "filter_gain": -60, "level_change": -50, "samples": -75}
+    signals = {"samples": two_notes(rate)[None]}
+    call = zoo.Call({"pitch_shift": -4, "voice": "lj", "mix": 0.8, "formant_shift": 1})
+    for part in model.at_rate(rate).components.values():
+        inputs = {name: signals[name] for name in part.inputs}
+        fast = run_once(part, inputs, call)
+        leaves = {name: values.clone().requires_grad_() for name, values in inputs.items()}
+        for name, plain in run_once(part, leaves, call).items():
+            assert error_db(fast[name], plain.detach()) < most_db.get(name, -100), name
+        signals |= fast
+
+
+# With no grains' speed to be rounded, the phase vocoder's result is nearer.
+@pytest.mark.parametrize(("shifter", "most_db"), [("lent", -53), ("phase-vocoder", -70)])
+@pytest.mark.parametrize("rate", [22_050, 48_000])
+def test_differentiable_path_gives_what_the_compiled_one_does(model, rate, shifter, most_db):
+    samples = two_notes(rate)
     options = {"pitch_shift": -4, "voice": "lj", "mix": 0.8, "shifter": shifter}
     fast = model(zoo.Audio(samples, rate), **options).samples
     plain = model(zoo.Audio(samples.requires_grad_(), rate), **options).samples
-    assert error_db(plain.detach(), fast) < -45
+    assert error_db(plain.detach(), fast) < most_db
     plain.square().sum().backward()
     assert samples.grad.isfinite().all()
     assert samples.grad.any()

@@ -1,10 +1,7 @@
-"""`rtsvc-filter-paper` streams, trains, resumes and exports."""
-
-import json
+"""`rtsvc-filter-paper` streams, trains and resumes."""
 
 import numpy as np
-import onnx
-import onnxruntime
+import pytest
 import soundfile
 import torch
 from signals import error_db, noise, share_in_tune, vowel
@@ -13,16 +10,34 @@ import zoo
 from zoo.training import train
 
 
-def test_voice_streams_what_torch_computes_47_ms_late(paper_model):
-    model = paper_model
-    samples = np.concatenate([vowel(140, 0.25), 0.3 * noise(2500), vowel(290, 0.2)])
+@pytest.mark.parametrize(("rate", "delay"), [(22_050, 1041), (24_000, 1130)])
+def test_voice_streams_what_the_differentiable_path_gives_47_ms_late(paper_model, rate, delay):
+    samples = np.concatenate([vowel(140, 0.25, rate), 0.3 * noise(2500), vowel(290, 0.2, rate)])
     samples = torch.from_numpy(samples + 0.01 * noise(len(samples), 1))
-    stream = model.stream(24_000, voice="lj", pitch_shift=3)
-    made = torch.cat([*map(stream.process, samples.split(300)), stream.flush()])[1130:]
-    plain = model(zoo.Audio(samples.requires_grad_(), 24_000), voice="lj", pitch_shift=3).samples
-    assert stream.latency_samples == 1130
-    assert error_db(made, plain.detach()) < -55
-    assert share_in_tune(made[:6000], 140 * 2**0.25) > 0.9
+    stream = paper_model.stream(rate, voice="lj", pitch_shift=3)
+    made = torch.cat([*map(stream.process, samples.split(300)), stream.flush()])[delay:]
+    plain = paper_model(zoo.Audio(samples.requires_grad_(), rate), voice="lj", pitch_shift=3)
+    assert stream.latency_samples == delay
+    assert error_db(made, plain.samples.detach()) < -90
+    assert share_in_tune(made[: rate // 4], 140 * 2**0.25, rate) > 0.9
+
+
+def test_voice_and_mix_glide_to_new_options_in_six_frames(paper_model):
+    options, frames = {"voice": "pjs", "mix": 1}, torch.full((1, 8), 200.0)
+    stream = paper_model.components["target"].stream(24_000, zoo.Call(options))
+    assert stream.process({"f0": frames, "loudness": -frames / 10})["voice"][0, :, 0].eq(1).all()
+    options.update(voice="lj", mix=0.4)
+    made, way = (
+        stream.process({"f0": frames, "loudness": -frames / 10}),
+        np.arange(1, 9).clip(0, 6) / 6,
+    )
+    np.testing.assert_allclose(made["voice"][0].T, [1 - way, 0 * way, way, 0 * way], atol=1e-6)
+    np.testing.assert_allclose(made["mix"][0], 1 - 0.6 * way, atol=1e-6)
+
+
+def test_one_voice_needs_a_trained_model(cli, data, tmp_path):
+    result = cli("train", "rtsvc-filter-base", data, tmp_path, "--set=one_voice=true")
+    assert "--from rtsvc-filter-paper" in result.error
 
 
 def test_voice_is_fine_tuned_resumes_and_runs(cli, paper_model, data, take, tmp_path):
@@ -60,33 +75,3 @@ def test_base_recipe_goes_through_every_loss_of_equation_8(data, tmp_path):
             share_in_tune(model(zoo.Audio(vowel(220, 0.5), 24_000), voice=voice).samples, f0_hz)
             > 0.9
         )
-
-
-def test_exported_graph_steps_to_what_the_stream_computes(cli, paper_model, tmp_path):
-    assert "of torch" in cli("export", "rtsvc-filter-paper", tmp_path / "nets.onnx").out
-    onnx.checker.check_model(tmp_path / "nets.onnx", full_check=True)
-    session = onnxruntime.InferenceSession(tmp_path / "nets.onnx")
-    facts = session.get_modelmeta().custom_metadata_map
-    assert (facts["format_version"], json.loads(facts["voices"])[2]) == ("1", "lj")
-
-    model, call = paper_model, zoo.Call({"voice": "lj", "mix": 0.7})
-    samples = np.concatenate([vowel(130, 0.4), noise(3000), np.zeros(3000, np.float32)])
-    features = dict(model.analyze(zoo.Audio(samples[None], 24_000)))
-    for label in ("world_mel", "phones", "target", "decoder"):
-        features |= model.components[label](features, call)
-    inputs = {item.name: np.zeros(item.shape, np.float32) for item in session.get_inputs()}
-    made = []
-    for frame in range(features["f0"].shape[1]):
-        inputs |= {
-            name: features[name][:, frame].numpy() for name in inputs.keys() & features.keys()
-        }
-        outputs = dict(
-            zip(
-                (item.name for item in session.get_outputs()),
-                session.run(None, inputs),
-                strict=True,
-            )
-        )
-        inputs |= {name[5:]: values for name, values in outputs.items() if name.startswith("next_")}
-        made.append(outputs["converted_mel"][0])
-    np.testing.assert_allclose(made[1:], features["converted_mel"][0, :-1], atol=0.01)

@@ -45,7 +45,8 @@ def test_any_blocks_give_the_samples_of_the_torch_path(model, rate, shares, shor
         for is_plain in (False, True)
     )
     assert plain.grad_fn is not None
-    assert error_db(made, plain.detach()) < -45
+    # The converter's 16-bit weights move each grain's speed a little, and so its high harmonics.
+    assert error_db(made, plain.detach()) < -48
     np.testing.assert_allclose(made, compiled, atol=1e-6)
 
 
@@ -138,7 +139,7 @@ def test_stream_recovers_after_a_damaged_block(model, damage):
         streamed(stream, samples, range(0, 44_100, 512)) for samples in (clean, damaged)
     )
     assert np.isfinite(made).all()
-    assert error_db(made[30_000:], wanted[30_000:]) < -15
+    assert error_db(made[30_000:], wanted[30_000:]) < -23
 
 
 def click_db(samples):
@@ -235,4 +236,4 @@ def test_rounding_does_not_choose_the_grains_of_an_octave_up(model):
         model(zoo.Audio(gain * samples, 24_000), pitch_shift=12, mix=0).samples
         for gain in (1, 1 + 2e-7)
     )
-    assert error_db(first, second) < -50
+    assert error_db(first, second) < -70

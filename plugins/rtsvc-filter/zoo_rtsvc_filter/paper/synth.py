@@ -64,7 +64,8 @@ class _FilterStream(ShifterStream):
         now = {name: torch.from_numpy(features[name][None, :count]) for name in _FILTER_FEATURES}
         controls = _controls(now, torch.from_numpy(found[None]), self.sample_rate)
         places = centres[None, :, None] + np.arange(-self._trick.behind, self._trick.behind + 1)
-        made = self._filter(*(torch.from_numpy(own[places]) for own in (audio, shifted)), *controls)
+        dry, wet = (torch.from_numpy(own[places]) for own in (audio, shifted))
+        made = self._filter(dry, wet, *controls)
         return {SAMPLES: made[0].numpy()}
 
 
@@ -90,5 +91,5 @@ class FilterSynth(ShiftAndFilter):
         rate, frames = self.sample_rate, {key: held(features[key], 1) for key in _FILTER_FEATURES}
         trick, count = CheapTrick(specs.RateConfig(rate)), frames["f0"].shape[1]
         found = trick(shifted, Call(features={"f0": frames["target_f0"]}))["envelope"]
-        signals = (filtering.frames_of(own, count, rate) for own in (features["waveform"], shifted))
-        return filtering.SpectralFilter(rate)(*signals, *_controls(frames, found, rate))
+        dry, wet = (filtering.frames_of(x, count, rate) for x in (features["waveform"], shifted))
+        return filtering.SpectralFilter(rate)(dry, wet, *_controls(frames, found, rate))
