@@ -99,15 +99,11 @@ class Refinement(nn.Module):
             return dsp.from_log_polar(log_gain, phase) if phase.numel() else log_gain.exp()
 
         if fast and fits_fft(self.stft.fft_size):
-            signals = as_array(samples), as_array(mel.expand(len(samples), -1, -1))
-            settings = (
-                (self.filterbank, to_bins),
-                on_arrays,
-                rounds,
-                momentum,
-                (floor, self.max_error),
+            start, goal = as_array(samples), as_array(mel.expand(len(samples), -1, -1))
+            matrices, limits = (self.filterbank, to_bins), (floor, self.max_error)
+            return torch.from_numpy(
+                refine_to_mel(start, goal, self.stft, matrices, on_arrays, rounds, momentum, limits)
             )
-            return torch.from_numpy(refine_to_mel(*signals, self.stft, *settings))
         given = samples, mel, self.stft, self.filterbank, response
         return dsp.refine_to_mel(
             *given, rounds=rounds, momentum=momentum, floor=floor, max_error=self.max_error
