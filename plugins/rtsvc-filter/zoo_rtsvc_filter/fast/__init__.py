@@ -1,1 +1,1 @@
-"""The stream's compiled loops, which take arrays. Twins share their torch module's constants."""
+"""The stream's compiled loops, which take arrays and give arrays."""

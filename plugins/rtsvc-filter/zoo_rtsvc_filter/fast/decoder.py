@@ -7,20 +7,21 @@ from numpy import float32 as f32
 
 from zoo.kernels.jit import compiled, exact
 from zoo.kernels.math import cos_cycles, sigmoid
-from zoo_rtsvc_filter.fast.layers import Layers, dense, feed_forward, normalized, silu
-from zoo_rtsvc_filter.fast.rows import LOUDNESS, OCTAVES, SHAPE, VOICED
-from zoo_rtsvc_filter.fast.vectors import add, copy, shape_of
-from zoo_rtsvc_filter.networks.decoder import (
-    BLOCKS,
+from zoo_rtsvc_filter.fast.constants import (
+    COLUMNS,
+    DECODER_BLOCKS,
+    DECODER_INPUTS,
+    FULL_OCTAVES,
     HALF_KNOWN_STEPS,
-    INPUTS,
+    HEADS,
     MATCH_PRIOR,
     MEAN_PRIOR,
     RESOLVED_BANDS,
     TYPICAL_SHAPE,
 )
-from zoo_rtsvc_filter.networks.post_filter import FULL_OCTAVES
-from zoo_rtsvc_filter.networks.voice_table import COLUMNS, HEADS
+from zoo_rtsvc_filter.fast.layers import Layers, dense, feed_forward, normalized, silu
+from zoo_rtsvc_filter.fast.rows import LOUDNESS, OCTAVES, SHAPE, VOICED
+from zoo_rtsvc_filter.fast.vectors import add, copy, shape_of
 from zoo_rtsvc_filter.specs import FILTER_BANDS, MEL
 
 Array = np.ndarray
@@ -67,14 +68,14 @@ def _describe(query: Array, sums: Array, inputs: Array) -> Array:
 @exact
 def predict(layers: Layers, query: Array, last: Array, sums: Array, embedding: Array) -> Array:
     """`EnvelopeDecoder` for one step. The `embedding` may be empty."""
-    inputs = np.empty(INPUTS, f32)
+    inputs = np.empty(DECODER_INPUTS, f32)
     copy(query[:SHAPE], inputs)
     for n in range(OCTAVES):
         inputs[SHAPE + n] = query[n] - last[n]
     _harmonics(query[OCTAVES], query[VOICED], inputs[_HARMONICS:])
     mel = _describe(query, sums, inputs)[_FIRST_BAND:]
     hidden = add(embedding, dense(layers, _EMBED, inputs))
-    for block in range(BLOCKS):
+    for block in range(DECODER_BLOCKS):
         add(feed_forward(layers, _TRUNK + 2 * block, hidden), hidden)
     made = dense(layers, _PROJECT, normalized(hidden))
     for band in range(FILTER_BANDS):

@@ -8,18 +8,18 @@ from numpy import float32 as f32
 
 from zoo.kernels.jit import compiled, exact, summing
 from zoo.kernels.math import sigmoid, tanh
-from zoo_rtsvc_filter.fast.rows import LOUDNESS, OCTAVES, SHAPE, VOICED
-from zoo_rtsvc_filter.fast.vectors import level_of, running_mean, shape_of, total
-from zoo_rtsvc_filter.networks import difference
-from zoo_rtsvc_filter.networks.difference import (
+from zoo_rtsvc_filter.fast.constants import (
+    CENTRES_HZ,
     EDGE_BANDS,
     FIT_FORGETTING,
     FIT_SHARPNESS,
+    FORMANT_BANDS,
     HALF_SURE_STEPS,
     HELD_CHANGE,
     HIGH_NOTE_HZ,
     KEPT,
     KNOWN_STEPS,
+    LOG_RATIOS,
     MAX_BALANCE,
     MAX_BOOST,
     MAX_CUT,
@@ -31,16 +31,20 @@ from zoo_rtsvc_filter.networks.difference import (
     RECENT_FORGETTING,
     UNKNOWN_KEPT,
     VOWEL_FORGETTING,
+    band_positions,
+    broadening,
 )
+from zoo_rtsvc_filter.fast.rows import LOUDNESS, OCTAVES, SHAPE, VOICED
+from zoo_rtsvc_filter.fast.vectors import level_of, running_mean, shape_of, total
 from zoo_rtsvc_filter.specs import FILTER_BANDS
 
 Array = np.ndarray
-_CENTRES_HZ, _LOG_RATIOS = difference.CENTRES_HZ.float().numpy(), difference.LOG_RATIOS.numpy()
-_BROADENING = difference.broadening().numpy()
-_FIT_POSITIONS = difference.band_positions(
-    difference.CENTRES_HZ[difference.FORMANT_BANDS].float() / difference.LOG_RATIOS.exp()[:, None]
+_CENTRES_HZ, _LOG_RATIOS = CENTRES_HZ.float().numpy(), LOG_RATIOS.numpy()
+_BROADENING = broadening().numpy()
+_FIT_POSITIONS = band_positions(
+    CENTRES_HZ[FORMANT_BANDS].float() / LOG_RATIOS.exp()[:, None]
 ).numpy()
-_FIRST_FORMANT_BAND, (_RATIOS, _FIT_BANDS) = difference.FORMANT_BANDS.start, _FIT_POSITIONS.shape
+_FIRST_FORMANT_BAND, (_RATIOS, _FIT_BANDS) = FORMANT_BANDS.start, _FIT_POSITIONS.shape
 _NEAR_VOWEL, _BALANCE = range(2)
 
 

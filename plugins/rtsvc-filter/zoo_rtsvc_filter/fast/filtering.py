@@ -9,9 +9,7 @@ from numpy import float32 as f32
 from zoo.kernels.fft import Plan, cosine_transform, irfft, rfft
 from zoo.kernels.jit import borrowed, compiled, exact, summing
 from zoo.kernels.math import bounded_exp, cos_sin_cycles
-from zoo_rtsvc_filter.fast.vectors import copy, hop_before, peak
-from zoo_rtsvc_filter.specs import POWER_FLOOR
-from zoo_rtsvc_filter.synthesis.filtering import (
+from zoo_rtsvc_filter.fast.constants import (
     LEVELLING_RATE,
     LIMITED_PEAK_RATIO,
     LIMITER_RELEASE,
@@ -20,6 +18,8 @@ from zoo_rtsvc_filter.synthesis.filtering import (
     PEAK_DECAY,
     PEAK_FLOOR,
 )
+from zoo_rtsvc_filter.fast.vectors import copy, hop_before, peak
+from zoo_rtsvc_filter.specs import POWER_FLOOR
 
 Array = np.ndarray
 _LOG_10 = math.log(10)

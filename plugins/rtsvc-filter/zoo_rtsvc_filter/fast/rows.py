@@ -8,6 +8,19 @@ from numpy import float32 as f32
 from zoo.kernels.jit import compiled, exact
 from zoo.kernels.math import tanh
 from zoo_diffworld.api import voice_frames
+from zoo_rtsvc_filter.fast.constants import (
+    CONTENT_BLOCKS,
+    CONTENT_WIDTH,
+    DEEPEST_VALLEY,
+    KERNEL_STEPS,
+    LEVEL_FORGETTING,
+    LEVEL_PRIOR,
+    MFCC,
+    QUIETEST,
+    SURROUNDINGS_FORGETTING,
+    TYPICAL_LEVEL,
+    UNVOICED_WEIGHT,
+)
 from zoo_rtsvc_filter.fast.layers import Layers, dense, feed_forward, normalized
 from zoo_rtsvc_filter.fast.vectors import (
     add,
@@ -16,21 +29,6 @@ from zoo_rtsvc_filter.fast.vectors import (
     pitch_inputs,
     running_mean,
     soft_floor,
-)
-from zoo_rtsvc_filter.networks.content import (
-    BLOCKS,
-    FORGETTING,
-    KERNEL_STEPS,
-    MFCC,
-    UNVOICED_WEIGHT,
-    WIDTH,
-)
-from zoo_rtsvc_filter.networks.rows import (
-    DEEPEST_VALLEY,
-    LEVEL_FORGETTING,
-    LEVEL_PRIOR,
-    QUIETEST,
-    TYPICAL_LEVEL,
 )
 from zoo_rtsvc_filter.specs import FILTER_BANDS
 
@@ -47,12 +45,12 @@ class Encoder(NamedTuple):
 
     layers: Layers
     taps: Array
-    """(blocks, KERNEL_STEPS + 1, WIDTH), with the biases last."""
+    """(blocks, KERNEL_STEPS + 1, CONTENT_WIDTH), with the biases last."""
     scales: Array
     surroundings: Array
     last_inputs: Array
     past: Array
-    """(blocks, KERNEL_STEPS, WIDTH), as a ring."""
+    """(blocks, KERNEL_STEPS, CONTENT_WIDTH), as a ring."""
     vowels: Array
 
 
@@ -71,7 +69,7 @@ def _mixed(taps: Array, past: Array, step: int, hidden: Array) -> Array:
     mixed = add(taps[KERNEL_STEPS], hidden.copy())
     for tap in range(KERNEL_STEPS):
         weights, values = taps[tap], past[(step + 1 + tap) % KERNEL_STEPS]
-        for n in range(WIDTH):
+        for n in range(CONTENT_WIDTH):
             mixed[n] += weights[n] * values[n]
     return mixed
 
@@ -81,7 +79,9 @@ def _content(encoder: Encoder, step: int, before: Array, mfcc: Array, pitch: tup
     older, newer = before * encoder.scales, mfcc * encoder.scales
     counted = max(pitch[1], UNVOICED_WEIGHT)
     weight = counted * 10 ** (0.5 * min(max(newer[0], -16), 0))
-    around = running_mean(encoder.surroundings, newer, weight, FORGETTING * counted, 0.0)
+    around = running_mean(
+        encoder.surroundings, newer, weight, SURROUNDINGS_FORGETTING * counted, 0.0
+    )
     older, newer, last = _against(older, around), _against(newer, around), encoder.last_inputs
     inputs = np.empty(2 * len(last) + 2, f32)
     for n in range(_COEFFICIENTS):
@@ -91,7 +91,7 @@ def _content(encoder: Encoder, step: int, before: Array, mfcc: Array, pitch: tup
     inputs[-2], inputs[-1] = pitch
     hidden = dense(encoder.layers, _EMBED, inputs)
     condition = dense(encoder.layers, _SURROUNDINGS, around[1:]) / f32(3)
-    for block in range(BLOCKS):
+    for block in range(CONTENT_BLOCKS):
         mixed = _mixed(encoder.taps[block], encoder.past[block], step, add(condition, hidden))
         add(feed_forward(encoder.layers, _TRUNK + 2 * block, mixed), hidden)
     return dense(encoder.layers, _PROJECT, normalized(hidden))

@@ -9,10 +9,7 @@ from numpy import float32 as f32
 from zoo.kernels.jit import aligned, compiled, exact
 from zoo.kernels.math import exp, sigmoid
 from zoo.kernels.simd import Code, Memory, Value, vector_code
-from zoo_rtsvc_filter.fast.layers import Layers, dense
-from zoo_rtsvc_filter.fast.rows import LOUDNESS, OCTAVES, VOICED
-from zoo_rtsvc_filter.fast.vectors import copy, total
-from zoo_rtsvc_filter.networks.voice_table import (
+from zoo_rtsvc_filter.fast.constants import (
     COLUMNS,
     HEADS,
     LEAST_LOG_SHARE,
@@ -21,6 +18,9 @@ from zoo_rtsvc_filter.networks.voice_table import (
     ROWS,
     UNITS,
 )
+from zoo_rtsvc_filter.fast.layers import Layers, dense
+from zoo_rtsvc_filter.fast.rows import LOUDNESS, OCTAVES, VOICED
+from zoo_rtsvc_filter.fast.vectors import copy, total
 
 Array = np.ndarray
 _LANES = 8

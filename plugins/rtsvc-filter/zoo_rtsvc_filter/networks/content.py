@@ -4,16 +4,19 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from zoo.parts.analyzers import MfccConfig
 from zoo.parts.layers import pitch_inputs
 from zoo_diffworld.api import PhoneEncoder
+from zoo_rtsvc_filter.fast.constants import (
+    CONTENT_BLOCKS,
+    CONTENT_WIDTH,
+    KERNEL_STEPS,
+    MFCC,
+    SURROUNDINGS_FORGETTING,
+    UNVOICED_WEIGHT,
+)
 from zoo_rtsvc_filter.networks.memory import Memory
 
-MFCC = MfccConfig()
-CONTENT_CHANNELS = 64
-WIDTH, BLOCKS, KERNEL_STEPS, EXPANSION = 192, 6, 5, 3
-# Time counts only while the voice sounds, so that nothing in a pause moves the statistics.
-FORGETTING, UNVOICED_WEIGHT = 1 / 150, 0.02
+CONTENT_CHANNELS, EXPANSION = 64, 3
 _INPUTS = 2 * MFCC.coefficients
 
 
@@ -22,13 +25,15 @@ class CausalBlock(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.mix_frames = nn.Conv2d(WIDTH, WIDTH, (1, KERNEL_STEPS), groups=WIDTH)
-        self.norm = nn.LayerNorm(WIDTH)
-        self.expand = nn.Linear(WIDTH, EXPANSION * WIDTH)
-        self.contract = nn.Linear(EXPANSION * WIDTH, WIDTH)
+        self.mix_frames = nn.Conv2d(
+            CONTENT_WIDTH, CONTENT_WIDTH, (1, KERNEL_STEPS), groups=CONTENT_WIDTH
+        )
+        self.norm = nn.LayerNorm(CONTENT_WIDTH)
+        self.expand = nn.Linear(CONTENT_WIDTH, EXPANSION * CONTENT_WIDTH)
+        self.contract = nn.Linear(EXPANSION * CONTENT_WIDTH, CONTENT_WIDTH)
 
     def forward(self, with_past: Tensor) -> Tensor:
-        """(batch, KERNEL_STEPS - 1 + steps, WIDTH) to (batch, steps, WIDTH)."""
+        """(batch, KERNEL_STEPS - 1 + steps, CONTENT_WIDTH) to (batch, steps, CONTENT_WIDTH)."""
         # Seen as a channels-last image, it needs no copy.
         mixed = self.mix_frames(with_past[:, None].permute(0, 3, 1, 2)).permute(0, 2, 3, 1)[:, 0]
         hidden = with_past[:, KERNEL_STEPS - 1 :]
@@ -40,11 +45,11 @@ class CausalContent(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.surroundings = nn.Linear(MFCC.coefficients - 1, WIDTH)
-        self.embed = nn.Linear(2 * _INPUTS + 2, WIDTH)
-        self.trunk = nn.ModuleList(CausalBlock() for _ in range(BLOCKS))
-        self.norm = nn.LayerNorm(WIDTH)
-        self.project = nn.Linear(WIDTH, CONTENT_CHANNELS)
+        self.surroundings = nn.Linear(MFCC.coefficients - 1, CONTENT_WIDTH)
+        self.embed = nn.Linear(2 * _INPUTS + 2, CONTENT_WIDTH)
+        self.trunk = nn.ModuleList(CausalBlock() for _ in range(CONTENT_BLOCKS))
+        self.norm = nn.LayerNorm(CONTENT_WIDTH)
+        self.project = nn.Linear(CONTENT_WIDTH, CONTENT_CHANNELS)
 
     def forward(self, before: Tensor, mfcc: Tensor, f0_hz: Tensor, memory: Memory) -> Tensor:
         """The content (batch, steps, 64), from a step's two frames of MFCCs and its pitch."""
@@ -62,7 +67,9 @@ class CausalContent(nn.Module):
         counted = pitch[..., 1:].clamp(min=UNVOICED_WEIGHT)
         weights = counted * 10 ** (0.5 * levels[1].clamp(-16, 0))
         both = torch.cat([levels[1], shapes[1]], dim=-1)
-        around = memory.running_mean("surroundings", both, weights, FORGETTING * counted, 0.0)
+        around = memory.running_mean(
+            "surroundings", both, weights, SURROUNDINGS_FORGETTING * counted, 0.0
+        )
         older, newer = (
             torch.cat(
                 [3 * ((level - around[..., :1]) / 4).tanh() + 0.7, shape - 0.6 * around[..., 1:]],

@@ -14,14 +14,14 @@ from zoo.parts.analyzers import AUTO_PITCH_SHIFT
 from zoo_diffworld.api import FORMANT_SHIFT, MIX, REFERENCE
 from zoo_rtsvc_filter import specs
 from zoo_rtsvc_filter.analysis.reference import measured_reference
+from zoo_rtsvc_filter.fast.constants import COLUMNS, MFCC, ROWS
 from zoo_rtsvc_filter.networks import transposition
-from zoo_rtsvc_filter.networks.content import MFCC
 from zoo_rtsvc_filter.networks.converter_stream import ConverterStream
 from zoo_rtsvc_filter.networks.decoder import WIDTH
 from zoo_rtsvc_filter.networks.filter_model import FilterModel, Voice, Wish
 from zoo_rtsvc_filter.networks.memory import BLOCK_STEPS, Memory
 from zoo_rtsvc_filter.networks.rows import rows_of_steps, rows_of_take, step_inputs
-from zoo_rtsvc_filter.networks.voice_table import COLUMNS, ROWS, bands_of, with_offsets
+from zoo_rtsvc_filter.networks.voice_table import bands_of, with_offsets
 from zoo_rtsvc_filter.synthesis.shifters import uses_psola
 
 _REFERENCE = replace(REFERENCE, help="10 s or more of the target voice: a file or a folder")

@@ -10,16 +10,15 @@ from numpy import float32 as f32
 from zoo import Call, FrameStream
 from zoo.authoring import Component
 from zoo.kernels.jit import aligned
+from zoo_rtsvc_filter.fast.constants import COLUMNS, MFCC, ROWS
 from zoo_rtsvc_filter.fast.converter import Parts, Wanted, convert
 from zoo_rtsvc_filter.fast.difference import new_sums
 from zoo_rtsvc_filter.fast.rows import OCTAVES
 from zoo_rtsvc_filter.fast.transposition import new_state
 from zoo_rtsvc_filter.fast.voice_table import new_own_table
-from zoo_rtsvc_filter.networks.content import MFCC
 from zoo_rtsvc_filter.networks.filter_model import FilterModel, Voice
 from zoo_rtsvc_filter.networks.packing import decoding_layers, new_encoder
 from zoo_rtsvc_filter.networks.transposition import semitones_of
-from zoo_rtsvc_filter.networks.voice_table import COLUMNS, ROWS
 from zoo_rtsvc_filter.specs import FRAME_RATE
 
 Array = np.ndarray

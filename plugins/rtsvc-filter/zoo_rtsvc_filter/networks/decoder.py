@@ -7,24 +7,20 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo_diffworld.api import timbre
-from zoo_rtsvc_filter.networks.voice_table import (
-    CONTENT,
+from zoo_rtsvc_filter.fast.constants import (
+    DECODER_BLOCKS,
+    DECODER_INPUTS,
+    HALF_KNOWN_STEPS,
     HEADS,
-    LOUDNESS,
-    OCTAVES,
-    QUERY,
-    VOICED,
+    MATCH_PRIOR,
+    MEAN_PRIOR,
+    RESOLVED_BANDS,
+    TYPICAL_SHAPE,
 )
+from zoo_rtsvc_filter.networks.voice_table import CONTENT, LOUDNESS, OCTAVES, QUERY, VOICED
 from zoo_rtsvc_filter.specs import FILTER_BANDS, MEL
 
-WIDTH, BLOCKS, EXPANSION = 192, 2, 2
-RESOLVED_BANDS = 40
-TYPICAL_SHAPE = -1.2
-# In examples: what the typical shape counts for in a voice's mean, and that mean in a match.
-MEAN_PRIOR, MATCH_PRIOR = 0.5, 1e-4
-HALF_KNOWN_STEPS = 50
-_FOUND_CHANNELS = HEADS * (3 + FILTER_BANDS + 1) + 2 * (FILTER_BANDS + 1)
-INPUTS = QUERY.stop + CONTENT.stop + RESOLVED_BANDS + _FOUND_CHANNELS
+WIDTH, EXPANSION = 192, 2
 
 
 def harmonics(octaves: Tensor, voiced: Tensor) -> Tensor:
@@ -50,8 +46,8 @@ class EnvelopeDecoder(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.embed = nn.Linear(INPUTS, WIDTH)
-        self.trunk = nn.Sequential(*(_Block() for _ in range(BLOCKS)))
+        self.embed = nn.Linear(DECODER_INPUTS, WIDTH)
+        self.trunk = nn.Sequential(*(_Block() for _ in range(DECODER_BLOCKS)))
         self.norm = nn.LayerNorm(WIDTH)
         self.project = nn.Linear(WIDTH, 2 * FILTER_BANDS + 1)
         nn.init.zeros_(self.project.weight)

@@ -10,44 +10,34 @@ from torch import Tensor
 
 from zoo import dsp
 from zoo_diffworld.api import timbre
+from zoo_rtsvc_filter.fast.constants import (
+    CENTRES_HZ,
+    EDGE_BANDS,
+    FIT_FORGETTING,
+    FIT_SHARPNESS,
+    FORMANT_BANDS,
+    HALF_SURE_STEPS,
+    HELD_CHANGE,
+    HIGH_NOTE_HZ,
+    KEPT,
+    KNOWN_STEPS,
+    LOG_RATIOS,
+    MAX_BALANCE,
+    MAX_BOOST,
+    MAX_CUT,
+    MEASURED_SHARE,
+    NEW_CHANGE,
+    OPENING_STEPS,
+    PAUSE_LOUDNESS,
+    PHRASE_FORGETTING,
+    RECENT_FORGETTING,
+    UNKNOWN_KEPT,
+    VOWEL_FORGETTING,
+    band_positions,
+    broadening,
+)
 from zoo_rtsvc_filter.networks.memory import Memory
 from zoo_rtsvc_filter.networks.voice_table import CONTENT, LOUDNESS, SHAPE, VOICED
-from zoo_rtsvc_filter.specs import FILTER_BANDS, MEL
-
-CENTRES_HZ = MEL.centres_hz[:FILTER_BANDS]
-LOG_RATIOS = torch.linspace(-0.25, 0.25, 11)
-FORMANT_BANDS = slice(8, 56)
-# In steps of vowels: how long the fit of the formants remembers, and when it is half sure.
-FIT_FORGETTING, HALF_SURE_STEPS, FIT_SHARPNESS = 1 / 500, 6.0, 100.0
-# One held vowel says little of the formants, and the fit would wander for as long as it lasts. So
-# after its first steps, it learns only while the content differs from the recent one.
-OPENING_STEPS, RECENT_FORGETTING, HELD_CHANGE, NEW_CHANGE = 45.0, 1 / 25, 0.15, 0.25
-# Of the filter's last value, this much stays at each step. Few examples predict less steadily.
-KEPT, UNKNOWN_KEPT, KNOWN_STEPS = 0.35, 0.65, 1500
-# What the decoder misses of the source's broad shape is the speaker's too. So much of it goes.
-MEASURED_SHARE = 0.6
-PAUSE_LOUDNESS = -2.0
-# A filter cannot raise what is not there. It would only raise the noise.
-MAX_BOOST, MAX_CUT, MAX_BALANCE = 2.2, 3.0, 0.2
-PHRASE_FORGETTING, VOWEL_FORGETTING = 1 / 30, 1 / 8
-HIGH_NOTE_HZ = 900.0
-EDGE_BANDS = 4
-_BROAD_BANDS = 5
-
-
-def broadening() -> Tensor:
-    """The matrix (bands, bands) that smooths a filter until it has no peak to ring at."""
-    bands = torch.arange(FILTER_BANDS)
-    weights = (-0.5 * ((bands[:, None] - bands) / _BROAD_BANDS) ** 2).clamp(min=-30).exp()
-    return weights / weights.sum(dim=0)
-
-
-def band_positions(hz: Tensor) -> Tensor:
-    """Where frequencies lie among the bands, with the ends held."""
-    centres_hz = CENTRES_HZ.to(hz)
-    below = (hz[..., None] >= centres_hz[1:-1]).sum(dim=-1)
-    fractions = (hz - centres_hz[below]) / (centres_hz[below + 1] - centres_hz[below])
-    return below + fractions.clamp(0, 1)
 
 
 def warped(mel: Tensor, ratios: Tensor) -> Tensor:

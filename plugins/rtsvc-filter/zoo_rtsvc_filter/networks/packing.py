@@ -11,9 +11,10 @@ from torch import Tensor, nn
 from zoo.kernels import int16_matmul
 from zoo.kernels.jit import aligned
 from zoo_diffworld.api import PhoneEncoder
+from zoo_rtsvc_filter.fast.constants import CONTENT_BLOCKS, CONTENT_WIDTH, KERNEL_STEPS, MFCC
 from zoo_rtsvc_filter.fast.layers import ROW_NORM, Layers
 from zoo_rtsvc_filter.fast.rows import Encoder
-from zoo_rtsvc_filter.networks.content import BLOCKS, KERNEL_STEPS, MFCC, WIDTH, CausalContent
+from zoo_rtsvc_filter.networks.content import CausalContent
 from zoo_rtsvc_filter.networks.filter_model import FilterModel
 
 Layer = tuple[Tensor, Tensor]
@@ -66,7 +67,7 @@ def new_encoder(content: CausalContent) -> Encoder:
         scales.numpy(),
         np.zeros(MFCC.coefficients + 1),
         np.zeros(2 * MFCC.coefficients, f32),
-        np.zeros((BLOCKS, KERNEL_STEPS, WIDTH), f32),
+        np.zeros((CONTENT_BLOCKS, KERNEL_STEPS, CONTENT_WIDTH), f32),
         np.zeros(2),
     )
 

@@ -7,13 +7,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from zoo_rtsvc_filter.networks.decoder import RESOLVED_BANDS, TYPICAL_SHAPE, harmonics
+from zoo_rtsvc_filter.fast.constants import FULL_OCTAVES, RESOLVED_BANDS, TYPICAL_SHAPE
+from zoo_rtsvc_filter.networks.decoder import harmonics
 from zoo_rtsvc_filter.networks.voice_table import OCTAVES, SHAPE, VOICED
 from zoo_rtsvc_filter.specs import FILTER_BANDS
 
 WIDTH = 128
-# From this much of a move on, it acts in full. With none, the shifter leaves the input as it is.
-FULL_OCTAVES = 0.25
 
 
 class PostFilter(nn.Module):

@@ -8,15 +8,16 @@ from torch.nn import functional as F
 
 from zoo.parts.layers import pitch_inputs
 from zoo_diffworld.api import timbre
+from zoo_rtsvc_filter.fast.constants import (
+    DEEPEST_VALLEY,
+    LEVEL_FORGETTING,
+    LEVEL_PRIOR,
+    QUIETEST,
+    TYPICAL_LEVEL,
+)
 from zoo_rtsvc_filter.networks.content import CausalContent, step_frames
 from zoo_rtsvc_filter.networks.memory import BLOCK_STEPS, Memory
 from zoo_rtsvc_filter.specs import FILTER_BANDS
-
-# In log10 magnitude.
-DEEPEST_VALLEY, QUIETEST = -4.0, -3.0
-LEVEL_FORGETTING = 1 / 60
-# Until a voice sounds, vowels are taken to have this level: about -26 dBFS.
-TYPICAL_LEVEL, LEVEL_PRIOR = -1.0, 1e-7
 
 
 def step_inputs(features: Mapping[str, Tensor]) -> tuple[Tensor, Tensor, Tensor, Tensor]:

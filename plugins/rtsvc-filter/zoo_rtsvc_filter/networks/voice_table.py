@@ -9,21 +9,19 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo_diffworld.api import held_bands, voice_frames
+from zoo_rtsvc_filter.fast.constants import (
+    COLUMNS,
+    HEADS,
+    LEAST_LOG_SHARE,
+    OWN_DELAY_STEPS,
+    OWN_FORGETTING,
+    ROWS,
+    UNITS,
+)
 from zoo_rtsvc_filter.networks.memory import Memory, fades
-from zoo_rtsvc_filter.specs import FILTER_BANDS
 
 CONTENT, QUERY, SHAPE = voice_frames.CONTENT, voice_frames.QUERY, voice_frames.SHAPE
 OCTAVES, VOICED, LOUDNESS = voice_frames.OCTAVES, voice_frames.VOICED, voice_frames.LOUDNESS
-HEADS, UNITS = 2, 192
-ROWS = HEADS * UNITS + 2
-"""The units of each head, then one for all voiced and one for all unvoiced sound."""
-COLUMNS = 3 + FILTER_BANDS + 1
-"""Sums of the examples' pitch, voicing, loudness and shape, and of their weights."""
-LEAST_LOG_SHARE = -14.0
-# In steps. The source's table learns of a frame only this much later: a frame that found itself
-# there would be predicted exactly, detail and all, and so be filtered out of the source.
-OWN_DELAY_STEPS = 10
-OWN_FORGETTING = 1 / 750
 _SPLIT = [*[UNITS] * HEADS, 1, 1]
 
 

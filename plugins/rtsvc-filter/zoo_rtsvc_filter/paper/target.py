@@ -1,6 +1,5 @@
 """The options `voice`, `mix` and `pitch_shift`, as controls that move smoothly."""
 
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from types import MappingProxyType
@@ -35,20 +34,24 @@ class _TargetStream(FrameStream):
         super().__init__(target, sample_rate, FRAME_RATE)
         self._options, self._voices = call.options, target.config.voices
         self._registers_hz, self._heard = target.registers_hz.tolist(), new_state()
-        self._asked: deque[Array] = deque(maxlen=_GLIDE_FRAMES)
+        self._asked: Array | None = None
+        """The voices' shares and the mix that the last frames were given, a row each."""
 
     def compute(self, audio: Array, centres: Array, features: dict[str, Array]) -> dict[str, Array]:
         """`target_f0` in Hz, `voice` and `mix`, for the frames at `centres`."""
-        options, voices, glided = self._options, self._voices, []
+        options, voices, count = self._options, self._voices, len(centres)
         voice = voices.index(options.get("voice", voices[0]))
         wanted = semitones_of(options), self._registers_hz[voice]
-        heard = features["f0"][: len(centres)], features["loudness"]
-        asked = np.append(np.eye(len(voices))[voice], options.get("mix", 1))
+        heard = features["f0"][:count], features["loudness"]
+        now = np.array(
+            [[*(float(name == voices[voice]) for name in voices), options.get("mix", 1)]]
+        )
+        before = now.repeat(_GLIDE_FRAMES - 1, axis=0) if self._asked is None else self._asked
+        asked = np.concatenate([before, now.repeat(count, axis=0)])
+        self._asked = asked[count:]
         # The mean of the last frames' options moves in a straight line from one to the next.
-        for _ in centres:
-            self._asked.extend([asked] * (1 if self._asked else _GLIDE_FRAMES))
-            glided.append(sum(self._asked) / _GLIDE_FRAMES)
-        shares = np.array(glided, np.float32)
+        sums = sum(asked[late : late + count] for late in range(_GLIDE_FRAMES))
+        shares = np.asarray(sums / _GLIDE_FRAMES, np.float32)
         return {
             "target_f0": transposed(self._heard, *wanted, *heard),
             "voice": shares[:, :-1].copy(),

@@ -13,16 +13,16 @@ from torch.nn import functional as F
 from zoo import dsp
 from zoo_diffworld.api import fft_size
 from zoo_rtsvc_filter.analysis.one_pole import one_pole
+from zoo_rtsvc_filter.fast.constants import (
+    LEVELLING_RATE,
+    LIMITED_PEAK_RATIO,
+    LIMITER_RELEASE,
+    MAX_LEVEL_NEPERS,
+    MAX_PEAK_RATIO,
+    PEAK_DECAY,
+    PEAK_FLOOR,
+)
 from zoo_rtsvc_filter.specs import FILTER_BANDS, FRAME_RATE, MEL, POWER_FLOOR
-
-# Powers are means under the window t * exp(-t), with t in units of 1 / this many hops.
-LEVELLING_RATE = 0.5
-MAX_LEVEL_NEPERS = 3.0
-# Against the source's recent peak: where the gain gives way, and where a sample is cut off.
-LIMITED_PEAK_RATIO, MAX_PEAK_RATIO = 1.38, 1.49
-# In nepers a frame: 1.7 dB a second, and 26.
-PEAK_DECAY, LIMITER_RELEASE = 0.002, 0.03
-PEAK_FLOOR = 1e-10
 
 
 @functools.lru_cache(maxsize=8)
