@@ -7,6 +7,7 @@ from zoo.base.lazy import lazy_attributes
 if TYPE_CHECKING:
     from zoo.base.errors import first_line, unknown_name
     from zoo.base.extras import require_extra
+    from zoo.base.isolation import isolated
     from zoo.base.progress import progress
     from zoo.chain.blends import voice_option
     from zoo.chain.chunking import run_in_chunks
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 _NAMES_BY_MODULE = {
     "base.errors": "first_line unknown_name",
     "base.extras": "require_extra",
+    "base.isolation": "isolated",
     "base.progress": "progress",
     "chain.blends": "voice_option",
     "chain.chunking": "run_in_chunks",

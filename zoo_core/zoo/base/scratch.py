@@ -20,6 +20,7 @@ from torch import Tensor
 
 from zoo.base.errors import ZooError, first_line
 from zoo.base.heap import trim_heap
+from zoo.base.progress import progress
 
 __all__ = ["blocks", "frame_by_frame", "in_sections", "joined", "joined_by_name"]
 
@@ -158,17 +159,20 @@ def frame_by_frame(function: Callable[..., Tensor], *signals: Tensor) -> Tensor:
     return joined(function(*parts) for parts in cut)
 
 
-def in_sections(function: Callable[[slice], Tensor], total: int, frames: int, fade: int) -> Tensor:
+def in_sections(
+    function: Callable[[slice], Tensor], total: int, frames: int, fade: int, label: str = "sections"
+) -> Tensor:
     """Make (batch, total, channels) in sections, for a function that needs a stretch's statistics.
 
     `function` is given even slices of at most `frames` frames, and `fade` more, over which each
-    section is crossfaded into the next.
+    section is crossfaded into the next. `label` names the progress bar.
     """
     count = -(-total // frames)
 
     def pieces() -> Iterator[Tensor]:
         tail = None
-        for start, end in itertools.pairwise(total * cut // count for cut in range(count + 1)):
+        spans = itertools.pairwise(total * cut // count for cut in range(count + 1))
+        for start, end in progress(spans, label, total=count, unit="chunk"):
             made = function(slice(start, min(total, end + fade)))
             if tail is not None:
                 ramp = torch.linspace(0, 1, fade).to(made)[:, None]

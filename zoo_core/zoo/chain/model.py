@@ -146,6 +146,10 @@ class Model(nn.Module):
                 return component
         raise ZooError(f"{self.name} has no {kind.__name__}, which this needs.")
 
+    def with_parts(self, **parts: Component) -> "Model":
+        """A new model with these components under their labels. It shares the others."""
+        return Model(self._parts() | parts)
+
     @isolated
     def at_rate(self, sample_rate: int) -> "Model":
         """The same model and weights, with `feature_specs` for input of that rate."""

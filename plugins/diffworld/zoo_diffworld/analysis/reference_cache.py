@@ -16,7 +16,7 @@ import torch
 from torch import Tensor
 
 import zoo
-from zoo.authoring import cache_folder, read_versioned, write_tensors
+from zoo.authoring import cache_folder, isolated, read_versioned, write_tensors
 
 Tensors = dict[str, Tensor]
 KEPT_FILES = 16
@@ -29,6 +29,7 @@ def _ciphered(content: np.ndarray, key: bytes, nonce: str) -> np.ndarray:
     return content ^ np.frombuffer(stream, np.uint8)
 
 
+@isolated
 def cached(samples: Tensor, method: object, find: Callable[[], Tensors]) -> Tensors:
     """What `find` gives, on the CPU. `method` holds all that decides it, besides the samples."""
     key = hashlib.sha256(samples.numpy().tobytes() + ascii((method, zoo.__version__)).encode())

@@ -118,7 +118,7 @@ class ConversionRecipe(WorldRecipe):
             elif model.history:
                 heard = slice(_EMBEDDED_FRAMES)
                 new.embeddings[index] = new.embed(mel[None, heard], f0_hz[None, heard], Call())[0]
-        return Model(cast(dict[str, Component], dict(model.components)) | {"speaker": new})
+        return model.with_parts(speaker=new)
 
     def target_audio(self, batch: Batch, call: Call) -> Tensor:
         """What the output (batch, time) is compared with."""

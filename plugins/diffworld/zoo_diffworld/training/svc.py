@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, cast
+from typing import ClassVar
 
 from zoo import Model, load
-from zoo.authoring import Component
 from zoo.training import Recording, Stage, by_voice, choose_voices
 from zoo_diffworld import chains
 from zoo_diffworld.networks.retrieval_converter import RetrievalConverter
@@ -51,7 +50,7 @@ class SvcRecipe(WorldRecipe):
         groups = by_voice(recordings)
         voices = choose_voices(groups, self.config.voices, MAX_FOUND_VOICES)
         converter = with_voices(model.part(RetrievalConverter), {v: groups[v] for v in voices})
-        return Model(cast(dict[str, Component], dict(model.components)) | {"converter": converter})
+        return model.with_parts(converter=converter)
 
     def stages(self, model: Model) -> list[Stage]:
         return retrieval_stages(

@@ -4,12 +4,11 @@ import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import ClassVar, Literal, cast
+from typing import ClassVar, Literal
 
 import torch
 
 from zoo import Audio, Call, Model, ZooError
-from zoo.authoring import Component
 from zoo.training import (
     Batch,
     Outcome,
@@ -157,4 +156,4 @@ class OneShotRecipe(AutoencoderRecipe):
         old, rate = model.part(TimbreEncoder), min(int(recording["file_rate"]), FULL_RATE)
         new = TimbreEncoder(replace(old.config, note_frames=len(note), note_rate=rate))
         new.load_state_dict(old.state_dict() | {"note": note})
-        return Model(cast(dict[str, Component], dict(model.components)) | {"encoder": new})
+        return model.with_parts(encoder=new)

@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Encoder, dsp
-from zoo.authoring import progress
 from zoo.base.scratch import frame_by_frame, in_sections
 from zoo_diffworld.api import whisper
 from zoo_flow_vc.networks import mels
@@ -68,14 +67,10 @@ class WhisperEncoder(Encoder):
         f0_hz = mels.frame_pitch(features["f0"], mel.shape[1])
         phrase = mels.phrase_level(frame_by_frame(mels.level, mel), f0_hz)
         layers, pairs = whisper.whisper_layers(mel.device, mel.dtype), (mel.shape[1] + 1) // 2
-        with progress(None, "Whisper", total=-(-pairs // _SECTION_PAIRS), unit="chunk") as bar:
 
-            def heard(section: slice) -> Tensor:
-                own = slice(2 * section.start, 2 * section.stop)
-                bar.update()
-                return hear(
-                    mels.in_pairs(mels.normalized(mel[:, own], phrase[:, own])), layers, call
-                )
+        def heard(section: slice) -> Tensor:
+            own = slice(2 * section.start, 2 * section.stop)
+            return hear(mels.in_pairs(mels.normalized(mel[:, own], phrase[:, own])), layers, call)
 
-            content = in_sections(heard, pairs, _SECTION_PAIRS, _FADE_PAIRS)
+        content = in_sections(heard, pairs, _SECTION_PAIRS, _FADE_PAIRS, "Whisper")
         return {"content": content, "phrase_level": phrase}

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Decoder, Option
-from zoo.authoring import FORMANT_SHIFT, PITCH_CURVE, curve_pitch_hz, progress, voice_option
+from zoo.authoring import FORMANT_SHIFT, PITCH_CURVE, curve_pitch_hz, voice_option
 from zoo.base.scratch import frame_by_frame, in_sections
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
 from zoo_diffworld.api import HIGHEST_SHIFTED_HZ, MIX, REFERENCE
@@ -140,19 +140,16 @@ class Converter(Decoder):
         target_hz = self._pitch(f0_hz, mel, target.register_hz, call)
         by_frame = {"mel": mel, "phrase_level": features["phrase_level"]}
         by_frame |= {"f0": f0_hz, "target_f0": target_hz}
-        sections = -(-heard.shape[1] // _SECTION_PAIRS)
-        with progress(None, "Converter", total=sections, unit="chunk") as bar:
 
-            def converted(pairs: slice) -> Tensor:
-                frames = slice(2 * pairs.start, 2 * pairs.stop)
-                given = {name: mels.in_pairs(own[:, frames]) for name, own in by_frame.items()}
-                # Both sides of a join get the same noise, so they agree where they are crossfaded.
-                start = call.start_seconds + Fraction(frames.start) / MEL.frame_rate
-                own_call = replace(call, start_seconds=start)
-                bar.update()
-                made = self._converted(given | {"content": heard[:, pairs]}, target, own_call)
-                return made.reshape(len(made), -1, 2 * BANDS)
+        def converted(pairs: slice) -> Tensor:
+            frames = slice(2 * pairs.start, 2 * pairs.stop)
+            given = {name: mels.in_pairs(own[:, frames]) for name, own in by_frame.items()}
+            # Both sides of a join get the same noise, so they agree where they are crossfaded.
+            start = call.start_seconds + Fraction(frames.start) / MEL.frame_rate
+            own_call = replace(call, start_seconds=start)
+            made = self._converted(given | {"content": heard[:, pairs]}, target, own_call)
+            return made.reshape(len(made), -1, 2 * BANDS)
 
-            made = in_sections(converted, heard.shape[1], _SECTION_PAIRS, _FADE_PAIRS)
+        made = in_sections(converted, heard.shape[1], _SECTION_PAIRS, _FADE_PAIRS, "Converter")
         made = made.reshape(len(made), -1, BANDS)[:, : mel.shape[1]]
         return {"converted_mel": made, "target_f0": target_hz}

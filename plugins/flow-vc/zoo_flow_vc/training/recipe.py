@@ -5,14 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, Literal, cast
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from zoo import Audio, Call, Model, ZooError
-from zoo.authoring import Component
 from zoo.training import (
     Batch,
     Outcome,
@@ -105,7 +104,7 @@ class FlowRecipe(Recipe):
                 raise ZooError("own_voice needs a trained converter. Add `--from flow-vc`.")
             names = choose_voices(groups, self.config.voices, _MOST_VOICES)
         converter = with_voices(model.part(Converter), {name: groups[name] for name in names})
-        return Model(cast(dict[str, Component], dict(model.components)) | {"converter": converter})
+        return model.with_parts(converter=converter)
 
     def _draw_pairs(self, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
         """Of each voice, a stretch to make and then one to enrol, at one speed for all."""

@@ -2,13 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import cast
 
 import torch
 from torch import Tensor
 
 from zoo import Model, ZooError
-from zoo.authoring import Component
 from zoo_diffworld.api import recordings_register_hz
 from zoo_rtsvc_filter.networks.converter import Converter
 from zoo_rtsvc_filter.networks.rows import rows_of_take
@@ -39,4 +37,4 @@ def with_voices(model: Model, groups: Mapping[str, Takes], keeps_learned: bool =
         if keeps_learned and name in old.config.voices:
             known = old.config.voices.index(name)
             new.embeddings[index], new.offsets[index] = old.embeddings[known], old.offsets[known]
-    return Model(cast(dict[str, Component], dict(model.components)) | {"converter": new})
+    return model.with_parts(converter=new)

@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import ClassVar, cast
+from typing import ClassVar
 
 import torch
 
 from zoo import Audio, Model, ZooError, load
-from zoo.authoring import Component
 from zoo.training import (
     Adversary,
     Recipe,
@@ -72,8 +71,7 @@ def _with_voices(model: Model, groups: Mapping[str, Sequence[Recording]]) -> Mod
                 known[old_voices.index(name)] if name in old_voices else known.mean(0)
             )
     decoder.load_state_dict(old.state_dict() | {"painter.embeddings": embeddings})
-    parts = cast(dict[str, Component], dict(model.components))
-    return Model(parts | {"target": target, "decoder": decoder})
+    return model.with_parts(target=target, decoder=decoder)
 
 
 class PaperRecipe(Recipe):

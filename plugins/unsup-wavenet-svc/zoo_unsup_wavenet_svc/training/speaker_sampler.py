@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import cast
 
 import numpy as np
 import torch
@@ -10,7 +9,6 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Model
-from zoo.authoring import Component
 from zoo.training import Recording, by_voice, choose_voices, draw_recordings
 from zoo_unsup_wavenet_svc.networks.singers import Singers
 
@@ -39,7 +37,7 @@ def with_singers(model: Model, voices: Sequence[str], recordings: Sequence[Recor
         for row, name in enumerate(voices):
             if name in old.config.voices:
                 new.table[row] = old.table[old.config.voices.index(name)]
-    return Model(cast(dict[str, Component], dict(model.components)) | {"singers": new})
+    return model.with_parts(singers=new)
 
 
 @dataclass(frozen=True)
