@@ -34,6 +34,12 @@ def _own_records(tmp_path_factory):
     os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
 
 
+@pytest.fixture(autouse=True)
+def _seeded():
+    """Workers share the tests out as they go, so none may depend on the one before."""
+    torch.manual_seed(0)
+
+
 @pytest.fixture(scope="session")
 def corpus():
     if not os.environ.get("ZOO_CORPUS"):

@@ -37,10 +37,12 @@ CHANGED_DB = {
     "d6d6c57/model.rtsvc-filter": -34,
     "d6d6c57/run.rtsvc-filter": -34,
     "d6d6c57/run.rtsvc-filter-voices": -36,
-    # A shifted note's grains lie elsewhere. tests/rtsvc_filter/test_stored.py compares the sound.
-    "7fb3b94/run.rtsvc-filter": 5,
-    "7fb3b94/run.rtsvc-filter-base": 5,
-    "d6d6c57/run.rtsvc-filter-base": 5,
+}
+# A shifted note's grains lie elsewhere, so tests/rtsvc_filter/test_stored.py compares their sound.
+OTHER_GRAINS = {
+    "7fb3b94/run.rtsvc-filter",
+    "7fb3b94/run.rtsvc-filter-base",
+    "d6d6c57/run.rtsvc-filter-base",
 }
 # Runs of a design that no recipe trains any more.
 RETIRED_RUNS = {
@@ -74,7 +76,8 @@ def test_stored_model_makes_of_stored_features_what_its_release_did(archive, sam
     options = required_options(model, sample)
     made = model.synthesize(zoo.Features.load(sample / "features.safetensors"), **options).samples
     most_db = CHANGED_DB.get(name_of(archive), ROUNDING_DB)
-    assert error_db(made, np.load(sample / "output.npy")) < most_db
+    if name_of(archive) not in OTHER_GRAINS:
+        assert error_db(made, np.load(sample / "output.npy")) < most_db
     assert model.history == json.loads((sample / "model/config.json").read_text())["history"]
     # Saved anew, it needs no migration, and must get none.
     zoo.save(model, sample / "again")

@@ -1,5 +1,7 @@
 """Every check must pass for our models, even those that only warn a stranger's."""
 
+import json
+
 import pytest
 from shipped import SHIPPED
 
@@ -18,9 +20,23 @@ KNOWN_WARNINGS = {
 }
 
 
-@pytest.mark.parametrize(
-    ("name", "case"), [(name, case) for name in SHIPPED for case in list_cases(find_folder(name))]
-)
+def all_cases():
+    """Tracing takes seconds and reads no weights, so a component that models share is traced once."""
+    traced = set()
+    for name in SHIPPED:
+        folder = find_folder(name)
+        entries = json.loads((folder / "config.json").read_text())["components"]
+        kinds = {
+            f"training_loop.compiled[{own['label']}]": str((own["component"], own["settings"]))
+            for own in entries
+        }
+        for case in list_cases(folder):
+            if case not in kinds or kinds[case] not in traced:
+                traced.add(kinds.get(case))
+                yield name, case
+
+
+@pytest.mark.parametrize(("name", "case"), list(all_cases()))
 def test_check_passes(name, case):
     result = run_case(find_folder(name), case)
     if reason := KNOWN_WARNINGS.get((name, case)):

@@ -9,8 +9,9 @@ from signals import error_db, noise, vowel
 import zoo
 from zoo_diffworld.analysis import neural_tracker
 from zoo_diffworld.analysis.pitch_evidence import pitch_evidence
-from zoo_diffworld.analysis.pitch_network import LEAST_PEAK, Memory
-from zoo_diffworld.fast.pitch import CandidateLoops
+from zoo_diffworld.analysis.pitch_loops import CandidateLoops
+from zoo_diffworld.analysis.pitch_network import Memory
+from zoo_diffworld.fast.pitch_sizes import LEAST_PEAK
 
 
 @pytest.fixture(scope="module", params=["offline", "causal"])

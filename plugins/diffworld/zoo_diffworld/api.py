@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from zoo.authoring import FORMANT_SHIFT
-from zoo_diffworld.analysis.causal_tracker import CausalPitchStream, CausalTracker
+from zoo_diffworld.analysis.causal_tracker import CausalPitchStream
 from zoo_diffworld.analysis.cheaptrick import plain_cheaptrick
 from zoo_diffworld.analysis.reference import (
     REFERENCE,
@@ -44,7 +44,6 @@ __all__ = [
     "Acoustics",
     "AcousticsConfig",
     "CausalPitchStream",
-    "CausalTracker",
     "PhoneEncoder",
     "ReferenceFiles",
     "RetrievalConverter",

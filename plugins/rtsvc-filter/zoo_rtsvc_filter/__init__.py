@@ -8,7 +8,6 @@ from zoo_rtsvc_filter.tools.commands import SAVE_VOICE
 ZOO_API_VERSION = 10
 
 _COMPONENTS = {
-    "pitch": "retired.tracker:FormerTracker",
     "pitch_marks": "analysis.pitch_marks:PitchMarks",
     "cheaptrick": "analysis.cheaptrick:CheapTrick",
     "loudness": "analysis.loudness:OnePoleLoudness",

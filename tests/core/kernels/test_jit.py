@@ -39,7 +39,7 @@ def test_run_that_compiles_rounds_as_the_later_ones_do(tmp_path):
 def test_cached_loop_is_renewed_when_a_file_that_it_imports_changes(tmp_path):
     sources = {
         "zoo_first/__init__.py": "from zoo_first.one import loop",
-        "zoo_first/one.py": "from zoo import jit\nfrom zoo_first.two import A, B\n"
+        "zoo_first/one.py": "from zoo.kernels import jit\nfrom zoo_first.two import A, B\n"
         "@jit.compiled\ndef loop(): return A + B",
         "zoo_first/two.py": "A = 10\nfrom zoo_second import B",
         "zoo_second/__init__.py": "B = 1",
@@ -54,7 +54,7 @@ def test_cached_loop_is_renewed_when_a_file_that_it_imports_changes(tmp_path):
         assert printed(script, tmp_path).split() == [wanted, b"0"]
 
 
-LOOP = "from zoo import jit\n@jit.compiled\ndef loop(): return {}"
+LOOP = "from zoo.kernels import jit\n@jit.compiled\ndef loop(): return {}"
 CALL = "from own import loop; print(loop(), len(loop.stats.cache_hits))"
 
 

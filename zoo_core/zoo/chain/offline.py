@@ -6,13 +6,11 @@ from collections.abc import Iterator, Mapping
 import torch
 from torch import Tensor
 
+from zoo.base.isolation import isolated
 from zoo.base.progress import progress
 from zoo.base.scratch import blocks, joined_by_name
 from zoo.chain.chunking import CHUNK_SECONDS, signal_rates
 from zoo.chain.roles import NOMINAL_RATE, Call, Component
-from zoo.kernels.dispatch import needs_plain_path
-
-__all__ = ["needs_plain_path", "run_streamed"]
 
 
 def _streamed_blocks(
@@ -30,6 +28,7 @@ def _streamed_blocks(
         yield stream.process(block) if index < count - 1 else stream.finish(block)
 
 
+@isolated
 def run_streamed(
     component: Component, inputs: Mapping[str, Tensor], call: Call
 ) -> dict[str, Tensor]:

@@ -1,7 +1,11 @@
 """Which words survive, by whisper-base's transcripts."""
 
+import functools
 import re
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from zoo.base.errors import ZooError, first_line
 from zoo.base.extras import require_extra
@@ -26,30 +30,42 @@ def word_errors(reference: Sequence[str], heard: Sequence[str]) -> int:
     return row[-1]
 
 
+@functools.cache
+def _whisper() -> tuple[Any, Any]:
+    require_extra("eval", "transformers")
+    import transformers
+
+    transformers.logging.set_verbosity_error()
+    transformers.logging.disable_progress_bar()
+    # Offline, this fails at once, where transformers would retry for minutes.
+    fetch(HubReference(_WHISPER), "config.json")
+    try:
+        processor = transformers.WhisperProcessor.from_pretrained(_WHISPER)
+        return processor, transformers.WhisperForConditionalGeneration.from_pretrained(_WHISPER)
+    except OSError as error:
+        raise ZooError(f"cannot download {_WHISPER}: {first_line(error)}.") from error
+
+
+@functools.lru_cache(maxsize=32)
+def _transcript(window: bytes) -> str:
+    """Of up to 30 s of float32. The last few are kept, as models are compared on one source."""
+    (processor, whisper), samples = _whisper(), np.frombuffer(window, np.float32).copy()
+    inputs = processor(samples, sampling_rate=_WHISPER_RATE, return_tensors="pt")
+    limit = 5 + _MAX_TOKENS_PER_SECOND * len(samples) // _WHISPER_RATE
+    tokens = whisper.generate(inputs.input_features, max_new_tokens=limit)
+    return processor.batch_decode(tokens, skip_special_tokens=True)[0]
+
+
 class WordJudge:
     """Transcribes with whisper-base, which downloads once."""
 
     def __init__(self) -> None:
-        require_extra("eval", "transformers")
-        import transformers
-
-        transformers.logging.set_verbosity_error()
-        transformers.logging.disable_progress_bar()
-        # Offline, this fails at once, where transformers would retry for minutes.
-        fetch(HubReference(_WHISPER), "config.json")
-        try:
-            self._processor = transformers.WhisperProcessor.from_pretrained(_WHISPER)
-            self._whisper = transformers.WhisperForConditionalGeneration.from_pretrained(_WHISPER)
-        except OSError as error:
-            raise ZooError(f"cannot download {_WHISPER}: {first_line(error)}.") from error
+        _whisper()
 
     def words(self, audio: Audio) -> list[str]:
         """What is said, in lower case and with no punctuation."""
         samples, text = samples_at(audio, _WHISPER_RATE), ""
         for start in range(0, len(samples), _WINDOW_SAMPLES):
-            window = samples[start : start + _WINDOW_SAMPLES]
-            inputs = self._processor(window, sampling_rate=_WHISPER_RATE, return_tensors="pt")
-            limit = 5 + _MAX_TOKENS_PER_SECOND * len(window) // _WHISPER_RATE
-            tokens = self._whisper.generate(inputs.input_features, max_new_tokens=limit)
-            text += " " + self._processor.batch_decode(tokens, skip_special_tokens=True)[0]
+            window = samples[start : start + _WINDOW_SAMPLES].astype(np.float32)
+            text += " " + _transcript(window.tobytes())
         return re.findall(r"[\w']+", text.lower())

@@ -17,9 +17,10 @@ CONFIG_FILE, WEIGHTS_FILE, CARD_FILE = "config.json", "model.safetensors", "READ
 
 def _require_plugins(entries: list[Any], source: StrPath) -> None:
     installed = {plugin.name for plugin in registry().plugins}
+    known = {*registry().offered("component"), *registry().offered("migration")}
     for entry in entries:
         match entry:
-            case {"component": str(name)} if not registry().owners("component", name):
+            case {"component": str(name)} if name not in known:
                 plugin = entry.get("plugin")
                 is_missing = isinstance(plugin, str) and plugin not in installed
                 if is_missing and not plugin_offering(name):

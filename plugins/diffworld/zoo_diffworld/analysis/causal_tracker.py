@@ -13,10 +13,11 @@ from zoo import Analyzer, Call, FollowsRate, FrameStream
 from zoo.authoring import SAMPLES, Component, run_streamed
 from zoo.kernels import float_matmul
 from zoo_diffworld.analysis.neural_tracker import shipped_weights
-from zoo_diffworld.analysis.pitch_evidence import CAUSAL_AHEAD, HOP, SAMPLE_RATE, band_filters
-from zoo_diffworld.analysis.pitch_network import FRAME_WIDTH, CausalPitchNetwork
+from zoo_diffworld.analysis.pitch_evidence import band_filters
+from zoo_diffworld.analysis.pitch_loops import CandidateLoops, weights_array
+from zoo_diffworld.analysis.pitch_network import CausalPitchNetwork
 from zoo_diffworld.fast.causal_pitch import Banded, new_state, track_pitch
-from zoo_diffworld.fast.pitch import CandidateLoops, weights_array
+from zoo_diffworld.fast.pitch_sizes import CAUSAL_AHEAD, FRAME_WIDTH, HOP, SAMPLE_RATE
 from zoo_diffworld.specs import F0, RateConfig
 
 Array = np.ndarray

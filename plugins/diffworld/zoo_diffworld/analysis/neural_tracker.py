@@ -13,21 +13,21 @@ from zoo import dsp
 from zoo.authoring import needs_plain_path
 from zoo.base import scratch
 from zoo.kernels.fft import plan_fft
-from zoo_diffworld.analysis.pitch_evidence import (
+from zoo_diffworld.analysis.pitch_evidence import candidates_hz, pitch_evidence
+from zoo_diffworld.analysis.pitch_loops import CandidateLoops
+from zoo_diffworld.analysis.pitch_network import PitchNetwork
+from zoo_diffworld.analysis.pitch_trackers import Tracker, TrackerConfig
+from zoo_diffworld.fast.octave_errors import above_rasps, measure_frames, new_note
+from zoo_diffworld.fast.pitch_sizes import (
     BINS,
     BINS_PER_OCTAVE,
+    CONTEXT_FRAMES,
     FFT_SIZE,
     HOP,
     LOWEST_HZ,
     SAMPLE_RATE,
     WINDOWS,
-    candidates_hz,
-    pitch_evidence,
 )
-from zoo_diffworld.analysis.pitch_network import CONTEXT_FRAMES, PitchNetwork
-from zoo_diffworld.analysis.pitch_trackers import Tracker, TrackerConfig
-from zoo_diffworld.fast.octave_errors import above_rasps, measure_frames, new_note
-from zoo_diffworld.fast.pitch import CandidateLoops
 from zoo_diffworld.specs import HIGHEST_WHISTLE_HZ
 
 _WEIGHTS = Path(__file__).parent.parent / "weights"

@@ -8,18 +8,19 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import dsp
-
-SAMPLE_RATE, HOP = 16_000, 160
-LOWEST_HZ, BINS_PER_OCTAVE, BINS = 42.0, 24, 132
-BANDS = 24
-# The long window resolves a bass's harmonics, and the short one follows a quick glide.
-WINDOWS = (1024, 480)
-_MULTIPLES = (0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5)
-_LAG_MULTIPLES = (1 / 3, 0.5, 1, 2)
-CHANNELS = len(WINDOWS) * (len(_MULTIPLES) + 2 * len(_LAG_MULTIPLES))
-FFT_SIZE = 2048
-CAUSAL_AHEAD = 224
-"""In the causal form, both windows end so many samples after their frame's centre."""
+from zoo_diffworld.fast.pitch_sizes import (
+    BANDS,
+    BINS,
+    BINS_PER_OCTAVE,
+    CAUSAL_AHEAD,
+    FFT_SIZE,
+    HOP,
+    LAG_MULTIPLES,
+    LOWEST_HZ,
+    MULTIPLES,
+    SAMPLE_RATE,
+    WINDOWS,
+)
 
 
 def candidates_hz() -> Tensor:
@@ -34,8 +35,8 @@ def evidence_tables() -> tuple[Tensor, Tensor, Tensor]:
     ends at 4 kHz to halve the work.
     """
     pitches_hz = candidates_hz()[:, None]
-    harmonics = pitches_hz * torch.tensor(_MULTIPLES) * FFT_SIZE / SAMPLE_RATE
-    lags = torch.tensor(_LAG_MULTIPLES) * SAMPLE_RATE / 2 / pitches_hz
+    harmonics = pitches_hz * torch.tensor(MULTIPLES) * FFT_SIZE / SAMPLE_RATE
+    lags = torch.tensor(LAG_MULTIPLES) * SAMPLE_RATE / 2 / pitches_hz
     hz = torch.fft.rfftfreq(FFT_SIZE, 1 / SAMPLE_RATE)[: FFT_SIZE // 4 + 1]
     taper = (hz / 35).clamp(max=1) * torch.cos(math.pi / 2 * hz / 4000).abs()
     return harmonics.clamp(max=FFT_SIZE / 2 - 0.001), lags, taper

@@ -7,18 +7,17 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo.parts.layers import ConvNeXt
-from zoo_diffworld.analysis.pitch_evidence import BANDS, BINS, CHANNELS
+from zoo_diffworld.fast.pitch_sizes import (
+    BINS,
+    CHANNELS,
+    FORGOTTEN_PER_FRAME,
+    FRAME_WIDTH,
+    LEAST_PEAK,
+    SUMMARY_CHANNELS,
+    WIDTH,
+)
 
-WIDTH, FRAME_WIDTH = 16, 48
 _DILATIONS = (1, 3)
-SUMMARY_CHANNELS = WIDTH + BANDS + 4
-CONTEXT_FRAMES = 18
-LOUD_LEVEL = 4.2
-"""The highest of the `log_bands` of a vowel whose RMS is one."""
-LEAST_PEAK = LOUD_LEVEL - 3.2
-"""A stream counts as at least -32 dBFS loud, so that hum before its first note is no voice."""
-# In log10 power: a stream forgets its loudest vowel at 1 dB a second.
-FORGOTTEN_PER_FRAME = 0.001
 
 
 class CandidateBlock(nn.Module):

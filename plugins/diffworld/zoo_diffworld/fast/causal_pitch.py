@@ -13,22 +13,6 @@ from numpy import float32 as f32
 from zoo.kernels.float_matmul import add_matvec
 from zoo.kernels.jit import borrowed, compiled, exact, summing
 from zoo.kernels.math import exp, log, sigmoid, tanh
-from zoo_diffworld.analysis.pitch_evidence import (
-    BANDS,
-    BINS,
-    BINS_PER_OCTAVE,
-    FFT_SIZE,
-    HOP,
-    LOWEST_HZ,
-    WINDOWS,
-)
-from zoo_diffworld.analysis.pitch_network import (
-    FORGOTTEN_PER_FRAME,
-    FRAME_WIDTH,
-    LEAST_PEAK,
-    SUMMARY_CHANNELS,
-    WIDTH,
-)
 from zoo_diffworld.fast.octave_errors import (
     above_rasp,
     is_octave_under,
@@ -37,6 +21,20 @@ from zoo_diffworld.fast.octave_errors import (
     whistle_hz,
 )
 from zoo_diffworld.fast.pitch import block_frame, embed_frame
+from zoo_diffworld.fast.pitch_sizes import (
+    BANDS,
+    BINS,
+    BINS_PER_OCTAVE,
+    FFT_SIZE,
+    FORGOTTEN_PER_FRAME,
+    FRAME_WIDTH,
+    HOP,
+    LEAST_PEAK,
+    LOWEST_HZ,
+    SUMMARY_CHANNELS,
+    WIDTH,
+    WINDOWS,
+)
 from zoo_diffworld.specs import HIGHEST_SHIFTED_HZ
 
 Array = np.ndarray

@@ -10,8 +10,8 @@ from numpy import float32 as f32
 
 from zoo.kernels.fft import Plan
 from zoo.kernels.jit import exact
-from zoo_diffworld.analysis.pitch_evidence import FFT_SIZE, HOP, SAMPLE_RATE
 from zoo_diffworld.fast.pitch import power_spectrum
+from zoo_diffworld.fast.pitch_sizes import FFT_SIZE, HOP, SAMPLE_RATE
 from zoo_diffworld.specs import HIGHEST_WHISTLE_HZ
 
 Array = np.ndarray

@@ -4,22 +4,15 @@ They go a frame at a time, which stays in the cache. From audio to audio, `diffw
 as fast for them as with torch, `diffworld-postnet` 1.7 times and `diffworld-svc` 1.5 times.
 """
 
-import functools
-from typing import cast
-
 import numpy as np
-import torch
 from numpy import float32 as f32
-from torch import Tensor, nn
 
-from zoo.kernels.banded_matmul import Layout, layout_of, multiply
-from zoo.kernels.fft import Plan, cosine_transform, plan_fft, rfft
+from zoo.kernels.banded_matmul import Layout, multiply
+from zoo.kernels.fft import Plan, cosine_transform, rfft
 from zoo.kernels.jit import borrowed, compiled, exact, inlined, summing
 from zoo.kernels.math import log
 from zoo.kernels.simd import Code, Memory, Value, vector_code
-from zoo_diffworld.analysis import pitch_evidence as plain
-from zoo_diffworld.analysis.pitch_evidence import BINS, CHANNELS, FFT_SIZE, HOP, WINDOWS
-from zoo_diffworld.analysis.pitch_network import WIDTH, CandidateBlock, CandidateScorer
+from zoo_diffworld.fast.pitch_sizes import BINS, CHANNELS, FFT_SIZE, HOP, WIDTH, WINDOWS
 
 Array = np.ndarray
 Tables = tuple[Array, Array, Array, Array, Array]
@@ -28,16 +21,7 @@ Embedding = tuple[Layout, Array, Layout, Array]
 """Two matrices, each with its bias for every candidate."""
 BlockLayers = tuple[Array, Array, Array, Layout, Array]
 """A block's taps (3, 3, width), then the matrix and the bias of its rivals and of its mixing."""
-_SPECTRUM_BINS, _LOW_BINS = FFT_SIZE // 2 + 1, FFT_SIZE // 4 + 1
-_LONGEST = max(WINDOWS)
-
-
-@functools.cache
-def _tables(is_causal: bool) -> Tables:
-    windows = np.stack([np.pad(torch.hann_window(n), (0, _LONGEST - n)) for n in WINDOWS])
-    starts = (_LONGEST - np.array(WINDOWS)) // (1 if is_causal else 2)
-    harmonics, lags, taper = (table.numpy() for table in plain.evidence_tables())
-    return windows, starts, harmonics, lags, taper
+SPECTRUM_BINS, _LOW_BINS = FFT_SIZE // 2 + 1, FFT_SIZE // 4 + 1
 
 
 @inlined
@@ -56,7 +40,7 @@ def power_spectrum(plan: Plan, frame: Array, window: Array, room: Array, power: 
         signal[n] = (frame[n] - total / f32(len(frame))) * window[n]
     signal[len(frame) :] = 0
     rfft(plan, signal, power, imaginary)
-    for n in range(_SPECTRUM_BINS):
+    for n in range(SPECTRUM_BINS):
         power[n] = power[n] * power[n] + imaginary[n] * imaginary[n] + f32(1e-22)
     # The bits of a positive float rise with it, and whole numbers' maximum vectorizes.
     return np.int32(power.view(np.int32).max()).view(f32)
@@ -71,7 +55,7 @@ def _evidence(
     for index, width in enumerate(WINDOWS):
         frame = around[starts[index] : starts[index] + width]
         scale = f32(1) / power_spectrum(plans[0], frame, windows[index], room, power)
-        for n in range(_SPECTRUM_BINS):
+        for n in range(SPECTRUM_BINS):
             values[n] = log(power[n] * scale + f32(1e-7)) * f32(0.25) + f32(1.5)
         for candidate in range(BINS):
             before = _at(values, harmonics[candidate, 0])
@@ -168,7 +152,7 @@ def block_frame(
 
 
 @exact
-def _embed(
+def embed_frames(
     plans: tuple[Plan, Plan], tables: Tables, layers: Embedding, padded: Array, powers: Array
 ) -> Array:
     hidden = np.zeros((len(powers), BINS + 2, WIDTH), f32)
@@ -178,52 +162,10 @@ def _embed(
 
 
 @exact
-def _block(hidden: Array, dilation: int, layers: BlockLayers) -> Array:
+def block_frames(hidden: Array, dilation: int, layers: BlockLayers) -> Array:
     out, outside = np.zeros_like(hidden), np.zeros_like(hidden[0])
     for frame in range(len(out)):
         before = hidden[frame - dilation] if frame >= dilation else outside
         after = hidden[frame + dilation] if frame + dilation < len(hidden) else outside
         block_frame((before, hidden[frame], after), hidden[frame], layers, out[frame])
     return out
-
-
-def weights_array(weights: Tensor) -> Array:
-    """A contiguous float32 copy on the CPU."""
-    return np.array(weights.float().numpy(force=True), order="C")
-
-
-class CandidateLoops:
-    """A network's arguments for the loops above. Called, it is an offline one's `candidates`."""
-
-    def __init__(self, network: CandidateScorer) -> None:
-        def layout(layer: nn.Linear) -> Layout:
-            return layout_of(layer.weight.detach().float().cpu().T)
-
-        def bias(layer: nn.Linear) -> Array:
-            return weights_array(layer.bias.repeat(BINS))
-
-        place = weights_array(network.places() + network.expand.bias)
-        layers = layout(network.expand), place, layout(network.contract), bias(network.contract)
-        plans = plan_fft(FFT_SIZE), plan_fft(FFT_SIZE // 2)
-        self.embedding = plans, _tables(network.is_causal), layers
-        self.blocks = tuple(
-            (
-                block.spread.dilation[0],
-                (
-                    weights_array(block.spread.weight[:, 0].permute(1, 2, 0)),
-                    weights_array(block.rivals.weight.T),
-                    weights_array(block.rivals.bias + cast(Tensor, block.spread.bias)),
-                    layout(block.mix),
-                    bias(block.mix),
-                ),
-            )
-            for block in cast(list[CandidateBlock], network.blocks)
-        )
-
-    def __call__(self, padded: Array) -> tuple[Tensor, Tensor]:
-        """The features and the bands of each long window that fits in `padded` (time,)."""
-        powers = torch.empty(1 + (len(padded) - _LONGEST) // HOP, _SPECTRUM_BINS)
-        hidden = _embed(*self.embedding, padded, powers.numpy())
-        for block in self.blocks:
-            hidden = _block(hidden, *block)
-        return torch.from_numpy(hidden)[None, :, 1:-1].contiguous(), plain.log_bands(powers)[None]

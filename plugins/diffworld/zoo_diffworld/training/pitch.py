@@ -12,13 +12,14 @@ from zoo.authoring import Component
 from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
 from zoo_diffworld import chains
 from zoo_diffworld.analysis.neural_tracker import shipped_weights
-from zoo_diffworld.analysis.pitch_evidence import SAMPLE_RATE, candidates_hz, pitch_evidence
+from zoo_diffworld.analysis.pitch_evidence import candidates_hz, pitch_evidence
 from zoo_diffworld.analysis.pitch_network import (
     CandidateScorer,
     CausalPitchNetwork,
     Memory,
     PitchNetwork,
 )
+from zoo_diffworld.fast.pitch_sizes import SAMPLE_RATE
 from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.training.acoustics import Acoustics, AcousticsConfig
 from zoo_diffworld.training.pitch_batches import PitchSampler
@@ -95,10 +96,10 @@ class CausalPitchRecipe(PitchRecipe):
     """Trains the tracker for streams, from the offline one's layers on each candidate."""
 
     def build_model(self) -> Model:
-        parts = cast(dict[str, Component], dict(super().build_model().components))
+        model = super().build_model()
         network, shared = CausalPitchNetwork(), CandidateScorer(is_causal=True).state_dict()
         known = shipped_weights("diffworld")
         network.load_state_dict({name: known[f"network.{name}"] for name in shared}, strict=False)
-        parts["pitch"] = component("diffworld.causal_pitch")
-        parts["pitch"].network = network
-        return Model(parts)
+        tracker = component("diffworld.causal_pitch")
+        tracker.network = network
+        return model.with_parts(pitch=tracker)

@@ -11,9 +11,8 @@ from torch.nn import functional as F
 
 from zoo import Call, dsp
 from zoo.training import Batch, Recording, draw_frames, normal, stack_segments, uniform
-from zoo_diffworld.analysis.pitch_evidence import HOP, SAMPLE_RATE
-from zoo_diffworld.analysis.pitch_network import LOUD_LEVEL
 from zoo_diffworld.analysis.world_mel import TRAINED_MEL
+from zoo_diffworld.fast.pitch_sizes import HOP, LOUD_LEVEL, SAMPLE_RATE
 from zoo_diffworld.specs import CONVERSION_FRAME_RATE, TRAINED_RATE
 from zoo_diffworld.training.acoustics import Acoustics, steady_tone
 from zoo_diffworld.training.recordings import render

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo_diffworld.analysis.pitch_evidence import HOP, SAMPLE_RATE
+from zoo_diffworld.fast.pitch_sizes import HOP, SAMPLE_RATE
 
 _FORMANT_RANGES_HZ = ((280, 950), (800, 2400), (2300, 3300))
 _LOWEST_LABEL_HZ = 48.0

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, cast
+from typing import ClassVar
 
 import numpy as np
 from torch.nn import functional as F
 
 from zoo import Call, Model, ZooError, component
-from zoo.authoring import Component
 from zoo.training import (
     Batch,
     Outcome,
@@ -105,9 +104,8 @@ class TimbreTransferRecipe(WorldRecipe):
         found_hz = recordings_register_hz(recordings)
         if found_hz.isnan():
             raise ZooError("the recordings hold no pitched sound.")
-        parts = cast(dict[str, Component], dict(model.components))
-        config = replace(parts["register"].config, register_hz=round(found_hz.item(), 1))
-        return Model(parts | {"register": Register(config)})
+        config = replace(model.part(Register).config, register_hz=round(found_hz.item(), 1))
+        return model.with_parts(register=Register(config))
 
     def stages(self, model: Model) -> list[Stage]:
         config, rate = self.config, self.config.learning_rate
