@@ -12,7 +12,13 @@ ROOT = Path(__file__).parent.parent
 def run(*command, **settings):
     # PIP_NO_BUILD_ISOLATION=0 turns isolation off, so that no step needs an index.
     offline = {**os.environ, "PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0", "PYTHONPATH": ""}
-    return subprocess.run(command, capture_output=True, text=True, env=offline, **settings)
+    # Otherwise each install would compile its files, and check every borrowed package.
+    quick = {
+        "PIP_COMPILE": "false",
+        "PIP_NO_WARN_CONFLICTS": "0",
+        "PIP_DISABLE_PIP_VERSION_CHECK": "1",
+    }
+    return subprocess.run(command, capture_output=True, text=True, env=offline | quick, **settings)
 
 
 def succeed(*command, **settings):

@@ -23,7 +23,8 @@ def repository(tmp_path_factory):
         shutil.copy(ROOT / name, copy)
     git = ("git", "-c", "user.name=test", "-c", "user.email=test@example.invalid")
     # pip clones it for each plugin. Packed and not compressed, the weights are only copied.
-    for step in ("init", "config core.compression 0", "add .", "commit --no-gpg-sign -mCopy", "gc"):
+    settings = ("config core.compression 0", "config pack.window 0")
+    for step in ("init", *settings, "add .", "commit --no-gpg-sign -mCopy", "gc"):
         succeed(*git, *step.split(), cwd=copy)
     return copy
 

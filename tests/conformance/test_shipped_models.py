@@ -21,7 +21,7 @@ KNOWN_WARNINGS = {
 
 
 def all_cases():
-    """Tracing takes seconds and reads no weights, so a component that models share is traced once."""
+    """Tracing takes seconds, so a component that several models set alike is traced once."""
     traced = set()
     for name in SHIPPED:
         folder = find_folder(name)

@@ -80,12 +80,12 @@ def _install(arguments: argparse.Namespace) -> None:
         raise ZooError(f"name a plugin ({', '.join(OUR_PLUGINS)}), or pass --all or --extra.")
     origin = origin_at(arguments.place) if arguments.place else core_origin()
     plugins = _with_what_they_build_on(plugins)
-    # All are found first, so that none is left without one that it needs.
-    for plugin, source in [(plugin, pip_arguments(plugin, origin)) for plugin in plugins]:
-        _pip_install(source)
+    # In one call, so that none is left without one that it needs.
+    wanted = [word for plugin in plugins for word in pip_arguments(plugin, origin)]
+    _pip_install(wanted + [line for extra in arguments.extras for line in _requirements_of(extra)])
+    for plugin in plugins:
         print(f"installed zoo-{plugin}", flush=True)
     for extra in arguments.extras:
-        _pip_install(_requirements_of(extra))
         if extra in _WITHOUT_DEPENDENCIES:
             _pip_install(["--no-deps", *_WITHOUT_DEPENDENCIES[extra]])
         for requirement, measure in _MAY_NEED_COMPILER.get(extra, {}).items():
