@@ -29,7 +29,6 @@ _UNLISTED = {
         "zoo_diffworld.networks.voice_frames",
         "zoo_diffworld.networks.whisper",
     ],
-    "zoo_mbexwn.api": ["zoo_mbexwn.tools.onnx_graphs"],
 }
 
 

@@ -13,6 +13,7 @@ MODULES = (
     "zoo.authoring",
     "zoo.base.scratch",
     "zoo.dsp",
+    "zoo.io.onnx_graphs",
     *(
         found.name
         for found in pkgutil.iter_modules(zoo.kernels.__path__, "zoo.kernels.")

@@ -30,7 +30,11 @@ from zoo_diffworld.synthesis.power import frame_power
 if TYPE_CHECKING:
     from zoo_diffworld.training.acoustics import Acoustics, AcousticsConfig
     from zoo_diffworld.training.audio_losses import spectrogram_loss
-    from zoo_diffworld.training.envelope_losses import envelope_outcome
+    from zoo_diffworld.training.envelope_losses import (
+        envelope_outcome,
+        recorded_bands,
+        squared_mel_loss,
+    )
     from zoo_diffworld.training.retrieval_batches import RetrievalSampler
     from zoo_diffworld.training.speaker_perturbation import perturb_speaker
 
@@ -62,9 +66,11 @@ __all__ = [
     "matching_gains",
     "perturb_speaker",
     "plain_cheaptrick",
+    "recorded_bands",
     "recordings_register_hz",
     "reference_samples",
     "spectrogram_loss",
+    "squared_mel_loss",
     "timbre",
     "track_pitch",
     "voice_frames",
@@ -77,6 +83,8 @@ _TRAINING_MODULES = {
     "AcousticsConfig": "acoustics",
     "RetrievalSampler": "retrieval_batches",
     "envelope_outcome": "envelope_losses",
+    "recorded_bands": "envelope_losses",
+    "squared_mel_loss": "envelope_losses",
     "perturb_speaker": "speaker_perturbation",
     "spectrogram_loss": "audio_losses",
 }

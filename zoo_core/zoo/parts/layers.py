@@ -55,10 +55,6 @@ class ConvNeXt(nn.Module):
         return self.norm(hidden)
 
 
-FrameNet = ConvNeXt
-"""Its first released name."""
-
-
 def run_lstm(lstm: nn.LSTM, inputs: Tensor) -> Tensor:
     """Run a batch-first LSTM on (batch, frames, inputs), and give its outputs.
 

@@ -155,6 +155,7 @@ def block_frame(
 def embed_frames(
     plans: tuple[Plan, Plan], tables: Tables, layers: Embedding, padded: Array, powers: Array
 ) -> Array:
+    """`embed_frame` at each hop of `padded`, as (frames, BINS + 2, WIDTH)."""
     hidden = np.zeros((len(powers), BINS + 2, WIDTH), f32)
     for frame in range(len(hidden)):
         embed_frame(plans, tables, layers, padded[frame * HOP :], powers[frame], hidden[frame])
@@ -163,6 +164,7 @@ def embed_frames(
 
 @exact
 def block_frames(hidden: Array, dilation: int, layers: BlockLayers) -> Array:
+    """`block_frame` on each frame of `hidden`, with taps `dilation` frames apart."""
     out, outside = np.zeros_like(hidden), np.zeros_like(hidden[0])
     for frame in range(len(out)):
         before = hidden[frame - dilation] if frame >= dilation else outside

@@ -14,12 +14,12 @@ from zoo.authoring import Component
 from zoo.training import Batch, Outcome, Recording, Stage, by_voice, choose_voices, muon_and_adam
 from zoo_diffworld.analysis.reference import recordings_register_hz
 from zoo_diffworld.analysis.world_mel import TRAINED_MEL
-from zoo_diffworld.networks import timbre
 from zoo_diffworld.networks.phone_encoder import PhoneEncoder
 from zoo_diffworld.paper import chains
 from zoo_diffworld.paper.conversion_batches import VoiceSampler
 from zoo_diffworld.paper.speaker_encoder import SpeakerEncoder
 from zoo_diffworld.training.audio_losses import spectrogram_loss, with_adversary
+from zoo_diffworld.training.envelope_losses import recorded_bands, squared_mel_loss
 from zoo_diffworld.training.recordings import (
     MAX_FOUND_VOICES,
     WorldRecipe,
@@ -29,7 +29,6 @@ from zoo_diffworld.training.recordings import (
 )
 
 _EMBEDDED_FRAMES = 6000
-_FEATURE_WEIGHT = 10.0
 
 
 @dataclass(frozen=True)
@@ -48,15 +47,6 @@ class ConversionRecipeConfig:
     """Segments of 2.2 s."""
 
 
-def _feature_loss(made: Tensor, wanted: Tensor, bandwidth_hz: Tensor) -> Tensor:
-    """Equation 12, on what was recorded, with less weight on pauses and on the deepest valleys."""
-    recorded = TRAINED_MEL.centres_hz.to(made) < 0.92 * bandwidth_hz[:, None, None]
-    level = timbre.level(wanted)
-    weights = recorded * (1 + 0.5 * (level - level.amax(dim=1, keepdim=True))).clamp(min=0.15)
-    weights = weights * (1.2 + 0.3 * (wanted - level)).clamp(min=0.2)
-    return _FEATURE_WEIGHT * (weights * (made - wanted).square()).sum() / weights.sum()
-
-
 def _converted(model: Model, batch: Batch, call: Call) -> tuple[Tensor, dict[str, Tensor]]:
     """The decoder's mel, and its loss. A `voice` of -1 is a stranger, known by an example."""
     encoder, voice = model.part(SpeakerEncoder), batch["voice"]
@@ -70,7 +60,8 @@ def _converted(model: Model, batch: Batch, call: Call) -> tuple[Tensor, dict[str
         "speaker": speaker[:, None].expand(*batch["f0"].shape, -1),
     }
     mel = model.components["decoder"](inputs, call)["converted_mel"]
-    return mel, {"features": _feature_loss(mel, batch["world_mel"], batch["bandwidth_hz"])}
+    recorded = recorded_bands(mel, batch["bandwidth_hz"])
+    return mel, {"features": squared_mel_loss(mel, batch["world_mel"], recorded)}
 
 
 class ConversionRecipe(WorldRecipe):

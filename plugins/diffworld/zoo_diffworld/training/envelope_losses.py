@@ -1,4 +1,4 @@
-"""The losses on a predicted envelope: equation 12 in absolute errors, and a discriminator."""
+"""The losses on a predicted envelope: equation 12, squared and absolute, and a discriminator."""
 
 import torch
 from torch import Tensor, nn
@@ -6,11 +6,31 @@ from torch.nn import functional as F
 from torch.nn.utils.parametrizations import weight_norm
 
 from zoo.training import Adversary, Batch, Outcome
+from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks import timbre
 from zoo_diffworld.networks.voice_frames import BANDS, LOUDNESS, OCTAVES, SHAPE, VOICED
 
 _DB_PER_DECADE = 20
+_SQUARED_WEIGHT = 10.0
 _WIDTH = 96
+
+
+def recorded_bands(mel: Tensor, bandwidth_hz: Tensor) -> Tensor:
+    """Which bands (batch, 1, bands) of `mel` lie within each row's `bandwidth_hz` (batch,)."""
+    return TRAINED_MEL.centres_hz[: mel.shape[-1]].to(mel) < 0.92 * bandwidth_hz[:, None, None]
+
+
+def squared_mel_loss(
+    made: Tensor, wanted: Tensor, recorded: Tensor, other_weight: float = 0
+) -> Tensor:
+    """Equation 12, with less weight on pauses and on the deepest valleys.
+
+    Bands that were not `recorded` have `other_weight`.
+    """
+    level = timbre.level(wanted)
+    weights = (1 + 0.5 * (level - level.amax(dim=1, keepdim=True))).clamp(min=0.15)
+    weights = weights * (1.2 + 0.3 * (wanted - level)).clamp(min=0.2).where(recorded, other_weight)
+    return _SQUARED_WEIGHT * (weights * (made - wanted).square()).sum() / weights.sum()
 
 
 def envelope_outcome(mel: Tensor, batch: Batch) -> Outcome:

@@ -7,12 +7,12 @@ from torch import Tensor
 
 from zoo import Call, Model, ZooError
 from zoo.authoring import replacing, require_extra, require_writable
+from zoo.io import onnx_graphs
 from zoo_flow_vc.networks import mels
 from zoo_flow_vc.networks.content import WhisperEncoder
 from zoo_flow_vc.networks.converter import Converter
 from zoo_flow_vc.specs import SAMPLE_RATE
 from zoo_flow_vc.tools.traced_converter import TracedConverter
-from zoo_mbexwn.api import onnx_graphs
 
 FORMAT_VERSION = 1
 _OPSET, _SEMITONES = 17, 3.0

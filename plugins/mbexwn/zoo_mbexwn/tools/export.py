@@ -13,9 +13,9 @@ from torch import Tensor
 import zoo
 from zoo import Model, ZooError
 from zoo.authoring import replacing, require_extra, require_free_name, require_writable
+from zoo.io import onnx_graphs
 from zoo.parts.analyzers import MelConfig
 from zoo_mbexwn.synthesis.multiband_generator import MultibandGenerator
-from zoo_mbexwn.tools import onnx_graphs
 from zoo_mbexwn.tools.traced_vocoder import TracedVocoder
 
 FORMAT_VERSION = 1

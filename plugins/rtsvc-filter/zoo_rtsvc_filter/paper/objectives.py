@@ -4,12 +4,11 @@ from torch import Tensor
 
 from zoo import Call
 from zoo.training import Batch, Outcome
-from zoo_diffworld.api import spectrogram_loss, timbre
+from zoo_diffworld.api import recorded_bands, spectrogram_loss, squared_mel_loss
 from zoo_rtsvc_filter.paper import filtering
 from zoo_rtsvc_filter.paper.decoder import FilterDecoder
-from zoo_rtsvc_filter.specs import BANDS, MEL, TRAINED_RATE
+from zoo_rtsvc_filter.specs import TRAINED_RATE
 
-_MSE_WEIGHT = 10.0
 # Of the loss that keeps a band which was never recorded as it is.
 _UNRECORDED_WEIGHT = 0.02
 
@@ -21,14 +20,9 @@ def _converted(decoder: FilterDecoder, batch: Batch, call: Call) -> Tensor:
 
 
 def _mel_loss(made: Tensor, batch: Batch) -> Tensor:
-    """With less weight on pauses and on the deepest valleys."""
-    recorded = MEL.centres_hz[:BANDS].to(made) < 0.92 * batch["bandwidth_hz"][:, None, None]
+    recorded = recorded_bands(made, batch["bandwidth_hz"])
     wanted = batch["target_mel"].where(recorded, batch["world_mel"])
-    level = timbre.level(wanted)
-    weights = (1 + 0.5 * (level - level.amax(dim=1, keepdim=True))).clamp(min=0.15)
-    heights = (1.2 + 0.3 * (wanted - level)).clamp(min=0.2)
-    weights = weights * heights.where(recorded, _UNRECORDED_WEIGHT)
-    return _MSE_WEIGHT * (weights * (made - wanted).square()).sum() / weights.sum()
+    return squared_mel_loss(made, wanted, recorded, _UNRECORDED_WEIGHT)
 
 
 def on_features(decoder: FilterDecoder, batch: Batch, call: Call) -> Outcome:

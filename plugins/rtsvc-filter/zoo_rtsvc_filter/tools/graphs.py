@@ -1,8 +1,5 @@
 """Tracing one step of a network to ONNX, and writing it only if it agrees with torch."""
 
-import io
-import json
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +10,7 @@ from torch import Tensor, nn
 
 from zoo import Analyzer, Audio, Call, Model, Synth, ZooError, dsp
 from zoo.authoring import replacing, require_extra
+from zoo.io import onnx_graphs
 
 _TOLERANCE = 1e-3
 _CHECK_RATE, _CHECK_SECONDS = 24_000, 2
@@ -50,22 +48,10 @@ def traced(
     facts: Mapping[str, Any],
 ) -> bytes:
     """The graph of `step`, from `inputs` and `state` to `outputs` and each `next_` state."""
-    import onnx
-
-    content = io.BytesIO()
-    # The newer exporter needs another package, and takes twenty times as long.
-    with warnings.catch_warnings(action="ignore"):
-        torch.onnx.export(
-            step.eval(),
-            (*inputs.values(), *state.values()),
-            content,  # type: ignore[arg-type]
-            input_names=[*inputs, *state],
-            output_names=[*outputs, *(f"next_{name}" for name in state)],
-            opset_version=17,
-            dynamo=False,
-        )
-    graph = onnx.load_from_string(content.getvalue())
-    onnx.helper.set_model_props(graph, {name: json.dumps(fact) for name, fact in facts.items()})
+    names = [*outputs, *(f"next_{name}" for name in state)]
+    graph = onnx_graphs.trace(
+        step, {**inputs, **state}, facts, output_names=names, opset_version=17
+    )
     return graph.SerializeToString()
 
 

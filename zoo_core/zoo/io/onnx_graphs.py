@@ -9,7 +9,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from zoo import Audio, dsp
+from zoo import dsp
+from zoo.io.audio import Audio
 
 
 def trial_glide(seconds: float, rate: int) -> Audio:
