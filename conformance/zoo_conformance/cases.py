@@ -71,13 +71,13 @@ def _known_inputs(*model_files: object) -> dict[object, list[Signals]]:
     return {}
 
 
-def run_case(folder: Path, case: str) -> Result:
-    """Run one case, on a model that is loaded for it alone so that no case can spoil another."""
+def run_case(folder: Path, case: str, model: zoo.Model | None = None) -> Result:
+    """Run one case. Unless given the `model`, it loads its own, so that it can spoil no other."""
     name, _, label = case.removesuffix("]").partition("[")
     threads = torch.get_num_threads()
     try:
         check = registry().load("check", name)
-        subject = Subject(zoo.load(folder), folder, label or None)
+        subject = Subject(model or zoo.load(folder), folder, label or None)
         files = (file_identity(folder / file) for file in (CONFIG_FILE, WEIGHTS_FILE))
         subject.known_inputs = _known_inputs(folder, *files)
         check.applies(subject)  # a case is also listed if this raised, and here that shows

@@ -1,10 +1,12 @@
 """Every check must pass for our models, even those that only warn a stranger's."""
 
+import functools
 import json
 
 import pytest
 from shipped import SHIPPED
 
+import zoo
 from zoo.store.folders import find_folder
 from zoo_conformance.cases import advisory_cases, expected_failures, list_cases, run_case
 
@@ -18,6 +20,11 @@ KNOWN_WARNINGS = {
     ("diffworld-violin", "sound.creak_pulses"): "it plays an instrument",
     ("dwts", "sound.creak_pulses"): "it plays an instrument",
 }
+
+
+# These cast, unfreeze or compile the model. The other cases share one.
+CHANGING = ("gradients.reach", "gradients.finite", "training_loop.")
+loaded = functools.lru_cache(maxsize=1)(zoo.load)
 
 
 def all_cases():
@@ -38,7 +45,7 @@ def all_cases():
 
 @pytest.mark.parametrize(("name", "case"), list(all_cases()))
 def test_check_passes(name, case):
-    result = run_case(find_folder(name), case)
+    result = run_case(find_folder(name), case, None if case.startswith(CHANGING) else loaded(name))
     if reason := KNOWN_WARNINGS.get((name, case)):
         assert result.status == "failed", "it is no longer a known warning"
         assert advisory_cases([case])
