@@ -11,10 +11,11 @@ from torch.nn import functional as F
 
 from zoo import Call, dsp
 from zoo.kernels import oscillator
-from zoo.kernels.banded_matmul import product
+from zoo.kernels.banded_matmul import layout_of
 from zoo.kernels.dispatch import is_fast, is_fast_in_int16
 from zoo.kernels.int16_layers import packed
 from zoo.kernels.rows import map_rows
+from zoo_mbexwn.fast.excitation import shaped
 from zoo_mbexwn.fast.wavenet import wavenet_block
 from zoo_mbexwn.networks.band_gains import limited
 from zoo_mbexwn.specs import CONDITIONS, SUBFRAMES, Grid
@@ -129,8 +130,13 @@ class MultibandExcitation(nn.Module):
         return map_rows(fast, signal, conditioning)[..., : block.end.out_features]
 
     def _shaped(self, samples: Tensor, gains: Tensor) -> Tensor:
-        step = self.grid.step_length
+        step, matrices = (
+            self.grid.step_length,
+            (self.analysis, self.to_coefficients, self.synthesis),
+        )
+        if samples.shape[1] == step * gains.shape[1] and is_fast(self, samples, gains):
+            return map_rows(partial(shaped, tuple(map(layout_of, matrices))), samples, gains)
         steps = F.pad(samples, (step, 0)).unflatten(1, (-1, step))
-        coefficients = product(torch.cat([steps[:, :-1], steps[:, 1:]], dim=-1), self.analysis)
-        frames = product(coefficients * product(gains, self.to_coefficients), self.synthesis)
+        coefficients = torch.cat([steps[:, :-1], steps[:, 1:]], dim=-1) @ self.analysis
+        frames = (coefficients * (gains @ self.to_coefficients)) @ self.synthesis
         return (frames[..., step:] + F.pad(frames[:, 1:, :step], (0, 0, 0, 1))).flatten(1)
