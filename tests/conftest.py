@@ -1,6 +1,7 @@
 import gc
 import os
 import signal
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -17,7 +18,7 @@ from zoo.cli.main import main
 # Test processes run side by side, and threads that fight over cores are many times slower.
 os.environ["OMP_NUM_THREADS"] = "1"
 torch.set_num_threads(1)
-# At the default, a fifth of the time goes to searching torch's objects for cycles.
+# At the default, the collector searches torch's many objects for cycles over and over.
 gc.set_threshold(100_000)
 # A run in the background inherits an ignored Ctrl-C, and would hand that on to its children.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -62,6 +63,18 @@ def toy_folder(tmp_path):
 def take(tmp_path):
     soundfile.write(tmp_path / "take.wav", vowel(220, 0.5, 8000), 8000, "FLOAT")
     return tmp_path / "take.wav"
+
+
+@pytest.fixture
+def unpacked(tmp_path):
+    """Gives the folder of a sample in tests/stored, by its name."""
+
+    def unpack(name):
+        with tarfile.open(Path(__file__).parent / f"stored/{name}.tar.xz") as archive:
+            archive.extractall(tmp_path / name, filter="data")
+        return tmp_path / name
+
+    return unpack
 
 
 @pytest.fixture

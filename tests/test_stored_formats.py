@@ -5,7 +5,6 @@ Each commit wrote the samples in its folder with scripts/store_samples.py. `v1` 
 
 import json
 import shutil
-import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -59,10 +58,8 @@ def name_of(archive):
 
 
 @pytest.fixture
-def sample(archive, tmp_path):
-    with tarfile.open(archive) as packed:
-        packed.extractall(tmp_path, filter="data")
-    return tmp_path
+def sample(archive, unpacked):
+    return unpacked(name_of(archive))
 
 
 @pytest.fixture(scope="module")

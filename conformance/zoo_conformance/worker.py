@@ -34,7 +34,7 @@ def main() -> None:
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     sys.path[:] = json.loads(sys.argv[1])
-    # At the default, a fifth of the time goes to searching torch's objects for cycles.
+    # At the default, the collector searches torch's many objects for cycles over and over.
     gc.set_threshold(100_000)
     for folder, case in map(json.loads, requests):
         print(json.dumps(answer(Path(folder), case), default=str), file=answers)

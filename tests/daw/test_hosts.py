@@ -6,8 +6,6 @@ import os
 import shutil
 import struct
 import subprocess
-import tarfile
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,7 +21,6 @@ ROUNDING_DB = -52
 LAYOUTS = pytest.mark.parametrize(
     ("name", "channels"), [("rtsvc-filter-mono", 1), ("rtsvc-filter", 2)]
 )
-STORED = Path(__file__).parents[1] / "stored"
 NO_MODEL = b'{"format_version":1}'
 
 
@@ -144,18 +141,16 @@ def test_project_restores_a_users_voice_whose_folder_is_gone(clap, own_voice, ta
 
 
 def test_project_that_an_earlier_release_saved_keeps_its_settings_and_its_voice(
-    clap, take, tmp_path
+    clap, take, unpacked
 ):
     """That release's CLAP saved it, with the model that is stored beside it open."""
-    for kind in ("daw", "model"):
-        with tarfile.open(STORED / f"d6d6c57/{kind}.rtsvc-filter.tar.xz") as archive:
-            archive.extractall(tmp_path, filter="data")
+    project, voice = (unpacked(f"d6d6c57/{kind}.rtsvc-filter") for kind in ("daw", "model"))
     host = clap(RATE)
-    host.load((tmp_path / "clap.state").read_bytes())
+    host.load((project / "clap.state").read_bytes())
     values = [row[0] for row in host.parameters().values()]
     assert values == [6, 2, -2, 1.5, 0.75, -20, 0]
     options = {"voice": "lj", "pitch_shift": -2, "formant_shift": 1.5, "mix": 0.75}
-    wanted = zoo.load(tmp_path / "model").stream(RATE, **options).process(take)
+    wanted = zoo.load(voice / "model").stream(RATE, **options).process(take)
     assert error_db(host.play(take), 0.1 * wanted.numpy()) < ROUNDING_DB
 
 

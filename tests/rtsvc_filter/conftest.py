@@ -1,6 +1,3 @@
-import tarfile
-from pathlib import Path
-
 import numpy as np
 import pytest
 import soundfile
@@ -28,15 +25,3 @@ def data(tmp_path_factory):
             samples = np.concatenate([vowel(f0_hz, 0.7), np.diff(noise(7201)) / 3])
             soundfile.write(folder / name / f"{take}.wav", samples, 24_000)
     return folder
-
-
-@pytest.fixture
-def unpacked(tmp_path):
-    """Gives the folder of a sample in tests/stored, by its name."""
-
-    def unpack(name):
-        with tarfile.open(Path(__file__).parents[1] / f"stored/{name}.tar.xz") as archive:
-            archive.extractall(tmp_path / name, filter="data")
-        return tmp_path / name
-
-    return unpack
