@@ -8,6 +8,7 @@ import pytest
 import soundfile
 import torch
 from command_result import Result
+from gpu import gpu, pytest_pyfunc_call  # noqa: F401
 from hypothesis import settings
 from signals import vowel
 from zoo_toy.parts import toy_model

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from zoo.io.audio import Audio
     from zoo.io.audio_files import read_audio
     from zoo.io.audio_writing import write_audio
+    from zoo.store.analyses import analyze
     from zoo.store.hooks import Command, ModelRecord, hookimpl
     from zoo.store.models import component, load, save
     from zoo.store.registry import list_models
@@ -37,6 +38,7 @@ _NAMES_BY_MODULE = {
     "io.audio": "Audio",
     "io.audio_files": "read_audio",
     "io.audio_writing": "write_audio",
+    "store.analyses": "analyze",
     "store.hooks": "Command ModelRecord hookimpl",
     "store.models": "component load save",
     "store.registry": "list_models",
@@ -59,6 +61,7 @@ __all__ = [
     "Option",
     "Synth",
     "ZooError",
+    "analyze",
     "component",
     "hookimpl",
     "list_models",

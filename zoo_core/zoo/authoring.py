@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from zoo.base.lazy import lazy_attributes
 
 if TYPE_CHECKING:
+    from zoo.base.devices import can_read, constant, uploaded
     from zoo.base.errors import first_line, unknown_name
     from zoo.base.extras import require_extra
     from zoo.base.isolation import isolated
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from zoo.store.migrations import StoredComponent, StoredRun
 
 _NAMES_BY_MODULE = {
+    "base.devices": "can_read constant uploaded",
     "base.errors": "first_line unknown_name",
     "base.extras": "require_extra",
     "base.isolation": "isolated",

@@ -16,6 +16,10 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> ZooError:
     return ZooError(f"no {kind} {name!r}. Choices: {', '.join(names) or 'none'}.")
 
 
+class BadValue(ZooError, ValueError):
+    """An argument that a function of `zoo.dsp` cannot take."""
+
+
 def first_line(error: BaseException) -> str:
     """Another library's error, cut down to fit in one of ours."""
     return (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(".")

@@ -12,19 +12,38 @@ import torch
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 _NUMPY_ERRORS = {"divide": "warn", "over": "warn", "under": "ignore", "invalid": "warn"}
+# By default cuDNN keeps only 10 bits of a convolution's or an RNN's inputs.
+_MAY_ROUND = [
+    getattr(getattr(torch.backends, library), operation)
+    for library, operations in (
+        ("mkldnn", "matmul conv"),
+        ("cuda", "matmul"),
+        ("cudnn", "conv rnn"),
+    )
+    for operation in operations.split()
+]
+
+
+def _leave_autocast(stack: ExitStack) -> None:
+    for device in ("cpu", "cuda", "mps"):
+        if torch.is_autocast_enabled(device):
+            stack.enter_context(torch.autocast(device, enabled=False))
+
+
+def _has_plain_defaults() -> bool:
+    new = torch.empty(0)
+    return new.is_cpu and new.dtype == torch.float32
 
 
 def _set_defaults(stack: ExitStack) -> None:
     """Only what differs is touched, as some of it holds for every thread."""
-    for device in ("cpu", "cuda", "mps"):
-        if torch.is_autocast_enabled(device):
-            stack.enter_context(torch.autocast(device, enabled=False))
+    _leave_autocast(stack)
     if (dtype := torch.get_default_dtype()) is not torch.float32:
         stack.callback(torch.set_default_dtype, dtype)
         torch.set_default_dtype(torch.float32)
     if not torch.empty(0).is_cpu:
         stack.enter_context(torch.device("cpu"))
-    for operation in (torch.backends.mkldnn.matmul, torch.backends.mkldnn.conv):  # type: ignore[attr-defined]
+    for operation in _MAY_ROUND:
         if (precision := operation.fp32_precision) not in ("none", "ieee"):
             stack.callback(setattr, operation, "fp32_precision", precision)
             operation.fp32_precision = "ieee"
@@ -45,5 +64,21 @@ def isolated(function: Callable[Arguments, Result]) -> Callable[Arguments, Resul
         # Importing the compiler takes a second, and until someone has, nothing is compiled.
         run = torch.compiler.disable(at_defaults) if "torch._dynamo" in sys.modules else at_defaults
         return run(*given, **named)
+
+    return call
+
+
+def compilable(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Like `isolated`, but a caller's `torch.compile` traces through it, with autocast off."""
+    uncompiled = isolated(function)
+
+    @functools.wraps(function)
+    def call(*given: Arguments.args, **named: Arguments.kwargs) -> Result:
+        # A graph cannot set these defaults back.
+        if not torch.compiler.is_dynamo_compiling() or not _has_plain_defaults():
+            return uncompiled(*given, **named)
+        with ExitStack() as stack:
+            _leave_autocast(stack)
+            return function(*given, **named)
 
     return call

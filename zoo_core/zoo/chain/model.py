@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from zoo.base.devices import uploaded
 from zoo.base.errors import ZooError
 from zoo.base.isolation import isolated
 from zoo.base.limits import check_duration
@@ -56,8 +57,8 @@ def _check_chain(components: Mapping[str, Component]) -> None:
     analyzers = sum(isinstance(component, Analyzer) for component in chain)
     if not analyzers or not all(isinstance(component, Analyzer) for component in chain[:analyzers]):
         raise ZooError("a model must start with its Analyzers, and have at least one.")
-    if [component for component in chain if isinstance(component, Synth)] != chain[-1:]:
-        raise ZooError("a model must end in a Synth, and have only that one.")
+    if any(isinstance(component, Synth) for component in chain[:-1]):
+        raise ZooError("a model may have only one Synth, at its end.")
 
 
 def _evened(tensors: Signals, specs: Mapping[str, FeatureSpec]) -> Signals:
@@ -333,7 +334,8 @@ class Model(nn.Module):
         return dict(zip(self.components, self._chain(), strict=True))
 
     def _place(self, values: Tensor) -> Tensor:
-        return values.to(self.get_buffer("_placement")).contiguous()
+        like = self.get_buffer("_placement")
+        return uploaded(values, like.device).to(like).contiguous()
 
     def _checked_batch(
         self, features: Features, specs: Mapping[str, FeatureSpec]

@@ -13,7 +13,8 @@ from torch import Tensor, nn
 from zoo.base.errors import ZooError
 from zoo.chain.features import FeatureSpec
 from zoo.chain.options import Option
-from zoo.dsp import white_noise
+from zoo.chain.recurrence import pass_gradients_in_eval_mode
+from zoo.dsp.noise import noise_like
 
 SAMPLES = "samples"
 """Audio's name among a component's inputs or outputs."""
@@ -36,8 +37,9 @@ class Call:
         self, length: int, sample_rate: int | Fraction, like: Tensor, stream: int = 0
     ) -> Tensor:
         """Seeded unit white noise (1, length), the same however the signal is batched or cut."""
-        start = round(self.start_seconds * sample_rate)
-        return white_noise(start, length, self.options.get("seed", 0), stream).to(like)[None]
+        # `torch.compile` cannot multiply fractions, and traces only whole signals.
+        start = round(self.start_seconds * sample_rate) if self.start_seconds.numerator else 0
+        return noise_like(start, length, self.options.get("seed", 0), stream, like)[None]
 
     def autocast(self, like: Tensor) -> torch.autocast:
         """Wrap networks in this, and no signal processing: training may run them in bfloat16."""
@@ -92,10 +94,24 @@ class Component(nn.Module):
     """
     max_real_time_factor: float = 1.0
     """Seconds of work for a second of audio on one thread, with room for slower machines."""
+    compiles: bool = True
+    """Whether a caller's `torch.compile` should trace it. One that searches or samples says no."""
+    shares_passes: bool = False
+    """Whether clips of different lengths and options may go through it together, on a GPU.
+
+    It must read only its own `options`, and use the seed and `start_seconds` only through
+    `call.noise`, which then has a row for each clip. If it has no `context_seconds`, it must not
+    look ahead.
+    """
 
     def __init__(self, config: Any = None) -> None:
         super().__init__()
         self.config = self.Config() if config is None else config
+
+    def train(self, mode: bool = True) -> Self:
+        """As in torch. Recurrent networks pass gradients in eval mode too, also under cuDNN."""
+        pass_gradients_in_eval_mode(self)
+        return super().train(mode)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float | None:
         """How far to each side the input affects the output, so that long input can be cut up.

@@ -10,7 +10,7 @@ from zoo.cli.model_arguments import MODEL_HELP, flag_of
 from zoo.cli.output import print_json, print_table, print_text
 from zoo.store.catalog import OUR_PLUGINS
 from zoo.store.hooks import Command
-from zoo.store.registry import KINDS, Plugin, registry
+from zoo.store.registry import KINDS, Plugin, plural, registry
 
 _log = logging.getLogger(__name__)
 
@@ -90,7 +90,7 @@ def _plugins(arguments: argparse.Namespace) -> None:
     for plugin in registry().plugins:
         state = f": broken ({fault})" if (fault := _fault(plugin)) else ""
         print_text(f"{plugin.name} {plugin.version}{state}")
-        rows = [(f"{kind}s", ", ".join(plugin.offers.get(kind, {}))) for kind in KINDS]
+        rows = [(plural(kind), ", ".join(plugin.offers.get(kind, {}))) for kind in KINDS]
         print_table([row for row in rows if row[1]], indent="  ")
     for name in sorted(set(OUR_PLUGINS) - {plugin.name for plugin in registry().plugins}):
         print(f"{name}: not installed. Run `zoo install {name}`.")

@@ -1,4 +1,8 @@
-"""Shared signal processing. Time is the axis after the batch: (batch, time[, channels])."""
+"""Shared signal processing. Time comes before any channels: (..., time[, channels]).
+
+Each function takes tensors or NumPy arrays, with any leading axes, and gives tensors. It computes
+in float64 if it is given that, and otherwise in float32. What it cannot take is a `ZooError`.
+"""
 
 from zoo.dsp.cepstrum import causal_cepstrum, log_response
 from zoo.dsp.framing import centred_frames, overlap_add

@@ -4,9 +4,13 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from zoo.base.errors import BadValue
+from zoo.dsp.arguments import Signal, takes
 
+
+@takes(samples=Signal("time", rows=True), sample_rate=int, frame_rate=int, width=int)
 def centred_frames(samples: Tensor, sample_rate: int, frame_rate: int, width: int) -> Tensor:
-    """Cut (batch, time) into (batch, frames, width), at a rate that need not divide its own.
+    """Cut (..., time) into (..., frames, width), at a rate that need not divide its own.
 
     Frame `i` is centred at or just before its time, `i / frame_rate` seconds.
     """
@@ -18,9 +22,14 @@ def centred_frames(samples: Tensor, sample_rate: int, frame_rate: int, width: in
     return padded[:, starts[:, None] + torch.arange(width, device=samples.device)]
 
 
+@takes(
+    frames=Signal("frames", "width", rows=True), hop_length=int, window=Signal("width", flat=True)
+)
 def overlap_add(frames: Tensor, hop_length: int, window: Tensor | None = None) -> Tensor:
-    """Sum frames (batch, frames, width), placed `hop_length` apart, into (batch, time)."""
+    """Sum frames (..., frames, width), placed `hop_length` apart, into (..., time)."""
     batch, count, width = frames.shape
+    if window is not None and len(window) != width:
+        raise BadValue(f"overlap_add needs a window as long as a frame, not of {len(window)}.")
     hops = frames.split(hop_length, dim=-1)
     weights = (frames.new_ones(width) if window is None else window).split(hop_length)
     total = frames.new_zeros(batch, count + len(hops) - 1, hop_length)

@@ -6,6 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from zoo.dsp.arguments import Signal, takes
+
 MIN_VOICED_HZ = 10.0
 """A lower `f0` counts as unvoiced. It is above 0, so that a small step leaves a rest a rest."""
 IDLE_HZ = 200.0
@@ -13,21 +15,29 @@ IDLE_HZ = 200.0
 _PEAK_RADIANS = 0.05
 
 
+@takes(f0_hz=Signal("frames", rows=True), frame_rate=float)
 def running_cycles(f0_hz: Tensor, frame_rate: float) -> Tensor:
-    """Integrate frequency (batch, frames), linear between frames, into cycles in float64."""
+    """Integrate frequency (..., frames), linear between frames, into cycles in float64."""
     # In float32 the sum goes audibly out of tune within a minute.
     precise_hz = f0_hz.double()
     steps = (precise_hz[:, :-1] + precise_hz[:, 1:]) / (2 * frame_rate)
     return F.pad(steps.cumsum(dim=1), (1, 0))
 
 
+@takes(f0_hz=Signal("frames"), frame_rate=float)
 def phase_cycles(f0_hz: Tensor, frame_rate: float) -> Tensor:
     """The phase accumulator: `running_cycles` wrapped into [0, 1], with the type of `f0_hz`."""
     return running_cycles(f0_hz, frame_rate).remainder(1.0).to(f0_hz.dtype)
 
 
+@takes(
+    phase=Signal("frames", rows=True),
+    f0_hz=Signal("frames", rows=True),
+    frame_rate=float,
+    factor=int,
+)
 def upsample_phase(phase: Tensor, f0_hz: Tensor, frame_rate: float, factor: int) -> Tensor:
-    """Carry `phase_cycles` on between its frames, to (batch, frames * factor)."""
+    """Carry `phase_cycles` on between its frames, to (..., frames * factor)."""
     change_hz = torch.cat([f0_hz[:, 1:], f0_hz[:, -1:]], dim=1) - f0_hz
     ramp = torch.arange(factor, dtype=phase.dtype, device=phase.device) / factor
     advance = (f0_hz[..., None] + change_hz[..., None] * (ramp / 2)) * (ramp / frame_rate)
@@ -43,8 +53,9 @@ def _dirichlet(angle: Tensor, count: Tensor) -> Tensor:
     return torch.where(is_peak, count * (1 - fall), torch.sin(count * angle) / torch.sin(angle))
 
 
+@takes(phase=Signal(), f0_hz=Signal(), sample_rate=float)
 def pulse_train(phase: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:
-    """Band-limited pulses of unit area with no DC, from phase in cycles. All are (batch, time).
+    """Band-limited pulses of unit area with no DC, from phase in cycles. All are (..., time).
 
     This is the closed form of the sum of all harmonics below Nyquist. The top one fades as it
     nears Nyquist, so that a glide has no clicks.
@@ -56,8 +67,9 @@ def pulse_train(phase: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:
     return (_dirichlet(half_angle, 2 * whole + 1) - 1 + top) * (f0_hz / sample_rate)
 
 
+@takes(f0_hz=Signal("frames", rows=True))
 def fill_rests(f0_hz: Tensor) -> Tensor:
-    """Give each unvoiced frame of (batch, frames) the pitch of the nearest voiced one."""
+    """Give each unvoiced frame of (..., frames) the pitch of the nearest voiced one."""
     voiced, frames = f0_hz > MIN_VOICED_HZ, f0_hz.shape[1]
     index = torch.arange(frames, device=f0_hz.device)
     before = torch.where(voiced, index, -2 * frames).cummax(dim=1).values

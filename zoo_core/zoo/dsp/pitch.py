@@ -8,7 +8,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from zoo.base.errors import BadValue
 from zoo.base.scratch import joined_by_name, peak
+from zoo.dsp.arguments import Signal, takes
 
 _WINDOW_SECONDS = 0.045
 _SHORT_WINDOW_MIN_HZ, _LONG_WINDOW_MAX_HZ = 40, 75
@@ -68,6 +70,11 @@ def best_pitch_path(f0_hz: np.ndarray, strength: np.ndarray, frame_rate: float) 
     It gives each frame's candidate. At 100 frames a second, an octave's jump costs 0.4 of
     `strength`, and a change of voicing 0.14.
     """
+    f0_hz, strength = np.asarray(f0_hz), np.asarray(strength)
+    if f0_hz.ndim != 2 or f0_hz.shape != strength.shape or not f0_hz.size:
+        raise BadValue(
+            "best_pitch_path needs f0_hz and strength in one shape, (frames, candidates)."
+        )
     score, origins = strength[0].astype(np.float64), np.zeros(f0_hz.shape, np.uint8)
     for first in range(1, len(f0_hz), _BLOCK_FRAMES):
         octaves = np.log2(np.maximum(f0_hz[first - 1 : first + _BLOCK_FRAMES], 1))
@@ -95,6 +102,7 @@ def _frame_blocks(samples: Tensor, half: int, hop_length: int) -> Iterator[Tenso
         yield (piece / scale).unfold(0, 2 * half, hop_length)
 
 
+@takes(samples=Signal("time"), sample_rate=int, hop_length=int, min_hz=float, max_hz=float)
 @torch.no_grad()
 def track_pitch(
     samples: Tensor,
@@ -107,14 +115,33 @@ def track_pitch(
     silence_threshold: float = 0.02,
     emphasis_hz: float | None = None,
 ) -> Tensor:
-    """The pitch in Hz of one signal (time,) at every hop, 0 where unvoiced. It has no gradient.
+    """The pitch in Hz of (..., time) at every hop, 0 where unvoiced: on the CPU, with no gradient.
 
     Below 70 Hz the window holds fewer than three periods, and a frame may be a semitone off.
     A `min_hz` under 40 adds a second search of the lowest notes, with a window of four periods.
     `silence_threshold` is a share of the signal's peak. With `emphasis_hz`, the band above it
     counts for less: the lowest harmonics stay periodic through a fast glide.
     """
-    samples = samples.float().cpu()
+    if not min_hz < max_hz <= sample_rate / 2:
+        raise BadValue("track_pitch needs min_hz under max_hz, and that within half the rate.")
+    if not samples.numel():
+        raise BadValue("track_pitch needs at least one sample.")
+    settings = min_hz, max_hz, voicing_threshold, silence_threshold, emphasis_hz
+    rows = samples.float().cpu().reshape(-1, samples.shape[-1])
+    found = torch.stack([_track(row, sample_rate, hop_length, *settings) for row in rows])
+    return found.reshape(*samples.shape[:-1], -1)
+
+
+def _track(
+    samples: Tensor,
+    sample_rate: int,
+    hop_length: int,
+    min_hz: float,
+    max_hz: float,
+    voicing_threshold: float,
+    silence_threshold: float,
+    emphasis_hz: float | None,
+) -> Tensor:
     searches, rumble_hz = [(_WINDOW_SECONDS, min_hz, max_hz)], min_hz
     if min_hz < _SHORT_WINDOW_MIN_HZ and max_hz > _LONG_WINDOW_MAX_HZ:
         # The slope against rumble would pull the lowest notes sharp.

@@ -5,9 +5,15 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from zoo.dsp.arguments import Signal, takes
 from zoo.dsp.stft import Stft, magnitude
 
 
+@takes(
+    samples=Signal("time", rows=True),
+    mel=Signal("frames", "bands", rows=True),
+    filterbank=Signal("bins", "bands", flat=True),
+)
 def refine_to_mel(
     samples: Tensor,
     mel: Tensor,
@@ -20,11 +26,11 @@ def refine_to_mel(
     floor: float,
     max_error: float,
 ) -> Tensor:
-    """Bring `samples` (batch, time) towards the log-magnitude `mel` (batch, frames, bands).
+    """Bring `samples` (..., time) towards the log-magnitude `mel` (..., frames, bands).
 
     Each round measures the mel through `filterbank` (bins, bands), with magnitudes of at least
-    `floor`. `response` turns the error (batch, frames, bands), held within `max_error` nepers, into
-    real or complex gains (batch, frames, bins). Bins and bands above the filter bank's are left
+    `floor`. `response` turns the error (..., frames, bands), held within `max_error` nepers, into
+    real or complex gains (..., frames, bins). Bins and bands above the filter bank's are left
     alone. `momentum` carries each round on past the last, as in fast Griffin-Lim.
     """
     (bins, bands), previous = filterbank.shape, samples

@@ -4,6 +4,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from zoo.base.errors import BadValue
+from zoo.dsp.arguments import Signal, takes
 from zoo.dsp.framing import overlap_add
 from zoo.dsp.spectral_gradients import (
     FromLogPolar,
@@ -15,15 +17,21 @@ from zoo.dsp.spectral_gradients import (
 
 
 def _has_graph(*tensors: Tensor) -> bool:
-    """Calling through a custom gradient costs some 20 microseconds, so only these calls do."""
-    return torch.is_grad_enabled() and any(values.requires_grad for values in tensors)
+    """Calling through a custom gradient costs some 20 microseconds, so only these calls do.
+
+    `torch.compile` cannot trace ours, and fuses torch's own.
+    """
+    is_recording = torch.is_grad_enabled() and not torch.compiler.is_dynamo_compiling()
+    return is_recording and any(values.requires_grad for values in tensors)
 
 
+@takes(spectrum=Signal(complex_=True))
 def magnitude(spectrum: Tensor) -> Tensor:
     """`spectrum.abs()` of any shape, but faster and with a finite gradient at zero."""
     return Magnitude.apply(spectrum) if _has_graph(spectrum) else Magnitude.forward(spectrum)
 
 
+@takes(log_gain=Signal(), phase=Signal())
 def from_log_polar(log_gain: Tensor, phase: Tensor) -> Tensor:
     """`exp(log_gain + 1j * phase)`, several times faster than torch's complex `exp` or `polar`."""
     if _has_graph(log_gain, phase):
@@ -46,11 +54,12 @@ class Stft(nn.Module):
         self.hop_length = hop_length
         self.fft_size = fft_size or window_length
         if not 0 < 2 * hop_length <= window_length <= self.fft_size:
-            raise ValueError("an STFT needs 0 < 2 * hop_length <= window_length <= fft_size")
+            raise BadValue("an STFT needs 0 < 2 * hop_length <= window_length <= fft_size")
         self.register_buffer("window", torch.hann_window(window_length), persistent=False)
 
+    @takes(samples=Signal("time"))
     def forward(self, samples: Tensor, frames: int | None = None) -> Tensor:
-        """Transform (batch, time) into complex (batch, frames, bins).
+        """Transform (..., time) into complex (..., frames, bins).
 
         By default there are `1 + time // hop_length` frames.
         """
@@ -60,6 +69,7 @@ class Stft(nn.Module):
         after = (frames - 1) * self.hop_length + self.window_length - before - length
         return self.unpadded(F.pad(samples, (before, after)))
 
+    @takes(samples=Signal("time"))
     def unpadded(self, samples: Tensor) -> Tensor:
         """The same, of the whole windows in `samples`, of which the first starts at sample 0."""
         if _has_graph(samples):
@@ -68,9 +78,14 @@ class Stft(nn.Module):
         framed = OverlappingFrames.forward(samples, self.window, self.hop_length)
         return RealFft.forward(framed, self.fft_size)
 
+    @takes(spectrum=Signal("frames", "bins", rows=True, complex_=True))
     def inverse(self, spectrum: Tensor) -> Tensor:
-        """The signal (batch, frames * hop_length) whose STFT is nearest to `spectrum`."""
-        frames = spectrum.shape[1]
+        """The signal (..., frames * hop_length) whose STFT is nearest to `spectrum`."""
+        frames, bins = spectrum.shape[1:]
+        if bins != self.fft_size // 2 + 1:
+            raise BadValue(
+                f"Stft.inverse needs (..., frames, {self.fft_size // 2 + 1}), not {bins} bins."
+            )
         pieces = torch.fft.irfft(spectrum, self.fft_size)[..., : self.window_length]
         kept = slice(self.window_length // 2, self.window_length // 2 + frames * self.hop_length)
         add = OverlapAdd.apply if _has_graph(pieces) else overlap_add

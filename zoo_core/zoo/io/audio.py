@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from zoo.base.devices import can_read
 from zoo.base.errors import ZooError
 from zoo.base.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, check_duration
 from zoo.base.scratch import is_finite
@@ -22,8 +23,11 @@ def as_tensor(values: Tensor | np.ndarray, label: str) -> Tensor:
 
 
 def require_finite(values: Tensor, label: str) -> None:
-    """Refuse a tensor that holds NaN or infinity. `label` names it in the error."""
-    if not values.is_meta and not is_finite(values):
+    """Refuse a tensor that holds NaN or infinity. `label` names it in the error.
+
+    On a GPU and under `torch.compile` it does not look, because the host would have to wait.
+    """
+    if can_read(values) and not is_finite(values):
         raise ZooError(f"{label} holds NaN or infinite values.")
 
 

@@ -14,7 +14,7 @@ _INT16_CAPABILITIES = ("AVX2", "AVX512")
 def needs_plain_path(*tensors: Tensor) -> bool:
     """Whether any tensor needs torch: compiled loops take float32 on the CPU, and keep no graph."""
     is_recording = torch.is_grad_enabled()
-    return any(
+    return torch.compiler.is_dynamo_compiling() or any(
         (is_recording and values.requires_grad)
         or values.dtype is not torch.float32
         or not values.is_cpu
@@ -47,8 +47,9 @@ def is_fast(module: nn.Module, *inputs: Tensor) -> bool:
 
 def is_fast_in_int16(module: nn.Module, *inputs: Tensor) -> bool:
     """`is_fast`, for a network: also whether this processor gains from 16-bit integers."""
-    has_products = torch.backends.cpu.get_cpu_capability() in _INT16_CAPABILITIES
-    return has_products and is_fast(module, *inputs)
+    return (
+        is_fast(module, *inputs) and torch.backends.cpu.get_cpu_capability() in _INT16_CAPABILITIES
+    )
 
 
 def is_compiled_for(*tensors: Tensor) -> bool:

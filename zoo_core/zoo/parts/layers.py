@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo.base import scratch
+from zoo.base.devices import constant
 from zoo.dsp import MIN_VOICED_HZ
 
 _KERNEL_FRAMES = 5
@@ -72,11 +73,16 @@ def run_lstm(lstm: nn.LSTM, inputs: Tensor) -> Tensor:
     return scratch.joined(outputs())
 
 
+def _hann_weights(frames: int) -> Tensor:
+    window = torch.hann_window(frames + 1)[1:]
+    return window / window.sum()
+
+
 def smoothed(values: Tensor, frames: int) -> Tensor:
     """A Hann-weighted mean of (batch, frames, channels) over an odd number of frames."""
-    window = torch.hann_window(frames + 1).to(values)[1:]
+    window = constant(_hann_weights, frames, like=values)
     padded = F.pad(values.mT, (frames // 2, frames // 2), mode="replicate")
-    return (padded.unfold(-1, frames, 1) @ (window / window.sum())).mT
+    return (padded.unfold(-1, frames, 1) @ window).mT
 
 
 def moving_mean(values: Tensor, weights: Tensor, reach: int) -> Tensor:

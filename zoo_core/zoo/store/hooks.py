@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pluggy
 
-API_VERSION = 10
+API_VERSION = 11
 """Rises when zoo offers plugins something new. A plugin sets `ZOO_API_VERSION` to what it needs."""
 HUB_PREFIX = "hf://"
 
@@ -49,6 +49,15 @@ def zoo_components() -> Mapping[str, str]:  # type: ignore[empty-body]
 @_hookspec
 def zoo_models() -> Sequence[ModelRecord]:  # type: ignore[empty-body]
     """Models that load by name."""
+
+
+@_hookspec
+def zoo_analyses() -> Mapping[str, str]:  # type: ignore[empty-body]
+    """What `zoo.analyze` measures, by name.
+
+    Each is a function `(sample_rate, *, setting=default, ...)`, which gives a `zoo.Model` of
+    Analyzers for audio of that rate. Keywords that it does not name are that model's options.
+    """
 
 
 @_hookspec

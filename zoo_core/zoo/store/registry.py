@@ -15,7 +15,7 @@ from zoo.base.version import __version__
 from zoo.store import hooks
 from zoo.store.catalog import OUR_PLUGINS, plugin_offering
 
-KINDS = ("component", "model", "recipe", "check", "exporter", "migration", "command")
+KINDS = ("component", "model", "analysis", "recipe", "check", "exporter", "migration", "command")
 _RECORD_TYPES = {"model": hooks.ModelRecord, "command": hooks.Command}
 _BUILTINS = metadata.EntryPoint("core", "zoo.store.builtins", "zoo")
 
@@ -29,6 +29,11 @@ class Plugin:
     offers: dict[str, dict[str, Any]] = field(default_factory=dict)
     """By kind, then by name."""
     error: str | None = None
+
+
+def plural(kind: str) -> str:
+    """Of one of `KINDS`, as its hook spells it."""
+    return "analyses" if kind == "analysis" else f"{kind}s"
 
 
 def _check_api_version(needed: object) -> None:
@@ -74,11 +79,11 @@ def _read_offers(entry_point: metadata.EntryPoint) -> dict[str, dict[str, Any]]:
     manager.check_pending()
     offers: dict[str, dict[str, Any]] = {kind: {} for kind in KINDS}
     for kind in KINDS:
-        for result in getattr(manager.hook, f"zoo_{kind}s")():
+        for result in getattr(manager.hook, f"zoo_{plural(kind)}")():
             named = {item.name: item for item in result} if kind in _RECORD_TYPES else dict(result)
             expected = _RECORD_TYPES.get(kind, str)
             if not all(isinstance(value, expected) for value in named.values()):
-                raise TypeError(f"zoo_{kind}s must give values of type {expected.__name__}")
+                raise TypeError(f"zoo_{plural(kind)} must give values of type {expected.__name__}")
             offers[kind] |= named
     for record in offers["model"].values():
         _check_pinned(record)
@@ -140,7 +145,7 @@ class Registry:
         return messages
 
     def load(self, kind: str, name: str) -> Any:
-        """Import a registered component, recipe, check, exporter or migration."""
+        """Import a registered component, analysis, recipe, check, exporter or migration."""
         reference = self.find(kind, name)
         try:
             return pkgutil.resolve_name(reference)

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from zoo import dsp
+from zoo.base.devices import can_read
 from zoo.base.errors import ZooError, unknown_name
 from zoo.base.limits import check_duration
 from zoo.chain.features import FeatureSpec
@@ -136,7 +137,7 @@ def _check_unit(mel: Tensor, name: str) -> None:
         raise ZooError(
             f"the mel reaches {most:.3g}, so it is not the natural log that {name} takes."
         )
-    some = mel.flatten(0, -2)[:: 1 + mel.shape[:-1].numel() // _JUDGED_FRAMES].cpu()
+    some = mel.flatten(0, -2)[:: 1 + mel.shape[:-1].numel() // _JUDGED_FRAMES]
     low, median, high = some.quantile(torch.tensor([0.01, 0.5, 0.99])).tolist()
     log10_floor = math.log10(PRESETS[name].floor)
     advice = f"and {name} takes the natural log. Multiply it by"
@@ -167,6 +168,6 @@ def checked_mel(values: Tensor | np.ndarray, name: str) -> Tensor:
     mel = (mel.mT if shape[-2] == preset.bands else mel).float()
     check_duration(mel.shape[-2] * preset.hop_length / preset.sample_rate, "the mel")
     require_finite(mel, "the mel")
-    if not mel.is_meta:
+    if can_read(mel):
         _check_unit(mel.detach(), name)
     return mel

@@ -47,6 +47,6 @@ class LoudnessAnalyzer(FollowsRate, Analyzer):
         """`loudness` (batch, frames) in dB, of `samples` (batch, time)."""
         width = round(self.config.window_seconds * self.sample_rate)
         frames = dsp.centred_frames(samples, self.sample_rate, self.config.frame_rate, width)
-        window = torch.hann_window(width).to(samples) * (2 / width)
+        window = torch.hann_window(width, device=samples.device).to(samples) * (2 / width)
         power = (frames - (frames @ window)[..., None]).square() @ window
         return {"loudness": 10 * (power + _POWER_FLOOR).log10()}

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from zoo import dsp
+from zoo.base.devices import constant
 from zoo.chain.features import FeatureSpec
 from zoo.chain.roles import Analyzer, Call, FollowsRate
 
@@ -62,6 +63,10 @@ def _constants(config: MfccConfig, sample_rate: int) -> tuple[Tensor, Tensor, Te
         return window, filters, dct / dct.norm(dim=0)
 
 
+def _table(config: MfccConfig, sample_rate: int, index: int) -> Tensor:
+    return _constants(config, sample_rate)[index]
+
+
 class MfccAnalyzer(FollowsRate, Analyzer):
     """The orthonormal DCT of the log10 power in mel bands, after pre-emphasis."""
 
@@ -83,7 +88,10 @@ class MfccAnalyzer(FollowsRate, Analyzer):
 
     def of_frames(self, frames: Tensor) -> Tensor:
         """Frames (..., width) of audio to (..., coefficients)."""
-        window, filters, dct = (part.to(frames) for part in self.constants())
+        window, filters, dct = (
+            constant(_table, self.config, self.sample_rate, index, like=frames)
+            for index in range(3)
+        )
         spectrum = torch.fft.rfft(frames * window, 2 ** math.ceil(math.log2(self.width)))
         power = dsp.magnitude(spectrum[..., : len(filters)]).square()
         return (power @ filters + self.config.floor).log10() @ dct

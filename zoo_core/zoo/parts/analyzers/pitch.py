@@ -19,6 +19,7 @@ class PitchAnalyzer(Analyzer):
     """The base of the pitch trackers that search a whole signal. A subclass writes `track`."""
 
     not_differentiable = MappingProxyType({"samples": "the pitch is found by a search"})
+    compiles = False
 
     def track(self, signal: Tensor) -> Tensor:
         """The pitch (frames,) in Hz of one `signal` (time,), which is detached and on the CPU."""

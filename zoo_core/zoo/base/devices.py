@@ -1,0 +1,69 @@
+"""Getting values onto a GPU without making the host wait for it."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from zoo.base.errors import ZooError
+
+_KEPT_BYTES = 2**27
+_kept: OrderedDict[Hashable, Tensor] = OrderedDict()
+"""The least recently used comes first."""
+_captured: dict[int, Tensor] = {}
+"""Never freed, because a CUDA graph reads them by their address."""
+_lock = threading.Lock()
+
+
+def can_read(values: Tensor) -> bool:
+    """Whether Python may look at its values at no cost: not on a GPU, and not in a traced graph."""
+    return values.is_cpu and not torch.compiler.is_compiling()
+
+
+def uploaded(values: Tensor, device: torch.device) -> Tensor:
+    """`values.to(device)`, queued behind the device's work. A plain copy would wait for that."""
+    if not values.is_cpu or device.type == "cpu":
+        return values.to(device)
+    is_pinned = device.type == "cuda" and not torch.compiler.is_compiling()
+    return (values.pin_memory() if is_pinned else values).to(device, non_blocking=True)
+
+
+def _constant(
+    make: Callable[..., Tensor], key: tuple[Any, ...], device: torch.device, dtype: torch.dtype
+) -> Tensor:
+    is_capturing = device.type == "cuda" and torch.cuda.is_current_stream_capturing()
+    with _lock:
+        if (made := _kept.get(whole := (make, key, device, dtype))) is not None:
+            _kept.move_to_end(whole)
+    if made is not None:
+        return _captured.setdefault(id(made), made) if is_capturing else made
+    if is_capturing:
+        raise ZooError("run the model once with these shapes and options before capturing it.")
+    with torch.inference_mode(False), torch.no_grad():
+        table = make(*key)
+        precision = dtype.to_complex() if table.is_complex() else dtype
+        is_real_number = table.is_complex() or table.is_floating_point()
+        made = uploaded(table.to(precision) if is_real_number else table, device)
+    if type(table) is Tensor:  # and not an exporter's stand-in
+        with _lock:
+            _kept[whole] = made
+            while len(_kept) > 1 and sum(own.nbytes for own in _kept.values()) > _KEPT_BYTES:
+                _kept.popitem(last=False)
+    return made
+
+
+# What `torch.compiler.assume_constant_result` does, without a second to import the compiler.
+_constant._dynamo_marked_constant = True  # type: ignore[attr-defined]
+
+
+def constant(make: Callable[..., Tensor], *key: Hashable, like: Tensor) -> Tensor:
+    """The table `make(*key)`, kept on the device and in the precision of `like`. Do not change it.
+
+    `make` is a module's function that works on the CPU. Use this for what depends on a rate or an
+    option, and so cannot be a buffer. `torch.compile` and CUDA graphs take it as a constant.
+    """
+    dtype = like.dtype.to_real() if like.is_complex() else like.dtype
+    return _constant(make, key, like.device, dtype)
