@@ -89,6 +89,11 @@ class OnDevice(torch.Tensor):
     def __deepcopy__(self, memo):
         return self.detach().clone().requires_grad_(self.requires_grad)
 
+    def numpy(self, *, force=False):
+        if not force:
+            raise TypeError(f"can't convert {NAME} device type tensor to numpy")
+        return self.detach().cpu().numpy()
+
     def tolist(self):
         return self.cpu().tolist()
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import zoo
 from zoo_dwts.tools.commands import COMMANDS
 
-ZOO_API_VERSION = 10
+ZOO_API_VERSION = 11
 
 _COMPONENTS = {
     "pitch": "analysis.pitch:WideRangeTracker",

@@ -5,7 +5,7 @@ from pathlib import Path
 import zoo
 from zoo_rtsvc_filter.tools.commands import SAVE_VOICE
 
-ZOO_API_VERSION = 10
+ZOO_API_VERSION = 11
 
 _COMPONENTS = {
     "pitch_marks": "analysis.pitch_marks:PitchMarks",

@@ -36,6 +36,7 @@ class ResidualEncoder(Encoder):
 
     Config = ResidualEncoderConfig
     requires, provides = (MFCC.spec(),), (specs.z_spec(_Z_SIZE),)
+    compiles = False  # torch does not trace a GRU
 
     def __init__(self, config: ResidualEncoderConfig | None = None) -> None:
         super().__init__(config)
@@ -63,6 +64,7 @@ class RecurrentDecoder(Decoder):
 
     Config = RecurrentDecoderConfig
     requires = (specs.F0, specs.LOUDNESS, specs.z_spec(_Z_SIZE))
+    compiles = False  # torch does not trace a GRU
 
     def __init__(self, config: RecurrentDecoderConfig | None = None) -> None:
         super().__init__(config)

@@ -60,6 +60,7 @@ class WhisperEncoder(Encoder):
     provides = (CONTENT, PHRASE_LEVEL)
     not_differentiable = MappingProxyType({"f0": "only its voicing is read"})
     max_real_time_factor = 0.2
+    compiles = False  # it loads its weights when it first runs
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """The `content` (batch, pairs, 512) of `mel`, and its `phrase_level` (batch, frames)."""

@@ -63,6 +63,7 @@ class Converter(Decoder):
     requires = (MEL, F0, CONTENT, PHRASE_LEVEL)
     provides = (CONVERTED_MEL, TARGET_F0)
     max_real_time_factor = 0.3
+    compiles = False  # it reads references from files
 
     def __init__(self, config: ConverterConfig | None = None) -> None:
         super().__init__(config)

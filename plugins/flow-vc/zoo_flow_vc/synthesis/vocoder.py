@@ -40,6 +40,7 @@ class Vocoder(Synth):
     )
     keeps_pitch_hz = (55, 1400)
     max_real_time_factor = 0.5
+    compiles = False  # it loads its weights when it first runs
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
         """The audio (batch, frames * hop)."""

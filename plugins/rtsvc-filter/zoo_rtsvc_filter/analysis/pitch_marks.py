@@ -41,6 +41,7 @@ class PitchMarks(FollowsRate, Analyzer):
         dict.fromkeys(("samples", "f0"), "the marks only say where grains are cut")
     )
     max_real_time_factor = 0.03
+    compiles = False  # it searches
 
     def declare(self) -> None:
         self.requires, self.provides = (specs.F0,), (specs.PULSE_PHASE,)

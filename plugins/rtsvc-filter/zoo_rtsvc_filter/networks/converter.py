@@ -43,6 +43,7 @@ class Converter(Decoder):
     provides = (specs.TARGET_F0, specs.GRAIN_SPEED, specs.FILTER_GAIN, specs.LEVEL_CHANGE)
     not_differentiable = MappingProxyType({"loudness": "it only weighs the register"})
     max_real_time_factor = 0.1
+    compiles = False  # it reads references from files
     tables: Tensor
     registers_hz: Tensor
 

@@ -73,6 +73,7 @@ class FilterDecoder(Decoder):
     Config = DecoderConfig
     provides = (CONVERTED_MEL,)
     max_real_time_factor = 1.0
+    compiles = False  # torch does not trace an LSTM
 
     def __init__(self, config: DecoderConfig | None = None) -> None:
         super().__init__(config)

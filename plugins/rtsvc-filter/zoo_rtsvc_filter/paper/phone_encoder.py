@@ -16,6 +16,7 @@ class StreamingPhoneEncoder(PhoneEncoder):
     """The phone classifier of section 2.3."""
 
     max_real_time_factor = 0.5
+    compiles = False  # torch does not trace an LSTM
 
     def step(self, mfcc: Tensor, state: LstmState | None) -> tuple[Tensor, LstmState]:
         """The `phones` of the next `mfcc` (batch, frames, coefficients), and the next state."""

@@ -68,6 +68,7 @@ class Target(Encoder):
         {"f0": "the shifted pitch only places grains", "loudness": "it only weighs the register"}
     )
     max_real_time_factor = 0.02
+    compiles = False  # it runs as a stream
     registers_hz: Tensor
 
     def __init__(self, config: TargetConfig | None = None) -> None:

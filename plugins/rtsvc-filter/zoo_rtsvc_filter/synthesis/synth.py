@@ -26,6 +26,7 @@ class ShiftAndFilter(FollowsRate, Synth):
     not_differentiable = MappingProxyType(dict.fromkeys(GRAIN_FEATURES, "it only places grains"))
     keeps_pitch_hz = (55, 1400)
     max_real_time_factor = 0.05
+    compiles = False  # a compiled loop plans its grains
     stream_kind: type[ShifterStream] = FusingStream
 
     def declare(self) -> None:

@@ -42,6 +42,7 @@ class SpectrumAnalyzer(Analyzer):
         super().__init__(config)
         rates = {"sample_rate": SAMPLE_RATE, "frame_rate": FRAME_RATE}
         self.cheaptrick = component("diffworld.cheaptrick", **rates)
+        self.compiles = self.cheaptrick.compiles
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
         return 0.1

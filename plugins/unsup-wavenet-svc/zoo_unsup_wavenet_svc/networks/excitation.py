@@ -78,6 +78,7 @@ class SubbandExcitation(Decoder):
     options = (TEMPERATURE, _NOISE)
     not_differentiable = MappingProxyType({"target_f0": "it only places the pulses"})
     max_real_time_factor = 0.2
+    compiles = False  # it samples
 
     def __init__(self, config: SubbandExcitationConfig | None = None) -> None:
         super().__init__(config)

@@ -36,6 +36,7 @@ class WaveNetSynth(Synth):
     options = (_TEMPERATURE,)
     not_differentiable = MappingProxyType(dict.fromkeys(("latent", "singer", "network"), _SAMPLED))
     max_real_time_factor = 40.0
+    compiles = False  # it samples
 
     def __init__(self, config: WaveNetConfig | None = None) -> None:
         super().__init__(config)

@@ -52,6 +52,7 @@ class ExcitationWaveNet(Decoder):
         dict.fromkeys((*_SLOW, *_FAST, "hear_frame", "hear_voice", "network"), "it is sampled")
     )
     max_real_time_factor = 5.0
+    compiles = False  # it samples
 
     def __init__(self, config: ExcitationConfig | None = None) -> None:
         super().__init__(config)
