@@ -29,6 +29,7 @@ _NO_KERNEL |= {"_unsafe_view", "record_stream", "is_same_size"}
 _FACTORIES = """empty.memory_format empty_strided zeros ones full scalar_tensor arange arange.start
 arange.start_step linspace logspace eye eye.m hann_window hann_window.periodic fft_rfftfreq rand
 randn randint randint.low randperm _efficientzerotensor tril_indices triu_indices"""
+_FUSED_ON_CUDA = ("silu_backward",)
 
 
 @dataclass
@@ -208,7 +209,7 @@ def install():
     getattr(torch, NAME).get_amp_supported_dtype = lambda: [torch.bfloat16]
     torch.autograd.set_multithreading_enabled(False)
     library = torch.library.Library("aten", "IMPL")
-    for name in _FACTORIES.split():
+    for name in (*_FACTORIES.split(), *_FUSED_ON_CUDA):
         packet, _, overload = name.partition(".")
         operator = getattr(getattr(aten, packet), overload or "default")
         make = lambda *given, operator=operator, **named: _dispatch(operator, given, named)  # noqa: E731

@@ -71,6 +71,16 @@ class Grid:
         return SUBFRAMES * self.frame_rate
 
     @property
+    def frame_rate_hz(self) -> float:
+        """`frame_rate` for use inside a call: `torch.compile` cannot trace fractions."""
+        return self.mel.sample_rate / self.mel.hop_length
+
+    @property
+    def control_rate_hz(self) -> float:
+        """The same for `control_rate`."""
+        return SUBFRAMES * self.frame_rate_hz
+
+    @property
     def log_mel_of_noise(self) -> float:
         """The log of unit white noise's mean STFT magnitude: Rayleigh, under a Hann window."""
         return 0.5 * math.log(math.pi / 4 * 3 / 8 * self.mel.window_length)

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from zoo import dsp
+from zoo.base.devices import can_read, uploaded
 from zoo.base.errors import ZooError
 from zoo.chain.options import PITCH_CURVE
 from zoo.io.array_files import is_array_file, read_array
@@ -32,10 +33,11 @@ class Curve:
         """Read it linearly at other times (frames,), as (batch or 1, frames). The ends are held."""
         if len(self.seconds) == 1:
             return self.values.expand(-1, len(seconds))
-        after = torch.searchsorted(self.seconds, seconds).clamp(1, len(self.seconds) - 1)
-        start, end = self.seconds[after - 1], self.seconds[after]
+        known = uploaded(self.seconds, seconds.device)
+        after = torch.searchsorted(known, seconds).clamp(1, known.shape[0] - 1)
+        start, end = known[after - 1], known[after]
         positions = after - 1 + (seconds - start) / (end - start)
-        return dsp.sample_bins(self.values, positions.to(self.values.device))
+        return dsp.sample_bins(self.values, uploaded(positions, self.values.device))
 
 
 def _check_times(seconds: Tensor, take_seconds: float, name: str) -> None:
@@ -70,7 +72,13 @@ def timed_curve(given: Any, name: str, frame_seconds: Tensor) -> Curve:
             seconds, values = torch.from_numpy(given).contiguous()
             _check_times(seconds, frame_seconds[-1].item(), name)
             return Curve(seconds, values[None])
-    values, frames = as_tensor(given, name), len(frame_seconds)
+    values = curve_rows(given, name, frame_seconds.shape[0])
+    return Curve(frame_seconds[: values.shape[1]], values)
+
+
+def curve_rows(given: Any, name: str, frames: int) -> Tensor:
+    """An array with a value for each of so many frames, as (batch or 1, frames or a few less)."""
+    values = as_tensor(given, name)
     shape = tuple(values.shape)
     values = values[..., 0] if len(shape) > 1 and shape[-1] == 1 < frames else values
     if (
@@ -82,26 +90,26 @@ def timed_curve(given: Any, name: str, frame_seconds: Tensor) -> Curve:
             f"{name} has the shape {shape}, and the mel has {frames} frames. Give a value for each "
             "frame, or a text file with a time in seconds and a value on each line."
         )
-    values = torch.atleast_2d(values)[:, :frames]
-    return Curve(frame_seconds[: values.shape[1]], values)
+    return torch.atleast_2d(values)[:, :frames]
 
 
 def curve_pitch_hz(given: Any, own_hz: Tensor, seconds: Tensor, per_frame: int = 1) -> Tensor:
     """The option `f0` in place of `own_hz` (batch, steps), which lie at `seconds` (steps,).
 
     The mel has a frame for every `per_frame` steps. The curve's rests are bridged, and one that is
-    all rests changes nothing.
+    all rests changes nothing. One on a GPU is not checked, as the host would have to wait.
     """
     curve = timed_curve(given, PITCH_CURVE.name, seconds[::per_frame].contiguous())
-    hz = curve.values.to(own_hz)
+    hz = curve.values.to(own_hz.device if own_hz.is_cpu else curve.values.device, own_hz.dtype)
     hz = torch.where(hz.isnan(), 0, hz)
     if len(hz) not in (1, len(own_hz)):
         raise ZooError(f"f0 holds {len(hz)} curves, for a batch of {len(own_hz)}.")
     low_hz, high_hz = PITCH_CURVE_RANGE_HZ
-    if (strays := hz[(hz != 0) & ((hz <= low_hz) | (hz > high_hz))]).numel():
+    if can_read(hz) and (strays := hz[(hz != 0) & ((hz <= low_hz) | (hz > high_hz))]).numel():
         raise ZooError(
             f"f0 holds {strays[0].item():g}. A pitch is in Hz, above {low_hz:g} and up to "
             f"{high_hz:g}, or 0 in a rest."
         )
+    hz = uploaded(hz, own_hz.device)
     bridged = replace(curve, values=dsp.fill_rests(hz).log()).at(seconds).exp()
-    return torch.where(hz.any(dim=1, keepdim=True), bridged, own_hz)
+    return torch.where((hz > low_hz).any(dim=1, keepdim=True), bridged, own_hz)

@@ -29,6 +29,7 @@ class CompactVtfNet(MelNet):
     """In place of the VTF-Net of section 2.1.1, band gains for the pulses and for the noise."""
 
     Config = CompactVtfConfig
+    grid = _GRID
     requires = _GRID.specs("normalized_mel", "level", "f0", "voicing")
     provides = (*FILTER_CONTROLS, *_GRID.specs("conditioning"))
 

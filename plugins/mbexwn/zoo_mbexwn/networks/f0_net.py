@@ -45,7 +45,7 @@ class CompactF0Net(MelNet):
 
     def __init__(self, config: CompactF0Config | None = None) -> None:
         super().__init__(config)
-        grid = GRIDS[self.config.mel]
+        self.grid = grid = GRIDS[self.config.mel]
         self.requires = grid.specs("normalized_mel", "level")
         self.provides = grid.specs("f0", "voicing")
         self._add_layers(grid.mel.bands, SUBFRAMES * (CLASSES + 1))

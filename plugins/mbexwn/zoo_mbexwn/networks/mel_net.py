@@ -15,7 +15,7 @@ from zoo.kernels.rows import as_array, map_rows
 from zoo.parts.layers import ConvNeXt
 from zoo_mbexwn.fast.convnext import Norm, convnext
 from zoo_mbexwn.networks.inputs import rise, scaled_mel
-from zoo_mbexwn.specs import FRAME_RATE
+from zoo_mbexwn.specs import Grid
 
 
 def _norm(layer: nn.LayerNorm) -> Norm:
@@ -26,6 +26,8 @@ class MelNet(Decoder):
     """A network that reads the normalized mel."""
 
     max_real_time_factor = 0.15
+    shares_passes = True
+    grid: Grid
 
     def _add_layers(self, inputs: int, outputs: int) -> None:
         """`inputs` counts the mel's bands, and what `_outputs` is given besides."""
@@ -33,8 +35,8 @@ class MelNet(Decoder):
         self.head = nn.Linear(self.config.width, outputs)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
-        # The level's slope, and interpolation between frames, each reach one frame further.
-        return (self.trunk.context_frames + 2) / FRAME_RATE
+        # The slopes of the level and of the pitch reach one frame further.
+        return (self.trunk.context_frames + 1) / self.grid.frame_rate_hz
 
     def _outputs(self, features: Mapping[str, Tensor], call: Call, *others: Tensor) -> Tensor:
         """The head's (batch, frames, outputs). `others` come for each frame or each subframe."""

@@ -48,6 +48,7 @@ class Normalization(Encoder):
 
     Config = NormalizationConfig
     max_real_time_factor = 0.05
+    shares_passes = True
     log_half_widths: Tensor
     log_filter_sums: Tensor
     smoothing_taps: Tensor
@@ -69,8 +70,8 @@ class Normalization(Encoder):
         self.register_buffer("analysis_taps", _hann_taps(window), persistent=False)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
-        taps = len(self.smoothing_taps) + len(self.analysis_taps)
-        return self.config.iterations * taps / 2 / self.grid.frame_rate
+        taps = len(self.smoothing_taps) + len(self.analysis_taps) - 2
+        return self.config.iterations * taps / 2 / self.grid.frame_rate_hz
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """Split `mel` (batch, frames, bands) into its shape and its log RMS (batch, frames)."""

@@ -26,6 +26,7 @@ class PitchControl(Decoder):
 
     Config = PitchControlConfig
     max_real_time_factor = 0.05
+    shares_passes = True
     options = (PITCH_SHIFT, PITCH_CURVE)
 
     def __init__(self, config: PitchControlConfig | None = None) -> None:
@@ -41,7 +42,8 @@ class PitchControl(Decoder):
         """
         f0_hz, mel = features["f0"], self.grid.mel
         if (given := call.options.get(PITCH_CURVE.name)) is not None:
-            steps = torch.arange(f0_hz.shape[1]) * (mel.hop_length // SUBFRAMES)
+            device = given.device if isinstance(given, Tensor) else "cpu"
+            steps = torch.arange(f0_hz.shape[1], device=device) * (mel.hop_length // SUBFRAMES)
             seconds = (mel.first_centre + steps).double() / mel.sample_rate
             f0_hz = curve_pitch_hz(given, f0_hz, seconds, SUBFRAMES)
         return self.controls(features["f0"], f0_hz * 2 ** (call.options.get("pitch_shift", 0) / 12))
@@ -52,5 +54,5 @@ class PitchControl(Decoder):
         return {
             "target_f0": f0_hz,
             "detuning": (f0_hz / own_hz).log(),
-            "phase": dsp.phase_cycles(f0_hz, float(self.grid.control_rate)),
+            "phase": dsp.phase_cycles(f0_hz, self.grid.control_rate_hz),
         }

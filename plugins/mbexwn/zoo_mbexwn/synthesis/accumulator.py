@@ -24,6 +24,7 @@ class PhaseAccumulator(Decoder):
 
     Config = PhaseConfig
     max_real_time_factor = 0.05
+    shares_passes = True
 
     def __init__(self, config: PhaseConfig | None = None) -> None:
         super().__init__(config)

@@ -32,7 +32,7 @@ class CompactGenerator(SourceFilterGenerator):
         self._add_blocks(_GRID, VocalTract(MEL_CONFIG, stft), _FADE_HZ)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
-        blocks = super().context_seconds(options) + _WINDOW_LENGTH / SAMPLE_RATE
+        blocks = self._context_seconds(options, _WINDOW_LENGTH / SAMPLE_RATE)
         return max(blocks, CREAK_SUBFRAMES / 2 / CONTROL_RATE)
 
     def _sources(self, features: Mapping[str, Tensor], call: Call) -> tuple[Tensor, Tensor]:

@@ -59,6 +59,7 @@ class MultibandExcitation(nn.Module):
         self.wavenet = WaveNetBlock(inputs, width, outputs, layers, CONDITIONS)
         nn.init.zeros_(self.wavenet.end.weight)
         self.context_seconds = (2**layers + 2) * step / grid.mel.sample_rate
+        self._noise_rate = Fraction(NOISE_INPUTS * grid.mel.sample_rate, step)
         # Sine windows around a real DFT with odd frequencies, which inverts itself.
         times = torch.arange(2 * step).double()
         cycles = (times[:step] + 0.5) / 2 / step
@@ -86,14 +87,14 @@ class MultibandExcitation(nn.Module):
         strength = dsp.upsample_frames(strength, self.hop // step)[..., None]
         pulse_gains, noise_gains = (strength * log_gains).exp().chunk(2, dim=-1)
         if phase.shape == f0_hz.shape and is_fast(self, phase, f0_hz):
-            pulses = map_rows(self._fast_pulses, phase, f0_hz / float(self.grid.control_rate))
+            pulses = map_rows(self._fast_pulses, phase, f0_hz / self.grid.control_rate_hz)
         else:
             pulses = dsp.pulse_train(*self._upsampled(phase, f0_hz, self.hop), rate)
         noise = call.noise(pulses.shape[1], rate, phase)
         return self._shaped(pulses, pulse_gains), self._shaped(noise, noise_gains)
 
     def _upsampled(self, phase: Tensor, f0_hz: Tensor, factor: int) -> tuple[Tensor, Tensor]:
-        cycles = dsp.upsample_phase(phase, f0_hz, float(self.grid.control_rate), factor)
+        cycles = dsp.upsample_phase(phase, f0_hz, self.grid.control_rate_hz, factor)
         return cycles, dsp.upsample_frames(f0_hz, factor)
 
     def _fast_pulses(self, phase: np.ndarray, advance: np.ndarray) -> np.ndarray:
@@ -106,13 +107,13 @@ class MultibandExcitation(nn.Module):
         """The WaveNet's nepers (batch, steps, 2 * bands), for the pulses and then for the noise."""
         rate, step = self.grid.mel.sample_rate, self.grid.step_length
         phase, f0_hz = self._upsampled(phase, f0_hz, self.hop // step)
-        harmonics = torch.arange(1, PHASE_HARMONICS + 1).to(phase)
+        harmonics = torch.arange(1, PHASE_HARMONICS + 1, device=phase.device).to(phase)
         # Each harmonic fades before the steps would alias it.
         fades = (5 - 10 * f0_hz[..., None] * harmonics * (step / rate)).clamp(0, 1)
         angles = 2 * math.pi * phase[..., None] * harmonics
-        count, noise_rate = NOISE_INPUTS * phase.shape[1], Fraction(NOISE_INPUTS * rate, step)
-        noise = call.noise(count, noise_rate, phase, _NOISE_STREAM).view(1, -1, NOISE_INPUTS)
-        parts = fades * angles.cos(), fades * angles.sin(), noise.expand(len(phase), -1, -1)
+        noise = call.noise(NOISE_INPUTS * phase.shape[1], self._noise_rate, phase, _NOISE_STREAM)
+        noise = noise.unflatten(1, (-1, NOISE_INPUTS)).expand(phase.shape[0], -1, -1)
+        parts = fades * angles.cos(), fades * angles.sin(), noise
         outputs = self._network(torch.cat(parts, dim=-1), conditioning, call)
         return limited(_OUTPUT_SCALE * outputs.to(phase), MAX_GAIN_NEPERS)
 

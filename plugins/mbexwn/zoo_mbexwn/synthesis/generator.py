@@ -32,6 +32,7 @@ class SourceFilterGenerator(Synth):
     """In place of the generator of Figure 1, signal processing that networks only correct."""
 
     max_real_time_factor = 0.5
+    shares_passes = True
     keeps_pitch_hz = (55, 1400)
 
     def _add_blocks(self, grid: Grid, vocal_tract: VocalTract, fade_hz: float) -> None:
@@ -50,8 +51,11 @@ class SourceFilterGenerator(Synth):
         learned = min(rounds := options.get("refine", 0), self.config.learned_rounds)
         return rounds - learned, learned
 
-    def context_seconds(self, options: Mapping[str, Any]) -> float:
-        """That of all blocks but the vocal tract."""
+    def _context_seconds(
+        self, options: Mapping[str, Any], tract_seconds: float, weights_seconds: float = 0.0
+    ) -> float:
+        """Given how far the vocal tract reads, and how far the weights of refinement do."""
         plain, learned = self._rounds(options)
-        correctors = (1 + learned) * self.corrector.context_seconds
-        return self.excitation.context_seconds + correctors + self.refinement.context_seconds(plain)
+        draft = self.excitation.context_seconds + tract_seconds + self.corrector.context_seconds
+        rounds = self.refinement.context_seconds(plain) + learned * self.refiner.context_seconds
+        return max(draft, weights_seconds) + rounds if rounds else draft

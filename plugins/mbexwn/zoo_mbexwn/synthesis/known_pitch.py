@@ -23,6 +23,8 @@ _BASS_HZ, _BASS_NOISE_NEPERS = (64.0, 76.0), 1.5
 class KnownPitchVocoder(Synth):
     """The networks alone, as with `refine=0`. The F0 net only adds voicing where none is given."""
 
+    shares_passes = True
+
     def __init__(self, model: Model) -> None:
         super().__init__()
         self.normalization, self.f0_net = model.part(Normalization), model.part(CompactF0Net)

@@ -16,7 +16,6 @@ from zoo.parts.analyzers import MelConfig
 from zoo_mbexwn.fast.mel_corrector import convolutions
 from zoo_mbexwn.networks.bands import Bands
 from zoo_mbexwn.networks.inputs import rise, scaled_mel
-from zoo_mbexwn.specs import FRAME_RATE
 from zoo_mbexwn.synthesis.refinement import MAX_ERROR_NEPERS, Refinement
 
 Goal = Mapping[str, Tensor]
@@ -49,7 +48,7 @@ class MelCorrector(nn.Module):
         self.head = nn.Linear(width, 2)
         nn.init.zeros_(self.head.weight)
         nn.init.zeros_(self.head.bias)
-        self.context_seconds = (layers + 5) / FRAME_RATE
+        self.context_seconds = ((layers + 1) * mel.hop_length + mel.window_length) / mel.sample_rate
 
     def forward(self, samples: Tensor, goal: Goal, call: Call, rounds: int = 1) -> Tensor:
         """Filter `samples` (batch, time) so many times."""

@@ -27,8 +27,9 @@ from zoo_mbexwn.synthesis.vocal_tract import FullBandTract
 _OVERLAP_HZ, _SAME_PITCH_NEPERS = 12.0, 0.002
 _CREAK_HZ = 65.0
 _MEASURED_FRAMES, _SURELY_BLURRED_LOGIT = 17, -2.0
+_IN_SUBFRAMES = "f0", "voicing", "target_f0", "detuning", "phase", "conditioning"
 _INPUTS = (
-    *("level", "f0", "voicing", "target_f0", "detuning", "phase", "conditioning"),
+    *("level", *_IN_SUBFRAMES),
     *("harmonic_gains", "harmonic_phases", "noise_gains", "restored_mel", "trust", "measured"),
     "normalized_mel",
 )
@@ -69,19 +70,23 @@ class MultibandGenerator(SourceFilterGenerator):
         self._add_blocks(grid, tract, fade_hz=mel.sample_rate / 2 + 1 - mel.max_hz)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
-        creak = bool(options.get("refine")) * CREAK_SUBFRAMES / 2 / self.grid.control_rate
-        vocal_tract = 2 * self.grid.mel.window_length / self.sample_rate
-        return super().context_seconds(options) + vocal_tract + creak
+        mel, creak_seconds = self.grid.mel, CREAK_SUBFRAMES / 2 / self.grid.control_rate_hz
+        # The controls look a frame further than the filters do, and lie half a frame late.
+        tract_seconds = (mel.window_length + 1.5 * mel.hop_length) / mel.sample_rate
+        return self._context_seconds(options, tract_seconds, creak_seconds)
 
     def _with_margins(self, features: Mapping[str, Tensor]) -> dict[str, Tensor]:
         """One more frame before the first, which may lie after the first sample, and at the end."""
         padded = {}
         for spec in self.requires:
-            values, count = features[spec.name], int(spec.frame_rate / self.grid.frame_rate)
+            values, count = features[spec.name], SUBFRAMES if spec.name in _IN_SUBFRAMES else 1
             ends = [values[:, :1]] * count, [values[:, -1:]] * count
             padded[spec.name] = torch.cat([*ends[0], values, *ends[1]], dim=1)
         phase, f0_hz = features["phase"], features["target_f0"]
-        seconds = torch.arange(1, SUBFRAMES + 1).to(phase) / float(self.grid.control_rate)
+        seconds = (
+            torch.arange(1, SUBFRAMES + 1, device=phase.device).to(phase)
+            / self.grid.control_rate_hz
+        )
         before = phase[:, :1] - f0_hz[:, :1] * seconds.flip(0)
         after = phase[:, -1:] + f0_hz[:, -1:] * seconds
         return padded | {"phase": torch.cat([before % 1, phase, after % 1], dim=1)}

@@ -1,5 +1,6 @@
 """Mel refinement towards another tool's mel, which restores what conversion blurred."""
 
+import functools
 import math
 from collections.abc import Mapping
 from fractions import Fraction
@@ -9,6 +10,7 @@ import torch
 from torch import Tensor
 
 from zoo import dsp
+from zoo.base.devices import uploaded
 from zoo.base.scratch import blocks, joined
 from zoo.chain.chunking import run_in_chunks
 from zoo.chain.features import FeatureSpec
@@ -50,13 +52,14 @@ class _MelRefinement(Synth):
         of_noise = math.sqrt(math.pi / 4 * 3 / 8 * preset.fft_size) * filters.sum(dim=0)
         is_hiss = preset.edges_hz()[1 : 1 + len(of_noise)] > _HISS_FROM_HZ
         self.register_buffer("to_noise_gains", (is_hiss / of_noise)[:, None] * self.to_bins)
+        self.has_hiss = bool(is_hiss.any())
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
         return 0.3
 
     def _filled(self, draft: Tensor, mel: Tensor, call: Call) -> Tensor:
         """Add the hiss that the draft lacks. Raising its faint pulses so far would buzz."""
-        if not self.to_noise_gains.any():
+        if not self.has_hiss:
             return draft
         frames, length = mel.shape[1], draft.shape[1]
         own = dsp.magnitude(self.stft(draft, frames)) @ self.filters
@@ -80,6 +83,15 @@ class _MelRefinement(Synth):
         )
 
 
+@functools.cache
+def _placed(
+    preset: MelPreset, top_hz: float, device: torch.device, dtype: torch.dtype
+) -> _MelRefinement:
+    """Kept for good, as a CUDA graph reads its tables by their address."""
+    with torch.inference_mode(False):
+        return _MelRefinement(preset, top_hz)._apply(lambda own: uploaded(own.to(dtype), device))
+
+
 def matched(audio: Audio, mel: Tensor, preset: MelPreset, top_hz: float) -> Audio:
     """Refine `audio` until its log-mel matches `mel` (..., frames, bands), in the preset's terms.
 
@@ -99,6 +111,7 @@ def matched(audio: Audio, mel: Tensor, preset: MelPreset, top_hz: float) -> Audi
         "draft": joined([ends[0], *blocks(samples), ends[1]]),
         "mel": torch.cat([mel[:, :margin].flip(1), mel, mel[:, -margin:].flip(1)], dim=1),
     }
-    made = run_in_chunks(_MelRefinement(preset, top_hz).to(samples), inputs, Call())[SAMPLES]
+    refinement = _placed(preset, top_hz, samples.device, samples.dtype)
+    made = run_in_chunks(refinement, inputs, Call())[SAMPLES]
     kept = made[:, before : before + samples.shape[1]]
     return Audio(kept.reshape(audio.samples.shape), audio.sample_rate)
