@@ -1,4 +1,7 @@
-"""The losses that the papers share. Audio is (batch, time)."""
+"""The losses that the papers share. Audio is (batch, time).
+
+Of a padded batch, each is the mean of what the rows give alone.
+"""
 
 from collections.abc import Sequence
 
@@ -7,6 +10,9 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import dsp
+from zoo.base.errors import ZooError
+from zoo.training.discriminator import PaddedLayers
+from zoo.training.padding import Lengths, lengths_beside, mean_within, unpadded
 
 Activations = Sequence[Sequence[Tensor]]
 """For each scale of a discriminator, its layers' outputs with the scores last."""
@@ -25,35 +31,52 @@ class MultiResolutionSpectralLoss(nn.Module):
         # A Hann window's mean square is 3 / 8.
         self.floors = [floor_rms * (3 / 8 * window) ** 0.5 for window, _ in resolutions]
 
-    def forward(self, generated: Tensor, target: Tensor) -> Tensor:
-        """The loss, a scalar, between two batches of audio (batch, time)."""
-        terms = []
+    def forward(self, generated: Tensor, target: Tensor, lengths: Lengths | None = None) -> Tensor:
+        """The loss, a scalar, between two batches of audio (batch, time).
+
+        With `lengths`, what lies past so many samples of each row is ignored, and gets no gradient.
+        """
+        if lengths is not None and (generated.ndim != 2 or generated.shape != target.shape):
+            shapes = f"{tuple(generated.shape)} and {tuple(target.shape)}"
+            raise ZooError(f"lengths needs two signals of one shape (batch, time), not {shapes}.")
+        ends = None if lengths is None else lengths_beside(generated, lengths)
+        signals, terms = [unpadded(signal, ends) for signal in (generated, target)], []
         for stft, floor in zip(self.stfts, self.floors, strict=True):
-            made, wanted = (dsp.magnitude(stft(signal)) + floor for signal in (generated, target))
-            convergence = (made - wanted).norm(dim=(1, 2)) / wanted.norm(dim=(1, 2))
-            terms.append(convergence.mean() + (made / wanted).log().abs().mean())
+            frames = None if ends is None else 1 + ends // stft.hop_length
+            made, wanted = ((dsp.magnitude(stft(signal)) + floor).mT for signal in signals)
+            error, size = (
+                unpadded(own, frames).norm(dim=(1, 2)) for own in (made - wanted, wanted)
+            )
+            terms.append((error / size).mean() + mean_within((made / wanted).log().abs(), frames))
         return torch.stack(terms).mean()
+
+
+def _mean(values: Tensor, layers: Sequence[Tensor], index: int = -1) -> Tensor:
+    """The mean of `values`, which have the shape and the padding of `layers[index]`."""
+    return mean_within(values, layers.frames[index] if isinstance(layers, PaddedLayers) else None)
 
 
 def hinge_discriminator_loss(real: Activations, generated: Activations) -> Tensor:
     """The discriminator's hinge loss: zero once real audio scores over 1 and generated under -1."""
     terms = [
-        F.relu(1 - real_layers[-1]).mean() + F.relu(1 + generated_layers[-1]).mean()
-        for real_layers, generated_layers in zip(real, generated, strict=True)
+        _mean(F.relu(1 - wanted[-1]), wanted) + _mean(F.relu(1 + made[-1]), made)
+        for wanted, made in zip(real, generated, strict=True)
     ]
     return torch.stack(terms).mean()
 
 
 def hinge_generator_loss(generated: Activations) -> Tensor:
     """The generator's side of the hinge loss: minus the mean score of the generated audio."""
-    return -torch.stack([layers[-1].mean() for layers in generated]).mean()
+    return -torch.stack([_mean(layers[-1], layers) for layers in generated]).mean()
 
 
 def feature_matching_loss(real: Activations, generated: Activations) -> Tensor:
     """The L1 distance between the discriminator's hidden layers on real and on generated audio."""
     terms = [
-        F.l1_loss(made, wanted.detach())
+        _mean((made - wanted.detach()).abs(), generated_layers, index)
         for real_layers, generated_layers in zip(real, generated, strict=True)
-        for wanted, made in zip(real_layers[:-1], generated_layers[:-1], strict=True)
+        for index, (wanted, made) in enumerate(
+            zip(real_layers[:-1], generated_layers[:-1], strict=True)
+        )
     ]
     return torch.stack(terms).mean()
