@@ -208,6 +208,7 @@ def install():
     _setup_privateuseone_for_python_backend(NAME)
     getattr(torch, NAME).get_amp_supported_dtype = lambda: [torch.bfloat16]
     torch.autograd.set_multithreading_enabled(False)
+    torch.utils._foreach_utils._foreach_supported_types.append(OnDevice)
     library = torch.library.Library("aten", "IMPL")
     for name in (*_FACTORIES.split(), *_FUSED_ON_CUDA):
         packet, _, overload = name.partition(".")

@@ -40,7 +40,17 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
         "--license", help="for a new card, such as cc-by-4.0 (default: that of --from)"
     )
     parser.add_argument("--seed", type=int, help="for the first weights and the batches")
-    parser.add_argument("--accelerator", default="auto", help="cpu, cuda or auto (the default)")
+    parser.add_argument(
+        "--accelerator",
+        default="auto",
+        help="cpu, cuda, a GPU such as cuda:1, or auto (the default)",
+    )
+    parser.add_argument(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="processes that draw batches ahead (default: up to 12 for a GPU, else none)",
+    )
     parser.add_argument(
         "--accumulate", type=int, default=1, metavar="N", help="batches a step in each process"
     )
@@ -73,6 +83,7 @@ def _train(arguments: argparse.Namespace) -> None:
             accelerator=arguments.accelerator,
             checkpoint_seconds=arguments.checkpoint_seconds,
             accumulate=arguments.accumulate,
+            workers=arguments.workers,
         )
     if distributed.is_available() and distributed.is_initialized():
         distributed.destroy_process_group()

@@ -4,14 +4,14 @@ import multiprocessing
 import os
 import signal
 import sys
-import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from pathlib import Path
 
 from zoo.base.errors import ZooError, first_line
+from zoo.base.processes import become_worker, usable_cores
 from zoo.base.progress import showing_progress
-from zoo.cli.termination import ENDING_SIGNALS, cleaning_up_on_signals
+from zoo.cli.termination import cleaning_up_on_signals
 from zoo.io.input_guard import guarding_inputs
 
 Job = tuple[Path, Path]
@@ -23,8 +23,7 @@ _work: Work
 
 def default_workers() -> int:
     """One worker for each core that this process may use, up to a limit that spares memory."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    return min(cores, _MAX_DEFAULT_WORKERS)
+    return min(usable_cores(), _MAX_DEFAULT_WORKERS)
 
 
 def _failure(work: Work, source: Path, target: Path) -> str | None:
@@ -42,18 +41,8 @@ def _start_worker(work: Work) -> None:
     global _work
     _work = work
     torch.set_num_threads(1)
-    # The parent hears Ctrl-C and a hang-up, and ends its workers.
-    for number in {signal.SIGINT, *ENDING_SIGNALS} - {signal.SIGTERM}:
-        signal.signal(number, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-
-
-def _end_with_parent() -> None:
-    """A parent that was killed cannot end its workers, and they would wait for ever."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os.kill(os.getpid(), signal.SIGTERM)
+    become_worker()
 
 
 def _in_worker(job: Job) -> str | None:

@@ -10,6 +10,7 @@ from zoo.training.losses import (
     hinge_generator_loss,
 )
 from zoo.training.muon import muon_and_adam
+from zoo.training.precision import has_fast_bfloat16
 from zoo.training.recipe import Adversary, Batch, Outcome, Recipe, Recording, Stage
 from zoo.training.recordings import by_voice, choose_voices, resampled_recording, voice_label
 from zoo.training.segments import (
@@ -20,7 +21,6 @@ from zoo.training.segments import (
     samples_of_frames,
     stack_segments,
 )
-from zoo.training.stepper import has_fast_bfloat16
 
 __all__ = [
     "Adversary",

@@ -32,7 +32,8 @@ class Plan:
     """The use of each recording, by a hash of it. The first checkpoints lack it."""
 
 
-def _optimizers(stage: Stage) -> list[Optimizer]:
+def optimizers_of(stage: Stage) -> list[Optimizer]:
+    """In the order in which their state is stored."""
     return [*stage.optimizers, *([stage.adversary.optimizer] if stage.adversary else [])]
 
 
@@ -51,7 +52,7 @@ def write_checkpoint(
     tensors = model.state_dict(prefix="model/")
     if stage.adversary:
         tensors |= stage.adversary.discriminator.state_dict(prefix="discriminator/")
-    for number, optimizer in enumerate(_optimizers(stage)):
+    for number, optimizer in enumerate(optimizers_of(stage)):
         for index, state in optimizer.state_dict()["state"].items():
             tensors |= {f"optimizer/{number}/{index}/{key}": value for key, value in state.items()}
     header = {
@@ -92,7 +93,7 @@ class Checkpoint:
         if stage.adversary:
             weights = _under("discriminator/", self._tensors)
             set_weights(stage.adversary.discriminator, weights, self._path)
-        for number, optimizer in enumerate(_optimizers(stage)):
+        for number, optimizer in enumerate(optimizers_of(stage)):
             state: dict[int, dict[str, Tensor]] = {}
             for name, values in _under(f"optimizer/{number}/", self._tensors).items():
                 index, key = name.split("/")

@@ -19,6 +19,7 @@ from zoo.store.cards import card_metadata
 from zoo.store.folders import CARD_FILE, CONFIG_FILE, WEIGHTS_FILE
 from zoo.store.models import load
 from zoo.store.registry import registry
+from zoo.training.batches import chosen_workers
 from zoo.training.budget import Budget
 from zoo.training.card import new_card
 from zoo.training.checkpoint import Checkpoint, Plan
@@ -39,11 +40,26 @@ from zoo.training.work_folder import claimed
 if TYPE_CHECKING:
     from lightning_fabric import Fabric
 
+_FULL_BATCH_BYTES = 40e9
 
-def _build_recipe(name: str, settings: Mapping[str, Any], is_fine_tuning: bool = False) -> Recipe:
+
+def build_recipe(name: str, settings: Mapping[str, Any], is_fine_tuning: bool = False) -> Recipe:
+    """The recipe of that name, with these settings in place of its defaults."""
     kind = registry().load("recipe", name)
     settings = {**(kind.fine_tuning_settings if is_fine_tuning else {}), **settings}
     return kind(with_settings(kind.Config(), settings, name))
+
+
+def gpu_settings(recipe: Recipe, fabric: "Fabric") -> dict[str, int]:
+    """The recipe's batch size for a GPU, in proportion to the memory of the smallest if need be."""
+    device, share = fabric.device, 1.0
+    if device.type == "cpu" or recipe.gpu_batch_size is None:
+        return {}
+    if device.type == "cuda":
+        share = min(
+            share, torch.cuda.get_device_properties(device).total_memory / _FULL_BATCH_BYTES
+        )
+    return {"batch_size": max(1, int(recipe.gpu_batch_size * min(gathered(fabric, share))))}
 
 
 def _settings_of(recipe: Recipe) -> dict[str, Any]:
@@ -102,11 +118,13 @@ def train(
     accelerator: str = "auto",
     checkpoint_seconds: float = 60.0,
     accumulate: int = 1,
+    workers: int | None = None,
 ) -> Model:
     """Train on the recordings under `data`, and write the model folder `out`.
 
     If `out` holds a checkpoint, its run goes on, and whatever is left out here stays as it was.
     Each process averages `accumulate` batches a step, so one process with 2 matches two with 1.
+    `workers` processes draw batches ahead, by default only for a GPU. They change no result.
     """
     require_extra("train", "lightning_fabric", "tensorboard")
     if accumulate < 1:
@@ -118,13 +136,13 @@ def train(
         fine_tune_from = registry().load("recipe", recipe).default_base
     base_name = None if fine_tune_from is None else Path(fine_tune_from).resolve().name
     budget = None if steps is None and minutes is None else Budget(steps, minutes)
-    built = _build_recipe(recipe, settings, fine_tune_from is not None)
+    built = build_recipe(recipe, settings, fine_tune_from is not None)
     if checkpoint:
         changed = {name: _settings_of(built)[name] for name in settings}
         asked = {"recipe": recipe, "seed": seed, "fine_tuned_from": base_name, **changed}
         _check_same_run(checkpoint.plan, asked, out)
         plan = dataclasses.replace(checkpoint.plan, budget=budget or checkpoint.plan.budget)
-        built = _build_recipe(recipe, plan.settings)
+        built = build_recipe(recipe, plan.settings)
     else:
         for name in (CONFIG_FILE, WEIGHTS_FILE, CARD_FILE):
             if (out / name).exists():
@@ -134,6 +152,11 @@ def train(
 
     files = split_files(data, out)
     fabric = launch(accelerator, out / WORK_FOLDER / "logs")
+    workers = chosen_workers(workers, fabric.device)
+    on_gpu = gpu_settings(built, fabric)
+    if on_gpu and not checkpoint:
+        built = build_recipe(recipe, {**on_gpu, **settings}, fine_tune_from is not None)
+        plan = dataclasses.replace(plan, settings=_settings_of(built))
     if fabric.is_global_zero:
         list_stray_files(data, out)
     if len(set(map(repr, gathered(fabric, (plan, files, checkpoint and checkpoint.position))))) > 1:
@@ -159,11 +182,16 @@ def train(
             model.card, model.history = card, history
         # So that a discriminator starts alike in every process and resume.
         torch.manual_seed(plan.seed)
-        run = Run(fabric, plan, built, model, splits, out, checkpoint_seconds, accumulate)
+        run = Run(fabric, plan, built, model, splits, out, checkpoint_seconds, accumulate, workers)
         if checkpoint:
             run.resume(checkpoint)
         try:
             run.finish()
+        except torch.OutOfMemoryError as error:
+            raise ZooError(
+                "the GPU ran out of memory. Free some and repeat the command, or train into "
+                "another folder with a smaller batch (--set batch_size=N) and --accumulate."
+            ) from error
         finally:
             fabric.logger.finalize("success")
         gathered(fabric, None)

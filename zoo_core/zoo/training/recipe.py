@@ -56,6 +56,13 @@ class Stage:
     anneal: bool = True
     """Whether the learning rates warm up, then fall to nothing by the end of the stage."""
     max_gradient_norm: float = 1.0
+    prefetch: bool = False
+    """Whether workers may draw batches ahead. `draw_batch` must then read no weights that change,
+    and stay on the CPU. Only its first call for the `recordings` may use a GPU or fill caches."""
+    augment: Callable[[Batch], Batch] | None = None
+    """Changes a batch on the training device. torch's generator is seeded for it, by the step."""
+    audio_seconds: float | None = None
+    """How much audio a batch trains on, so that the run can report its throughput."""
 
 
 def _kinds(model: Model) -> dict[str, object]:
@@ -70,13 +77,15 @@ class Recipe:
 
     Config: ClassVar[type] = NoSettings
     """A dataclass of JSON values, each with a default, which `zoo train --set` changes."""
-    default_steps: ClassVar[int] = 10_000
+    default_steps: int = 10_000
     default_minutes: float | None = None
     """Beside `default_steps`, for a run that is given no budget."""
     default_base: ClassVar[str | None] = None
     """The model that a run fine-tunes when it is given none."""
     fine_tuning_settings: ClassVar[Mapping[str, Any]] = {}
     """Defaults that replace the config's when a run starts from a trained model."""
+    gpu_batch_size: int | None = None
+    """The default of the setting `batch_size` on a GPU of 40 GB or more. Others take less."""
     cache_key: ClassVar[str] = ""
     """Change this when `prepare` changes. What `prepare` returns may not depend on the config."""
     description: ClassVar[str] = ""

@@ -1,14 +1,11 @@
 """One run: stages in turn, with logs, checkpoints and the model folder."""
 
 import copy
-import statistics
-from collections import defaultdict
-from functools import partial
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING
 
-import numpy as np
 import torch
 
 from zoo.base.errors import ZooError, first_line
@@ -17,12 +14,15 @@ from zoo.chain.model import Model
 from zoo.io.files import read_text, write_text
 from zoo.store.folders import CARD_FILE
 from zoo.store.models import save
+from zoo.training.batches import Drawn, StageBatches
 from zoo.training.budget import Position, learning_rate_scale, stage_spans
 from zoo.training.card import with_record
-from zoo.training.checkpoint import Checkpoint, Plan, write_checkpoint
+from zoo.training.checkpoint import Checkpoint, Plan, optimizers_of, write_checkpoint
 from zoo.training.dataset import Split
+from zoo.training.descent import fuse
 from zoo.training.distributed import gathered
-from zoo.training.recipe import Batch, Recipe, Stage
+from zoo.training.recipe import Recipe, Stage
+from zoo.training.reports import Reports, pooled_means
 from zoo.training.stepper import Stepper
 from zoo.training.validation import example_audio, validation_losses
 
@@ -33,7 +33,6 @@ WORK_FOLDER = "training"
 CHECKPOINT_FILE = f"{WORK_FOLDER}/checkpoint.safetensors"
 _LOG_EVERY_STEPS = 25
 _CHECKPOINTS_PER_VALIDATION = 4
-_MAX_SKIPPED_STEPS = 20
 
 
 class Run:
@@ -49,12 +48,13 @@ class Run:
         out: Path,
         checkpoint_seconds: float,
         accumulate: int,
+        workers: int,
     ) -> None:
         self.fabric, self.plan, self.out = fabric, plan, out
         self.model = model.to(fabric.device)
         self.train, held_out = splits
         self.valid = held_out if held_out.paths else self.train
-        self.checkpoint_seconds = checkpoint_seconds
+        self.checkpoint_seconds, self.workers = checkpoint_seconds, workers
         self.position = Position()
         first, count = fabric.global_rank * accumulate, fabric.world_size * accumulate
         self._shards = {
@@ -70,8 +70,14 @@ class Run:
             raise ZooError(f"no stage of {plan.recipe} has a share of the budget.")
         for stage in self.stages:
             if stage.adversary:
-                fabric.to_device(stage.adversary.discriminator)
-        self._unlogged: dict[str, list[float]] = defaultdict(list)
+                stage.adversary.discriminator.to(fabric.device)
+            for optimizer in optimizers_of(stage):
+                fuse(optimizer)
+        self._reports = Reports()
+        self._figures: dict[str, float] = {}
+        """What the progress bar shows."""
+        self._logged_at = (0, 0.0)
+        """The step and the seconds."""
 
     def resume(self, checkpoint: Checkpoint) -> None:
         """Go on from a checkpoint's position, with its optimizers' state."""
@@ -84,18 +90,24 @@ class Run:
         for index in range(self.position.stage, len(self.stages)):
             self.position.stage = index
             stepper = Stepper(self.fabric, self.model, self.stages[index])
-            self._run_stage(stepper, *spans[index])
+            self._reports, self._figures = Reports(), {}
+            self._logged_at = self.position.step, self.position.seconds
+            batches = StageBatches(stepper.stage, self._shards, self.plan.seed)
+            with batches.from_step(self.position.step, self.workers, self.fabric.device) as steps:
+                self._run_stage(stepper, steps, *spans[index])
             self._checkpoint(stepper)
             self._publish(stepper)
 
-    def _run_stage(self, stepper: Stepper, start: float, end: float) -> None:
+    def _run_stage(
+        self, stepper: Stepper, steps: Iterator[Iterable[Drawn]], start: float, end: float
+    ) -> None:
         saved_at, checkpoints = self.position.seconds, 0
         shape = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}"
         with progress(None, stepper.stage.name, total=1.0, bar_format=shape) as bar:
             while (spent := self.plan.budget.spent(self.position)) < end:
                 stage_spent = max(0.0, (spent - start) / (end - start))
-                losses = self._step(stepper, learning_rate_scale(stage_spent))
-                bar.set_postfix(losses, refresh=False, step=str(self.position.step))
+                self._step(stepper, steps, learning_rate_scale(stage_spent))
+                bar.set_postfix(self._figures, refresh=False, step=str(self.position.step))
                 bar.update(stage_spent - bar.n)
                 if self.position.seconds - saved_at >= self.checkpoint_seconds:
                     saved_at, checkpoints = self.position.seconds, checkpoints + 1
@@ -103,41 +115,42 @@ class Run:
                     if checkpoints % _CHECKPOINTS_PER_VALIDATION == 0:
                         self._publish(stepper)
 
-    def _draw(self, stage: Stage, shard: int) -> tuple[Batch, int]:
-        # Seeded by the step, so that a resumed run draws what an unbroken one would.
-        random = np.random.default_rng([self.plan.seed, self.position.step, shard])
-        seed = int(random.integers(2**63))
-        torch.manual_seed(seed)
-        return stage.draw_batch(self._shards[shard], random), seed
-
-    def _step(self, stepper: Stepper, rate_scale: float) -> dict[str, float]:
+    def _step(self, stepper: Stepper, steps: Iterator[Iterable[Drawn]], rate_scale: float) -> None:
         began, position, stage = monotonic(), self.position, stepper.stage
         self.model.train()
-        draws = [partial(self._draw, stage, shard) for shard in self._shards]
-        losses = stepper.step(draws, rate_scale)
-        if stepper.skipped_in_a_row >= _MAX_SKIPPED_STEPS:
-            raise ZooError(
-                f"training diverged: {_MAX_SKIPPED_STEPS} gradients in a row were not finite, "
-                f"at step {position.step}. Lower the learning rate."
-            )
+        self._reports.add(position.step, *stepper.step(next(steps), len(self._shards), rate_scale))
+        is_logged = (position.step + 1) % _LOG_EVERY_STEPS == 0
+        if is_logged or self.fabric.device.type == "cpu":
+            self._figures |= self._reports.read()
         position.step += 1
         position.stage_steps[stage.name] = position.stage_steps.get(stage.name, 0) + 1
         # All go by one clock, or a budget in minutes would end at different steps.
-        reports = gathered(self.fabric, (monotonic() - began, losses))
-        position.seconds += reports[0][0]
-        for _, found in reports:
-            for name, loss in found.items():
-                self._unlogged[f"{stage.name}/{name}"].append(loss)
-        if position.step % _LOG_EVERY_STEPS == 0:
-            self._log_losses()
-        return losses
+        position.seconds += gathered(self.fabric, monotonic() - began)[0]
+        if is_logged:
+            self._log(stage)
 
-    def _log_losses(self) -> None:
-        means = {name: statistics.fmean(values) for name, values in self._unlogged.items()}
-        self.fabric.log_dict(means, self.position.step)
-        self._unlogged.clear()
+    def _throughput(self, stage: Stage) -> dict[str, float]:
+        """Of all processes, since the last call."""
+        now = self.position.step, self.position.seconds
+        steps, seconds = now[0] - self._logged_at[0], now[1] - self._logged_at[1]
+        self._logged_at = now
+        if not seconds:
+            return {}
+        if stage.audio_seconds is None:
+            return {"steps_per_second": steps / seconds}
+        batches = steps * len(self._shards) * self.fabric.world_size
+        return {"audio_seconds_per_second": batches * stage.audio_seconds / seconds}
+
+    def _log(self, stage: Stage) -> None:
+        throughput = self._throughput(stage)
+        # First, because a narrow terminal cuts the line short.
+        self._figures = throughput | self._figures | throughput
+        figures = pooled_means(gathered(self.fabric, self._reports.take_unlogged())) | throughput
+        named = {f"{stage.name}/{name}": value for name, value in figures.items()}
+        self.fabric.log_dict(named, self.position.step)
 
     def _checkpoint(self, stepper: Stepper) -> None:
+        self._reports.read()  # which ends a run that has diverged
         path = self.out / CHECKPOINT_FILE
         if self.fabric.is_global_zero:
             write_checkpoint(path, self.plan, self.position, self.model, stepper.stage)
@@ -145,7 +158,7 @@ class Run:
     def _publish(self, stepper: Stepper) -> None:
         """Validate, log, and write the model folder."""
         self.model.eval()
-        self._log_losses()
+        self._log(stepper.stage)
         if not self.fabric.is_global_zero:
             return
         step, losses = self.position.step, validation_losses(stepper, self.valid)
