@@ -54,9 +54,26 @@ def test_chain_with_a_missing_feature_is_refused():
         zoo.Model({"frames": Frames(), "join": Join()})
 
 
-def test_chain_must_end_in_a_synth():
-    with pytest.raises(zoo.ZooError, match="must end in a Synth"):
-        zoo.Model({"frames": Frames(), "gain": Gain()})
+def test_a_synth_must_be_the_last_of_its_chain():
+    with pytest.raises(zoo.ZooError, match="only one Synth, at its end"):
+        zoo.Model({"frames": Frames(), "gain": Gain(), "join": Join(), "again": Gain()})
+
+
+def test_model_with_no_synth_gives_the_features_of_its_whole_chain(tmp_path, take, cli):
+    zoo.save(zoo.Model({"frames": Frames(), "gain": Gain()}), tmp_path / "half")
+    model, audio = zoo.load(tmp_path / "half"), zoo.read_audio(take)
+    assert cli("analyze", tmp_path / "half", take, tmp_path / "f.safetensors").status == 0
+    for found in (
+        model(audio),
+        model.analyze(audio),
+        zoo.Features.load(tmp_path / "f.safetensors"),
+    ):
+        assert torch.equal(found["scaled"].flatten()[:4000], 0.25 * audio.samples)
+    for refused in (lambda: model.synthesize(found), lambda: model.stream(RATE)):
+        with pytest.raises(zoo.ZooError, match="has no Synth"):
+            refused()
+    for words in (("run", take, tmp_path / "out.wav"), ("eval", take)):
+        assert "has no Synth" in cli(words[0], tmp_path / "half", *words[1:]).err
 
 
 def test_chain_with_another_setting_names_the_field():

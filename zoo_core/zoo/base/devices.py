@@ -10,7 +10,7 @@ from torch import Tensor
 
 from zoo.base.errors import ZooError
 
-_KEPT_BYTES = 2**27
+_KEPT_BYTES, _KEPT_TABLES = 2**27, 256
 _kept: OrderedDict[Hashable, Tensor] = OrderedDict()
 """The least recently used comes first."""
 _captured: dict[int, Tensor] = {}
@@ -50,8 +50,9 @@ def _constant(
     if type(table) is Tensor:  # and not an exporter's stand-in
         with _lock:
             _kept[whole] = made
-            while len(_kept) > 1 and sum(own.nbytes for own in _kept.values()) > _KEPT_BYTES:
-                _kept.popitem(last=False)
+            total = sum(own.nbytes for own in _kept.values())
+            while len(_kept) > _KEPT_TABLES or (len(_kept) > 1 and total > _KEPT_BYTES):
+                total -= _kept.popitem(last=False)[1].nbytes
     return made
 
 

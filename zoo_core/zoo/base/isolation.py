@@ -24,12 +24,6 @@ _MAY_ROUND = [
 ]
 
 
-def _leave_autocast(stack: ExitStack) -> None:
-    for device in ("cpu", "cuda", "mps"):
-        if torch.is_autocast_enabled(device):
-            stack.enter_context(torch.autocast(device, enabled=False))
-
-
 def _has_plain_defaults() -> bool:
     new = torch.empty(0)
     return new.is_cpu and new.dtype == torch.float32
@@ -37,7 +31,9 @@ def _has_plain_defaults() -> bool:
 
 def _set_defaults(stack: ExitStack) -> None:
     """Only what differs is touched, as some of it holds for every thread."""
-    _leave_autocast(stack)
+    for device in ("cpu", "cuda", "mps"):
+        if torch.is_autocast_enabled(device):
+            stack.enter_context(torch.autocast(device, enabled=False))
     if (dtype := torch.get_default_dtype()) is not torch.float32:
         stack.callback(torch.set_default_dtype, dtype)
         torch.set_default_dtype(torch.float32)
@@ -77,8 +73,10 @@ def compilable(function: Callable[Arguments, Result]) -> Callable[Arguments, Res
         # A graph cannot set these defaults back.
         if not torch.compiler.is_dynamo_compiling() or not _has_plain_defaults():
             return uncompiled(*given, **named)
-        with ExitStack() as stack:
-            _leave_autocast(stack)
+        kinds = [kind for kind in ("cuda", "mps", "cpu") if torch.is_autocast_enabled(kind)]
+        if len(kinds) != 1:
+            return (uncompiled if kinds else function)(*given, **named)
+        with torch.autocast(kinds[0], enabled=False):
             return function(*given, **named)
 
     return call

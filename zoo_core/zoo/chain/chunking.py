@@ -70,6 +70,8 @@ def run_in_chunks(
     The result is what one pass would give, provided that its `context_seconds` is enough.
     The inputs named as `expendable` may be erased on the way, to free their scratch space.
     """
+    if torch.compiler.is_dynamo_compiling():
+        return run_once(component, inputs, call)
     if (context_seconds := component.context_seconds(call.options)) is None:
         return run_once(component, inputs, call)
     rates, chunk_seconds = signal_rates(component), chunk_seconds or Fraction(CHUNK_SECONDS)

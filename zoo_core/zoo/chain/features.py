@@ -1,11 +1,13 @@
 """Features, and the settings that they carry."""
 
+import math
 from collections.abc import Iterator, Mapping, MutableMapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from zoo.base.errors import ZooError, unknown_name
@@ -13,6 +15,7 @@ from zoo.base.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 from zoo.io.audio import as_tensor
 from zoo.io.feature_names import check_features_name
 from zoo.io.files import StrPath
+from zoo.io.padding import Lengths, checked_lengths
 from zoo.io.tensor_files import read_versioned, write_tensors
 from zoo.io.timecode import is_timecode
 
@@ -35,6 +38,8 @@ class FeatureSpec:
 
     def mismatch(self, needed: "FeatureSpec", needer: str) -> str | None:
         """Why this feature cannot serve as `needed`, which names only the settings that matter."""
+        if self is needed:
+            return None
         ours, theirs = self._fields(), needed._fields()
         for key, value in theirs.items():
             if ours.get(key) != value:
@@ -57,6 +62,7 @@ class Features(MutableMapping[str, Tensor]):
     """Tensors by name, with their `specs`, and the rate and length of the audio they describe.
 
     Features of unbatched audio have no batch axis. Assigning to a name keeps its spec.
+    Those of a padded batch have `lengths`.
     """
 
     def __init__(
@@ -70,7 +76,11 @@ class Features(MutableMapping[str, Tensor]):
         self.sample_rate = sample_rate
         self.length = length
         self.timecode_samples: int | None = None
+        self.audio_lengths: tuple[int, ...] | None = None
+        """The samples of each clip, if a padded batch was analyzed."""
         self._tensors: dict[str, Tensor] = {}
+        self._padding: dict[str, tuple[int, tuple[int, ...]]] = {}
+        """For each feature: the frames that it had in all, and those of each clip."""
         for name, values in tensors.items():
             self[name] = values
 
@@ -95,10 +105,74 @@ class Features(MutableMapping[str, Tensor]):
         shapes = ", ".join(f"{name}={tuple(values.shape)}" for name, values in self.items())
         return f"Features({shapes})"
 
+    @property
+    def lengths(self) -> Tensor | None:
+        """The frames of each clip (batch,) in the first feature, on the CPU, or None if unpadded.
+
+        Assign it after a change to the number of frames. A mapping gives each feature's own.
+        """
+        if not self._padding:
+            return None
+        return torch.tensor(self.frame_counts(self._first()), device="cpu")
+
+    @lengths.setter
+    def lengths(self, given: Lengths | Mapping[str, Lengths] | None) -> None:
+        padding: dict[str, tuple[int, tuple[int, ...]]] = {}
+        if given is not None:
+            known = given if isinstance(given, Mapping) else {self._first(): given}
+            for name, lengths in known.items():
+                if name not in self:
+                    raise unknown_name("feature", name, self)
+                shape = self._batch_shape(name)
+                padding[name] = shape[1], checked_lengths(lengths, shape, f"frames of {name}")
+        self._padding, self.audio_lengths = padding, None
+
+    @property
+    def is_padded(self) -> bool:
+        """Whether it has `lengths`."""
+        return bool(self._padding)
+
+    def frame_counts(self, name: str) -> tuple[int, ...]:
+        """How many frames of a batched feature are each clip's own, with or without `lengths`."""
+        batch, frames = self._batch_shape(name)
+        if not self._padding:
+            return (frames,) * batch
+        known = name if name in self._padding else next(iter(self._padding))
+        total, counts = self._padding[known]
+        if batch != len(counts) or (known == name and frames != total):
+            raise ZooError(
+                f"{name} has {batch} rows of {frames} frames, and lengths were given for "
+                f"{len(counts)} of {total}. Assign the new ones to features.lengths."
+            )
+        ratio = self.specs[name].frame_rate / self.specs[known].frame_rate
+        return tuple(min(frames, math.ceil(count * ratio)) for count in counts)
+
+    def _first(self) -> str:
+        if not self:
+            raise ZooError("lengths need a feature whose frames they count.")
+        return next(name for name in self.specs if name in self)
+
+    def _batch_shape(self, name: str) -> tuple[int, ...]:
+        shape, channels = tuple(self[name].shape), self.specs[name].channels
+        if len(shape) != (2 if channels is None else 3) or shape[2:] not in ((), (channels,)):
+            axes = "batch, frames" if channels is None else f"batch, frames, {channels}"
+            raise ZooError(f"for clips that differ, {name} must be ({axes}), not {shape}.")
+        return shape[:2]
+
+    def to(self, *target: Any, **named: Any) -> "Features":
+        """A new mapping on that device or in that dtype, as `Tensor.to`. Integers stay integers."""
+        twin = self.copy()
+        for name, values in self.items():
+            moved = values.to(*target, **named)
+            is_kept = moved.is_floating_point() == values.is_floating_point()
+            twin[name] = moved if is_kept else values.to(moved.device)
+        return twin
+
     def copy(self) -> "Features":
         """A new mapping over the same tensors."""
         twin = Features(self, self.specs, self.sample_rate, self.length)
         twin.timecode_samples = self.timecode_samples
+        twin.audio_lengths, twin._padding = self.audio_lengths, self._padding
         return twin
 
     __copy__ = copy
@@ -123,6 +197,9 @@ class Features(MutableMapping[str, Tensor]):
             "timecode_samples": self.timecode_samples,
             "specs": specs,
         }
+        if self._padding:
+            header["lengths"] = {name: self.frame_counts(name) for name in self}
+            header["audio_lengths"] = self.audio_lengths
         write_tensors(path, self, header)
 
     @classmethod
@@ -151,5 +228,9 @@ class Features(MutableMapping[str, Tensor]):
         except (AttributeError, KeyError, TypeError, ValueError, ZeroDivisionError) as error:
             raise ZooError(f"{path} has a damaged header ({error!r}).") from error
         features = cls(tensors, specs, rate, length)
+        features.lengths = header.get("lengths")
+        if features.lengths is not None and header.get("audio_lengths") is not None:
+            shape = len(features.lengths), length or 0
+            features.audio_lengths = checked_lengths(header["audio_lengths"], shape, "samples")
         features.timecode_samples = timecode
         return features

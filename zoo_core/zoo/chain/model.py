@@ -1,9 +1,6 @@
 """A model: a checked chain of components."""
 
-import itertools
-import math
-from collections.abc import Callable, Iterator, Mapping
-from fractions import Fraction
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -13,87 +10,38 @@ from torch import Tensor, nn
 
 from zoo.base.devices import uploaded
 from zoo.base.errors import ZooError
-from zoo.base.isolation import isolated
-from zoo.base.limits import check_duration
+from zoo.base.isolation import compilable, isolated
 from zoo.base.scratch import blocks, joined, storage_of
+from zoo.chain import mixed_batches
 from zoo.chain.chunking import run_in_chunks
+from zoo.chain.clips import options_vary
 from zoo.chain.curves import timed_curve
-from zoo.chain.deferred import Deferred
 from zoo.chain.features import Features, FeatureSpec
+from zoo.chain.given_features import checked_batch, evened, output_length
 from zoo.chain.options import FORMANT_SHIFT, PITCH_SHIFT, SEED, Option, resolve_options
 from zoo.chain.other_mels.conversion import converted
 from zoo.chain.other_mels.presets import (
     PRESETS,
-    checked_mel,
+    arranged_mel,
+    check_mel_values,
     preset_of,
     presets_that_fit,
     takes_presets,
 )
 from zoo.chain.other_mels.refinement import matched
-from zoo.chain.roles import ROLES, SAMPLES, Analyzer, Call, Component, Synth
+from zoo.chain.roles import SAMPLES, Analyzer, Call, Component, Synth
 from zoo.chain.schedule import Signals, run_part, run_to_samples
 from zoo.chain.streams import Stream
+from zoo.chain.wiring import check_chain
 from zoo.dsp import resample
 from zoo.io.audio import Audio, checked_rate, require_finite
+from zoo.io.padding import Lengths, checked_lengths
 
-# Resampling for an Analyzer rounds up by less than one of its samples.
-_ROUNDING_RATE = 8000
 _HALF_PRECISION = (torch.float16, torch.bfloat16)
+# A graph takes its input whole, so longer input stays out of it, and goes in chunks.
+_MAX_COMPILED_SECONDS = 60
 Part = TypeVar("Part", bound=Component)
-
-
-def _check_chain(components: Mapping[str, Component]) -> None:
-    available: dict[str, FeatureSpec] = {}
-    for label, component in components.items():
-        if not isinstance(component, ROLES):
-            raise ZooError(f"{label!r} is not an Analyzer, an Encoder, a Decoder or a Synth.")
-        for needed in component.requires:
-            if needed.name not in available:
-                raise ZooError(f"{label!r} needs {needed.name}, which nothing before it provides.")
-            if reason := available[needed.name].mismatch(needed, repr(label)):
-                raise ZooError(reason)
-        available |= {spec.name: spec for spec in component.provides}
-    chain = list(components.values())
-    analyzers = sum(isinstance(component, Analyzer) for component in chain)
-    if not analyzers or not all(isinstance(component, Analyzer) for component in chain[:analyzers]):
-        raise ZooError("a model must start with its Analyzers, and have at least one.")
-    if any(isinstance(component, Synth) for component in chain[:-1]):
-        raise ZooError("a model may have only one Synth, at its end.")
-
-
-def _evened(tensors: Signals, specs: Mapping[str, FeatureSpec]) -> Signals:
-    """Features of one frame rate, cut to one length. Rounding may have given some a frame more."""
-    frames: dict[Fraction, int] = {}
-    for name, values in tensors.items():
-        rate = specs[name].frame_rate
-        frames[rate] = min(values.shape[1], frames.get(rate, values.shape[1]))
-    evened = dict(tensors)
-    for name, values in tensors.items():
-        if values.shape[1] > (wanted := frames[specs[name].frame_rate]):
-            is_deferred = isinstance(values, Deferred)
-            evened[name] = values.shortened(wanted) if is_deferred else values[:, :wanted]
-    return evened
-
-
-def _output_length(
-    features: Features, tensors: Mapping[str, Tensor], specs: Mapping[str, FeatureSpec]
-) -> int:
-    """The analyzed length, unless frames have since been added or removed."""
-    # In ticks that make every duration a whole number. Fractions would be as exact, but slow.
-    rates = {name: spec.frame_rate.as_integer_ratio() for name, spec in specs.items()}
-    sample_rate = int(features.sample_rate)
-    second = math.lcm(_ROUNDING_RATE, sample_rate, *(frames for frames, _ in rates.values()))
-    hops = {name: second // frames * seconds for name, (frames, seconds) in rates.items()}
-    spans = {name: tensors[name].shape[1] * hop for name, hop in hops.items()}
-    rounding, sample = second // _ROUNDING_RATE, second // sample_rate
-    if max(spans.values()) - min(spans.values()) > max(hops.values()) + rounding:
-        listed = ", ".join(f"{name} {span / second:g} s" for name, span in spans.items())
-        raise ZooError(f"the features differ in duration: {listed}.")
-    check_duration(max(spans.values()) / second, "the output")
-    length = features.length or 0
-    if length and all(0 <= spans[name] - length * sample <= hops[name] + rounding for name in hops):
-        return length
-    return -(-min(spans.values()) // sample)
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _is_to_be_rebuilt(part: Component, features: Features) -> bool:
@@ -101,18 +49,35 @@ def _is_to_be_rebuilt(part: Component, features: Features) -> bool:
     return can_rebuild and any(spec.name not in features for spec in part.provides)
 
 
-def _rate_advice(spec: FeatureSpec, sample_rate: int) -> str:
-    if spec.settings.get("sample_rate") != sample_rate:
-        return ""
-    return f" That is for a sample_rate of {sample_rate} Hz."
+def _traced_if_fit(run: Function, parts: Sequence[Component], length: int, rate: int) -> Function:
+    """`run`, outside the caller's `torch.compile` unless that suits these parts and this length."""
+    if not torch.compiler.is_dynamo_compiling():
+        return run
+    is_fit = all(part.compiles for part in parts) and length <= _MAX_COMPILED_SECONDS * rate
+    return run if is_fit else cast(Function, isolated(run))
+
+
+def _unshared(tensors: Signals, audio: Tensor) -> Signals:
+    """A feature may be edited in place, which must change neither the audio nor another."""
+    if torch.compiler.is_dynamo_compiling():
+        return {name: values.clone() for name, values in tensors.items()}
+    taken, own = {storage_of(audio)}, dict(tensors)
+    for name, values in tensors.items():
+        if storage_of(values) in taken:
+            own[name] = joined(block.clone() for block in blocks(values))
+        taken.add(storage_of(values))
+    return own
 
 
 class Model(nn.Module):
-    """A chain of labelled components: Analyzers, then any Encoders and Decoders, then a Synth."""
+    """A chain of labelled components: Analyzers, then any Encoders and Decoders, then a Synth.
+
+    One that has no Synth gives features: those of its Analyzers, and of all that follows them.
+    """
 
     def __init__(self, components: Mapping[str, Component], name: str = "the model") -> None:
         super().__init__()
-        _check_chain(components)
+        check_chain(components)
         self.components = nn.ModuleDict(components)
         self.name = name
         self.card = ""
@@ -124,25 +89,34 @@ class Model(nn.Module):
         self.register_buffer("_placement", torch.empty(0), persistent=False)
 
     @property
+    def chain(self) -> list[Component]:
+        """The components, in their order."""
+        return cast("list[Component]", list(self.components.values()))
+
+    @property
+    def makes_audio(self) -> bool:
+        """Whether it ends in a Synth."""
+        return isinstance(self.chain[-1], Synth)
+
+    @property
     def sample_rate(self) -> int:
-        """The rate that the Synth works at, unless it follows the input's."""
-        return cast(Synth, list(self._chain())[-1]).sample_rate
+        """The rate of the Synth, or else of the first Analyzer, unless that follows the input's."""
+        return cast(Synth, self.chain[-1 if self.makes_audio else 0]).sample_rate
 
     @property
     def options(self) -> dict[str, Option]:
         """The options that the components declare, and `seed`, by name."""
-        declared = itertools.chain(*(component.options for component in self._chain()), [SEED])
-        return {option.name: option for option in declared}
+        declared = [option for component in self.chain for option in component.options]
+        return {option.name: option for option in (*declared, SEED)}
 
     @property
     def feature_specs(self) -> dict[str, FeatureSpec]:
         """What `analyze` returns and `synthesize` takes."""
-        analyzers = (component for component in self._chain() if isinstance(component, Analyzer))
-        return {spec.name: spec for analyzer in analyzers for spec in analyzer.provides}
+        return {spec.name: spec for part in self._analysis() for spec in part.provides}
 
     def part(self, kind: type[Part]) -> Part:
         """The first component of that class."""
-        for component in self._chain():
+        for component in self.chain:
             if isinstance(component, kind):
                 return component
         raise ZooError(f"{self.name} has no {kind.__name__}, which this needs.")
@@ -151,9 +125,14 @@ class Model(nn.Module):
         """A new model with these components under their labels. It shares the others."""
         return Model(self._parts() | parts)
 
-    @isolated
     def at_rate(self, sample_rate: int) -> "Model":
         """The same model and weights, with `feature_specs` for input of that rate."""
+        if all(type(part).at_rate is Component.at_rate for part in self.chain):
+            return self
+        return self._twin_at(sample_rate)
+
+    @isolated
+    def _twin_at(self, sample_rate: int) -> "Model":
         own = self._parts()
         parts = {label: part.at_rate(sample_rate) for label, part in own.items()}
         if parts == own:
@@ -164,83 +143,127 @@ class Model(nn.Module):
         twin.card_origin = self.card_origin
         return twin
 
-    @isolated
-    def forward(self, audio: Audio, **options: Any) -> Audio:
-        """Analyze, then synthesize. The result has the input's rate and shape, ([batch,] time)."""
-        call = Call(resolve_options(self.options, options))
-        self._require_options(options)  # before the long part
-        batch, model = self._batch_of(audio), self.at_rate(audio.sample_rate)
-        signals = _evened(
-            model._measured(batch, audio.sample_rate, call, run_part), model.feature_specs
-        )
-        for name in signals:
-            if isinstance(signals[name], Tensor):
-                require_finite(signals[name], name)
-        samples = model._made(signals, call, [batch], audio.sample_rate, batch.shape[1])
-        made = Audio(samples if audio.samples.ndim == 2 else samples[0], audio.sample_rate)
+    @compilable
+    def forward(self, audio: Audio, **options: Any) -> Any:
+        """Analyze, then synthesize `Audio` of the input's rate, shape ([batch,] time) and lengths.
+
+        An option may be a list or a tensor, with a value for each clip of a batch. A model that
+        has no Synth gives the `Features` of `analyze`.
+        """
+        if not self.makes_audio:
+            return self.analyze(audio, **options)
+        self._require_audio(audio)
+        model, rate = self.at_rate(audio.sample_rate), audio.sample_rate
+        if audio.lengths is not None or options_vary(self.options, options):
+            made = isolated(mixed_batches.converted_audio)(model, audio, options)
+        else:
+            call = Call(resolve_options(self.options, options))
+            self._require_options(options)  # before the long part
+            batch = self._batch_of(audio)
+            measure = _traced_if_fit(model._for_synthesis, model._analysis(), batch.shape[1], rate)
+            samples = model._made(measure(batch, rate, call), call, [batch], rate, batch.shape[1])
+            made = Audio(samples if audio.samples.ndim == 2 else samples[0], rate)
         made.timecode_samples = audio.timecode_samples
         return made
 
-    @isolated
+    @compilable
     def analyze(self, audio: Audio, **options: Any) -> Features:
         """Run the Analyzers. Each feature is ([batch,] frames[, channels]), as its spec says."""
-        batch, call = self._batch_of(audio), Call(resolve_options(self.options, options))
-        model = self.at_rate(audio.sample_rate)
-        tensors = model._measured(batch, audio.sample_rate, call, run_in_chunks)
-        # A feature may be edited in place, which must change neither the audio nor another.
-        taken = {storage_of(batch)}
-        for name, values in tensors.items():
-            if storage_of(values) in taken:
-                tensors[name] = joined(block.clone() for block in blocks(values))
-            taken.add(storage_of(values))
-        if audio.samples.ndim == 1:
-            tensors = {name: values[0] for name, values in tensors.items()}
-        found = Features(tensors, model.feature_specs, audio.sample_rate, audio.samples.shape[-1])
+        self._require_audio(audio)
+        model, rate = self.at_rate(audio.sample_rate), audio.sample_rate
+        if audio.lengths is not None or options_vary(self.options, options):
+            found = isolated(mixed_batches.analyzed)(model, audio, options)
+        else:
+            batch, call = self._batch_of(audio), Call(resolve_options(self.options, options))
+            if not self.makes_audio:
+                self._require_options(options)
+            measure = _traced_if_fit(model._measured, model._analysis(), batch.shape[1], rate)
+            tensors = _unshared(measure(batch, rate, call, run_in_chunks), batch)
+            if audio.samples.ndim == 1:
+                tensors = {name: values[0] for name, values in tensors.items()}
+            found = Features(tensors, model.feature_specs, rate, audio.samples.shape[-1])
         found.timecode_samples = audio.timecode_samples
         return found
 
     def features(
-        self, *, sample_rate: int | None = None, **tensors: Tensor | np.ndarray
+        self,
+        *,
+        sample_rate: int | None = None,
+        lengths: Lengths | Mapping[str, Lengths] | None = None,
+        **tensors: Tensor | np.ndarray,
     ) -> Features:
         """Vouch that tensors from elsewhere, such as your own network, follow `feature_specs`.
 
-        `sample_rate` is that of the audio which they describe, by default the model's.
+        `sample_rate` is that of the audio which they describe, by default the model's. For a padded
+        batch, `lengths` gives each clip's frames, as `Features.lengths` does.
         """
         rate = self.sample_rate if sample_rate is None else checked_rate(sample_rate)
-        return Features(tensors, self.at_rate(rate).feature_specs, rate)
+        features = Features(tensors, self.at_rate(rate).feature_specs, rate)
+        if lengths is not None:
+            features.lengths = lengths
+        return features
 
-    @isolated
+    @compilable
     def synthesize(
         self,
         features: Features | Tensor | np.ndarray,
         *,
         mel_preset: str | None = None,
+        lengths: Lengths | None = None,
         **options: Any,
     ) -> Audio:
-        """Run everything after the Analyzers. With `mel_preset`, it takes another tool's mel."""
-        call = Call(resolve_options(self.options, options))
+        """Run everything after the Analyzers.
+
+        With `mel_preset` it takes another tool's mel, and `lengths` gives each clip's frames.
+        """
+        self.require_synth()
         if mel_preset is not None:
-            return self._from_other_mel(features, mel_preset, options)
+            return isolated(self._from_other_mel)(features, mel_preset, lengths, options)
         if not isinstance(features, Features):
             raise self._bare_input(features)
+        if lengths is not None:
+            raise ZooError("features carry their own lengths. Give them to model.features.")
         self._require_options(options)
-        model = self.at_rate(features.sample_rate)
-        absent = [part for part in model._chain() if _is_to_be_rebuilt(part, features)]
+        model, rate = self.at_rate(features.sample_rate), int(features.sample_rate)
+        absent = [part for part in model.chain if _is_to_be_rebuilt(part, features)]
         rebuilt = {spec.name for part in absent for spec in part.provides}
         specs = {name: spec for name, spec in model.feature_specs.items() if name not in rebuilt}
-        tensors, is_batched = model._checked_batch(features, specs)
-        length = _output_length(features, tensors, specs)
-        tensors = _evened(tensors, specs)
-        for analyzer in absent:
-            tensors |= cast(Analyzer, analyzer).rebuild(tensors, call)
-        samples = model._made(tensors, call, list(features.values()), features.sample_rate, length)
-        made = Audio(samples if is_batched else samples[0], features.sample_rate)
+        tensors, is_batch = checked_batch(features, specs, self.name)
+        tensors = {name: self.place(values) for name, values in tensors.items()}
+        if features.is_padded or options_vary(self.options, options):
+            made = isolated(mixed_batches.synthesized)(model, features, tensors, is_batch, options)
+        else:
+            call = Call(resolve_options(self.options, options))
+            for name in tensors:
+                require_finite(tensors[name], name)
+            frames = {name: values.shape[1] for name, values in tensors.items()}
+            length = output_length(frames, specs, rate, features.length)
+            tensors = evened(tensors, specs)
+            for analyzer in absent:
+                tensors |= isolated(cast(Analyzer, analyzer).rebuild)(tensors, call)
+            samples = model._made(
+                tensors, call, [features[name] for name in features], rate, length
+            )
+            made = Audio(samples if is_batch else samples[0], rate)
         made.timecode_samples = features.timecode_samples
         return made
+
+    def require_synth(self) -> None:
+        """Refuse a model that gives features, where audio is wanted."""
+        if not self.makes_audio:
+            raise ZooError(
+                f"{self.name} has no Synth, so it gives features and no audio. Use `zoo analyze`."
+            )
+
+    def place(self, values: Tensor) -> Tensor:
+        """`values` on the model's device, and in its precision."""
+        like = self.get_buffer("_placement")
+        return uploaded(values, like.device).to(like).contiguous()
 
     @isolated
     def stream(self, sample_rate: int, **options: Any) -> Stream:
         """Process audio block by block, if every component streams."""
+        self.require_synth()
         parts = self.at_rate(checked_rate(sample_rate))._parts()
         if offline := [label for label, part in parts.items() if not part.can_stream]:
             raise ZooError(f"{self.name} does not stream, because its {offline[0]!r} does not.")
@@ -259,49 +282,77 @@ class Model(nn.Module):
 
         return super()._apply(keeping_precision, recurse)
 
-    def _chain(self) -> Iterator[Component]:
-        return cast("Iterator[Component]", iter(self.components.values()))
+    def _analysis(self) -> list[Component]:
+        """The components that `analyze` runs."""
+        if not self.makes_audio:
+            return self.chain
+        return [part for part in self.chain if isinstance(part, Analyzer)]
 
-    def _batch_of(self, audio: Audio) -> Tensor:
+    def _require_audio(self, audio: Audio) -> None:
         if not isinstance(audio, Audio):
             raise ZooError(
                 f"{self.name} takes zoo.Audio(samples, sample_rate), not {type(audio).__name__}."
             )
+
+    def _batch_of(self, audio: Audio) -> Tensor:
         require_finite(audio.samples, "the audio")
-        return self._place(torch.atleast_2d(audio.samples))
+        return self.place(torch.atleast_2d(audio.samples))
 
     def _measured(
         self, batch: Tensor, sample_rate: int, call: Call, run: Callable[..., Signals]
     ) -> Signals:
-        """What the Analyzers find in `batch`, when `run` runs each."""
+        """What the analysis finds in `batch`, when `run` runs each of its components."""
         signals: Signals = {}
         at_rate: dict[int, Tensor] = {}
-        for component in self._chain():
+        for component in self._analysis():
+            inputs = {spec.name: signals[spec.name] for spec in component.requires}
             if isinstance(component, Analyzer):
                 if (rate := component.sample_rate) not in at_rate:
                     at_rate[rate] = resample(batch, sample_rate, rate)
-                inputs = {spec.name: signals[spec.name] for spec in component.requires}
-                signals |= run(component, inputs | {SAMPLES: at_rate[rate]}, call)
+                inputs[SAMPLES] = at_rate[rate]
+            else:
+                inputs = evened(inputs, {spec.name: spec for spec in component.requires})
+            signals |= run(component, inputs, call)
+        return signals
+
+    def _for_synthesis(self, batch: Tensor, sample_rate: int, call: Call) -> Signals:
+        signals = evened(self._measured(batch, sample_rate, call, run_part), self.feature_specs)
+        for name in signals:
+            if isinstance(signals[name], Tensor):
+                require_finite(signals[name], name)
         return signals
 
     def _made(
         self, signals: Signals, call: Call, callers: list[Tensor], sample_rate: int, length: int
     ) -> Tensor:
         """Audio (batch, length) at `sample_rate`, from `signals`, which it uses up."""
-        parts = [part for part in self._chain() if not isinstance(part, Analyzer)]
-        samples = run_to_samples(parts, signals, call, callers)
-        samples = resample(samples, self.sample_rate, sample_rate, length)
+        parts = [part for part in self.chain if not isinstance(part, Analyzer)]
+        run = _traced_if_fit(run_to_samples, parts, length, sample_rate)
+        samples = resample(
+            run(parts, signals, call, callers), self.sample_rate, sample_rate, length
+        )
         require_finite(samples, f"the features are out of range: the output of {self.name}")
         return samples
 
-    def _from_other_mel(self, given: Any, name: str, options: Mapping[str, Any]) -> Audio:
+    def _from_other_mel(
+        self, given: Any, name: str, lengths: Lengths | None, options: Mapping[str, Any]
+    ) -> Audio:
         if not takes_presets(specs := self.feature_specs):
             raise ZooError(
                 f"{self.name} needs {', '.join(specs)}, so a mel preset cannot serve it."
             )
         if isinstance(given, Features):
             raise ZooError("these features carry their own settings, and need no mel preset.")
-        mel, preset, options = checked_mel(given, name), PRESETS[name], dict(options)
+        mel, preset, options = arranged_mel(given, name), PRESETS[name], dict(options)
+        if lengths is not None and mel.ndim == 2:
+            raise ZooError("lengths are for a batch of mels. Cut one mel to its length.")
+        if lengths is not None or options_vary(self.options, options):
+            frames = None if lengths is None else checked_lengths(lengths, mel.shape, "frames")
+            if preset == preset_of(specs["mel"]) and not self.get_buffer("_placement").is_cpu:
+                return self.synthesize(self.features(mel=mel, lengths=frames), **options)
+            return mixed_batches.from_other_mels(self, mel, name, frames, options)
+        resolve_options(self.options, options)
+        check_mel_values(mel, name)
         curves = [
             key for key, value in options.items() if self.options[key].curve and value is not None
         ]
@@ -331,36 +382,4 @@ class Model(nn.Module):
                 raise ZooError(f"{self.name} needs the option {name}: {option.help}.")
 
     def _parts(self) -> dict[str, Component]:
-        return dict(zip(self.components, self._chain(), strict=True))
-
-    def _place(self, values: Tensor) -> Tensor:
-        like = self.get_buffer("_placement")
-        return uploaded(values, like.device).to(like).contiguous()
-
-    def _checked_batch(
-        self, features: Features, specs: Mapping[str, FeatureSpec]
-    ) -> tuple[dict[str, Tensor], bool]:
-        """The features with a batch axis, and whether they came with one."""
-        advice = f"Run `zoo analyze {self.name}` on the audio."
-        tensors, batch_shapes = {}, set()
-        for name, needed in specs.items():
-            if name not in features:
-                raise ZooError(f"{self.name} needs the feature {name}. {advice}")
-            if reason := features.specs[name].mismatch(needed, self.name):
-                raise ZooError(f"{reason} {advice}")
-            values = features[name]
-            channels = () if needed.channels is None else (needed.channels,)
-            time_axis = values.ndim - 1 - len(channels)
-            fits = time_axis in (0, 1) and values.shape[time_axis + 1 :] == channels
-            if not fits or values.numel() == 0:
-                axes = ", ".join(map(str, ("frames", *channels)))
-                raise ZooError(
-                    f"{name} must be ({axes}) or (batch, {axes}) with at least one frame, "
-                    f"not {tuple(values.shape)}.{_rate_advice(needed, features.sample_rate)}"
-                )
-            tensors[name] = self._place(values if time_axis else values[None])
-            require_finite(tensors[name], name)
-            batch_shapes.add(values.shape[:time_axis])
-        if len(batch_shapes) > 1:
-            raise ZooError("the features differ in batch size.")
-        return tensors, bool(batch_shapes.pop())
+        return dict(zip(self.components, self.chain, strict=True))

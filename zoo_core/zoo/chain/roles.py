@@ -32,11 +32,21 @@ class Call:
     bfloat16: bool = False
     features: Mapping[str, Tensor] = field(default_factory=dict)
     """For an Analyzer: what it `requires` of the Analyzers before it."""
+    rows: tuple[tuple[Fraction, int], ...] = ()
+    """Where clips share a pass: the seconds at which each row starts in its clip, and its seed."""
 
     def noise(
         self, length: int, sample_rate: int | Fraction, like: Tensor, stream: int = 0
     ) -> Tensor:
-        """Seeded unit white noise (1, length), the same however the signal is batched or cut."""
+        """Seeded unit white noise (1, length), the same however the signal is batched or cut.
+
+        A component that `shares_passes` may get (batch, length).
+        """
+        if self.rows:
+            starts = [
+                (round((self.start_seconds + at) * sample_rate), seed) for at, seed in self.rows
+            ]
+            return torch.stack([noise_like(at, length, seed, stream, like) for at, seed in starts])
         # `torch.compile` cannot multiply fractions, and traces only whole signals.
         start = round(self.start_seconds * sample_rate) if self.start_seconds.numerator else 0
         return noise_like(start, length, self.options.get("seed", 0), stream, like)[None]
@@ -207,7 +217,7 @@ class Decoder(Component):
 
 
 class Synth(Component):
-    """The role that turns controls into audio. It ends every chain."""
+    """The role that turns controls into audio. It ends its chain."""
 
     sample_rate: int
     keeps_pitch_hz: tuple[float, float] | None = None

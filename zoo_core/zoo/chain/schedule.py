@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from zoo.base.scratch import storage_of
-from zoo.chain.chunking import run_in_chunks
+from zoo.chain.chunking import run_in_chunks, run_once
 from zoo.chain.deferred import Deferred, deferred, is_too_large, stored
 from zoo.chain.roles import SAMPLES, Call, Component
 
@@ -18,6 +19,8 @@ def run_part(
     component: Component, inputs: Mapping[str, Any], call: Call, expendable: Sequence[str] = ()
 ) -> Signals:
     """Run one component. Outputs that are too large to store are deferred."""
+    if torch.compiler.is_dynamo_compiling():
+        return run_once(component, inputs, call)
     if is_too_large(component, inputs, call):
         return deferred(component, inputs, call)
     if component.context_seconds(call.options) is None:
@@ -50,7 +53,7 @@ def run_to_samples(
         for name in set(signals) - needed:
             del signals[name]
         expendable = []
-        if component is parts[-1]:
+        if component is parts[-1] and not torch.compiler.is_dynamo_compiling():
             used = list(_storages([*signals.values(), *callers]))
             whole = (item for item in signals.items() if isinstance(item[1], Tensor))
             expendable = [name for name, values in whole if used.count(storage_of(values)) == 1]

@@ -1,6 +1,7 @@
 """The arguments of every command that runs a model."""
 
 import argparse
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import zoo
@@ -8,6 +9,7 @@ from zoo.base.errors import unknown_name
 
 if TYPE_CHECKING:
     from zoo.chain.model import Model
+    from zoo.chain.options import Option
 
 MODEL_HELP = "a name from `zoo list`, a model folder, or hf://OWNER/REPO[@REVISION]"
 
@@ -23,12 +25,19 @@ def flag_of(option_name: str) -> str:
     return "--" + option_name.replace("_", "-")
 
 
-def load_with_options(arguments: argparse.Namespace) -> tuple["Model", dict[str, Any]]:
+def parsed_flags(declared: Mapping[str, "Option"], flags: Mapping[str, str]) -> dict[str, Any]:
+    """The value of each flag, which must be among the `declared` options."""
+    for name in flags:
+        if name not in declared:
+            raise unknown_name("option", flag_of(name), map(flag_of, declared))
+    return {name: declared[name].parse(text) for name, text in flags.items()}
+
+
+def load_with_options(
+    arguments: argparse.Namespace, for_audio: bool = True
+) -> tuple["Model", dict[str, Any]]:
     """Load the model that the arguments name, and parse their flags as its options."""
     model = zoo.load(arguments.model, arguments.device)
-    options = {}
-    for name, text in arguments.model_flags.items():
-        if name not in model.options:
-            raise unknown_name("option", flag_of(name), map(flag_of, model.options))
-        options[name] = model.options[name].parse(text)
-    return model, options
+    if for_audio:
+        model.require_synth()
+    return model, parsed_flags(model.options, arguments.model_flags)

@@ -47,7 +47,7 @@ class _Task:
 
     @cached_property
     def loaded(self) -> tuple["Model", dict[str, Any]]:
-        return load_with_options(self.arguments)
+        return load_with_options(self.arguments, for_audio=self.suffix != _FEATURES_SUFFIX)
 
     @classmethod
     def add_arguments(cls, parser: argparse.ArgumentParser) -> None:

@@ -1,6 +1,8 @@
 """Audio in memory."""
 
+import copy
 import numbers
+from collections.abc import Sequence
 
 import numpy as np
 import torch
@@ -10,6 +12,7 @@ from zoo.base.devices import can_read
 from zoo.base.errors import ZooError
 from zoo.base.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, check_duration
 from zoo.base.scratch import is_finite
+from zoo.io.padding import Lengths, checked_lengths, padded, silenced
 
 
 def as_tensor(values: Tensor | np.ndarray, label: str) -> Tensor:
@@ -46,14 +49,20 @@ def checked_rate(sample_rate: int) -> int:
 
 
 class Audio:
-    """Mono float32 `samples`, (time,) or (batch, time), at `sample_rate` Hz. Full scale is 1."""
+    """Mono float32 `samples`, (time,) or (batch, time), at `sample_rate` Hz. Full scale is 1.
+
+    `lengths` says how many samples of each row are its clip's. The rest is padding, which no model
+    reads. Give them on the CPU, or the host must wait for the GPU to read them.
+    """
 
     bit_depth: int | None = None
     """Of the file that it was read from, if that held whole numbers."""
     timecode_samples: int | None = None
     """Its start in samples since midnight, from a Broadcast WAV. A model passes it on."""
 
-    def __init__(self, samples: Tensor | np.ndarray, sample_rate: int) -> None:
+    def __init__(
+        self, samples: Tensor | np.ndarray, sample_rate: int, lengths: Lengths | None = None
+    ) -> None:
         samples = as_tensor(samples, "samples")
         if not samples.is_floating_point():
             raise ZooError(
@@ -72,11 +81,57 @@ class Audio:
         self.sample_rate: int = checked_rate(sample_rate)
         check_duration(samples.shape[-1] / self.sample_rate, "the audio")
         self.samples: Tensor = samples.float()
-        require_finite(self.samples, "the audio")
+        self.lengths: Tensor | None = None
+        """The samples of each clip (batch,), on the CPU. None if there is no padding."""
+        own = self.samples
+        if lengths is not None:
+            if samples.ndim == 1:
+                raise ZooError(
+                    "lengths are for a batch, (batch, time). Cut one clip to its length."
+                )
+            counts = checked_lengths(lengths, samples.shape, "samples")
+            self.lengths = torch.tensor(counts, device="cpu")
+            own = silenced(own.detach(), counts) if can_read(own) else own
+        require_finite(own, "the audio")
+
+    @classmethod
+    def from_clips(cls, clips: Sequence["Audio"]) -> "Audio":
+        """One padded batch of clips that share a sample rate."""
+        if not clips or not all(isinstance(clip, Audio) for clip in clips):
+            raise ZooError("from_clips takes a list of one or more zoo.Audio.")
+        if len(rates := sorted({clip.sample_rate for clip in clips})) > 1:
+            raise ZooError(
+                f"a batch has one sample rate, and these clips have {rates[0]} and {rates[1]} Hz. "
+                "zoo.dsp.resample converts them."
+            )
+        rows = [own.samples for clip in clips for own in clip.clips()]
+        return cls(padded(rows), rates[0], [len(row) for row in rows])
+
+    def clips(self) -> list["Audio"]:
+        """Each row by itself, (time,), without its padding."""
+        rows = torch.atleast_2d(self.samples).unbind()
+        return [
+            Audio(row[:length], self.sample_rate)
+            for row, length in zip(rows, self.sample_counts(), strict=True)
+        ]
+
+    def sample_counts(self) -> tuple[int, ...]:
+        """The length of each clip, with or without `lengths`."""
+        shape = torch.atleast_2d(self.samples).shape
+        if self.lengths is None:
+            return (shape[1],) * shape[0]
+        return checked_lengths(self.lengths, shape, "samples")  # either may have been replaced
+
+    def to(self, device: str | torch.device, non_blocking: bool = False) -> "Audio":
+        """The same audio on that device."""
+        moved = copy.copy(self)
+        moved.samples = self.samples.to(device, non_blocking=non_blocking)
+        return moved
 
     @property
     def seconds(self) -> float:
         return self.samples.shape[-1] / self.sample_rate
 
     def __repr__(self) -> str:
-        return f"Audio(shape={tuple(self.samples.shape)}, sample_rate={self.sample_rate})"
+        lengths = "" if self.lengths is None else f", lengths={list(self.sample_counts())}"
+        return f"Audio(shape={tuple(self.samples.shape)}, sample_rate={self.sample_rate}{lengths})"

@@ -102,13 +102,16 @@ def write_audio(path: StrPath, audio: Audio, bit_depth: int | None = None) -> No
     if not isinstance(audio, Audio):
         raise ZooError(f"write_audio takes a path and a zoo.Audio, not {type(audio).__name__}.")
     if audio.samples.ndim == 2 and len(audio.samples) > 1:
-        raise ZooError(f"cannot write a batch of {len(audio.samples)} signals to one file.")
+        raise ZooError(
+            f"cannot write a batch of {len(audio.samples)} signals to one file. Write its clips()."
+        )
     if bit_depth not in tuple(_PCM):
         raise ZooError(f"bit_depth must be 8, 16, 24, 32 or None, not {bit_depth!r}.")
-    require_finite(audio.samples, "the audio")
+    samples = audio.samples.detach().cpu().reshape(1, -1)[:, : audio.sample_counts()[0]]
+    require_finite(samples, "the audio")
     container, encoding = _fitting_encoding(path, audio, bit_depth)
     rate = _fitting_rate(path, encoding, audio.sample_rate)
-    samples = resample(audio.samples.detach().cpu().reshape(1, -1), audio.sample_rate, rate)
+    samples = resample(samples, audio.sample_rate, rate)
     timecode_samples = _fitting_timecode(path, container, audio.timecode_samples)
     with replacing(path) as temporary:
         with temporary.open("wb") as file:

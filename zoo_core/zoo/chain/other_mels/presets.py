@@ -151,8 +151,8 @@ def _check_unit(mel: Tensor, name: str) -> None:
         _log.warning("the mel's median is %.0f, as in decibels, %s 0.1151 if so.", median, advice)
 
 
-def checked_mel(values: Tensor | np.ndarray, name: str) -> Tensor:
-    """Check a log-mel against the preset `name`, and give it as (..., frames, bands).
+def arranged_mel(values: Tensor | np.ndarray, name: str) -> Tensor:
+    """Check a log-mel's shape against the preset `name`, and give it as (..., frames, bands).
 
     The bands may be on either of the last two axes. The other tools put them first, so a square
     array is read that way.
@@ -167,7 +167,11 @@ def checked_mel(values: Tensor | np.ndarray, name: str) -> Tensor:
         raise ZooError("the mel holds no frames.")
     mel = (mel.mT if shape[-2] == preset.bands else mel).float()
     check_duration(mel.shape[-2] * preset.hop_length / preset.sample_rate, "the mel")
+    return mel
+
+
+def check_mel_values(mel: Tensor, name: str) -> None:
+    """Refuse a mel that is not finite, or not in the preset's unit."""
     require_finite(mel, "the mel")
     if can_read(mel):
         _check_unit(mel.detach(), name)
-    return mel

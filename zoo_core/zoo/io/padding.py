@@ -1,0 +1,59 @@
+"""Batches whose rows differ in length, and are filled up to the longest. Time is axis 1."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from zoo.base.devices import constant
+from zoo.base.errors import ZooError
+from zoo.base.isolation import isolated
+
+Lengths = Sequence[int] | Tensor | np.ndarray
+
+
+@isolated
+def checked_lengths(given: Any, shape: Sequence[int], unit: str) -> tuple[int, ...]:
+    """How many `unit` each row of a batch of that `shape` holds before its padding."""
+    try:
+        lengths = torch.as_tensor(np.array(given) if isinstance(given, np.ndarray) else given).cpu()
+    except (RuntimeError, TypeError, ValueError):
+        raise ZooError(f"lengths must be a list, an array or a tensor of {unit}.") from None
+    if lengths.shape != (shape[0],):
+        raise ZooError(
+            f"lengths must hold one number for each of the batch's {shape[0]} rows, "
+            f"not have the shape {tuple(lengths.shape)}."
+        )
+    # Shares of the longest, as SpeechBrain has them, could pass for counts of 1.
+    if lengths.is_floating_point() or lengths.is_complex() or lengths.dtype == torch.bool:
+        raise ZooError(f"lengths must be whole numbers of {unit}, not {lengths.dtype}.")
+    for length in (counts := tuple(lengths.tolist())):
+        if not 1 <= length <= shape[1]:
+            raise ZooError(
+                f"lengths count {unit}, so must be from 1 to the batch's {shape[1]}, not {length}."
+            )
+    return counts
+
+
+def column(numbers: Sequence[int], like: Tensor) -> Tensor:
+    """Whole numbers as (rows, 1) on the device of `like`, without waiting for that."""
+    return constant(torch.tensor, tuple(numbers), like=like.new_empty(0, dtype=torch.float32))[
+        :, None
+    ]
+
+
+def silenced(batch: Tensor, lengths: Sequence[int]) -> Tensor:
+    """`batch` (rows, time, ...) with zeros for its padding, whatever that held."""
+    is_own = torch.arange(batch.shape[1], device=batch.device) < column(lengths, batch)
+    return torch.where(is_own.view(*is_own.shape, *[1] * (batch.ndim - 2)), batch, 0)
+
+
+def padded(rows: Sequence[Tensor], length: int = 0) -> Tensor:
+    """Stack rows (time, ...), filled with zeros to the longest, and at least to `length`."""
+    length = max(length, *map(len, rows))
+    return torch.stack(
+        [F.pad(row, (0, 0) * (row.ndim - 1) + (0, length - len(row))) for row in rows]
+    )
