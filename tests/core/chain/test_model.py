@@ -69,7 +69,7 @@ def test_model_with_no_synth_gives_the_features_of_its_whole_chain(tmp_path, tak
         zoo.Features.load(tmp_path / "f.safetensors"),
     ):
         assert torch.equal(found["scaled"].flatten()[:4000], 0.25 * audio.samples)
-    for refused in (lambda: model.synthesize(found), lambda: model.stream(RATE)):
+    for refused in (lambda: model.synthesize(found), lambda: model.stream(8000)):
         with pytest.raises(zoo.ZooError, match="has no Synth"):
             refused()
     for words in (("run", take, tmp_path / "out.wav"), ("eval", take)):

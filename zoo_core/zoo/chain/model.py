@@ -1,6 +1,7 @@
 """A model: a checked chain of components."""
 
 from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -40,6 +41,7 @@ from zoo.io.padding import Lengths, checked_lengths
 _HALF_PRECISION = (torch.float16, torch.bfloat16)
 # A graph takes its input whole, so longer input stays out of it, and goes in chunks.
 _MAX_COMPILED_SECONDS = 60
+_START_SECONDS = Fraction(0)  # `torch.compile` can read a fraction, but not make one
 Part = TypeVar("Part", bound=Component)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -157,7 +159,7 @@ class Model(nn.Module):
         if audio.lengths is not None or options_vary(self.options, options):
             made = isolated(mixed_batches.converted_audio)(model, audio, options)
         else:
-            call = Call(resolve_options(self.options, options))
+            call = self._call(options)
             self._require_options(options)  # before the long part
             batch = self._batch_of(audio)
             measure = _traced_if_fit(model._for_synthesis, model._analysis(), batch.shape[1], rate)
@@ -174,7 +176,7 @@ class Model(nn.Module):
         if audio.lengths is not None or options_vary(self.options, options):
             found = isolated(mixed_batches.analyzed)(model, audio, options)
         else:
-            batch, call = self._batch_of(audio), Call(resolve_options(self.options, options))
+            batch, call = self._batch_of(audio), self._call(options)
             if not self.makes_audio:
                 self._require_options(options)
             measure = _traced_if_fit(model._measured, model._analysis(), batch.shape[1], rate)
@@ -233,7 +235,7 @@ class Model(nn.Module):
         if features.is_padded or options_vary(self.options, options):
             made = isolated(mixed_batches.synthesized)(model, features, tensors, is_batch, options)
         else:
-            call = Call(resolve_options(self.options, options))
+            call = self._call(options)
             for name in tensors:
                 require_finite(tensors[name], name)
             frames = {name: values.shape[1] for name, values in tensors.items()}
@@ -287,6 +289,9 @@ class Model(nn.Module):
         if not self.makes_audio:
             return self.chain
         return [part for part in self.chain if isinstance(part, Analyzer)]
+
+    def _call(self, options: Mapping[str, Any]) -> Call:
+        return Call(resolve_options(self.options, options), _START_SECONDS)
 
     def _require_audio(self, audio: Audio) -> None:
         if not isinstance(audio, Audio):
