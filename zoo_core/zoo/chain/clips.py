@@ -13,6 +13,7 @@ from torch import Tensor
 from zoo.base.errors import ZooError
 from zoo.chain.curves import timed_curve
 from zoo.chain.options import Option, resolve_options
+from zoo.kernels.dispatch import needs_plain_path
 
 
 def _is_array(value: Any) -> bool:
@@ -114,9 +115,16 @@ class Clips:
 def in_groups(
     clips: Clips,
     sizes: Sequence[Hashable],
+    inputs: Sequence[Tensor],
     run: Callable[[list[int], dict[str, Any]], Mapping[str, Tensor]],
 ) -> dict[str, list[Tensor]]:
-    """Each clip's outputs, from `run(rows, options)` on the clips of one size and options."""
+    """Each clip's outputs, from `run(rows, options)` on the clips of one size and options.
+
+    The CPU's fast paths take a row at a time anyway, and would amplify the different rounding of a
+    batch, so if the `inputs` allow those, each clip runs by itself.
+    """
+    if not needs_plain_path(*inputs):
+        sizes = range(len(sizes))
     made: dict[str, dict[int, Tensor]] = defaultdict(dict)
     for rows in alike(range(len(sizes)), lambda row: (sizes[row], clips.key(row))):
         for name, values in run(rows, clips.options_for(rows)).items():

@@ -68,6 +68,7 @@ def analyzed(model: _Model, audio: Audio, options: Mapping[str, Any]) -> Feature
     rows = in_groups(
         _audio_clips(model, audio, options),
         counts,
+        batch[:1],
         lambda own, chosen: model.analyze(
             Audio(rows_of(batch, own, counts[own[0]]), rate), **chosen
         ),
@@ -101,7 +102,7 @@ def converted_audio(model: _Model, audio: Audio, options: Mapping[str, Any]) -> 
         clips = Audio(rows_of(batch, rows, counts[rows[0]]), rate)
         return {SAMPLES: model.forward(clips, **chosen).samples}
 
-    made = in_groups(_audio_clips(model, audio, options), counts, run)[SAMPLES]
+    made = in_groups(_audio_clips(model, audio, options), counts, batch[:1], run)[SAMPLES]
     lengths = None if audio.lengths is None else counts
     whole = padded(made, audio.samples.shape[-1])
     return _joined_audio(whole, rate, lengths, audio.samples.ndim == 2)
@@ -159,7 +160,7 @@ def synthesized(
             return {SAMPLES: model.synthesize(alike, **chosen).samples}
 
         keys = [(*frames.values(), length) for frames, length in zip(sizes, lengths, strict=True)]
-        whole = padded(in_groups(clips, keys, run)[SAMPLES], width)
+        whole = padded(in_groups(clips, keys, list(tensors.values()), run)[SAMPLES], width)
     return _joined_audio(whole, rate, lengths if features.is_padded else None, is_batch)
 
 
@@ -174,7 +175,9 @@ def from_other_mels(
         own = rows_of(batch, rows, counts[rows[0]]).mT
         return {SAMPLES: model.synthesize(own, mel_preset=name, **chosen).samples}
 
-    made = in_groups(Clips.of(model.options, options, counts, mel.shape[-2]), counts, run)[SAMPLES]
+    made = in_groups(
+        Clips.of(model.options, options, counts, mel.shape[-2]), counts, [model.place(mel)], run
+    )[SAMPLES]
     whole = padded(made, mel.shape[-2] * preset.hop_length)
     lengths = frames and [len(row) for row in made]
     return _joined_audio(whole, preset.sample_rate, lengths, mel.ndim == 3)

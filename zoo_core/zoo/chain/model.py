@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -51,12 +52,17 @@ def _is_to_be_rebuilt(part: Component, features: Features) -> bool:
     return can_rebuild and any(spec.name not in features for spec in part.provides)
 
 
+@isolated
+def _untraced(run: Callable[..., Any], *given: Any) -> Any:
+    return run(*given)
+
+
 def _traced_if_fit(run: Function, parts: Sequence[Component], length: int, rate: int) -> Function:
     """`run`, outside the caller's `torch.compile` unless that suits these parts and this length."""
     if not torch.compiler.is_dynamo_compiling():
         return run
     is_fit = all(part.compiles for part in parts) and length <= _MAX_COMPILED_SECONDS * rate
-    return run if is_fit else cast(Function, isolated(run))
+    return run if is_fit else cast(Function, partial(_untraced, run))
 
 
 def _unshared(tensors: Signals, audio: Tensor) -> Signals:
@@ -157,7 +163,7 @@ class Model(nn.Module):
         self._require_audio(audio)
         model, rate = self.at_rate(audio.sample_rate), audio.sample_rate
         if audio.lengths is not None or options_vary(self.options, options):
-            made = isolated(mixed_batches.converted_audio)(model, audio, options)
+            made = _untraced(mixed_batches.converted_audio, model, audio, options)
         else:
             call = self._call(options)
             self._require_options(options)  # before the long part
@@ -174,7 +180,7 @@ class Model(nn.Module):
         self._require_audio(audio)
         model, rate = self.at_rate(audio.sample_rate), audio.sample_rate
         if audio.lengths is not None or options_vary(self.options, options):
-            found = isolated(mixed_batches.analyzed)(model, audio, options)
+            found = _untraced(mixed_batches.analyzed, model, audio, options)
         else:
             batch, call = self._batch_of(audio), self._call(options)
             if not self.makes_audio:
@@ -220,7 +226,7 @@ class Model(nn.Module):
         """
         self.require_synth()
         if mel_preset is not None:
-            return isolated(self._from_other_mel)(features, mel_preset, lengths, options)
+            return _untraced(self._from_other_mel, features, mel_preset, lengths, options)
         if not isinstance(features, Features):
             raise self._bare_input(features)
         if lengths is not None:
@@ -233,7 +239,7 @@ class Model(nn.Module):
         tensors, is_batch = checked_batch(features, specs, self.name)
         tensors = {name: self.place(values) for name, values in tensors.items()}
         if features.is_padded or options_vary(self.options, options):
-            made = isolated(mixed_batches.synthesized)(model, features, tensors, is_batch, options)
+            made = _untraced(mixed_batches.synthesized, model, features, tensors, is_batch, options)
         else:
             call = self._call(options)
             for name in tensors:
@@ -242,7 +248,7 @@ class Model(nn.Module):
             length = output_length(frames, specs, rate, features.length)
             tensors = evened(tensors, specs)
             for analyzer in absent:
-                tensors |= isolated(cast(Analyzer, analyzer).rebuild)(tensors, call)
+                tensors |= _untraced(cast(Analyzer, analyzer).rebuild, tensors, call)
             samples = model._made(
                 tensors, call, [features[name] for name in features], rate, length
             )

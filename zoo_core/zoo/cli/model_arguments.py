@@ -2,21 +2,26 @@
 
 import argparse
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import zoo
 from zoo.base.errors import unknown_name
+from zoo.store.folders import CONFIG_FILE
+from zoo.store.registry import registry
 
 if TYPE_CHECKING:
     from zoo.chain.model import Model
     from zoo.chain.options import Option
 
 MODEL_HELP = "a name from `zoo list`, a model folder, or hf://OWNER/REPO[@REVISION]"
+# Settings are first tried at one rate. Each file then gets a model for its own.
+_PROBED_RATE = 48_000
 
 
-def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+def add_model_arguments(parser: argparse.ArgumentParser, several: bool = False) -> None:
     """Add MODEL and --device."""
-    parser.add_argument("model", metavar="MODEL", help=MODEL_HELP)
+    parser.add_argument("model", metavar="MODEL", nargs="+" if several else None, help=MODEL_HELP)
     parser.add_argument("--device", default="cpu", help="a torch device (default: cpu)")
 
 
@@ -41,3 +46,19 @@ def load_with_options(
     if for_audio:
         model.require_synth()
     return model, parsed_flags(model.options, arguments.model_flags)
+
+
+def names_analysis(name: str) -> bool:
+    """Whether MODEL stands for an analysis. A model or a model folder of that name comes first."""
+    is_model = name in registry().names("model") or Path(name, CONFIG_FILE).exists()
+    return not is_model and name in registry().names("analysis")
+
+
+def analysis_with_settings(arguments: argparse.Namespace) -> tuple["Model", dict[str, Any]]:
+    """A model of the analysis that the arguments name, and their flags as its keywords."""
+    from zoo.store.analyses import analysis_model, analysis_settings
+
+    declared, flags = analysis_settings(arguments.model), arguments.model_flags
+    settings = parsed_flags(declared, {name: flags[name] for name in flags if name in declared})
+    model = analysis_model(arguments.model, _PROBED_RATE, arguments.device, **settings)
+    return model, parsed_flags(declared | model.options, flags)

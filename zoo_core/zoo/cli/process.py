@@ -16,7 +16,12 @@ from zoo.cli.chosen_shift import printing_chosen_shift
 from zoo.cli.done import DoneRecord, file_state
 from zoo.cli.earlier_outputs import EarlierOutputs
 from zoo.cli.jobs import run_jobs
-from zoo.cli.model_arguments import add_model_arguments, load_with_options
+from zoo.cli.model_arguments import (
+    add_model_arguments,
+    analysis_with_settings,
+    load_with_options,
+    names_analysis,
+)
 from zoo.cli.output import print_text
 from zoo.cli.passed_over import report_passed_over
 from zoo.cli.planning import check_outputs, names_folder, plan_jobs, protect_all, require_free_names
@@ -75,8 +80,18 @@ class _Task:
     def option_files(self) -> list[Path]:
         """The files and folders that options name, such as the reference."""
         model, options = self.loaded
-        named = (value for name, value in options.items() if model.options[name].kind is Path)
+        named = (options.get(name) for name, own in model.options.items() if own.kind is Path)
         return [Path(value).expanduser() for value in named if value]
+
+    def method(self) -> tuple[object, ...]:
+        """What tells this model from any other."""
+        from zoo.io.tensor_files import checksum
+        from zoo.store.models import describe_chain
+
+        weights = self.loaded[0].state_dict()
+        return describe_chain(self.loaded[0]), checksum(
+            {name: weights[name].cpu() for name in weights}
+        )
 
     def clear_the_way(self, source: Path, target: Path) -> None:
         """Raise if `target` may not be written. It comes before the long part."""
@@ -136,13 +151,31 @@ class _Run(_Task):
 class _Analyze(_Task):
     metavars, suffix = ("IN", "FEATURES"), _FEATURES_SUFFIX
 
+    def measure(self, audio: "zoo.Audio") -> "zoo.Features":
+        model, options = self.loaded
+        return model.analyze(audio, **options)
+
     def __call__(self, source: Path, target: Path) -> None:
         from zoo.io.feature_names import check_features_name
 
         check_features_name(target)
-        (model, options), audio = self.loaded, zoo.read_audio(source)
+        audio = zoo.read_audio(source)
         self.clear_the_way(source, target)
-        model.analyze(audio, **options).save(target)
+        self.measure(audio).save(target)
+
+
+class _AnalyzeAlone(_Analyze):
+    """With the name of an analysis, such as `pitch`, in the place of a model."""
+
+    @cached_property
+    def loaded(self) -> tuple["Model", dict[str, Any]]:
+        return analysis_with_settings(self.arguments)
+
+    def method(self) -> tuple[object, ...]:
+        return (self.arguments.model,)
+
+    def measure(self, audio: "zoo.Audio") -> "zoo.Features":
+        return zoo.analyze(self.arguments.model, audio.to(self.arguments.device), **self.loaded[1])
 
 
 class _Synth(_Task):
@@ -176,16 +209,11 @@ class _Synth(_Task):
 
 def _method(task: _Task) -> object:
     """All that decides an output, besides its input."""
-    from zoo.io.tensor_files import checksum
-    from zoo.store.models import describe_chain
-
-    model, options = task.loaded
     return (
         type(task).__name__,
         [(plugin.name, plugin.version) for plugin in registry().plugins],
-        describe_chain(model),
-        checksum({name: values.cpu() for name, values in model.state_dict().items()}),
-        sorted(options.items()),
+        *task.method(),
+        sorted(task.loaded[1].items()),
         [file_state(path) for path in task.option_files],
         getattr(task.arguments, "mel_preset", None),
     )
@@ -221,7 +249,9 @@ def _without_collection() -> Iterator[None]:
 def _process(kind: type[_Task], arguments: argparse.Namespace) -> None:
     if arguments.jobs is not None and arguments.jobs < 1:
         raise ZooError(f"--jobs must be at least 1, not {arguments.jobs}.")
-    task = kind(arguments)
+    task = (_AnalyzeAlone if kind is _Analyze and names_analysis(arguments.model) else kind)(
+        arguments
+    )
     with _without_collection():
         _ = task.loaded  # a wrong model or option is one error, not one for each file
     protect_all(task.option_files)
@@ -248,7 +278,11 @@ COMMANDS = tuple(
     Command(name, summary, kind.add_arguments, partial(_process, kind), takes_model_options=True)
     for name, summary, kind in (
         ("run", "Pass audio through a model.", _Run),
-        ("analyze", "Save the features that a model measures.", _Analyze),
+        (
+            "analyze",
+            "Save the features that a model measures, or just: pitch, world, mel.",
+            _Analyze,
+        ),
         ("synth", "Make audio from saved features, or from another tool's mel.", _Synth),
     )
 )

@@ -34,6 +34,13 @@ class Trial:
     """The file or folder that the source was paired with."""
 
 
+def pooled(scores: Sequence[Score]) -> float | None:
+    """The figure of these files together, or None if the measure applies to none."""
+    taken = [score for score in scores if score]
+    weight = sum(weight for _, weight in taken)
+    return sum(total for total, _ in taken) / weight if weight else None
+
+
 def _once(value: float | None) -> Score:
     return None if value is None else (value, 1)
 
@@ -51,6 +58,13 @@ class Scorer:
     def __init__(self, voice_folders: Sequence[Path] = ()) -> None:
         self._voice_folders = voice_folders
         self._references: dict[Path, np.ndarray | None] = {}
+        self._verdicts: dict[tuple[Callable[[Audio], Any], Path], Any] = {}
+
+    def _of_source(self, judge: Callable[[Audio], Any], trial: Trial) -> Any:
+        """Every model gets the same source, which is judged once."""
+        if (judge, trial.path) not in self._verdicts:
+            self._verdicts[judge, trial.path] = judge(trial.source)
+        return self._verdicts[judge, trial.path]
 
     @cached_property
     def _voice_judge(self) -> VoiceJudge:
@@ -88,8 +102,8 @@ class Scorer:
         return _once(self._naturalness_judge.score(trial.output))
 
     def naturalness_lost(self, trial: Trial) -> Score:
-        judge = self._naturalness_judge
-        return _once(judge.score(trial.source) - judge.score(trial.output))
+        score = self._naturalness_judge.score
+        return _once(self._of_source(score, trial) - score(trial.output))
 
     def distance(self, trial: Trial) -> Score:
         _require_compiled("zimtohrli")
@@ -132,7 +146,7 @@ class Scorer:
         return _once(embedding is not None and self._voice_judge.nearest(embedding) == target)
 
     def words_lost(self, trial: Trial) -> Score:
-        said = self._word_judge.words(trial.source)
+        said = self._of_source(self._word_judge.words, trial)
         return (
             (word_errors(said, self._word_judge.words(trial.output)), len(said)) if said else None
         )

@@ -1,4 +1,4 @@
-"""Running a model over recordings, and gathering the scores."""
+"""Running models over recordings, and gathering the scores."""
 
 import itertools
 import time
@@ -12,7 +12,8 @@ from zoo.base.errors import ZooError, unknown_name
 from zoo.base.progress import progress
 from zoo.chain.model import Model
 from zoo.chain.options import resolve_options
-from zoo.evaluation.measures import MEASURES, Score, Scorer, Trial
+from zoo.evaluation.differences import difference
+from zoo.evaluation.measures import MEASURES, Score, Scorer, Trial, pooled
 from zoo.io.audio import Audio
 from zoo.io.audio_files import read_audio
 
@@ -34,54 +35,70 @@ def _run_on_one_thread(
         torch.set_num_threads(threads)
 
 
-def _pooled(scores: Sequence[Score]) -> float | None:
-    taken = [score for score in scores if score]
-    weight = sum(weight for _, weight in taken)
-    return sum(total for total, _ in taken) / weight if weight else None
+class _Tally:
+    """One model's scores so far."""
+
+    def __init__(self, model: Model, options: Mapping[str, Any], names: Sequence[str]) -> None:
+        self.model, self.options, self.names = model, resolve_options(model.options, options), names
+        self.scores: dict[str, list[Score]] = {name: [] for name in names}
+        self.reasons: dict[str, str] = {}
+        self.files: list[dict[str, Any]] = []
+
+    def add(self, path: Path, reference: Path | None, scorer: Scorer) -> None:
+        # The first call also analyzes a new reference, which is no part of the speed.
+        warm_up = not self.files or bool(reference)
+        trial = _run_on_one_thread(self.model, path, reference, self.options, warm_up)
+        row = {"path": str(path), "seconds": trial.source.seconds}
+        row |= {"reference": str(reference)} if reference else {}
+        for name in list(self.scores):
+            try:
+                self.scores[name].append(MEASURES[name].score(scorer, trial))
+                row[name] = pooled(self.scores[name][-1:])
+            except ZooError as error:
+                self.reasons[name] = str(error)
+                del self.scores[name]
+        self.files.append(row)
+
+    def report(self) -> dict[str, Any]:
+        figures = {name: pooled(self.scores.get(name, ())) for name in self.names}
+        return {
+            "model": self.model.name,
+            "options": self.options,
+            "measures": figures,
+            "not_measured": {
+                name: self.reasons.get(name, "it applies to none of the files.")
+                for name, figure in figures.items()
+                if figure is None
+            },
+            "files": self.files,
+        }
 
 
 def evaluate(
-    model: Model,
+    models: Sequence[tuple[Model, Mapping[str, Any]]],
     paths: Sequence[Path],
-    options: Mapping[str, Any],
     names: Sequence[str] = tuple(MEASURES),
     voice_folders: Sequence[Path] = (),
     references: Sequence[Path] = (),
-) -> dict[str, Any]:
-    """What `zoo eval --json` prints. A measure that cannot be taken is None, with its reason.
+) -> list[dict[str, Any]]:
+    """A report on each model, with its options. A measure that cannot be taken is None.
 
-    `references`, if given, holds the target of each path. A model that takes a `reference` gets it.
+    Each report but the first also holds its `differences` from the first. `references`, if given,
+    holds the target of each path. A model that takes a `reference` gets it.
     """
     for name in names:
         if name not in MEASURES:
             raise unknown_name("measure", name, MEASURES)
-    options, scorer = resolve_options(model.options, options), Scorer(voice_folders)
-    scores: dict[str, list[Score]] = {name: [] for name in names}
-    reasons: dict[str, str] = {}
-    files: list[dict[str, Any]] = []
-    pairs = list(itertools.zip_longest(paths, references))
+    first, *others = tallies = [_Tally(model, options, names) for model, options in models]
+    pairs, scorer = list(itertools.zip_longest(paths, references)), Scorer(voice_folders)
     for path, reference in progress(pairs, "measuring", unit="file"):
-        # The first call also analyzes a new reference, which is no part of the speed.
-        trial = _run_on_one_thread(model, path, reference, options, not files or bool(reference))
-        row = {"path": str(path), "seconds": trial.source.seconds}
-        row |= {"reference": str(reference)} if reference else {}
-        for name in list(scores):
-            try:
-                scores[name].append(MEASURES[name].score(scorer, trial))
-                row[name] = _pooled(scores[name][-1:])
-            except ZooError as error:
-                reasons[name] = str(error)
-                del scores[name]
-        files.append(row)
-    figures = {name: _pooled(scores.get(name, ())) for name in names}
-    return {
-        "model": model.name,
-        "options": options,
-        "measures": figures,
-        "not_measured": {
-            name: reasons.get(name, "it applies to none of the files.")
-            for name, figure in figures.items()
-            if figure is None
-        },
-        "files": files,
-    }
+        # In turn on each file, so that a busy spell of the machine slows them all alike.
+        for tally in tallies:
+            tally.add(path, reference, scorer)
+    reports = [tally.report() for tally in tallies]
+    for tally, report in zip(others, reports[1:], strict=True):
+        report["differences"] = {
+            name: difference(tally.scores.get(name, ()), first.scores.get(name, ()))
+            for name in names
+        }
+    return reports

@@ -17,6 +17,12 @@ def zoo_components() -> dict[str, str]:
 
 
 @hookimpl
+def zoo_analyses() -> dict[str, str]:
+    """What `zoo.analyze` measures with no plugin."""
+    return {"mel": "zoo.parts.analyzers.preset_mel:mel"}
+
+
+@hookimpl
 def zoo_commands() -> list[Command]:
     """The core's subcommands of `zoo`."""
     # By name, as the registry finds any plugin: `cli` is built on this package.

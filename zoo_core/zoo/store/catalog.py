@@ -8,11 +8,12 @@ BUILDS_ON = {
     "unsup-wavenet-svc": ("diffworld",),
     "flow-vc": ("diffworld", "mbexwn"),
 }
+_OWNERS_OF_ANALYSES = {"pitch": "diffworld", "world": "diffworld"}
 
 
 def plugin_offering(name: str) -> str | None:
-    """Which of our plugins would offer a model, component or recipe, by how its name starts."""
+    """Which of our plugins would offer something of that name, mostly by how it starts."""
     for plugin in OUR_PLUGINS:
         if name == plugin or name.startswith((f"{plugin}-", f"{plugin}.")):
             return plugin
-    return None
+    return _OWNERS_OF_ANALYSES.get(name)

@@ -137,6 +137,11 @@ def load(source: StrPath, device: str | torch.device = "cpu") -> Model:
     if (folder / CARD_FILE).is_file():
         model.card = read_text(folder / CARD_FILE)
         model.card_origin = (folder / CARD_FILE).absolute(), model.card
+    return frozen_on(device, model)
+
+
+def frozen_on(device: str | torch.device, model: Model) -> Model:
+    """`model` on that device, in eval mode and with frozen weights."""
     try:
         return model.eval().requires_grad_(False).to(device)
     except (AssertionError, ImportError, RuntimeError) as error:

@@ -130,6 +130,13 @@ def _unknown_preset(name: object) -> ZooError:
     return ZooError(f"{name!r} does not say which BigVGAN checkpoint it is. Name one: {listed}.")
 
 
+def find_preset(name: object) -> MelPreset:
+    """The preset of that name."""
+    if not isinstance(name, str) or name not in PRESETS:
+        raise _unknown_preset(name)
+    return PRESETS[name]
+
+
 def _check_unit(mel: Tensor, name: str) -> None:
     """Refuse a mel that is surely no natural log, and warn of one that is likely none."""
     least, most = (value.item() for value in mel.aminmax())
@@ -157,9 +164,7 @@ def arranged_mel(values: Tensor | np.ndarray, name: str) -> Tensor:
     The bands may be on either of the last two axes. The other tools put them first, so a square
     array is read that way.
     """
-    if not isinstance(name, str) or name not in PRESETS:
-        raise _unknown_preset(name)
-    mel, preset = as_tensor(values, "the mel"), PRESETS[name]
+    preset, mel = find_preset(name), as_tensor(values, "the mel")
     shape = tuple(mel.shape)
     if mel.ndim not in (2, 3) or preset.bands not in shape[-2:]:
         raise ZooError(f"a {name} mel has {preset.bands} bands. {presets_that_fit(shape)}")

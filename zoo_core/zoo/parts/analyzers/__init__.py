@@ -1,5 +1,6 @@
 """Analyzers and features that several plugins share."""
 
+from zoo.parts.analyzers.hops import hop_rate
 from zoo.parts.analyzers.loudness import LoudnessAnalyzer, LoudnessConfig
 from zoo.parts.analyzers.mel import MelAnalyzer, MelConfig
 from zoo.parts.analyzers.mfcc import MfccAnalyzer, MfccConfig
@@ -19,6 +20,7 @@ __all__ = [
     "WaveformStream",
     "choose_shift",
     "f0_spec",
+    "hop_rate",
     "register_hz",
     "shift_pitch",
     "waveform_spec",
