@@ -55,7 +55,8 @@ nav:
   - Models:
       [docs/flow-vc.md, docs/mbexwn.md, docs/diffworld.md, docs/rtsvc.md, docs/dwts.md, docs/wavenet.md]
   - Cards: []
-  - Research: [docs/training.md, docs/measures.md, docs/speed.md]
+  - Research:
+      [docs/batches.md, docs/analysis.md, docs/gpu.md, docs/training.md, docs/measures.md, docs/speed.md]
   - Extending zoo:
       [docs/plugins.md, docs/checks.md, docs/hub.md, docs/architecture.md, CONTRIBUTING.md]
   - API: [docs/api.md]

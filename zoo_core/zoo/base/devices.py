@@ -11,6 +11,8 @@ from torch import Tensor
 from zoo.base.errors import ZooError
 
 _KEPT_BYTES, _KEPT_TABLES = 2**27, 256
+# torch never gives pinned memory back, so a long take is copied plainly.
+_MAX_PINNED_BYTES = 2**27
 _kept: OrderedDict[Hashable, Tensor] = OrderedDict()
 """The least recently used comes first."""
 _captured: dict[int, Tensor] = {}
@@ -25,10 +27,15 @@ def can_read(values: Tensor) -> bool:
 
 def uploaded(values: Tensor, device: torch.device) -> Tensor:
     """`values.to(device)`, queued behind the device's work. A plain copy would wait for that."""
-    if not values.is_cpu or device.type == "cpu":
+    # Apple's GPU may read the source after it has been freed.
+    if not values.is_cpu or device.type in ("cpu", "mps") or torch.compiler.is_compiling():
         return values.to(device)
-    is_pinned = device.type == "cuda" and not torch.compiler.is_compiling()
-    return (values.pin_memory() if is_pinned else values).to(device, non_blocking=True)
+    if values.nbytes > _MAX_PINNED_BYTES:
+        return values.to(device)
+    if device.type == "cuda":
+        # Also if it is pinned already, because its owner may refill it before the copy has run.
+        values = torch.empty_like(values, pin_memory=True).copy_(values)
+    return values.to(device, non_blocking=True)
 
 
 def _constant(
@@ -47,6 +54,7 @@ def _constant(
         precision = dtype.to_complex() if table.is_complex() else dtype
         is_real_number = table.is_complex() or table.is_floating_point()
         made = uploaded(table.to(precision) if is_real_number else table, device)
+    made._dynamo_static_indices = set(range(made.ndim))  # type: ignore[attr-defined]
     if type(table) is Tensor:  # and not an exporter's stand-in
         with _lock:
             _kept[whole] = made
@@ -56,7 +64,8 @@ def _constant(
     return made
 
 
-# What `torch.compiler.assume_constant_result` does, without a second to import the compiler.
+# The two marks are those of `assume_constant_result` and `mark_static`. Calling these would take a
+# second, to import the compiler.
 _constant._dynamo_marked_constant = True  # type: ignore[attr-defined]
 
 

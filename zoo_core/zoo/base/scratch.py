@@ -136,6 +136,8 @@ def joined(pieces: Iterable[Tensor]) -> Tensor:
 
     A batch of more than one, a piece with a graph and another device's tensors stay in memory.
     """
+    if torch.compiler.is_dynamo_compiling():
+        return torch.cat(list(pieces), dim=1)
     return joined_by_name({"": piece} for piece in pieces)[""]
 
 
@@ -175,7 +177,7 @@ def in_sections(
         for start, end in progress(spans, label, total=count, unit="chunk"):
             made = function(slice(start, min(total, end + fade)))
             if tail is not None:
-                ramp = torch.linspace(0, 1, fade).to(made)[:, None]
+                ramp = torch.linspace(0, 1, fade, device=made.device).to(made)[:, None]
                 made = torch.cat([tail.lerp(made[:, :fade], ramp), made[:, fade:]], dim=1)
             tail = made[:, end - start :]
             yield made[:, : end - start]

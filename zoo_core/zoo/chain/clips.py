@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from zoo.base.errors import ZooError
-from zoo.chain.curves import timed_curve
+from zoo.chain.curves import curve_rows
 from zoo.chain.options import Option, resolve_options
 from zoo.kernels.dispatch import needs_plain_path
 
@@ -106,7 +106,7 @@ class Clips:
         return {**self.options[rows[0]], **{name: self._curve(name, rows) for name in cut}}
 
     def _curve(self, name: str, rows: Sequence[int]) -> Tensor:
-        values = timed_curve(self.curves[name], name, torch.arange(self.padded_frames)).values
+        values = curve_rows(self.curves[name], name, self.padded_frames)
         if len(values) not in (1, len(self.frames)):
             raise ZooError(f"{name} holds {len(values)} curves, for a batch of {len(self.frames)}.")
         return rows_of(values.unbind(), rows if len(values) > 1 else [0], self.frames[rows[0]])

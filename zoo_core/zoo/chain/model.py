@@ -31,7 +31,7 @@ from zoo.chain.other_mels.presets import (
     takes_presets,
 )
 from zoo.chain.other_mels.refinement import matched
-from zoo.chain.roles import SAMPLES, Analyzer, Call, Component, Synth
+from zoo.chain.roles import SAMPLES, Analyzer, Call, Component, FollowsRate, Synth
 from zoo.chain.schedule import Signals, run_part, run_to_samples
 from zoo.chain.streams import Stream
 from zoo.chain.wiring import check_chain
@@ -50,6 +50,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def _is_to_be_rebuilt(part: Component, features: Features) -> bool:
     can_rebuild = isinstance(part, Analyzer) and type(part).rebuild is not Analyzer.rebuild
     return can_rebuild and any(spec.name not in features for spec in part.provides)
+
+
+def _stays_itself(part: Component, sample_rate: int) -> bool:
+    """Whether `at_rate` is sure to make no twin, which `torch.compile` could not trace."""
+    if isinstance(part, FollowsRate):
+        return bool(part.config.sample_rate) or part.sample_rate == sample_rate
+    return type(part).at_rate is Component.at_rate
 
 
 @isolated
@@ -135,7 +142,7 @@ class Model(nn.Module):
 
     def at_rate(self, sample_rate: int) -> "Model":
         """The same model and weights, with `feature_specs` for input of that rate."""
-        if all(type(part).at_rate is Component.at_rate for part in self.chain):
+        if all(_stays_itself(part, sample_rate) for part in self.chain):
             return self
         return self._twin_at(sample_rate)
 
