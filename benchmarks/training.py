@@ -81,7 +81,10 @@ def measure(name, arguments, fabric, cache):
         if not stage.share:
             continue
         if stage.adversary:
+            # Its optimizer must keep the weights that move, as it does on CUDA anyway.
+            torch.__future__.set_swap_module_params_on_conversion(is_simulated)
             stage.adversary.discriminator.to(fabric.device)
+            torch.__future__.set_swap_module_params_on_conversion(False)
         for optimizer in optimizers_of(stage):
             fuse(optimizer)
         stepper, batches = Stepper(fabric, model, stage), StageBatches(stage, {0: recordings}, 0)
@@ -113,8 +116,6 @@ def main():
     device, columns = arguments.device, ["s of audio a second"]
     if device == simulated_gpu.NAME:
         simulated_gpu.install()
-        # As on CUDA, an optimizer must keep the weights that move.
-        torch.__future__.set_swap_module_params_on_conversion(True)
         device, columns = f"{device}:0", ["launches", "waits"]
     columns = ["recipe", "stage", "batch", "s a step", "s a worker draws a second", *columns]
     print("|", " | ".join(columns), "|\n|" + " --- |" * len(columns))

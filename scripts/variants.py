@@ -10,7 +10,7 @@ import zoo
 from zoo import dsp
 from zoo_diffworld.api import timbre
 from zoo_mbexwn.synthesis.wavenet import WaveNetBlock
-from zoo_mbexwn.training.augmentation import blurred
+from zoo_mbexwn.training.augmentation import blurred, draw_blur
 from zoo_unsup_wavenet_svc.networks.decoder import EnvelopeDecoder
 
 System = Callable[..., zoo.Audio]
@@ -30,7 +30,8 @@ def _zeroed_wavenet(model: zoo.Model) -> System:
 def _blurred_mel(model: zoo.Model) -> System:
     def vocode(take: zoo.Audio, **options: Any) -> zoo.Audio:
         mel = (features := model.analyze(take))["mel"]
-        features["mel"] = blurred(mel[None], np.random.default_rng(len(take.samples)))[0]
+        blur = draw_blur(np.random.default_rng(len(take.samples)), 1, *mel.shape)
+        features["mel"] = blurred(mel[None], blur)[0]
         return model.synthesize(features, **options)
 
     return vocode

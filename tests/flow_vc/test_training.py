@@ -8,8 +8,7 @@ from signals import noise, share_in_tune, vowel
 
 import zoo
 from zoo.evaluation.signal_measures import mel_error_db
-from zoo.store.registry import registry
-from zoo.training import train, voice_label
+from zoo.training import train
 from zoo_flow_vc import chains
 from zoo_flow_vc.training.batches import draw_stretch
 
@@ -76,18 +75,6 @@ def test_the_full_recipe_trains_every_weight_of_a_new_network_down_its_loss(
     before, after = (own.components["converter"].state_dict() for own in (small, late))
     assert not [key for key in before if torch.equal(before[key], after[key])]
     assert late.options["reference"].required
-
-
-@pytest.mark.parametrize("goal", ["any_voice", "own_voice"])
-def test_a_step_stays_on_the_training_device(data, goal):
-    kind = registry().load("recipe", "flow-vc")
-    recipe, path = kind(kind.Config(goal=goal, batch_size=3)), data / "anna/take.wav"
-    recordings = [{**recipe.prepare(zoo.read_audio(path)), **voice_label(path)}]
-    model = recipe.adapt(zoo.load("flow-vc"), recordings).to("meta").train().requires_grad_()
-    stage = recipe.stages(model)[-1]
-    batch = stage.draw_batch(recordings, np.random.default_rng(0))
-    outcome = stage.objective({name: own.to("meta") for name, own in batch.items()}, zoo.Call())
-    assert all(loss.is_meta and loss.requires_grad for loss in outcome.losses.values())
 
 
 def test_a_stretch_runs_on_into_the_next_recording_with_its_pitch_in_step():

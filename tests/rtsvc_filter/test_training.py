@@ -7,6 +7,7 @@ from zoo.training import train
 from zoo_diffworld.networks.retrieval_converter import RetrievalConverter
 from zoo_rtsvc_filter.networks.converter import Converter
 from zoo_rtsvc_filter.training import content
+from zoo_rtsvc_filter.training.reconstruction import _follow_units
 
 
 def same_weights(first, second):
@@ -58,3 +59,14 @@ def test_recordings_with_no_voice_are_refused(cli, tmp_path):
     (tmp_path / "hiss").mkdir()
     soundfile.write(tmp_path / "hiss" / "a.wav", noise(24_000), 24_000)
     assert "voiced sound" in cli("train", "rtsvc-filter", tmp_path / "hiss", tmp_path / "out").error
+
+
+def test_stored_tables_move_towards_each_row_of_their_voice_in_turn():
+    torch.manual_seed(0)
+    stored, drawn, voices = torch.rand(3, 6, 4), torch.rand(5, 6, 4), [2, -1, 0, 2, 2]
+    wanted = stored.clone()
+    for table, voice in zip(drawn, voices, strict=True):
+        if voice >= 0:
+            wanted[voice].lerp_(table * wanted[voice, -2:, -1].sum() / table[-2:, -1].sum(), 0.02)
+    _follow_units(stored, drawn, torch.tensor(voices))
+    torch.testing.assert_close(stored, wanted)

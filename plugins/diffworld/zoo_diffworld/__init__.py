@@ -4,7 +4,7 @@ from pathlib import Path
 
 import zoo
 
-ZOO_API_VERSION = 10
+ZOO_API_VERSION = 11
 
 _COMPONENTS = {
     "pitch": "analysis.pitch_trackers:AutocorrelationTracker",

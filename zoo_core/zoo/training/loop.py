@@ -40,7 +40,7 @@ from zoo.training.work_folder import claimed
 if TYPE_CHECKING:
     from lightning_fabric import Fabric
 
-_FULL_BATCH_BYTES = 40e9
+_FULL_BATCH_BYTES = 15e9
 
 
 def build_recipe(name: str, settings: Mapping[str, Any], is_fine_tuning: bool = False) -> Recipe:

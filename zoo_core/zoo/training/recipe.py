@@ -85,7 +85,7 @@ class Recipe:
     fine_tuning_settings: ClassVar[Mapping[str, Any]] = {}
     """Defaults that replace the config's when a run starts from a trained model."""
     gpu_batch_size: int | None = None
-    """The default of the setting `batch_size` on a GPU of 40 GB or more. Others take less."""
+    """The default of the setting `batch_size` on a GPU of 16 GB or more. Others take less."""
     cache_key: ClassVar[str] = ""
     """Change this when `prepare` changes. What `prepare` returns may not depend on the config."""
     description: ClassVar[str] = ""

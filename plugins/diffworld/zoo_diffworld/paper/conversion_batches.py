@@ -48,6 +48,11 @@ class VoiceSampler:
     def _voices(self) -> tuple[str, ...]:
         return self.model.part(SpeakerEncoder).config.voices
 
+    @property
+    def audio_seconds(self) -> float:
+        """Of a batch, without its examples."""
+        return self.size * _FRAMES / CONVERSION_FRAME_RATE
+
     @torch.no_grad()
     def _phones_of(self, recording: Recording) -> Tensor:
         if id(recording) not in self._phones:
@@ -68,6 +73,8 @@ class VoiceSampler:
         }
 
     def __call__(self, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
+        for recording in recordings:  # at the first call, since a worker cannot use the GPU
+            self._phones_of(recording)
         groups = by_voice(_widest(recordings) if self.needs_audio else recordings)
         known = [name for name in groups if name in self._voices] or list(groups)
         names = [

@@ -69,6 +69,7 @@ class ConversionRecipe(WorldRecipe):
 
     Config: ClassVar[type] = ConversionRecipeConfig
     default_steps = 6000
+    gpu_batch_size = 32
     fine_tuning_settings: ClassVar = {"learning_rate": 4e-4}
     chain = staticmethod(chains.through_synthesizer)
     description = (
@@ -133,14 +134,15 @@ class ConversionRecipe(WorldRecipe):
         converter = [parts["speaker"], parts["decoder"]]
         whole = converter + [parts[label] for label in ("postnet", "response") if label in parts]
         draw = VoiceSampler(model, config.batch_size)
-        features = Stage(
+        stage = partial(Stage, prefetch=True, audio_seconds=draw.audio_seconds)
+        features = stage(
             "features",
             config.feature_share,
             draw,
             lambda batch, call: Outcome(_converted(model, batch, call)[1]),
             muon_and_adam(converter, rate),
         )
-        audio = Stage(
+        audio = stage(
             "audio",
             config.audio_share,
             replace(draw, needs_audio=True),

@@ -100,6 +100,7 @@ class PhoneRecipe(WorldRecipe):
 
     Config = PhoneRecipeConfig
     default_steps = 5000
+    gpu_batch_size = 96
     description = (
         "A phone encoder, for the `phones_from` setting of the conversion recipes. The model "
         "around it only analyzes and resynthesizes."
@@ -121,4 +122,15 @@ class PhoneRecipe(WorldRecipe):
         encoder = model.part(PhoneEncoder)
         draw = partial(_draw_batch, self.config.batch_size)
         optimizers = muon_and_adam([encoder], self.config.learning_rate)
-        return [Stage("phones", 1.0, draw, partial(_objective, encoder), optimizers)]
+        seconds = self.config.batch_size * _FRAMES / CONVERSION_FRAME_RATE
+        return [
+            Stage(
+                "phones",
+                1.0,
+                draw,
+                partial(_objective, encoder),
+                optimizers,
+                prefetch=True,
+                audio_seconds=seconds,
+            )
+        ]

@@ -113,6 +113,7 @@ class ContentRecipe(WhisperRecipe):
 
     Config = ContentRecipeConfig
     default_steps = 10_000
+    gpu_batch_size = 60
     fine_tuning_settings: ClassVar = {"learning_rate": 1e-3}
     description = (
         "Conversion to any voice with no download, and a start for the recipe `diffworld-svc`. "
@@ -140,4 +141,15 @@ class ContentRecipe(WhisperRecipe):
         assert isinstance(student, DistilledContent)
         draw = _Sampler(config.batch_size, self._teacher()[2], Acoustics(config))
         optimizers = muon_and_adam([student], config.learning_rate)
-        return [Stage("content", 1.0, draw, partial(_objective, student), optimizers)]
+        seconds = config.batch_size * _FRAMES / CONVERSION_FRAME_RATE
+        return [
+            Stage(
+                "content",
+                1.0,
+                draw,
+                partial(_objective, student),
+                optimizers,
+                prefetch=True,
+                audio_seconds=seconds,
+            )
+        ]

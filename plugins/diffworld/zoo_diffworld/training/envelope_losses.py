@@ -5,6 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 from torch.nn.utils.parametrizations import weight_norm
 
+from zoo.authoring import uploaded
 from zoo.training import Adversary, Batch, Outcome
 from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks import timbre
@@ -17,7 +18,8 @@ _WIDTH = 96
 
 def recorded_bands(mel: Tensor, bandwidth_hz: Tensor) -> Tensor:
     """Which bands (batch, 1, bands) of `mel` lie within each row's `bandwidth_hz` (batch,)."""
-    return TRAINED_MEL.centres_hz[: mel.shape[-1]].to(mel) < 0.92 * bandwidth_hz[:, None, None]
+    centres_hz = uploaded(TRAINED_MEL.centres_hz[: mel.shape[-1]], mel.device)
+    return centres_hz < 0.92 * bandwidth_hz[:, None, None]
 
 
 def squared_mel_loss(

@@ -62,6 +62,7 @@ class PitchRecipe(WorldRecipe):
 
     Config = PitchRecipeConfig
     default_steps = 5000
+    gpu_batch_size = 48
     fine_tuning_settings: ClassVar = {"learning_rate": 2e-3}
     cache_key = f"{WorldRecipe.cache_key} at 16 kHz"
     description = "A pitch tracker. The model around it only analyzes and resynthesizes."
@@ -89,7 +90,18 @@ class PitchRecipe(WorldRecipe):
         config, network = self.config, cast(CandidateScorer, model.components["pitch"].network)
         draw = PitchSampler(config.batch_size, Acoustics(config))
         optimizers = muon_and_adam([network], config.learning_rate)
-        return [Stage("pitch", 1.0, draw, partial(_objective, network), optimizers)]
+        seconds = draw.audio_seconds
+        return [
+            Stage(
+                "pitch",
+                1.0,
+                draw,
+                partial(_objective, network),
+                optimizers,
+                prefetch=True,
+                audio_seconds=seconds,
+            )
+        ]
 
 
 class CausalPitchRecipe(PitchRecipe):

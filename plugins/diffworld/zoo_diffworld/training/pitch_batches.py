@@ -107,6 +107,11 @@ class PitchSampler:
     acoustics: Acoustics
     _labels: dict[int, tuple[Tensor, float]] = field(default_factory=dict)
 
+    @property
+    def audio_seconds(self) -> float:
+        """Of a batch."""
+        return self.size * _FRAMES / CONVERSION_FRAME_RATE
+
     def _labelled(self, recording: Recording) -> tuple[Tensor, float]:
         """Its trusted pitch, and the RMS of its loud frames."""
         if id(recording) not in self._labels:

@@ -79,6 +79,7 @@ class PostnetRecipe(WorldRecipe):
 
     Config = PostnetRecipeConfig
     default_steps = 6000
+    gpu_batch_size = 80
     fine_tuning_settings: ClassVar = {"learning_rate": 5e-4}
     frame_rate = FRAME_RATE
     cache_key = f"{WorldRecipe.cache_key} at {FRAME_RATE} Hz"
@@ -95,7 +96,10 @@ class PostnetRecipe(WorldRecipe):
         parts = [model.components[label] for label in ("postnet", "response")]
         draw = partial(_draw_batch, config.batch_size)
         objective = partial(_objective, model, MelAnalyzer(_BANDS))
-        audio = Stage("audio", config.audio_share, draw, objective, muon_and_adam(parts, rate))
+        stage = partial(
+            Stage, prefetch=True, audio_seconds=config.batch_size * _FRAMES / FRAME_RATE
+        )
+        audio = stage("audio", config.audio_share, draw, objective, muon_and_adam(parts, rate))
         return [
             audio,
             with_adversary(audio, config.adversarial_share, muon_and_adam(parts, rate / 10)),

@@ -96,9 +96,10 @@ def retrieval_stages(
             found.append(torch.optim.Adam([converter.embeddings], 10 * own_rate))
         return found
 
+    stage = partial(Stage, prefetch=True, audio_seconds=draw.audio_seconds)
     return [
-        Stage("features", config.feature_share, draw, objective, optimizers(rate)),
-        Stage(
+        stage("features", config.feature_share, draw, objective, optimizers(rate)),
+        stage(
             "adversarial",
             config.adversarial_share,
             draw,

@@ -25,7 +25,7 @@ from zoo_diffworld.networks.voice_frames import (
 )
 from zoo_diffworld.training.speaker_perturbation import smooth_curves
 
-_FRAMES, _GAP_FRAMES = 128, 10
+_FRAMES, _GAP_FRAMES, _ROWS_A_SECOND = 128, 10, 50
 # From 3 s to 30 s.
 _EXAMPLE_COUNTS, _EXAMPLE_CHANCES = (150, 250, 400, 700, 1500), (0.3, 0.3, 0.25, 0.11, 0.04)
 # View 0 is the clean recording. The content of the other was heard in a room and in noise.
@@ -102,6 +102,11 @@ class RetrievalSampler:
     voices: Sequence[str] = ()
     known_share: float = 0.6
     _tables: dict[int, tuple[dict[str, Tensor], np.ndarray]] = field(default_factory=dict)
+
+    @property
+    def audio_seconds(self) -> float:
+        """Of a batch, without its examples."""
+        return self.size * _FRAMES / _ROWS_A_SECOND
 
     def _table(self, recordings: Sequence[Recording]) -> tuple[dict[str, Tensor], np.ndarray]:
         """Each voice's rows (views, frames, channels), and its chance of being drawn."""

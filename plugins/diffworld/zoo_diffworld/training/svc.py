@@ -31,6 +31,7 @@ class SvcRecipe(WorldRecipe):
 
     Config = SvcConfig
     default_steps = 6000
+    gpu_batch_size = 64
     fine_tuning_settings: ClassVar = {"learning_rate": 4e-4}
     tracker = chains.NEURAL_TRACKER
     cache_key = f"{WorldRecipe.cache_key} with {tracker}"

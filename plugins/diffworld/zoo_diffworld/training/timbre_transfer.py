@@ -72,6 +72,7 @@ class TimbreTransferRecipe(WorldRecipe):
 
     Config = TimbreTransferConfig
     default_steps = 2500
+    gpu_batch_size = 32
     fine_tuning_settings: ClassVar = {"learning_rate": 5e-4}
     description = (
         "Timbre transfer through a differentiable WORLD vocoder (after Nercessian, 2022). It "
@@ -114,9 +115,11 @@ class TimbreTransferRecipe(WorldRecipe):
         on_features, on_audio = (
             partial(_objective, model, has_audio) for has_audio in (False, True)
         )
-        audio = Stage("audio", config.audio_share, draw, on_audio, muon_and_adam(parts, rate))
+        seconds = config.batch_size * _FRAMES / CONVERSION_FRAME_RATE
+        stage = partial(Stage, prefetch=True, audio_seconds=seconds)
+        audio = stage("audio", config.audio_share, draw, on_audio, muon_and_adam(parts, rate))
         return [
-            Stage(
+            stage(
                 "features", config.feature_share, draw, on_features, muon_and_adam(parts[:1], rate)
             ),
             audio,

@@ -35,6 +35,7 @@ class ZeroShotRecipe(WhisperRecipe):
 
     Config = RetrievalRecipeConfig
     default_steps = 20_000
+    gpu_batch_size = 64
     fine_tuning_settings: ClassVar = {"learning_rate": 1e-3}
     description = (
         "Conversion to any voice, by filtering the recording (after Nercessian, 2022). It departs "

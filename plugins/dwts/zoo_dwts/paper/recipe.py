@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from functools import partial
+from functools import cache, partial
 from typing import ClassVar
 
 import numpy as np
@@ -43,9 +43,15 @@ def _analyzers() -> dict:
     return measured | {"mfcc": component("mfcc", **asdict(MFCC))}
 
 
+@cache
+def _stfts(device: torch.device, dtype: torch.dtype) -> list[dsp.Stft]:
+    with torch.inference_mode(False):
+        return [dsp.Stft(size, size // 4).to(device, dtype) for size in _FFT_SIZES]
+
+
 def spectral_loss(made: Tensor, wanted: Tensor) -> Tensor:
     """Equation 3 for two signals (batch, time), with a mean over each size's magnitudes."""
-    stfts = (dsp.Stft(size, size // 4).to(made) for size in _FFT_SIZES)
+    stfts = _stfts(made.device, made.dtype)
     errors = [dsp.magnitude(stft(made)) - dsp.magnitude(stft(wanted)) for stft in stfts]
     return torch.stack([error.abs().mean() for error in errors]).sum()
 
@@ -98,4 +104,15 @@ class PaperRecipe(Recipe):
         if min(self.config.batch_size, self.config.segment_frames) < 1:
             raise ValueError("batch_size and segment_frames must be at least 1")
         adam = torch.optim.Adam(model.parameters(), self.config.learning_rate)
-        return [Stage("autoencoder", 1.0, self._draw_batch, partial(_objective, model), [adam])]
+        seconds = self.config.batch_size * self.config.segment_frames * HOP / SAMPLE_RATE
+        return [
+            Stage(
+                "autoencoder",
+                1.0,
+                self._draw_batch,
+                partial(_objective, model),
+                [adam],
+                prefetch=True,
+                audio_seconds=seconds,
+            )
+        ]

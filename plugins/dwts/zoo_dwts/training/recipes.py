@@ -27,7 +27,7 @@ from zoo_dwts.training.factors import fitted_log_levels
 from zoo_dwts.training.features import measured
 from zoo_dwts.training.loss import SpectralLoss, hidden_share, idleness
 from zoo_dwts.training.note import best_note
-from zoo_dwts.training.segments import MARGIN_FRAMES, draw_segments
+from zoo_dwts.training.segments import MARGIN_FRAMES, SEGMENT_SECONDS, draw_segments
 
 _IDLE_WEIGHT = 0.02
 
@@ -82,6 +82,7 @@ class AutoencoderRecipe(Recipe):
 
     Config: ClassVar[type] = AutoencoderConfig
     default_steps = 10_000
+    gpu_batch_size = 96
     fine_tuning_settings: ClassVar = {"learning_rate": 4e-4}
     cache_key = "dwts 2"
     description = (
@@ -133,7 +134,18 @@ class AutoencoderRecipe(Recipe):
         draw = functools.partial(draw_segments, count=config.batch_size, augment=config.augment)
         losses = {rate: SpectralLoss(rate) for rate in (SAMPLE_RATE, FULL_RATE)}
         objective = functools.partial(_objective, model, losses)
-        return [Stage("autoencoder", 1.0, draw, objective, optimizers)]
+        seconds = config.batch_size * SEGMENT_SECONDS
+        return [
+            Stage(
+                "autoencoder",
+                1.0,
+                draw,
+                objective,
+                optimizers,
+                prefetch=True,
+                audio_seconds=seconds,
+            )
+        ]
 
 
 class OneShotRecipe(AutoencoderRecipe):
@@ -145,6 +157,7 @@ class OneShotRecipe(AutoencoderRecipe):
     Config = OneShotConfig
     default_base = "dwts"
     default_steps, default_minutes = 120, 2
+    gpu_batch_size = 32
     fine_tuning_settings: ClassVar = {}
 
     def adapt(self, model: Model, recordings: Sequence[Recording]) -> Model:

@@ -14,6 +14,7 @@ from zoo_dwts.training.augmentation import recorded_elsewhere
 _FRAMES = 56
 MARGIN_FRAMES = 3
 """At each end of a segment, what the analysis would read beyond it spoils these."""
+SEGMENT_SECONDS = (_FRAMES - 2 * MARGIN_FRAMES) / FRAME_RATE
 # One long recording may not crowd out the notes.
 _COUNTED_FRAMES = 3000
 # In 24ths. Played fast, a recording at 24 kHz fills the band above its own.

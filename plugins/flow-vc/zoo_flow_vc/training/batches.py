@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Audio, dsp
+from zoo.authoring import constant
 from zoo.training import Recording, draw_recordings
 from zoo_flow_vc.analysis.takes import track
 from zoo_flow_vc.networks import mels
@@ -43,17 +44,23 @@ def draw_stretch(
     return {"samples": torch.cat(samples), "f0": torch.cat(pitches)}
 
 
+def _filters() -> Tensor:
+    mel = MEL_CONFIG
+    return dsp.mel_filterbank(mel.edges_hz(), mel.sample_rate, mel.fft_size, mel.norm)
+
+
 def played(samples: Tensor, f0_hz: Tensor, hop: int, frames: int) -> tuple[Tensor, Tensor]:
     """The mel and the pitch of stretches (batch, ...), played with `hop` samples a frame."""
     size, margin = _HOPS_PER_WINDOW * hop, (_HOPS_PER_WINDOW - 1) * hop // 2
     padded = F.pad(samples[:, None] / FULL_SCALE, (margin, margin + 1), mode="reflect")[:, 0]
-    windows = padded.unfold(1, size, hop)[:, :frames] * torch.hann_window(size).to(padded)
-    mel = MEL_CONFIG
-    filters = dsp.mel_filterbank(mel.edges_hz(), mel.sample_rate, mel.fft_size, mel.norm)
-    spectra = torch.fft.rfft(windows).abs()[..., : len(filters)]
-    bands = spectra @ filters[: spectra.shape[-1]].to(spectra)
+    window, filters = (
+        constant(torch.hann_window, size, like=padded),
+        constant(_filters, like=padded),
+    )
+    spectra = torch.fft.rfft(padded.unfold(1, size, hop)[:, :frames] * window)[..., : len(filters)]
+    bands = spectra.abs() @ filters[: spectra.shape[-1]]
     centres = ((torch.arange(frames, device=f0_hz.device) + 0.5) * hop / HOP_LENGTH).long()
-    return bands.clamp(min=mel.floor).log(), f0_hz[:, centres] * (hop / HOP_LENGTH)
+    return bands.clamp(min=MEL_CONFIG.floor).log(), f0_hz[:, centres] * (hop / HOP_LENGTH)
 
 
 def _smooth_noise(like: Tensor, knots: int, points: int) -> Tensor:

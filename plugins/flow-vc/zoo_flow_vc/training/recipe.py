@@ -28,7 +28,7 @@ from zoo.training import (
 from zoo_flow_vc import chains
 from zoo_flow_vc.networks import mels
 from zoo_flow_vc.networks.converter import Converter
-from zoo_flow_vc.specs import HOP_LENGTH
+from zoo_flow_vc.specs import FRAME_RATE, HOP_LENGTH
 from zoo_flow_vc.training import batches
 from zoo_flow_vc.training.enrolment import with_voices
 from zoo_flow_vc.training.objective import flow_matching, heard_in, in_other_voices, likeness
@@ -69,6 +69,7 @@ class FlowRecipe(Recipe):
 
     Config = FlowConfig
     default_steps = 40_000
+    gpu_batch_size = 128
     fine_tuning_settings: ClassVar[Mapping[str, Any]] = {
         "goal": "own_voice",
         "learning_rate": 2e-4,
@@ -85,7 +86,8 @@ class FlowRecipe(Recipe):
         if self.config.batch_size < 1:
             raise ZooError("batch_size must be at least 1.")
         if self.config.goal == "own_voice":
-            self.default_minutes = 5.0
+            # A GPU would learn a few minutes of a voice by heart in as long as a CPU needs.
+            self.default_minutes, self.default_steps, self.gpu_batch_size = 5.0, 2000, 16
 
     def build_model(self) -> Model:
         return Model(chains.conversion(Converter()))
@@ -161,6 +163,8 @@ class FlowRecipe(Recipe):
 
     def stages(self, model: Model) -> list[Stage]:
         config, converter = self.config, model.part(Converter)
+        frames = _TARGET_FRAMES if config.goal == "any_voice" else _OWN_FRAMES
+        stage = partial(Stage, prefetch=True, audio_seconds=config.batch_size * frames / FRAME_RATE)
         if config.goal == "any_voice":
             optimizers = muon_and_adam([converter.network], config.learning_rate, _HIDDEN_MATRICES)
             objective = partial(self._any_voice, converter)
@@ -168,8 +172,8 @@ class FlowRecipe(Recipe):
             first = 0.0 if model.history else 0.15
             converted = partial(objective, _CONVERTED_SHARE)
             return [
-                Stage("disguised", first, self._draw_pairs, partial(objective, 0.0), optimizers),
-                Stage("converted", 1 - first, self._draw_pairs, converted, optimizers),
+                stage("disguised", first, self._draw_pairs, partial(objective, 0.0), optimizers),
+                stage("converted", 1 - first, self._draw_pairs, converted, optimizers),
             ]
         groups: list[dict[str, Any]] = [
             {"params": converter.table.parameters(), "lr": config.voice_learning_rate}
@@ -183,4 +187,4 @@ class FlowRecipe(Recipe):
             groups, config.learning_rate, (0.9, 0.98), weight_decay=0, fused=True
         )
         draw = partial(self._draw_own, converter.config.voices)
-        return [Stage("own_voice", 1.0, draw, partial(self._own_voice, converter), [adam])]
+        return [stage("own_voice", 1.0, draw, partial(self._own_voice, converter), [adam])]

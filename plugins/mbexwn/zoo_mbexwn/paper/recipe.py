@@ -117,11 +117,9 @@ class PaperRecipe(FullBandRecipe):
         steady, quick = (0.9, 0.999), (0.5, 0.5)
         for_f0, for_audio = [adam(model.components["f0_net"], steady)], [adam(model, steady)]
         adversarial = [adam(model, quick)], Adversary(discriminator, adam(discriminator, quick))
-        stage = partial(Stage, anneal=False)
+        stage = partial(segments.stage, anneal=False)
         return [
-            stage("f0", config.f0_share, segments, objectives.f0, for_f0),
-            stage("generator", config.generator_share, segments, objectives.audio, for_audio),
-            stage(
-                "adversarial", config.adversarial_share, segments, objectives.audio, *adversarial
-            ),
+            stage("f0", config.f0_share, objectives.f0, for_f0),
+            stage("generator", config.generator_share, objectives.audio, for_audio),
+            stage("adversarial", config.adversarial_share, objectives.audio, *adversarial),
         ]

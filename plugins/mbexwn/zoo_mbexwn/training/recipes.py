@@ -116,12 +116,12 @@ def _four_stages(
     slowed, for_refiner = muon_and_adam(network, rate / 2), muon_and_adam([generator.refiner], rate)
     measured = replace(segments, blurred_share=0.0)
     return [
-        Stage("f0", config.f0_share, f0_segments, objectives.f0, for_f0),
-        Stage("generator", config.generator_share, segments, objectives.audio, for_audio),
-        Stage(
-            "adversarial", config.adversarial_share, segments, objectives.audio, slowed, adversary
+        f0_segments.stage("f0", config.f0_share, objectives.f0, for_f0),
+        segments.stage("generator", config.generator_share, objectives.audio, for_audio),
+        segments.stage(
+            "adversarial", config.adversarial_share, objectives.audio, slowed, adversary
         ),
-        Stage("refiner", config.refiner_share, measured, objectives.refined_audio, for_refiner),
+        measured.stage("refiner", config.refiner_share, objectives.refined_audio, for_refiner),
     ]
 
 
@@ -130,6 +130,7 @@ class CompactRecipe(FullBandRecipe):
 
     Config = StagesConfig
     default_steps = 40_000
+    gpu_batch_size = 120
     fine_tuning_settings: ClassVar = {"learning_rate": 3e-4}
     description = (
         "A compact MBExWN mel vocoder (after Roebel and Bous, 2022). It departs from the paper as "
@@ -148,6 +149,7 @@ class MultibandRecipe(FullBandRecipe):
 
     Config = MultibandRecipeConfig
     default_steps = 60_000
+    gpu_batch_size = 120
     fine_tuning_settings: ClassVar = {"learning_rate": 4e-4, "f0_share": 0.1}
     description = (
         "An MBExWN mel vocoder with pitch control (after Roebel and Bous, 2022). It departs from "

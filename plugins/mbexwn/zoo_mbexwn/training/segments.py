@@ -1,7 +1,8 @@
 """Random, augmented segments with their mels, some as smooth as an acoustic model's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import soxr
@@ -12,6 +13,7 @@ from zoo.parts.analyzers import MelAnalyzer
 from zoo.training import (
     Batch,
     Recording,
+    Stage,
     by_voice,
     cut_segment,
     draw_recordings,
@@ -19,7 +21,12 @@ from zoo.training import (
     uniform,
 )
 from zoo_mbexwn.specs import MAX_F0_HZ, SUBFRAMES, Grid
-from zoo_mbexwn.training.augmentation import blurred, random_eq_and_noise
+from zoo_mbexwn.training.augmentation import (
+    blurred,
+    draw_blur,
+    draw_eq_and_noise,
+    with_eq_and_noise,
+)
 from zoo_mbexwn.training.recordings import LABEL_HOP, SAMPLE_RATE
 from zoo_mbexwn.training.vowels import random_vowel
 
@@ -33,9 +40,9 @@ _RMS_DECADES = (-2.7, -0.7)
 class MelSampler:
     """Draws `count` segments of `frames` hops, from each voice by a root of its length.
 
-    A batch holds `samples` of files with an RMS of one, the `mel` of those times `gain`, whether
-    that is `measured` and not blurred, the `bandwidth_hz` up to which the samples are a fair
-    target, and `f0_hz` and `voiced` for each subframe.
+    After `augment`, a batch holds `samples` of files with an RMS of one, the `mel` of those times
+    `gain`, whether that is `measured` and not blurred, the `bandwidth_hz` up to which the samples
+    are a fair target, and `f0_hz` and `voiced` for each subframe.
     """
 
     grid: Grid
@@ -109,18 +116,34 @@ class MelSampler:
                 for index in random.choice(len(voices), self.count, p=chances / chances.sum())
             ]
         )
-        samples, gain = batch["samples"], 10 ** uniform(random, *_RMS_DECADES, self.count, 1)
+        batch["gain"] = 10 ** uniform(random, *_RMS_DECADES, self.count, 1)
+        batch["measured"] = (uniform(random, 0, 1, self.count, 1) >= self.blurred_share).float()
         if self.random_eq:
-            half = self.count // 2
-            samples[half:] = random_eq_and_noise(samples[half:], random, mel.sample_rate)
-        frames = self._analyzer(gain * samples)["mel"]
-        is_measured = uniform(random, 0, 1, self.count, 1, 1) >= self.blurred_share
-        if not is_measured.all():
-            frames = torch.where(is_measured, frames, blurred(frames, random))
+            batch |= draw_eq_and_noise(random, self.count - self.count // 2)
+        if self.blurred_share:
+            batch |= draw_blur(random, self.count, 1 + self._length // mel.hop_length, mel.bands)
+        return batch
+
+    def augment(self, batch: Batch) -> Batch:
+        """Colour half of the drawn segments, measure and blur the mels, and cut the margins off."""
+        samples, mel, half = batch["samples"], self.grid.mel, self.count // 2
+        if self.random_eq:
+            coloured = with_eq_and_noise(samples[half:], batch, mel.sample_rate)
+            samples = torch.cat([samples[:half], coloured])
+        frames = self._analyzer.to(samples.device)(batch["gain"] * samples)["mel"]
+        if self.blurred_share:
+            frames = frames.where(batch["measured"][..., None] > 0, blurred(frames, batch))
         first = _MARGIN_FRAMES * mel.hop_length
-        return batch | {
+        return {
+            **batch,
             "samples": samples[:, first:-first],
             "mel": frames[:, _MARGIN_FRAMES : _MARGIN_FRAMES + self.frames],
-            "gain": gain,
-            "measured": is_measured[..., 0].float(),
         }
+
+    def stage(self, name: str, share: float, *training: Any, anneal: bool = True) -> Stage:
+        """A stage on these batches. `training` is its objective, optimizers and any adversary."""
+        seconds = self.count * self.frames * self.grid.mel.hop_length / self.grid.mel.sample_rate
+        stage = Stage(name, share, self, *training)
+        return replace(
+            stage, anneal=anneal, prefetch=True, augment=self.augment, audio_seconds=seconds
+        )

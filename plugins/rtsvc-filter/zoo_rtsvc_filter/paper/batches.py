@@ -50,6 +50,7 @@ class Sampler:
         self._size, self._is_one_voice = size, is_one_voice
         self._encoder, self._voices = model.part(PhoneEncoder), model.part(Target).config.voices
         self._groups: dict[int, Groups] = {}
+        self.audio_seconds = size * _FRAMES / FRAME_RATE
 
     @torch.no_grad()
     def _pieces(self, recording: Recording) -> list[Recording]:

@@ -79,6 +79,7 @@ class PaperRecipe(Recipe):
 
     Config = PaperConfig
     default_steps = 6000
+    gpu_batch_size = 64
     fine_tuning_settings: ClassVar = {"learning_rate": 5e-4}
     cache_key = "rtsvc-filter-base 2"
     description = (
@@ -131,8 +132,9 @@ class PaperRecipe(Recipe):
             Sampler(model, config.batch_size, config.one_voice),
             partial(on_audio, decoder),
         )
+        stage = partial(Stage, prefetch=True, audio_seconds=draw.audio_seconds)
         return [
-            Stage("features", config.feature_share, draw, partial(on_features, decoder), first),
-            Stage("audio", config.audio_share, draw, audio, second),
-            Stage("adversarial", config.adversarial_share, draw, audio, third, adversary),
+            stage("features", config.feature_share, draw, partial(on_features, decoder), first),
+            stage("audio", config.audio_share, draw, audio, second),
+            stage("adversarial", config.adversarial_share, draw, audio, third, adversary),
         ]

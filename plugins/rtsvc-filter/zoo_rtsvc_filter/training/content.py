@@ -115,6 +115,7 @@ class ContentRecipe(MeasuringRecipe):
     Config = ContentConfig
     cache_key = f"{MeasuringRecipe.cache_key} with Whisper"
     default_steps = 15_000
+    gpu_batch_size = 48
     fine_tuning_settings: ClassVar = {"learning_rate": 1e-3}
 
     def prepare(self, audio: Audio) -> Recording:
@@ -132,4 +133,15 @@ class ContentRecipe(MeasuringRecipe):
         config, student = self.config, model.part(Converter).network.content
         draw = functools.partial(_draw, config.batch_size, Acoustics(config))
         optimizers = muon_and_adam([student], config.learning_rate)
-        return [Stage("content", 1.0, draw, functools.partial(_objective, student), optimizers)]
+        seconds = config.batch_size * _FRAMES * HOP / SAMPLE_RATE
+        return [
+            Stage(
+                "content",
+                1.0,
+                draw,
+                functools.partial(_objective, student),
+                optimizers,
+                prefetch=True,
+                audio_seconds=seconds,
+            )
+        ]

@@ -34,6 +34,7 @@ class OwnVoiceRecipe(MeasuringRecipe):
     Config = OwnVoiceConfig
     default_base = "rtsvc-filter"
     default_steps, default_minutes = 600, 10
+    gpu_batch_size = 48
 
     def build_model(self) -> Model:
         return chains.conversion(Converter())

@@ -63,10 +63,13 @@ def draw_examples(
 
 def _follow_units(stored: Tensor, drawn: Tensor, voices: Tensor) -> None:
     """A voice keeps no examples, so while the units learn, its table follows those drawn of it."""
-    for table, voice in zip(drawn, voices.tolist(), strict=True):
-        if voice >= 0:
-            scale = stored[voice, -2:, -1].sum() / (table[-2:, -1].sum() + 1e-9)
-            stored[voice].lerp_(scale * table.to(stored), _TABLE_MOMENTUM)
+    is_own = voices == torch.arange(len(stored), device=voices.device)[:, None]
+    # What moving a table towards each of its rows in turn leaves of each row, and of the table.
+    count = is_own.sum(dim=1, keepdim=True)
+    shares = is_own * _TABLE_MOMENTUM * (1 - _TABLE_MOMENTUM) ** (count - is_own.cumsum(dim=1))
+    scales = stored[:, -2:, -1].sum(dim=1, keepdim=True) / (drawn[:, -2:, -1].sum(dim=1) + 1e-9)
+    followed = (shares * scales).to(stored) @ drawn.to(stored).flatten(1)
+    stored.mul_((1 - _TABLE_MOMENTUM) ** count[..., None]).add_(followed.view_as(stored))
 
 
 def drawn_voices(converter: Converter, batch: Batch) -> tuple[Tensor, Tensor]:

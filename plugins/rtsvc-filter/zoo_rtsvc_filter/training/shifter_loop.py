@@ -44,6 +44,7 @@ class SourceSampler:
     def __init__(self, rows_of: Callable[[Recording], Tensor], size: int) -> None:
         self._rows_of, self._size = rows_of, size
         self._groups: dict[int, dict[str, list[Recording]]] = {}
+        self.audio_seconds = size * 2 * _STEPS * HOP / SAMPLE_RATE
 
     def _segment(self, recording: Recording, random: np.random.Generator) -> Recording:
         steps = draw_frames(len(recording["f0"]) // 2, _STEPS, random)
@@ -58,6 +59,8 @@ class SourceSampler:
         """Also a `random_register` in Hz and a `random_speed` for each, (batch, 1)."""
         if id(recordings) not in self._groups:
             self._groups[id(recordings)] = by_voice(recordings)
+            for recording in recordings:  # now, since a worker cannot use the GPU
+                self._rows_of(recording)
         groups = self._groups[id(recordings)]
         chosen = (
             draw_recordings(groups[name], 1, random)[0]
@@ -81,14 +84,19 @@ def _carriers(batch: Batch, target_hz: Tensor, speeds: Tensor) -> Tensor:
     return torch.stack([shifted(*row) for row in zip(*signals, strict=True)]).to(speeds)
 
 
-def _post_filter_loss(
-    network: FilterModel, rows: Tensor, carriers: Tensor, target_hz: Tensor, speeds: Tensor
-) -> Tensor:
-    """How far the filtered carriers' envelopes lie from the source's, moved by `speeds`, in dB."""
+def _envelopes(carriers: Tensor, target_hz: Tensor) -> Tensor:
+    """The mel (batch, steps, bands) that the filter would work on."""
     rate, call = RateConfig(SAMPLE_RATE), Call(features={"f0": target_hz})
     found = WorldMelEncoder(rate)(CheapTrick(rate)(carriers, call), call)["world_mel"]
+    return found[:, ::2, :FILTER_BANDS]
+
+
+def _post_filter_loss(
+    network: FilterModel, rows: Tensor, found: Tensor, target_hz: Tensor, speeds: Tensor
+) -> Tensor:
+    """How far the `found` envelopes lie, filtered, from the source's moved by `speeds`, in dB."""
     gains = network.post_filter(rows, pitch_inputs(target_hz[:, ::2])[..., :1], speeds)
-    made = timbre.shape(found[:, ::2, :FILTER_BANDS] + gains)
+    made = timbre.shape(found + gains)
     wanted = timbre.shape(warped(rows[..., SHAPE], speeds))
     # A deep valley is mostly noise, which no filter should raise.
     weights = rows[..., VOICED] * (1 + 0.55 * rows[..., LOUDNESS]).clamp(0.05, 1)
@@ -96,13 +104,23 @@ def _post_filter_loss(
     return _DB_PER_DECADE * (weights * (made - wanted).abs()).sum() / weights.sum()
 
 
-def shifter_outcome(network: FilterModel, batch: Batch, call: Call) -> Outcome:
-    """The post-filter's loss, on the sources shifted at random."""
+def draw_shifted(
+    sources: SourceSampler, recordings: Sequence[Recording], random: np.random.Generator
+) -> Batch:
+    """Sources shifted at random, to `target_f0`, with the `envelopes` that this gave them."""
+    batch = sources(recordings, random)
     target_hz = _matched(batch["f0"], batch["random_register"])
-    speeds = batch["random_speed"].expand_as(target_hz)
-    carriers, rows = _carriers(batch, target_hz, speeds), batch["source_rows"]
-    loss = _post_filter_loss(network, rows, carriers, target_hz, speeds[:, ::2, None])
-    return Outcome({"post_filter": loss})
+    carriers = _carriers(batch, target_hz, batch["random_speed"].expand_as(target_hz))
+    return {**batch, "target_f0": target_hz, "envelopes": _envelopes(carriers, target_hz)}
+
+
+def shifter_outcome(network: FilterModel, batch: Batch, call: Call) -> Outcome:
+    """The post-filter's loss, on a batch from `draw_shifted`."""
+    rows, target_hz = batch["source_rows"], batch["target_f0"]
+    speeds = batch["random_speed"].expand_as(target_hz)[:, ::2, None]
+    return Outcome(
+        {"post_filter": _post_filter_loss(network, rows, batch["envelopes"], target_hz, speeds)}
+    )
 
 
 def conversion_outcome(
@@ -116,5 +134,5 @@ def conversion_outcome(
     carriers = _carriers(batch, target_hz, speeds[..., 0])
     filters = held(gains, 1), held(level[..., 0], 1)
     made = filter_and_level(batch["samples"], carriers, *filters, SAMPLE_RATE)
-    loss = _post_filter_loss(network, rows, carriers, target_hz, controls[2])
+    loss = _post_filter_loss(network, rows, _envelopes(carriers, target_hz), target_hz, controls[2])
     return Outcome({"post_filter": loss}, made, batch["samples"])

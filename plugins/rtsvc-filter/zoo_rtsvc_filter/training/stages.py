@@ -23,6 +23,7 @@ from zoo_rtsvc_filter.training.recordings import SAMPLE_RATE
 from zoo_rtsvc_filter.training.shifter_loop import (
     SourceSampler,
     conversion_outcome,
+    draw_shifted,
     shifter_outcome,
 )
 
@@ -93,18 +94,20 @@ def converter_stages(
 
     judge = ColourBlindDiscriminator(SAMPLE_RATE, _JUDGED_HZ, layers=3)
     optimizer = torch.optim.Adam(judge.parameters(), 4e-4, betas=(0.5, 0.9))
+    stage = partial(Stage, prefetch=True, audio_seconds=sampler.audio_seconds)
     return [
-        Stage(
+        stage(
             "features", shares[0], examples, partial(reconstruction, converter), optimizers(rate)
         ),
-        Stage(
+        stage(
             "audio",
             shares[1],
-            sources,
+            partial(draw_shifted, sources),
             partial(shifter_outcome, network),
             muon_and_adam([network.post_filter], rate),
+            audio_seconds=sources.audio_seconds,
         ),
-        Stage(
+        stage(
             "adversarial",
             shares[2],
             both,

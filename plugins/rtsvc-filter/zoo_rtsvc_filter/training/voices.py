@@ -35,6 +35,7 @@ class VoicesRecipe(MeasuringRecipe):
 
     Config = VoicesConfig
     default_steps = 20_000
+    gpu_batch_size = 96
     fine_tuning_settings: ClassVar = {"learning_rate": 1.5e-3}
 
     def build_model(self) -> Model:

@@ -126,11 +126,14 @@ class PaperRecipe(Recipe):
         if min(config.batch_size, config.segment_frames, config.backtranslated) < 1:
             raise ValueError("batch_size, segment_frames and backtranslated must be at least 1")
         draw_batch = partial(self.draw_batch, SpeakerSampler(model.part(Singers), config.mixup))
+        seconds = config.batch_size * config.segment_frames * POOLING / SAMPLE_RATE
 
         def phase(name: str, share: float, backtranslated: int) -> Stage:
             adam = torch.optim.Adam(model.parameters(), config.learning_rate)
             objective = partial(self._objective, model, backtranslated)
-            return Stage(name, share, draw_batch, objective, [adam])
+            return Stage(
+                name, share, draw_batch, objective, [adam], prefetch=True, audio_seconds=seconds
+            )
 
         count = config.backtranslated * config.backtranslation
         return [

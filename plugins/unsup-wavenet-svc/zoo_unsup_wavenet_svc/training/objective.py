@@ -29,7 +29,7 @@ def envelope_loss(shape: Tensor, batch: Batch) -> Tensor:
     weights = (1 + 0.5 * (level - level.amax(dim=1, keepdim=True))).clamp(min=0.15)
     weights = weights * (1.2 + 0.4 * wanted).clamp(min=0.2)
     errors = weights * F.smooth_l1_loss(shape, wanted, reduction="none", beta=0.2)
-    harmonics_hz = f0_hz * torch.arange(1, _COUNTED_HARMONICS + 1).to(f0_hz)
+    harmonics_hz = f0_hz * torch.arange(1, _COUNTED_HARMONICS + 1, device=f0_hz.device)
     positions = MEL.positions(harmonics_hz)
     at_harmonics = dsp.sample_bins(errors, positions) * (f0_hz > dsp.MIN_VOICED_HZ)
     return _ENVELOPE_WEIGHT * (errors.mean() + 0.5 * at_harmonics.mean()) / weights.mean()

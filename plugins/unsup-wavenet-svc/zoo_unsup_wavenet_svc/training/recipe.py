@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
@@ -14,7 +15,8 @@ from zoo_unsup_wavenet_svc.networks.decoder import EnvelopeDecoder
 from zoo_unsup_wavenet_svc.networks.encoder import MelEncoder
 from zoo_unsup_wavenet_svc.networks.excitation import SubbandExcitation
 from zoo_unsup_wavenet_svc.networks.singers import Singers
-from zoo_unsup_wavenet_svc.training.batches import BatchSampler
+from zoo_unsup_wavenet_svc.specs import FRAME_RATE
+from zoo_unsup_wavenet_svc.training.batches import SEGMENT_FRAMES, BatchSampler
 from zoo_unsup_wavenet_svc.training.embeddings import describe_singers, fit_embeddings
 from zoo_unsup_wavenet_svc.training.objective import Objective
 from zoo_unsup_wavenet_svc.training.recordings import prepare
@@ -56,6 +58,7 @@ class ConverterRecipe(Recipe):
 
     Config: ClassVar[type] = ConverterRecipeConfig
     default_steps = 30_000
+    gpu_batch_size = 96
     fine_tuning_settings: ClassVar = {
         "excitation_share": 0,
         "envelope_share": 0,
@@ -110,7 +113,9 @@ class ConverterRecipe(Recipe):
             ("phase_one", config.phase_one_share, whole, first.autoencoder, slow + fast, 0.5),
             ("phase_two", config.phase_two_share, whole, second.autoencoder, slow + fast, 0.5),
         )
+        seconds = config.batch_size * SEGMENT_FRAMES / FRAME_RATE
+        stage = partial(Stage, prefetch=True, audio_seconds=seconds)
         return [
-            Stage(name, share, draw, objective, muon_and_adam(parts, scale * config.learning_rate))
+            stage(name, share, draw, objective, muon_and_adam(parts, scale * config.learning_rate))
             for name, share, draw, objective, parts, scale in plan
         ]
