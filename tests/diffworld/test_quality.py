@@ -13,7 +13,7 @@ LEAST_POSTNET_GAIN = {"speech": 0.6, "singing": 0.18}
 
 def figures(model, corpus, kind, names, **options):
     paths = find_audio_files(corpus / kind / "test")
-    return evaluate(model, paths, options, names.split())["measures"]
+    return evaluate([(model, options)], paths, names.split())[0]["measures"]
 
 
 @pytest.mark.parametrize("kind", LEAST_PESQ)
@@ -58,7 +58,7 @@ def converted(corpus, name, kind, voice, measures):
     options = {"voice": voice} if "voice" in model.options else {"reference": heard}
     options["pitch_shift"] = "match" if kind == "speech" else "auto"
     paths = find_audio_files(corpus / kind / "test")[::3]
-    return evaluate(model, paths, options, measures.split(), [takes])["measures"]
+    return evaluate([(model, options)], paths, measures.split(), [takes])[0]["measures"]
 
 
 @pytest.mark.parametrize("name", ["diffworld-svc", "diffworld-zeroshot"])

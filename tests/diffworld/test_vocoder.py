@@ -11,8 +11,8 @@ from signals import error_db, level_db, noise, share_in_tune, sine, vowel
 
 import zoo
 from zoo.chain import chunking
+from zoo_diffworld.analysis import d4c
 from zoo_diffworld.analysis.world_mel import WorldMel
-from zoo_diffworld.fast import d4c
 from zoo_diffworld.fast.stonemask import refine_pitch
 from zoo_diffworld.networks.compression import regrid
 
@@ -48,6 +48,11 @@ def band_levels_db(samples, rate, edges_hz):
 def strongest_hz(samples):
     hz, power = signal.welch(np.asarray(samples), 24_000, nperseg=512, nfft=4096)
     return hz[power.argmax()]
+
+
+def our_d4c(samples, f0_hz, seconds, rate, bins):
+    signals, f0_hz, seconds = map(torch.from_numpy, (samples[None], f0_hz[None], seconds))
+    return d4c.aperiodicity(signals, f0_hz, seconds, rate, bins)[0].numpy()
 
 
 def resonant_noise():
@@ -94,12 +99,12 @@ def test_aperiodicity_is_pyworlds_at_any_level(hz, rate, log_gain):
     f0_hz, seconds = np.array([hz, 0, 1.02 * hz, hz]), np.array([0, 0.05, 0.1234, 0.2])
     # Loud, so that the noise which pyworld adds to its input does not count.
     theirs = pyworld.d4c(1e4 * samples.astype(float), f0_hz, seconds, rate, threshold=0)
-    ours = d4c.aperiodicity(np.exp(log_gain) * samples, f0_hz, seconds, rate, theirs.shape[1])
+    ours = our_d4c(np.exp(log_gain) * samples, f0_hz, seconds, rate, theirs.shape[1])
     assert np.abs(20 * np.log10(ours / theirs)).max() < 0.05
 
 
 def test_silence_under_a_given_pitch_is_aperiodic_in_every_band():
-    found = d4c.aperiodicity(np.zeros(9), np.array([200.0]), np.zeros(1), 24_000, 513)
+    found = our_d4c(np.zeros(9), np.array([200.0]), np.zeros(1), 24_000, 513)
     assert found[0, 128:] == pytest.approx(1)
 
 
@@ -108,7 +113,7 @@ def test_pitch_is_refined_as_pyworlds_stonemask_does(hz):
     samples, rough_hz = vowel(hz, 0.2, breath=0.3), hz * np.linspace(0.9, 1.1, 40)
     theirs = pyworld.stonemask(samples.astype(float), rough_hz, np.arange(40) / 200, 24_000)
     np.testing.assert_allclose(
-        refine_pitch(samples, 0, 120, rough_hz, 24_000, 2), theirs, rtol=1e-4
+        refine_pitch(samples, 120 * np.arange(40), rough_hz, 24_000, 2), theirs, rtol=1e-4
     )
 
 

@@ -64,6 +64,7 @@ _RECIPES = {
     "diffworld-svc-oracle": "paper.conversion_recipes:OracleRecipe",
     "diffworld-svc-excite": "paper.conversion_recipes:ExcitationRecipe",
 }
+_ANALYSES = {"pitch": "analysis.alone:pitch", "world": "analysis.alone:world"}
 _MIGRATIONS = {
     "diffworld.retrieval_converter": "pool_examples",
     "diffworld.register": "read_loudness",
@@ -80,6 +81,12 @@ _MIGRATIONS = {
 def zoo_components() -> dict[str, str]:
     """The blocks of the paper, and those that we add."""
     return {f"diffworld.{name}": f"zoo_diffworld.{place}" for name, place in _COMPONENTS.items()}
+
+
+@zoo.hookimpl
+def zoo_analyses() -> dict[str, str]:
+    """The pitch and WORLD's features, at any hop."""
+    return {name: f"zoo_diffworld.{place}" for name, place in _ANALYSES.items()}
 
 
 @zoo.hookimpl

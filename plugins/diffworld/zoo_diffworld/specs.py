@@ -53,8 +53,8 @@ class RateConfig:
 
 def _spectrum_spec(name: str, unit: str, channels: int, rates: WorldConfig) -> FeatureSpec:
     """A feature whose channels span 0 Hz to half the sample rate."""
-    if rates.frame_rate < 1:
-        raise ValueError("frame_rate must be at least 1")
+    if rates.frame_rate <= 0:
+        raise ValueError("frame_rate must be above 0")
     settings = {"sample_rate": rates.sample_rate}
     return FeatureSpec(name, unit, Fraction(rates.frame_rate), channels, settings)
 
@@ -98,7 +98,7 @@ class WorldComponent(FollowsRate):
     @property
     def envelope_spec(self) -> FeatureSpec:
         """The spectral envelope (batch, frames, bins), as power."""
-        return envelope_spec(self.rates)
+        return replace(envelope_spec(self.rates), channels=self.bins)
 
     @property
     def source_envelope_spec(self) -> FeatureSpec:

@@ -18,7 +18,8 @@ from zoo.dsp.oscillator import (
     running_cycles,
     upsample_phase,
 )
-from zoo.dsp.pitch import best_pitch_path, track_pitch
+from zoo.dsp.pitch import track_pitch
+from zoo.dsp.pitch_path import best_pitch_path
 from zoo.dsp.refinement import refine_to_mel
 from zoo.dsp.resampling import resample
 from zoo.dsp.stft import Stft, from_log_polar, magnitude

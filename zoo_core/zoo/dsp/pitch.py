@@ -3,23 +3,22 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional as F
 
 from zoo.base.errors import BadValue
-from zoo.base.scratch import joined_by_name, peak
+from zoo.base.scratch import blocks, joined_by_name
 from zoo.dsp.arguments import Signal, takes
+from zoo.dsp.pitch_path import best_pitch_path
 
 _WINDOW_SECONDS = 0.045
 _SHORT_WINDOW_MIN_HZ, _LONG_WINDOW_MAX_HZ = 40, 75
 _CANDIDATES = 6
-_BLOCK_FRAMES = 512
+# A processor gains from its cache, and a GPU from few launches.
+_CPU_BLOCK_FRAMES, _GPU_BLOCK_FRAMES = 512, 4096
 _HIGH_BAND_GAIN = 0.03
 _OCTAVE_BONUS = 0.015  # breaks the tie between a period and its multiples
-_OCTAVE_JUMP_COST_SECONDS = 0.004
-_VOICING_CHANGE_COST_SECONDS = 0.0014
 
 
 def _emphasis(hz: Tensor, corner_hz: float, min_hz: float) -> Tensor:
@@ -37,7 +36,8 @@ def _candidates(
     emphasis_hz: float | None,
 ) -> tuple[Tensor, Tensor]:
     """The strongest autocorrelation peaks of each frame, as (f0_hz, strength)."""
-    window, (min_hz, max_hz) = torch.hann_window(frames.shape[1]), range_hz
+    device, (min_hz, max_hz) = frames.device, range_hz
+    window = torch.hann_window(frames.shape[-1], device=device)
     shortest, longest = int(sample_rate / max_hz), math.ceil(sample_rate / min_hz)
     fft_size = 2 ** math.ceil(math.log2(len(window) + longest + 2))
 
@@ -49,57 +49,32 @@ def _candidates(
         ]
         return lags / lags[..., :1].clamp(min=1e-20)
 
-    centred = frames - frames.mean(dim=1, keepdim=True)
-    hz = torch.fft.rfftfreq(fft_size, 1 / sample_rate)
+    centred = frames - frames.mean(dim=-1, keepdim=True)
+    hz = torch.fft.rfftfreq(fft_size, 1 / sample_rate, device=device)
     gains = None if emphasis_hz is None else _emphasis(hz, emphasis_hz, rumble_hz)
     # Dividing by the window's own decay is unreliable where little of the window overlaps.
     lags = autocorrelation(centred * window, gains) / autocorrelation(window).clamp(min=0.25)
-    left, middle, right = lags[:, shortest - 1 :].unfold(1, 3, 1).unbind(-1)
+    left, middle, right = lags[..., shortest - 1 :].unfold(-1, 3, 1).unbind(-1)
     shift = (0.5 * (right - left) / (2 * middle - left - right).clamp(min=1e-9)).clamp(-1, 1)
-    f0_hz = sample_rate / (torch.arange(shortest, longest + 1) + shift)
+    f0_hz = sample_rate / (torch.arange(shortest, longest + 1, device=device) + shift)
     height = middle + 0.25 * (right - left) * shift
     strength = torch.minimum(height, 2 - height) + _OCTAVE_BONUS * torch.log2(f0_hz / top_hz)
     is_peak = (middle > left) & (middle >= right)
-    strength, best = strength.masked_fill(~is_peak, -10).topk(_CANDIDATES, dim=1)
-    return f0_hz.gather(1, best), strength
-
-
-def best_pitch_path(f0_hz: np.ndarray, strength: np.ndarray, frame_rate: float) -> np.ndarray:
-    """Viterbi search through (frames, candidates), where candidate 0 is "unvoiced".
-
-    It gives each frame's candidate. At 100 frames a second, an octave's jump costs 0.4 of
-    `strength`, and a change of voicing 0.14.
-    """
-    f0_hz, strength = np.asarray(f0_hz), np.asarray(strength)
-    if f0_hz.ndim != 2 or f0_hz.shape != strength.shape or not f0_hz.size:
-        raise BadValue(
-            "best_pitch_path needs f0_hz and strength in one shape, (frames, candidates)."
-        )
-    score, origins = strength[0].astype(np.float64), np.zeros(f0_hz.shape, np.uint8)
-    for first in range(1, len(f0_hz), _BLOCK_FRAMES):
-        octaves = np.log2(np.maximum(f0_hz[first - 1 : first + _BLOCK_FRAMES], 1))
-        cost = np.abs(octaves[1:, :, None] - octaves[:-1, None, :])
-        cost *= _OCTAVE_JUMP_COST_SECONDS * frame_rate
-        cost[:, 0, 1:] = cost[:, 1:, 0] = _VOICING_CHANGE_COST_SECONDS * frame_rate
-        routes = strength[first : first + _BLOCK_FRAMES, :, None] - cost.astype(np.float64)
-        for step in routes:
-            step += score
-            score = np.maximum.reduce(step, 1)
-        origins[first : first + _BLOCK_FRAMES] = routes.argmax(axis=2)
-    path, steps, width = [int(score.argmax())], origins.tobytes(), len(origins[0])
-    for frame in range(len(origins) - 1, 0, -1):
-        path.append(steps[frame * width + path[-1]])
-    return np.array(path[::-1])
+    strength, best = strength.masked_fill(~is_peak, -10).topk(_CANDIDATES, dim=-1)
+    return f0_hz.gather(-1, best), strength
 
 
 def _frame_blocks(samples: Tensor, half: int, hop_length: int) -> Iterator[Tensor]:
-    """Blocks of centred frames, (frames, 2 * half), with the signal's peak at one."""
-    scale, count = max(peak(samples), 1e-20), 1 + len(samples) // hop_length
-    for first in range(0, count, _BLOCK_FRAMES):
+    """Blocks of centred frames, (batch, frames, 2 * half), with each signal's peak at one."""
+    peaks = torch.stack([block.abs().amax(1, True) for block in blocks(samples)])
+    scale, length = peaks.amax(dim=0).clamp(min=1e-20), samples.shape[1]
+    count = 1 + length // hop_length
+    size = _CPU_BLOCK_FRAMES if samples.is_cpu else _GPU_BLOCK_FRAMES
+    for first in range(0, count, size):
         start = first * hop_length - half
-        end = (min(count, first + _BLOCK_FRAMES) - 1) * hop_length + half
-        piece = F.pad(samples[max(0, start) : end], (max(0, -start), max(0, end - len(samples))))
-        yield (piece / scale).unfold(0, 2 * half, hop_length)
+        end = (min(count, first + size) - 1) * hop_length + half
+        piece = F.pad(samples[:, max(0, start) : end], (max(0, -start), max(0, end - length)))
+        yield (piece / scale).unfold(1, 2 * half, hop_length)
 
 
 @takes(samples=Signal("time"), sample_rate=int, hop_length=int, min_hz=float, max_hz=float)
@@ -115,7 +90,7 @@ def track_pitch(
     silence_threshold: float = 0.02,
     emphasis_hz: float | None = None,
 ) -> Tensor:
-    """The pitch in Hz of (..., time) at every hop, 0 where unvoiced: on the CPU, with no gradient.
+    """The pitch in Hz of (..., time) at every hop, 0 where unvoiced. It has no gradient.
 
     Below 70 Hz the window holds fewer than three periods, and a frame may be a semitone off.
     A `min_hz` under 40 adds a second search of the lowest notes, with a window of four periods.
@@ -127,8 +102,9 @@ def track_pitch(
     if not samples.numel():
         raise BadValue("track_pitch needs at least one sample.")
     settings = min_hz, max_hz, voicing_threshold, silence_threshold, emphasis_hz
-    rows = samples.float().cpu().reshape(-1, samples.shape[-1])
-    found = torch.stack([_track(row, sample_rate, hop_length, *settings) for row in rows])
+    rows = samples.float().reshape(-1, samples.shape[-1])
+    groups = rows.split(1) if rows.is_cpu else [rows]
+    found = torch.cat([_track(own, sample_rate, hop_length, *settings) for own in groups])
     return found.reshape(*samples.shape[:-1], -1)
 
 
@@ -155,14 +131,12 @@ def _track(
         half = round(seconds * sample_rate / 2)
         for block in _frame_blocks(samples, half, hop_length):
             hz, strength = _candidates(block, sample_rate, range_hz, max_hz, rumble_hz, emphasis_hz)
-            peaks = block[:, half // 2 : -half // 2].abs().amax(1, True)
-            yield {"hz": hz[None], "strength": strength[None], "peak": peaks[None]}
+            peaks = block[..., half // 2 : -half // 2].abs().amax(-1, True)
+            yield {"hz": hz, "strength": strength, "peak": peaks}
 
     found = [joined_by_name(search(*settings)) for settings in searches]
-    unvoiced = voicing_threshold + (1 - found[0]["peak"][0] / silence_threshold).clamp(min=0)
-    strengths = [unvoiced, *(item["strength"][0] for item in found)]
-    f0_hz = F.pad(torch.cat([item["hz"][0] for item in found], dim=1), (1, 0))
-    path = best_pitch_path(
-        f0_hz.numpy(), torch.cat(strengths, dim=1).numpy(), sample_rate / hop_length
-    )
-    return f0_hz[torch.arange(len(path)), torch.from_numpy(path)]
+    unvoiced = voicing_threshold + (1 - found[0]["peak"] / silence_threshold).clamp(min=0)
+    strength = torch.cat([unvoiced, *(item["strength"] for item in found)], dim=-1)
+    f0_hz = F.pad(torch.cat([item["hz"] for item in found], dim=-1), (1, 0))
+    path = best_pitch_path(f0_hz, strength, sample_rate / hop_length)
+    return f0_hz.gather(-1, path[..., None])[..., 0]

@@ -79,6 +79,7 @@ class CausalTracker(FollowsRate, Analyzer):
         dict.fromkeys(("samples", "network"), "the pitch is found by a search")
     )
     max_real_time_factor = 0.1
+    compiles = False
 
     def __init__(self, config: RateConfig | None = None) -> None:
         super().__init__(config)

@@ -1,5 +1,6 @@
 """Pitch and voicing from a small network, joined up by a Viterbi search."""
 
+import math
 from pathlib import Path
 from types import MappingProxyType
 
@@ -9,20 +10,18 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from zoo import dsp
+from zoo import Call, dsp
 from zoo.authoring import needs_plain_path
 from zoo.base import scratch
-from zoo.kernels.fft import plan_fft
+from zoo_diffworld.analysis.octave_errors import above_rasps, measure_frames
 from zoo_diffworld.analysis.pitch_evidence import candidates_hz, pitch_evidence
 from zoo_diffworld.analysis.pitch_loops import CandidateLoops
 from zoo_diffworld.analysis.pitch_network import PitchNetwork
-from zoo_diffworld.analysis.pitch_trackers import Tracker, TrackerConfig
-from zoo_diffworld.fast.octave_errors import above_rasps, measure_frames, new_note
+from zoo_diffworld.analysis.pitch_trackers import TRACKED_RATE, Tracker, TrackerConfig
 from zoo_diffworld.fast.pitch_sizes import (
     BINS,
     BINS_PER_OCTAVE,
     CONTEXT_FRAMES,
-    FFT_SIZE,
     HOP,
     LOWEST_HZ,
     SAMPLE_RATE,
@@ -31,7 +30,8 @@ from zoo_diffworld.fast.pitch_sizes import (
 from zoo_diffworld.specs import HIGHEST_WHISTLE_HZ
 
 _WEIGHTS = Path(__file__).parent.parent / "weights"
-_BLOCK_FRAMES = 400
+# A processor gains from its cache, and a GPU from few launches.
+_BLOCK_FRAMES, _GPU_BLOCK_FRAMES = 400, 2000
 _CANDIDATES, _PEAK_REACH = 5, 2
 # With it an octave's jump costs 16 nats, and a change of voicing 5.6.
 _STRENGTH_PER_NAT = 0.025
@@ -39,6 +39,8 @@ _STRENGTH_PER_NAT = 0.025
 _VOICED_BONUS_NATS = 0.8
 # Only a whistle is followed above it.
 _HIGHEST_SCORED_HZ = 1600.0
+# The range takes in a semitone more, so that a peak at its end is whole.
+_RANGE_MARGIN = 1.06
 _ONSET_FRAMES = 4
 
 
@@ -48,37 +50,14 @@ def shipped_weights(folder: str) -> dict[str, Tensor]:
     return {name.removeprefix("components.pitch."): values for name, values in stored.items()}
 
 
-def loud_rms(samples: Tensor) -> float:
-    """The RMS of the loud frames of (1, time) at 16 kHz. Pauses, however long, do not move it."""
+def loud_rms(samples: Tensor) -> Tensor:
+    """The RMS (batch, 1) of the loud frames of (batch, time) at 16 kHz. No pause moves it."""
     powers = scratch.joined(
         F.pad(block, (0, -block.shape[1] % (4 * HOP))).unflatten(1, (-1, 4 * HOP)).var(dim=2)
         for block in scratch.blocks(samples, 4000 * HOP)
     )
     logs = (powers.double() + 1e-18).log()
-    return ((logs.softmax(dim=1) * logs).sum() / 2).exp().item()
-
-
-def _mended(heard: Tensor, f0_hz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The pitch (frames,) of `heard` (1, time) above any rasp, and that of any whistle."""
-    window, found = torch.hann_window(min(WINDOWS)).numpy(), [np.zeros((1, 2))]
-    for first in range(0, len(f0_hz), _BLOCK_FRAMES):
-        own_hz, start = f0_hz[first : first + _BLOCK_FRAMES], first * HOP - len(window) // 2
-        piece = heard[0, max(0, start) : start + len(own_hz) * HOP + len(window)].numpy()
-        padded = np.pad(piece, (max(0, -start), len(window)))
-        found.append(measure_frames(plan_fft(FFT_SIZE), window, padded, own_hz, found[-1][-1, 0]))
-    whistled_hz, weaknesses_db = np.concatenate(found[1:]).T
-    # Where a whistle begins or ends it is no line yet, and the network gives a fraction of it.
-    around_hz = np.pad(whistled_hz, _ONSET_FRAMES)
-    around_hz = np.lib.stride_tricks.sliding_window_view(around_hz, 2 * _ONSET_FRAMES + 1).max(
-        axis=1
-    )
-    is_fraction = (whistled_hz == 0) & (f0_hz > 0) & (f0_hz < 0.6 * around_hz)
-    # A note that begins with its rasp is told from its end.
-    later, earlier = (
-        above_rasps(new_note(), f0_hz[::step].copy(), weaknesses_db[::step].copy())[::step]
-        for step in (1, -1)
-    )
-    return np.maximum(later, earlier), np.where(is_fraction, around_hz, whistled_hz)
+    return ((logs.softmax(dim=1) * logs).sum(dim=1, keepdim=True) / 2).exp().to(samples)
 
 
 class NeuralTracker(Tracker):
@@ -88,6 +67,8 @@ class NeuralTracker(Tracker):
         dict.fromkeys(("samples", "network"), "the pitch is found by a search")
     )
     max_real_time_factor = 0.1
+    tracks_batches = True
+    is_barred: Tensor
     # From only the lowest two, StoneMask strays where a microphone has lost them.
     _first_harmonics = 6
     _highest_hz = HIGHEST_WHISTLE_HZ
@@ -96,24 +77,24 @@ class NeuralTracker(Tracker):
         super().__init__(config)
         self.network = PitchNetwork()
         self.load_state_dict(shipped_weights("diffworld"))
+        hz, top_hz = candidates_hz(), min(self.config.max_hz, _HIGHEST_SCORED_HZ)
+        is_allowed = (hz > self.config.min_hz / _RANGE_MARGIN) & (hz < top_hz * _RANGE_MARGIN)
+        self.register_buffer("is_barred", ~is_allowed, persistent=False)
 
     def _candidates(self, samples: Tensor, loops: CandidateLoops | None) -> dict[str, Tensor]:
-        """The strongest peaks of each frame, after "unvoiced", as (1, frames, candidates)."""
+        """The strongest peaks of each frame, after "unvoiced", as (batch, frames, candidates)."""
         if loops:
             hidden, bands = loops(np.pad(samples[0].numpy(), max(WINDOWS) // 2))
         else:
             evidence, bands = (values.to(self.network.place) for values in pitch_evidence(samples))
             hidden = self.network.candidates(evidence)
-        logits, voicing = (values.float().cpu() for values in self.network(hidden, bands))
-        hz = candidates_hz()
-        top_hz = min(self.config.max_hz, _HIGHEST_SCORED_HZ)
-        is_allowed = (hz > self.config.min_hz / 1.06) & (hz < top_hz * 1.06)
-        chances = logits.masked_fill(~is_allowed, -1e4).softmax(dim=-1)
+        logits, voicing = (values.float() for values in self.network(hidden, bands))
+        chances = logits.masked_fill(self.is_barred, -1e4).softmax(dim=-1)
         # A period outside the range, such as a whistled "s" has, is no evidence of a voice.
-        voicing = voicing + logits.log_softmax(dim=-1)[..., is_allowed].logsumexp(dim=-1)
+        voicing += logits.log_softmax(dim=-1).masked_fill(self.is_barred, -1e4).logsumexp(dim=-1)
         is_peak = chances == F.max_pool1d(chances, 2 * _PEAK_REACH + 1, 1, _PEAK_REACH)
         peaks = (chances * is_peak).topk(_CANDIDATES).indices
-        around = peaks[..., None] + torch.arange(2 * _PEAK_REACH + 1)
+        around = peaks[..., None] + torch.arange(2 * _PEAK_REACH + 1, device=peaks.device)
         near = F.pad(chances, (_PEAK_REACH,) * 2).gather(-1, around.flatten(2)).view(around.shape)
         masses = (near + 1e-12).sum(dim=-1)
         bins = ((near + 1e-12) * (around - _PEAK_REACH)).sum(dim=-1) / masses
@@ -123,28 +104,47 @@ class NeuralTracker(Tracker):
             "strength": F.pad(_STRENGTH_PER_NAT * nats, (1, 0)),
         }
 
-    @torch.no_grad()
-    def search(self, signal: Tensor) -> np.ndarray:
-        """The pitch (frames,) in Hz of `signal` (1, time)."""
-        heard = dsp.resample(signal.float(), self.sample_rate, SAMPLE_RATE)
+    def _best_path_hz(self, heard: Tensor, block_frames: int) -> Tensor:
+        """The network's pitch (batch, frames) of `heard` (batch, time), every 10 ms."""
         gain, frames = 1 / loud_rms(heard), 1 + heard.shape[1] // HOP
         loops = None if needs_plain_path(self.network.place) else CandidateLoops(self.network)
 
         def block(first: int) -> dict[str, Tensor]:
             start = max(0, first - CONTEXT_FRAMES)
-            piece = heard[:, start * HOP : (first + _BLOCK_FRAMES + CONTEXT_FRAMES) * HOP]
-            kept = slice(first - start, first - start + _BLOCK_FRAMES)
-            with torch.autocast("cpu", enabled=False):
+            piece = heard[:, start * HOP : (first + block_frames + CONTEXT_FRAMES) * HOP]
+            kept = slice(first - start, first - start + block_frames)
+            with Call(bfloat16=False).autocast(piece):
                 found = self._candidates(gain * piece, loops)
             return {name: own[:, kept] for name, own in found.items()}
 
-        found = scratch.joined_by_name(map(block, range(0, frames, _BLOCK_FRAMES)))
-        hz, strength = found["hz"][0].numpy(), found["strength"][0].numpy()
-        f0_hz = hz[np.arange(frames), dsp.best_pitch_path(hz, strength, SAMPLE_RATE / HOP)]
-        f0_hz, whistled_hz = _mended(heard, f0_hz)
-        positions = np.arange(0, frames - 1, SAMPLE_RATE / HOP / self.config.frame_rate)
-        filled = dsp.fill_rests(torch.from_numpy(f0_hz)[None])[0].numpy()
-        is_voiced = np.interp(positions, np.arange(frames), f0_hz > 0) >= 0.5
-        f0_hz = self.refined(signal, np.interp(positions, np.arange(frames), filled) * is_voiced)
-        whistled_hz = whistled_hz[np.rint(positions).astype(int)]
-        return np.where(whistled_hz > 0, whistled_hz * (whistled_hz <= self.config.max_hz), f0_hz)
+        found = scratch.joined_by_name(map(block, range(0, frames, block_frames)))
+        path = dsp.best_pitch_path(found["hz"], found["strength"], SAMPLE_RATE / HOP)
+        return found["hz"].gather(-1, path[..., None])[..., 0].double()
+
+    def _above_rasps(self, f0_hz: Tensor, weaknesses_db: Tensor) -> Tensor:
+        # A note that begins with its rasp is told from its end.
+        both_ways = (torch.cat([own, own.flip(1)]) for own in (f0_hz, weaknesses_db))
+        later, earlier = above_rasps(*both_ways).chunk(2)
+        return later.maximum(earlier.flip(1))
+
+    @torch.no_grad()
+    def search(self, signals: Tensor) -> Tensor:
+        """The pitch (batch, frames) in Hz of `signals` (batch, time)."""
+        heard, config = dsp.resample(signals.float(), TRACKED_RATE, SAMPLE_RATE), self.config
+        block_frames = _BLOCK_FRAMES if heard.is_cpu else _GPU_BLOCK_FRAMES
+        f0_hz = self._best_path_hz(heard, block_frames)
+        whistled_hz, weaknesses_db = measure_frames(heard, f0_hz, block_frames)
+        # Where a whistle begins or ends it is no line yet, and the network gives a fraction of it.
+        around_hz = F.max_pool1d(whistled_hz, 2 * _ONSET_FRAMES + 1, 1, _ONSET_FRAMES)
+        is_fraction = (whistled_hz == 0) & (f0_hz > 0) & (f0_hz < 0.6 * around_hz)
+        whistled_hz = around_hz.where(is_fraction, whistled_hz)
+        f0_hz = self._above_rasps(f0_hz, weaknesses_db)
+
+        step = float(SAMPLE_RATE / HOP / config.frame_rate)
+        count = math.ceil((f0_hz.shape[1] - 1) / step)
+        positions = step * torch.arange(count, dtype=f0_hz.dtype, device=f0_hz.device)
+        is_voiced = dsp.sample_bins(f0_hz.sign(), positions) >= 0.5
+        f0_hz = self.refined(signals, dsp.sample_bins(dsp.fill_rests(f0_hz), positions) * is_voiced)
+        whistled_hz = whistled_hz[:, positions.round().long()]
+        is_in_range = (whistled_hz >= config.min_hz) & (whistled_hz <= config.max_hz)
+        return (whistled_hz * is_in_range).where(whistled_hz > 0, f0_hz)

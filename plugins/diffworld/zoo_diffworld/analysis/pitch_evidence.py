@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import dsp
+from zoo.authoring import constant
 from zoo_diffworld.fast.pitch_sizes import (
     BANDS,
     BINS,
@@ -42,6 +43,10 @@ def evidence_tables() -> tuple[Tensor, Tensor, Tensor]:
     return harmonics.clamp(max=FFT_SIZE / 2 - 0.001), lags, taper
 
 
+def _table(index: int) -> Tensor:
+    return evidence_tables()[index]
+
+
 def _read(values: Tensor, positions: Tensor) -> Tensor:
     """(frames, points) at the fractional `positions` (bins, count), to (bins, count, frames)."""
     rows, below = values.T.contiguous(), positions.long().flatten()
@@ -59,7 +64,15 @@ def band_filters() -> Tensor:
 
 def log_bands(power: Tensor) -> Tensor:
     """The log10 power (..., BANDS) of mel bands, which tell a hiss from a vowel."""
-    return (power @ band_filters()).log10()
+    return (power @ constant(band_filters, like=power)).log10()
+
+
+def power_spectra(samples: Tensor, width: int, ahead: int) -> Tensor:
+    """(batch, time) to (batch, frames, bins). Each window ends `ahead` of its frame's centre."""
+    frames = F.pad(samples, (width - ahead, ahead)).unfold(1, width, HOP)
+    window = constant(torch.hann_window, width, like=samples)
+    spectrum = torch.fft.rfft((frames - frames.mean(dim=-1, keepdim=True)) * window, FFT_SIZE)
+    return spectrum.real.square() + spectrum.imag.square() + 1e-22
 
 
 def pitch_evidence(samples: Tensor, is_causal: bool = False) -> tuple[Tensor, Tensor]:
@@ -68,13 +81,11 @@ def pitch_evidence(samples: Tensor, is_causal: bool = False) -> tuple[Tensor, Te
     It gives the evidence (batch, frames, BINS, CHANNELS), which no gain changes, and the
     `log_bands` (batch, frames, BANDS).
     """
-    (harmonics, lags, taper), parts = evidence_tables(), []
+    harmonics, lags, taper = (constant(_table, index, like=samples) for index in range(3))
+    parts = []
     for width in WINDOWS:
         ahead = CAUSAL_AHEAD if is_causal else width // 2
-        frames = F.pad(samples, (width - ahead, ahead)).unfold(1, width, HOP)
-        frames = (frames - frames.mean(dim=-1, keepdim=True)) * torch.hann_window(width)
-        spectrum = torch.fft.rfft(frames.flatten(0, 1), FFT_SIZE)
-        power = spectrum.real.square() + spectrum.imag.square() + 1e-22
+        power = power_spectra(samples, width, ahead).flatten(0, 1)
         relative = power / power.amax(dim=1, keepdim=True)
         sampled = _read((relative + 1e-7).log(), harmonics) / 4 + 1.5
         # Each against the one before, which is the contrast of a harmonic with its valley.

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from zoo.authoring import constant
 from zoo.parts.layers import ConvNeXt
 from zoo_diffworld.fast.pitch_sizes import (
     BINS,
@@ -68,7 +69,7 @@ class CandidateScorer(nn.Module):
             (bands - level).clamp(min=-7) / 2 + 1,
             level.clamp(min=-6) / 2,
             3 * chances.amax(dim=-1, keepdim=True) - 1,
-            chances @ torch.linspace(-2, 2, BINS).to(chances)[:, None],
+            chances @ constant(torch.linspace, -2, 2, BINS, like=chances)[:, None],
         ]
 
 
@@ -112,7 +113,8 @@ class CausalPitchNetwork(CandidateScorer):
         self, hidden: Tensor, bands: Tensor, memory: Memory
     ) -> tuple[Tensor, Tensor, Memory]:
         """As `PitchNetwork`, for `bands` at any gain. It also gives the memory to go on with."""
-        forgotten = FORGOTTEN_PER_FRAME * torch.arange(1, bands.shape[1] + 1).to(bands)[:, None]
+        steps = torch.arange(1, bands.shape[1] + 1, dtype=bands.dtype, device=bands.device)
+        forgotten = FORGOTTEN_PER_FRAME * steps[:, None]
         peaks = (bands.amax(dim=-1, keepdim=True) + forgotten).cummax(dim=1).values
         peaks = (peaks.maximum(memory.peak) - forgotten).clamp(min=LEAST_PEAK)
         logits, inputs = self.scored(hidden, bands - peaks + 2)

@@ -14,7 +14,7 @@ from zoo_diffworld.specs import POWER_FLOOR
 Array = np.ndarray
 RECOVERY = -0.15
 # Of a frame's total power. What lies under it is rounding.
-_RELATIVE_FLOOR = 1e-15
+RELATIVE_FLOOR = 1e-15
 
 
 @compiled
@@ -59,7 +59,7 @@ def log_envelopes(plan: Plan, audio: Array, centres: Array, f0_cycles: Array) ->
             plan,
             audio[centre - half : centre + half + 1],
             f32(f0_cycles[frame]),
-            _RELATIVE_FLOOR,
+            RELATIVE_FLOOR,
             logs[frame],
         )
     return logs

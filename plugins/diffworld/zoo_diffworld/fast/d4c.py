@@ -1,33 +1,24 @@
-"""D4C (Morise, 2016) as compiled loops in float32, with no voicing decision of its own.
-
-Where a band is periodic, its group delay ripples at the pitch and nothing else. So the band's
-aperiodicity is the share of the ripple's power that lies outside its main peak.
-"""
-
-import math
+"""The band shares of D4C (Morise, 2016), as compiled loops in float32."""
 
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.kernels.fft import Plan, plan_fft, planned_size, rfft
+from zoo.kernels.fft import Plan, planned_size, rfft
 from zoo.kernels.jit import borrowed, compiled, exact
 from zoo_diffworld.fast.short_spectra import cut, fold_under_pitch, smooth
 
 Array = np.ndarray
-_FLOOR_HZ, _PERIODS = 47.0, 4
-_BAND_HZ, _TOP_HZ, _LOWEST_DB = 3000, 15_000, -60.0
-_BLACKMAN, _NUTTALL = f32(0.32), (0.355768, -0.487396, 0.144232, -0.012604)
-_PEAK_LOBES = 8
+PERIODS, BLACKMAN = 4, f32(0.32)
 # Of a frame's total power. What lies under it is rounding.
-_RELATIVE_FLOOR = 1e-15
+RELATIVE_FLOOR = 1e-15
 
 
 @compiled
 def _cut(audio: Array, centre: float, f0_cycles: float, narrowing: f32, room: Array) -> int:
     """Into the room's first row. It gives the length."""
-    half, middle = int(_PERIODS / 2 / f0_cycles + 0.5), int(centre + 0.501)
+    half, middle = int(PERIODS / 2 / f0_cycles + 0.5), int(centre + 0.501)
     stretch = audio[middle - half : middle + half + 1]
-    cut(stretch, f32(f0_cycles / _PERIODS), narrowing, room[1], room[0])
+    cut(stretch, f32(f0_cycles / PERIODS), narrowing, room[1], room[0])
     return len(stretch)
 
 
@@ -40,7 +31,7 @@ def _ripple(plan: Plan, audio: Array, centre: float, f0_cycles: float, room: Arr
     late_real, late_imaginary = room[4], room[5]
     delay[:] = 0
     for side in (-0.25, 0.25):
-        length, energy = _cut(audio, centre + side / f0_cycles, f0_cycles, _BLACKMAN, room), 1e-60
+        length, energy = _cut(audio, centre + side / f0_cycles, f0_cycles, BLACKMAN, room), 1e-60
         rfft(plan, signal, real, imaginary)
         for n in range(length):
             energy += np.float64(signal[n]) ** 2
@@ -59,7 +50,7 @@ def _ripple(plan: Plan, audio: Array, centre: float, f0_cycles: float, room: Arr
     fold_under_pitch(real, f0_bins, imaginary)
     total = smooth(real, f0_bins, real) + 1e-30
     for n in range(bins):
-        delay[n] /= size * max(real[n] / total, _RELATIVE_FLOOR) * size
+        delay[n] /= size * max(real[n] / total, RELATIVE_FLOOR) * size
     smooth(delay, f0_bins / 2, delay)
     smooth(delay, f0_bins, real)
     for n in range(bins):
@@ -85,14 +76,22 @@ def _share_outside_largest(powers: Array, count: int) -> float:
 
 
 @compiled
-def _band_shares(
-    plan: Plan, audio: Array, centres: Array, f0_cycles: Array, window: Array, starts: Array
+def band_shares(
+    plan: Plan,
+    audio: Array,
+    centres: Array,
+    f0_cycles: Array,
+    window: Array,
+    starts: Array,
+    peak_bins: int,
 ) -> Array:
+    """Each band's share (frames, bands) of aperiodic power. Frames with no pitch are left at 1."""
     (plan, audio), size = borrowed((plan, audio)), planned_size(plan)
     room, shares = np.empty((6, size), f32), np.ones((len(centres), len(starts)))
     signal, power, imaginary = room[0], room[1, : size // 2 + 1], room[2]
-    peak_bins = 1 + int(_PEAK_LOBES * size / len(window) + 0.5)
     for frame in range(len(centres)):
+        if not f0_cycles[frame]:
+            continue
         ripple = _ripple(plan, audio, centres[frame], f0_cycles[frame], room)
         signal[:] = 0
         for band in range(len(starts)):
@@ -104,30 +103,3 @@ def _band_shares(
                 power[n] = power[n] * power[n] + imaginary[n] * imaginary[n]
             shares[frame, band] = _share_outside_largest(power, peak_bins)
     return shares
-
-
-def aperiodicity(signal: Array, f0_hz: Array, seconds: Array, rate: int, bins: int) -> Array:
-    """The aperiodicity (frames, bins) of `signal` (time,) at the times `seconds` (frames,).
-
-    It is 1 where `f0_hz` (frames,) is 0. The `rate` must be 12 kHz or more.
-    """
-    size = 2 ** (1 + int(math.log2(_PERIODS * rate / _FLOOR_HZ + 1)))
-    bands_hz = np.arange(_BAND_HZ, min(_TOP_HZ, rate / 2 - _BAND_HZ) + 1, _BAND_HZ)
-    reach = _BAND_HZ * size // rate
-    cycles = np.linspace(0, 1, 2 * reach + 1)
-    window = np.cos(2 * np.pi * np.outer(cycles, range(len(_NUTTALL)))) @ _NUTTALL
-    starts = (bands_hz * size // rate).astype(np.int64) - reach
-    voiced, padded = f0_hz > 0, np.pad(signal.astype(f32), size, "edge")
-    pitch_hz = f0_hz[voiced].clip(_FLOOR_HZ, rate / 4)
-    centres = (seconds[voiced] * rate).clip(0, len(signal)) + size
-    plan = plan_fft(size)
-    shares = _band_shares(plan, padded, centres, pitch_hz / rate, window.astype(f32), starts)
-    # As in WORLD, a higher note counts as 1 dB noisier for every 50 Hz.
-    bands_db = 10 * np.log10(np.nan_to_num(shares, nan=1).clip(1e-30))
-    bands_db = np.minimum(bands_db + (pitch_hz[:, None] - 100) / 50, 0)
-    knots_db = np.pad(bands_db, ((0, 0), (1, 1)), constant_values=((0, 0), (_LOWEST_DB, 0)))
-    knots_hz, bins_hz = [0, *bands_hz, rate / 2], np.linspace(0, rate / 2, bins)
-    spread = np.array([np.interp(bins_hz, knots_hz, row) for row in np.eye(len(knots_hz))], f32)
-    found = np.ones((len(f0_hz), bins), f32)
-    found[voiced] = np.exp(knots_db.astype(f32) * f32(math.log(10) / 20) @ spread)
-    return found

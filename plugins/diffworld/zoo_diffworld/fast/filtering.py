@@ -3,7 +3,7 @@
 They go a filter at a time, which stays in the nearest cache. Only its phase is kept for later.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
@@ -26,7 +26,7 @@ _SIGNAL, _PADDED, _SPARE, _D_REAL, _D_IMAGINARY, _ROWS = range(6, 12)
 
 
 class FilterPlan(NamedTuple):
-    """A filter is a weighted mean of a few frames of the features."""
+    """A filter is a weighted mean of a few frames of the features. For torch, it holds tensors."""
 
     rates: tuple[int, int]
     """Of the frames and of the samples."""
@@ -36,14 +36,14 @@ class FilterPlan(NamedTuple):
     padded_length: int
     hop: int
     lead: int
-    window: Array
+    window: Any
     """As long as the FFT, zero but for two hops after the lead, and with the harmonics' gain."""
-    frames: Array
+    frames: Any
     """(filters, taps), never falling from one filter to the next."""
-    weights: Array
-    noise_bank: Array
-    noise_rows: Array
-    noise_gains: Array
+    weights: Any
+    noise_bank: Any
+    noise_rows: Any
+    noise_gains: Any
     """(filters,), with random signs."""
 
 

@@ -15,17 +15,17 @@ from zoo_diffworld.fast.pitch_sizes import FFT_SIZE, HOP, SAMPLE_RATE
 from zoo_diffworld.specs import HIGHEST_WHISTLE_HZ
 
 Array = np.ndarray
-_BIN_HZ = SAMPLE_RATE / FFT_SIZE
-_LOWEST_WHISTLE_HZ, _LOBE_BINS, _RUMBLE_BINS = 1450.0, 10, 10
+BIN_HZ = SAMPLE_RATE / FFT_SIZE
+LOWEST_WHISTLE_HZ, LOBE_BINS, RUMBLE_BINS = 1450.0, 10, 10
 # Of the peak's power: the most that may lie below it, and the most that may lie anywhere else.
-_BELOW_SHARE, _ELSEWHERE_SHARE = 0.003, 0.25
+BELOW_SHARE, ELSEWHERE_SHARE = 0.003, 0.25
 # A whistle must begin as a line, which a narrow hiss never quite is. Vibrato may then blur it.
-_LINE_BINS, _LINE_SHARE, _GLIDE_SHARE = 8, 0.99, 0.08
-_PAIRS, _DEEPEST_SHARE = 5, 1e-6
+LINE_BINS, LINE_SHARE, GLIDE_SHARE = 8, 0.99, 0.08
+PAIRS, DEEPEST_SHARE = 5, 1e-6
 # A formant can weaken the odd harmonics too. So a rasp must also begin within a note that has
 # been held, by a leap of just an octave.
-_BEGINNING_DB, _LASTING_DB = 4.0, 2.0
-_HELD_FRAMES, _GAP_FRAMES, _NEAR_OCTAVES = 8, 5, 0.12
+BEGINNING_DB, LASTING_DB = 4.0, 2.0
+HELD_FRAMES, GAP_FRAMES, NEAR_OCTAVES = 8, 5, 0.12
 
 
 @exact
@@ -34,37 +34,37 @@ def whistle_hz(power: Array, last_hz: float) -> float:
 
     `last_hz` is what the frame before gave.
     """
-    first, last = int(_LOWEST_WHISTLE_HZ / _BIN_HZ), int(HIGHEST_WHISTLE_HZ / _BIN_HZ)
-    below, above = power[_RUMBLE_BINS : first - _LOBE_BINS].sum(), power[first:].sum()
-    if below > _BELOW_SHARE * above:
+    first, last = int(LOWEST_WHISTLE_HZ / BIN_HZ), int(HIGHEST_WHISTLE_HZ / BIN_HZ)
+    below, above = power[RUMBLE_BINS : first - LOBE_BINS].sum(), power[first:].sum()
+    if below > BELOW_SHARE * above:
         return 0.0
     peak = first + power[first:last].argmax()
-    lobe = power[peak - _LOBE_BINS : peak + _LOBE_BINS + 1].sum()
-    below = power[_RUMBLE_BINS : peak - 2 * _LOBE_BINS].sum()
+    lobe = power[peak - LOBE_BINS : peak + LOBE_BINS + 1].sum()
+    below = power[RUMBLE_BINS : peak - 2 * LOBE_BINS].sum()
     left, middle, right = np.log(power[peak - 1 : peak + 2])
-    is_alone = below < _BELOW_SHARE * lobe and above - lobe < _ELSEWHERE_SHARE * lobe
-    line = power[peak - _LINE_BINS : peak + _LINE_BINS + 1].sum()
-    is_line = line > _LINE_SHARE * power[peak - 3 * _LOBE_BINS : peak + 3 * _LOBE_BINS + 1].sum()
-    goes_on = abs(_BIN_HZ * peak - last_hz) < _GLIDE_SHARE * last_hz
+    is_alone = below < BELOW_SHARE * lobe and above - lobe < ELSEWHERE_SHARE * lobe
+    line = power[peak - LINE_BINS : peak + LINE_BINS + 1].sum()
+    is_line = line > LINE_SHARE * power[peak - 3 * LOBE_BINS : peak + 3 * LOBE_BINS + 1].sum()
+    goes_on = abs(BIN_HZ * peak - last_hz) < GLIDE_SHARE * last_hz
     if not (is_alone and (is_line or goes_on) and left < middle > right):
         return 0.0
-    return _BIN_HZ * (peak + (right - left) / (2 * (2 * middle - left - right)))
+    return BIN_HZ * (peak + (right - left) / (2 * (2 * middle - left - right)))
 
 
 @exact
 def odd_weakness_db(power: Array, f0_hz: float) -> float:
     """How far the odd harmonics lie under the even ones: in total or one by one, whichever less."""
-    if not 0 < 2 * _PAIRS * f0_hz < SAMPLE_RATE / 2:
+    if not 0 < 2 * PAIRS * f0_hz < SAMPLE_RATE / 2:
         return 0.0
-    floor, step = _DEEPEST_SHARE * power.max(), f0_hz / _BIN_HZ
+    floor, step = DEEPEST_SHARE * power.max(), f0_hz / BIN_HZ
     odds = evens = gaps = 0.0
     before = power[int(2 * step + 0.5)] + floor
-    for pair in range(1, _PAIRS + 1):
+    for pair in range(1, PAIRS + 1):
         odd = power[int((2 * pair - 1) * step + 0.5)] + floor
         even = power[int(2 * pair * step + 0.5)] + floor
         gaps += (math.log10(before / odd) + math.log10(even / odd)) / 2
         odds, evens, before = odds + odd, evens + even, even
-    return 10 * min(gaps / _PAIRS, math.log10(evens / odds))
+    return 10 * min(gaps / PAIRS, math.log10(evens / odds))
 
 
 def new_note() -> Array:
@@ -76,8 +76,8 @@ def new_note() -> Array:
 def is_octave_under(note: Array, f0_hz: float) -> bool:
     """Whether the next frame's pitch is half that of a held note."""
     note_hz, frames, gap_frames, _ = note
-    is_held = frames >= _HELD_FRAMES and gap_frames < _GAP_FRAMES
-    return is_held and f0_hz > 0 and abs(math.log2(2 * f0_hz / note_hz)) < _NEAR_OCTAVES
+    is_held = frames >= HELD_FRAMES and gap_frames < GAP_FRAMES
+    return is_held and f0_hz > 0 and abs(math.log2(2 * f0_hz / note_hz)) < NEAR_OCTAVES
 
 
 @exact
@@ -85,12 +85,12 @@ def above_rasp(note: Array, f0_hz: float, weakness_db: float) -> float:
     """The next frame's pitch, doubled where it is a held note's subharmonic."""
     note_hz, frames, gap_frames, was_rasp = note
     is_under = is_octave_under(note, f0_hz)
-    is_rasp = is_under and weakness_db > (_LASTING_DB if was_rasp else _BEGINNING_DB)
+    is_rasp = is_under and weakness_db > (LASTING_DB if was_rasp else BEGINNING_DB)
     if not f0_hz or (is_under and not is_rasp):
         note[2], note[3] = gap_frames + 1, was_rasp and not f0_hz
         return f0_hz
     f0_hz *= 1 + is_rasp
-    goes_on = gap_frames < _GAP_FRAMES and abs(math.log2(f0_hz / note_hz)) < _NEAR_OCTAVES
+    goes_on = gap_frames < GAP_FRAMES and abs(math.log2(f0_hz / note_hz)) < NEAR_OCTAVES
     note[0], note[1], note[2], note[3] = f0_hz, goes_on * frames + 1, 0, is_rasp
     return f0_hz
 

@@ -9,9 +9,9 @@ from zoo.kernels.jit import compiled, summing
 from zoo.kernels.math import cos_cycles, sin_cycles
 
 Array = np.ndarray
-_MIN_HZ, _MIN_PERIOD_SAMPLES = 40.0, 12
-_HARMONICS = 6
-_MAX_CORRECTION = 0.2
+MIN_HZ, MIN_PERIOD_SAMPLES = 40.0, 12
+HARMONICS = 6
+MAX_CORRECTION = 0.2
 
 
 @summing
@@ -41,21 +41,21 @@ def _from_harmonics(windowed: Array, sloped: Array, f0_cycles: float, harmonics:
 
 @compiled
 def refine_pitch(
-    signal: Array, first_centre: int, hop: int, f0_hz: Array, rate: int, first_harmonics: int
+    signal: Array, centres: Array, f0_hz: Array, rate: int, first_harmonics: int
 ) -> Array:
-    """Each frame's pitch from the instantaneous frequency of its harmonics. The ends are held.
+    """The pitch at `centres`, from its harmonics' instantaneous frequency. The ends are held.
 
     A first estimate from the lowest `first_harmonics` places the bins of the second.
     """
     refined = np.zeros(len(f0_hz))
     for frame, hz in enumerate(f0_hz):
-        if not _MIN_HZ < hz <= rate / _MIN_PERIOD_SAMPLES:
+        if not MIN_HZ < hz <= rate / MIN_PERIOD_SAMPLES:
             continue
         half = int(1.5 * rate / hz + 1)
         window = np.zeros(2 * half + 3, f32)
         windowed, sloped = np.empty(2 * half + 1, f32), np.empty(2 * half + 1, f32)
         # WORLD's window lies a sample early, and so does ours, to give its results.
-        start = first_centre + frame * hop - half - 1
+        start = centres[frame] - half - 1
         for n in range(len(windowed)):
             windowed[n] = signal[min(max(start + n, 0), len(signal) - 1)]
         for n in range(len(windowed)):
@@ -67,9 +67,9 @@ def refine_pitch(
             windowed[n] *= window[n + 1]
         found = _from_harmonics(windowed, sloped, hz / rate, first_harmonics)
         found = (
-            rate * _from_harmonics(windowed, sloped, found, _HARMONICS)
+            rate * _from_harmonics(windowed, sloped, found, HARMONICS)
             if 0 < found <= 2 * hz / rate
             else 0.0
         )
-        refined[frame] = found if abs(found - hz) <= _MAX_CORRECTION * hz else hz
+        refined[frame] = found if abs(found - hz) <= MAX_CORRECTION * hz else hz
     return refined

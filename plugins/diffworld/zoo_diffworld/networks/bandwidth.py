@@ -20,7 +20,7 @@ def held_bands(mean_shapes: Tensor) -> Tensor:
     `mean_shapes` (batch, 2, bands) are those of the voiced and of the unvoiced frames.
     """
     voiced, unvoiced = mean_shapes.detach().split(1, dim=1)
-    bands = torch.arange(voiced.shape[-1]).to(voiced)
+    bands = torch.arange(voiced.shape[-1], dtype=voiced.dtype, device=voiced.device)
     fall = unvoiced[..., _MIDDLE_BANDS].mean(dim=-1, keepdim=True) - unvoiced
     lacks_top = (voiced[..., _TOP_BANDS].amax(-1, True) < _TOP_VOICED) & (
         fall[..., _TOP_BANDS].amin(-1, True) > _TOP_FALL

@@ -1,6 +1,6 @@
 """The components that compress WORLD's features and decompress them: section 2.2."""
 
-import functools
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Decoder, Encoder, FeatureSpec, dsp
+from zoo.authoring import constant
 from zoo_diffworld.analysis.world_mel import Decompression, WorldMel
 from zoo_diffworld.specs import (
     APERIODICITY_BANDS,
@@ -19,15 +20,14 @@ from zoo_diffworld.specs import (
 )
 
 
-@functools.lru_cache(maxsize=8)
 def _regridding(known: int, wanted: int) -> Tensor:
-    with torch.inference_mode(False):
-        return dsp.interpolation_matrix(torch.linspace(0, 1, known), torch.linspace(0, 1, wanted))
+    return dsp.interpolation_matrix(torch.linspace(0, 1, known), torch.linspace(0, 1, wanted))
 
 
 def regrid(values: Tensor, points: int) -> Tensor:
     """Interpolate the last axis onto another regular grid with the same ends."""
-    return values @ _regridding(values.shape[-1], points).to(values)
+    # A table's size must be a plain number, which under `torch.compile` a shape need not be.
+    return values @ constant(_regridding, operator.index(values.shape[-1]), points, like=values)
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,7 @@ def _balance(own: Tensor, target: Tensor, loudness: Tensor) -> Tensor:
 
 def _held_under_high_notes(gain: Tensor, f0_hz: Tensor) -> Tensor:
     """Raise nothing under a high note more than the note: a formant there holds only breath."""
-    centres_hz, f0_hz = TRAINED_MEL.centres_hz[:BANDS].to(gain), f0_hz.detach()[..., None]
+    centres_hz, f0_hz = TRAINED_MEL.centres_like(gain)[:BANDS], f0_hz.detach()[..., None]
     at_note = dsp.sample_bins(gain, TRAINED_MEL.positions(f0_hz.clamp(min=_HIGH_NOTE_HZ), BANDS))
     return torch.where((f0_hz > _HIGH_NOTE_HZ) & (centres_hz < f0_hz), gain.minimum(at_note), gain)
 

@@ -43,6 +43,7 @@ class PhoneEncoder(Encoder):
     requires = (MFCC.spec(),)
     provides = (PHONES_SPEC,)
     max_real_time_factor = 0.1
+    compiles = False
 
     def __init__(self, config: PhoneEncoderConfig | None = None) -> None:
         super().__init__(config)
@@ -64,7 +65,7 @@ class PhoneEncoder(Encoder):
     @staticmethod
     def scaled(mfcc: Tensor) -> Tensor:
         """MFCCs (..., coefficients) at about unit spread, as the `trunk` reads them."""
-        order = torch.arange(mfcc.shape[-1]).to(mfcc)
+        order = torch.arange(mfcc.shape[-1], dtype=mfcc.dtype, device=mfcc.device)
         centred = mfcc - _TYPICAL_LEVEL * (order == 0).to(mfcc)
         return centred * ((order + 1) / 12).clamp(max=1.5)
 

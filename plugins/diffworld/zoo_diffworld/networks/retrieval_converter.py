@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import Call, Encoder, Option, ZooError, dsp
+from zoo.authoring import constant, uploaded
 from zoo.base.scratch import frame_by_frame, in_sections
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
 from zoo_diffworld.analysis.reference import REFERENCE, read_reference
@@ -36,7 +37,7 @@ from zoo_diffworld.specs import F0, FORMANT_RATIO, TARGET_F0, WORLD_MEL
 _SECTION_FRAMES, _FADE_FRAMES = 20 * FRAME_RATE, FRAME_RATE
 # A frame that could find itself among the examples would be predicted exactly, detail and all.
 _HIDDEN_FRAMES = 15
-_LOG_RATIOS = torch.linspace(-0.25, 0.25, 21)
+_MAX_LOG_RATIO, _RATIOS = 0.25, 21
 _FITTED_FRAMES, _FORMANT_BANDS = 600, slice(8, 56)
 
 
@@ -55,7 +56,7 @@ class _Voice(NamedTuple):
     """A target: examples (1, count, channels), and for a stored one their counts and embedding."""
 
     examples: Tensor
-    register_hz: float
+    register_hz: Tensor | float
     counts: Tensor | None = None
     embedding: Tensor | None = None
 
@@ -70,7 +71,7 @@ def _formant_ratio(own: Tensor, target: Tensor, weights: Tensor) -> Tensor:
         gaps = gaps - (gaps * weights).sum(dim=1, keepdim=True)
         return (gaps.abs() * weights).sum(dim=(1, 2))
 
-    ratios = _LOG_RATIOS.exp().to(own)
+    ratios = constant(torch.linspace, -_MAX_LOG_RATIO, _MAX_LOG_RATIO, _RATIOS, like=own).exp()
     return ratios[torch.stack([miss(ratio) for ratio in ratios]).argmin(dim=0), None]
 
 
@@ -80,6 +81,7 @@ class RetrievalConverter(Encoder):
     Config = RetrievalConfig
     provides = (TARGET_F0, FORMANT_RATIO, *PREDICTIONS)
     max_real_time_factor = 0.5
+    compiles = False
     centres: Tensor
     counts: Tensor
     registers_hz: Tensor
@@ -108,11 +110,14 @@ class RetrievalConverter(Encoder):
             with torch.no_grad():
                 content = self.content.of_reference(reference.samples)
             parts = (content, reference.f0_hz, reference.world_mel)
-            return _Voice(voice_frames(*(part.to(like) for part in parts)), reference.register_hz)
+            return _Voice(
+                voice_frames(*(uploaded(part, like.device).to(like) for part in parts)),
+                reference.register_hz,
+            )
         if not (voices := self.config.voices):
             raise ZooError(f"it needs a reference: {REFERENCE.help}.")
         index = voices.index(call.options.get("voice", voices[0]))
-        register_hz, counts = self.registers_hz[index].item(), self.counts[index, None]
+        register_hz, counts = self.registers_hz[index], self.counts[index, None]
         return _Voice(self.centres[index, None], register_hz, counts, self.embeddings[index])
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:

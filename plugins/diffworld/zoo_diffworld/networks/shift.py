@@ -19,7 +19,8 @@ def shift_formants(envelope: Tensor, semitones: float) -> Tensor:
     """Stretch an envelope of power (..., bins) along frequency. Each frame keeps its total."""
     if not semitones:
         return envelope
-    positions = torch.arange(envelope.shape[-1]).to(envelope) / 2 ** (semitones / 12)
+    bins = torch.arange(envelope.shape[-1], dtype=envelope.dtype, device=envelope.device)
+    positions = bins / 2 ** (semitones / 12)
     warped = sample_bins(envelope.clamp(min=POWER_FLOOR).log(), positions).exp()
     before, after = (
         values.sum(-1, True).clamp(min=POWER_FLOOR).log() for values in (envelope, warped)

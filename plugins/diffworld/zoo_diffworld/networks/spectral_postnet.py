@@ -1,5 +1,6 @@
 """The residual postnet of equation 7, working on the draft's spectrogram."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -107,7 +108,7 @@ class SpectralPostnet(Decoder):
             hidden = self.trunk(torch.cat(inputs, dim=-1))
         outputs = self.project(hidden.to(draft.dtype)).unflatten(-1, (3, MEL_BANDS)).movedim(2, 0)
         log_gain, contrast = (3 * (outputs[0] / 6).tanh(), (outputs[1] / 2).tanh())
-        log_envelope = torch.tensor(10.0).log() * mel
+        log_envelope = math.log(10) * mel
         log_noise = log_envelope + torch.nn.functional.logsigmoid(2 * outputs[2] + _NOISE_START)
         standing = (magnitude * (-log_envelope @ self.to_bins).exp() + 0.02).log()
         gain = (log_gain @ self.to_bins + (contrast @ self.to_bins) * standing).exp() - 1

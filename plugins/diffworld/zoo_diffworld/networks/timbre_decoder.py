@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import Call, Decoder
+from zoo.authoring import constant
 from zoo.base.scratch import frame_by_frame
 from zoo.parts.analyzers import LoudnessConfig
 from zoo.parts.layers import moving_mean, pitch_inputs, run_lstm
@@ -40,7 +41,7 @@ class TimbreDecoderConfig:
 def _inputs(f0_hz: Tensor, loudness_db: Tensor) -> Tensor:
     pitch = pitch_inputs(f0_hz)
     # A body's resonances make neighbouring notes differ.
-    angles = pitch[..., :1] * 2 ** torch.arange(_PITCH_WAVES).to(pitch)
+    angles = pitch[..., :1] * 2 ** torch.arange(_PITCH_WAVES, device=pitch.device)
     # Only the loudness within a phrase says anything, as the take's gain is unknown.
     level = loudness_db[..., None] / 20
     level = level - moving_mean(level, 10**level, _SURROUNDINGS_FRAMES)
@@ -56,6 +57,7 @@ class TimbreDecoder(Decoder):
     requires = (F0, LOUDNESS.spec())
     provides = (WORLD_MEL, BAND_APERIODICITY)
     max_real_time_factor = 0.1
+    compiles = False  # torch does not trace an LSTM
 
     def __init__(self, config: TimbreDecoderConfig | None = None) -> None:
         super().__init__(config)
@@ -81,7 +83,7 @@ class TimbreDecoder(Decoder):
         mel, aperiodicity = self.project(hidden + embedded).split(MEL_BANDS, dim=-1)
         shape = timbre.shape(mel)
         # Unbounded, the network passes a room's echo off as noise, which drowns the pitch.
-        most = torch.linspace(*_NOISE_CEILING, APERIODICITY_BANDS).to(mel).clamp(max=1)
+        most = constant(torch.linspace, *_NOISE_CEILING, APERIODICITY_BANDS, like=mel).clamp(max=1)
         power = frame_power(TRAINED_MEL.decompress(shape), f0_hz, TRAINED_RATE)
         level = loudness_db / 20 - power.log10() / 2
         return torch.cat([shape + level[..., None], most * aperiodicity.sigmoid()], dim=-1)

@@ -34,7 +34,7 @@ _DEEPEST_VALLEY, _QUIETEST = -4.0, -3.0
 
 def warp_bands(mel: Tensor, ratios: Tensor | float) -> Tensor:
     """Move the formants of (batch, frames, BANDS) by `ratios`, which broadcast against it."""
-    hz = TRAINED_MEL.centres_hz[:BANDS].to(mel)
+    hz = TRAINED_MEL.centres_like(mel)[:BANDS]
     return sample_bins(mel, TRAINED_MEL.positions(hz / ratios, BANDS))
 
 

@@ -22,7 +22,7 @@ _FULL_VARIETY = 0.2
 
 def band_weights(like: Tensor) -> Tensor:
     """How much each band counts in a distance between two shapes, (bands,)."""
-    hz = TRAINED_MEL.centres_hz.to(like)
+    hz = TRAINED_MEL.centres_like(like)
     weights = torch.where(hz < _FORMANT_BAND_HZ, 1.0, 0.35) * (hz < _SPEECH_BAND_HZ)
     return F.normalize(weights.to(like), dim=0)
 

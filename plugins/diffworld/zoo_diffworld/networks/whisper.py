@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import ZooError, dsp
-from zoo.authoring import HubReference, fetch, first_line, progress
+from zoo.authoring import HubReference, constant, fetch, first_line, progress
 from zoo.base.scratch import joined
 from zoo.kernels.int16_layers import Linear
 
@@ -94,17 +94,17 @@ def whisper_layers(device: torch.device, dtype: torch.dtype) -> WhisperLayers:
         return layers.eval().requires_grad_(False).to(device, dtype)
 
 
-@functools.cache
 def _mel_filters() -> Tensor:
-    with torch.inference_mode(False):
-        return dsp.mel_filterbank(dsp.mel_edges_hz(BANDS, 0, 8000), SAMPLE_RATE, _WINDOW, "area")
+    return dsp.mel_filterbank(dsp.mel_edges_hz(BANDS, 0, 8000), SAMPLE_RATE, _WINDOW, "area")
 
 
 def _encode(samples: Tensor) -> Tensor:
     """Up to 30 s, (batch, time) at 16 kHz, to normalized activations (batch, frames, 512)."""
-    spectrum = dsp.Stft(_WINDOW, HOP // 2).to(samples)(samples)
+    stft = dsp.Stft(_WINDOW, HOP // 2)
+    stft.window = constant(torch.hann_window, _WINDOW, like=samples)
+    power = dsp.magnitude(stft(samples)).square()
     # Scaled to the loudest band, so that the take's gain changes nothing.
-    decades = (dsp.magnitude(spectrum).square() @ _mel_filters().to(samples) + 1e-20).log10()
+    decades = (power @ constant(_mel_filters, like=samples) + 1e-20).log10()
     decades = (decades - decades.amax(dim=(1, 2), keepdim=True)).clamp(min=-_RANGE_DECADES)
     return whisper_layers(samples.device, samples.dtype)(decades + _LOUDEST_DECADES)
 

@@ -48,6 +48,7 @@ class SpeakerEncoder(Encoder):
         | {"world_mel": "it only weighs the register"}
     )
     max_real_time_factor = 0.02
+    compiles = False
     registers_hz: Tensor
 
     def __init__(self, config: SpeakerConfig | None = None) -> None:
@@ -74,11 +75,11 @@ class SpeakerEncoder(Encoder):
         f0_hz = features["f0"]
         if source := call.options.get("reference"):
             reference = read_reference(source)
-            target_hz = reference.register_hz
+            target_hz: Tensor | float = reference.register_hz
             speaker = self.embed(reference.world_mel.to(f0_hz), reference.f0_hz.to(f0_hz), call)[0]
         else:
             index = self.config.voices.index(call.options.get("voice", self.config.voices[0]))
-            target_hz, speaker = self.registers_hz[index].item(), self.embeddings[index]
+            target_hz, speaker = self.registers_hz[index], self.embeddings[index]
             speaker = speaker + self.config.exaggeration * (speaker - self.embeddings.mean(dim=0))
         semitones = call.options.get("pitch_shift", "auto") if self.config.pitch else 0
         levels_db = frame_by_frame(level_db, features["world_mel"])

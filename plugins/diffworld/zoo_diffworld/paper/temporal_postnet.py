@@ -11,6 +11,7 @@ from zoo import Call, Decoder, dsp
 from zoo.parts.analyzers import MelAnalyzer, MelConfig
 from zoo_diffworld.networks.spectral_postnet import DRAFT, POSTNET_GAIN
 from zoo_diffworld.specs import TRAINED_RATE
+from zoo_diffworld.synthesis.filter_plan import start_sample
 
 _MEL = MelConfig(TRAINED_RATE, 960, 960, 240, max_hz=TRAINED_RATE / 2)
 _MIN_MAGNITUDE = 1e-6
@@ -52,7 +53,7 @@ class TemporalPostnet(Decoder):
         draft = features["draft"]
         # Chunks are cut where every declared feature starts a frame, and this mel is not declared.
         hop = _MEL.hop_length
-        offset = round(call.start_seconds * TRAINED_RATE) % hop
+        offset = start_sample(call, TRAINED_RATE) % hop
         mel = self.mel(F.pad(draft, (offset, 0)))["mel"]
 
         def at_sample_rate(frames: Tensor) -> Tensor:

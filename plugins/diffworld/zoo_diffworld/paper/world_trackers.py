@@ -4,6 +4,7 @@ from collections.abc import Callable
 from importlib import import_module
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from zoo import ZooError
@@ -28,17 +29,17 @@ class Dio(Tracker):
 
     max_real_time_factor = 0.2
 
-    def search(self, signal: Tensor) -> np.ndarray:
-        """The pitch (frames,) in Hz of `signal` (1, time), by pyworld."""
+    def search(self, signals: Tensor) -> Tensor:
+        """The pitch (1, frames) in Hz of `signals` (1, time), by pyworld."""
         config = self.config
         f0_hz, _ = _from_pyworld("dio")(
-            signal[0].double().numpy(),
+            signals[0].double().numpy(),
             self.sample_rate,
             config.min_hz,
             config.max_hz,
             frame_period=1000 / config.frame_rate,
         )
-        return self.refined(signal, f0_hz)
+        return self.refined(signals, torch.from_numpy(f0_hz)[None])
 
 
 class Harvest(Tracker):
@@ -46,10 +47,11 @@ class Harvest(Tracker):
 
     max_real_time_factor = 2.0
 
-    def search(self, signal: Tensor) -> np.ndarray:
-        """The pitch (frames,) in Hz of `signal` (1, time), by pyworld."""
+    def search(self, signals: Tensor) -> Tensor:
+        """The pitch (1, frames) in Hz of `signals` (1, time), by pyworld."""
         config = self.config
         period_ms = 1000 / config.frame_rate
-        return _from_pyworld("harvest")(
-            signal[0].double().numpy(), self.sample_rate, config.min_hz, config.max_hz, period_ms
-        )[0]
+        f0_hz, _ = _from_pyworld("harvest")(
+            signals[0].double().numpy(), self.sample_rate, config.min_hz, config.max_hz, period_ms
+        )
+        return torch.from_numpy(f0_hz)[None]

@@ -32,6 +32,7 @@ class GlobalVariancePostfilter(Decoder):
     """
 
     Config = GlobalVarianceConfig
+    compiles = False
     requires = (F0, CONVERTED_MEL)
     provides = (CONVERTED_MEL,)
     not_differentiable = MappingProxyType(

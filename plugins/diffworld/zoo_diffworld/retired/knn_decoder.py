@@ -35,6 +35,7 @@ class KnnDecoder(Decoder):
     """Converts by `convert_by_matching`, and so has no weights. It is not in the paper."""
 
     Config = Wav2Vec2Config
+    compiles = False
     provides = (TARGET_F0, CONVERTED_MEL)
     options = (replace(REFERENCE, required=True), AUTO_PITCH_SHIFT)
     not_differentiable = MappingProxyType(

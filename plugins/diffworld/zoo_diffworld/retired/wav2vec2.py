@@ -118,6 +118,7 @@ class Wav2Vec2(Encoder):
     """The pretrained encoder. Its weights stay in the Hub's cache, and do not train."""
 
     Config = Wav2Vec2Config
+    compiles = False
     requires = (waveform_spec(SAMPLE_RATE),)
 
     def __init__(self, config: Wav2Vec2Config | None = None) -> None:

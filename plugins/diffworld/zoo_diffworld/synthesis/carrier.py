@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Decoder, FollowsRate, dsp
+from zoo.authoring import uploaded
 from zoo.base.scratch import frame_by_frame
 from zoo.parts.analyzers import waveform_spec
 from zoo_diffworld.analysis.world_mel import TRAINED_MEL
@@ -40,6 +41,7 @@ class Carrier(FollowsRate, Decoder):
         | dict.fromkeys(("source_mel", "aperiodicity"), "only WORLD's synthesis reads it")
     )
     max_real_time_factor = 0.1
+    compiles = False
 
     def declare(self) -> None:
         source = source_waveform_spec(self.sample_rate)
@@ -59,9 +61,11 @@ class Carrier(FollowsRate, Decoder):
             made = resynthesize(target_hz, frame_by_frame(envelope, mel, rows), aperiodicity, call)
             made = dsp.resample(made, TRAINED_RATE, self.sample_rate, samples.shape[1])
             return {"carrier": made, "source_waveform": made}
+        # The grains are placed by a loop on the CPU. One copy for the batch waits least.
+        takes, own_hz, wanted_hz = samples.cpu(), f0_hz.detach().cpu(), target_hz.detach().cpu()
         shifted = [
-            psola(row, self.sample_rate, own_hz, wanted_hz, ratio[0].item())[None]
-            for row, own_hz, wanted_hz, ratio in zip(samples, f0_hz, target_hz, ratios, strict=True)
+            psola(take, self.sample_rate, *settings)[None]
+            for take, *settings in zip(takes, own_hz, wanted_hz, ratios[:, 0].tolist(), strict=True)
         ]
         carrier = shifted[0] if len(shifted) == 1 else torch.cat(shifted)
-        return {"carrier": carrier, "source_waveform": samples}
+        return {"carrier": uploaded(carrier, samples.device), "source_waveform": samples}

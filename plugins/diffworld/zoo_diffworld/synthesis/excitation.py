@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Call, Synth, dsp
+from zoo.authoring import constant
 from zoo.parts.analyzers import waveform_spec
 from zoo_diffworld.specs import POWER_FLOOR, WorldComponent, fft_size
 
@@ -21,6 +22,7 @@ class ExcitationFilter(WorldComponent, Synth):
     """Filters the recording by the ratio of the new envelope to its own (equation 11)."""
 
     max_real_time_factor = 0.05
+    compiles = False  # it builds its STFT for each call's rate
     keeps_pitch_hz = (55.0, 1400.0)
 
     def declare(self) -> None:
@@ -42,7 +44,8 @@ class ExcitationFilter(WorldComponent, Synth):
         # The STFT's frames lie on a grid of the whole signal, so that chunks agree.
         hop, length = rate // _FILTER_RATE, samples.shape[1]
         offset = round(call.start_seconds * rate) % hop
-        stft = dsp.Stft(_WINDOW_HOPS * hop, hop, fft_size(rate)).to(samples)
+        stft = dsp.Stft(_WINDOW_HOPS * hop, hop, fft_size(rate))
+        stft.window = constant(torch.hann_window, stft.window_length, like=samples)
         spectrum = stft(F.pad(samples, (offset, hop)))
         centres = torch.arange(spectrum.shape[1], device=samples.device) * hop - offset
         ticks = centres.clamp(min=0) * frame_rate

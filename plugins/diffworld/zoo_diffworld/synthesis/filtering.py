@@ -1,7 +1,5 @@
 """Equations 2 to 4: pulses and noise through a filter that changes every hop."""
 
-import functools
-import math
 from typing import Any
 
 import numpy as np
@@ -11,6 +9,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import dsp
+from zoo.authoring import constant
 from zoo.kernels.dispatch import is_compiled_for, plain_gradients
 from zoo.kernels.fft import fits_fft
 from zoo.kernels.rows import array_rows
@@ -28,14 +27,21 @@ from zoo_diffworld.specs import POWER_FLOOR
 from zoo_diffworld.synthesis.pulses import plain_pulses
 
 
-@functools.lru_cache(maxsize=4)
-def _phase_matrices(size: int) -> tuple[Tensor, Tensor]:
-    """From the log power of a few bins, through a short cepstrum, to minimum phase in cycles."""
-    with torch.inference_mode(False):
-        unit = torch.eye(size // (2 * PHASE_BIN_STEP) + 1, dtype=torch.float32)
-        order = size // FFT_SIZE_PER_COEFFICIENT
-        to_radians = dsp.log_response(torch.eye(order, dtype=torch.float32), size).imag
-        return dsp.causal_cepstrum(unit / 2, order), to_radians.contiguous() / (2 * math.pi)
+def _to_cepstrum(size: int) -> Tensor:
+    """The matrix from the log power of a few bins to a short causal cepstrum."""
+    unit = torch.eye(size // (2 * PHASE_BIN_STEP) + 1, dtype=torch.float32)
+    return dsp.causal_cepstrum(unit / 2, size // FFT_SIZE_PER_COEFFICIENT)
+
+
+def _to_radians(size: int) -> Tensor:
+    """The matrix from that cepstrum to the minimum phase."""
+    unit = torch.eye(size // FFT_SIZE_PER_COEFFICIENT, dtype=torch.float32)
+    return dsp.log_response(unit, size).imag.contiguous()
+
+
+def _in_arrays(plan: FilterPlan) -> FilterPlan:
+    items: list[Any] = [item.numpy() if isinstance(item, Tensor) else item for item in plan]
+    return FilterPlan(*items)
 
 
 def plain_render(
@@ -47,9 +53,7 @@ def plain_render(
     plan: FilterPlan,
 ) -> Tensor:
     """Pulses and noise through the filters, by fast convolution, (batch, time)."""
-    frames = torch.from_numpy(plan.frames).to(envelope.device)
-    tables = (plan.window, plan.weights, plan.noise_bank[plan.noise_rows], plan.noise_gains)
-    window, weights, noise, noise_gains = (torch.from_numpy(item).to(envelope) for item in tables)
+    frames, weights, window = plan.frames, plan.weights, plan.window
     pulses = plain_pulses(pulse_rate_hz, phase, voiced.to(phase), *plan.rates)
     pulses = F.pad(pulses, (plan.before, plan.padded_length - plan.before - plan.length))
     size = len(window)
@@ -61,10 +65,10 @@ def plain_render(
     # As in WORLD, it is the two parts' powers that add up to the envelope's.
     harmonic = (1 + MIN_HARMONIC_SHARE - noisy.square()).sqrt()
     harmonics = torch.fft.rfft(pulses.unfold(1, size, plan.hop) * window)
-    noise = noise * noise_gains[:, None, None]
-    to_cepstrum, to_cycles = (matrix.to(power) for matrix in _phase_matrices(size))
-    cycles = log_power[..., ::PHASE_BIN_STEP] @ to_cepstrum @ to_cycles
-    response = dsp.from_log_polar(log_power / 2, 2 * math.pi * cycles)
+    noise = plan.noise_bank[plan.noise_rows] * plan.noise_gains[:, None, None]
+    cepstrum = log_power[..., ::PHASE_BIN_STEP] @ constant(_to_cepstrum, size, like=power)
+    radians = cepstrum @ constant(_to_radians, size, like=power)
+    response = dsp.from_log_polar(log_power / 2, radians)
     spectra = (harmonic * harmonics + noisy * torch.complex(*noise.unbind(1))) * response
     padded = dsp.overlap_add(torch.fft.irfft(spectra), plan.hop)
     return padded[:, plan.before : plan.before + plan.length]
@@ -76,7 +80,8 @@ class _Render(torch.autograd.Function):
         """The audio (batch, time) of `plain_render`'s arguments."""
         *tensors, plan = inputs
         ctx.save_for_backward(*tensors)
-        ctx.plan, work, kept = plan, new_work(plan), slice(plan.before, plan.before + plan.length)
+        ctx.plan, plan = plan, _in_arrays(plan)
+        work, kept = new_work(plan), slice(plan.before, plan.before + plan.length)
         ctx.pulses, out = (np.zeros((len(tensors[0]), plan.padded_length), f32) for _ in range(2))
         kept_filters = len(plan.frames) if any(ctx.needs_input_grad) else 1
         ctx.cycles = np.empty((len(out), kept_filters, len(plan.window) // 2 + 1), f32)
@@ -93,7 +98,7 @@ class _Render(torch.autograd.Function):
         tensors, plan = ctx.saved_tensors, ctx.plan
         if torch.is_grad_enabled():  # for a second derivative
             return plain_gradients(plain_render, (*tensors, plan), gradient)
-        found = [values.new_empty(values.shape) for values in tensors[:4]]
+        found, plan = [values.new_empty(values.shape) for values in tensors[:4]], _in_arrays(plan)
         work, kept = new_work(plan), slice(plan.before, plan.before + plan.length)
         rows = zip(
             ctx.pulses, ctx.cycles, array_rows(*tensors, gradient), array_rows(*found), strict=True
@@ -124,7 +129,9 @@ def render(
     audio to audio, where the analysis takes most of the time, it is 1.3 times as fast.
     """
     inputs, size = (rate_hz, phase, envelope, aperiodicity, voiced, plan), len(plan.window)
+    if not is_compiled_for(*inputs[:4]):
+        return plain_render(*inputs)
     # The loops check no bounds, so other shapes go to torch, which broadcasts or refuses them.
     fits = rate_hz.shape == phase.shape == voiced.shape and fits_fft(size // PHASE_BIN_STEP)
     fits &= envelope.shape == aperiodicity.shape == (*phase.shape, size // 2 + 1)
-    return (_Render.apply if fits and is_compiled_for(*inputs[:4]) else plain_render)(*inputs)
+    return (_Render.apply if fits else plain_render)(*inputs)

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import Call, Option, Synth
+from zoo.authoring import constant
 from zoo.parts.analyzers import waveform_spec
 from zoo_diffworld.specs import TRAINED_RATE
 
@@ -49,7 +50,9 @@ class ImpulseResponse(Synth):
 
     def response(self) -> Tensor:
         """The impulse response (taps,), under its decay."""
-        decay = torch.linspace(0, -_DECAY_NEPERS, len(self.taps)).to(self.taps).exp()
+        decay = constant(
+            torch.linspace, 0, -_DECAY_NEPERS, self.config.taps - 1, like=self.taps
+        ).exp()
         return F.pad(_TAP_SCALE * decay * self.taps, (1, 0))
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:

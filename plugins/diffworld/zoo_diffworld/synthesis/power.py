@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from zoo.authoring import constant
 from zoo.dsp import MIN_VOICED_HZ, sample_bins
 from zoo.parts.layers import smoothed
 from zoo_diffworld.specs import POWER_FLOOR
@@ -22,7 +23,7 @@ def frame_power(envelope: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:
     """
     last_bin = envelope.shape[-1] - 1
     spacing = (f0_hz.clamp(min=MIN_VOICED_HZ) * (2 * last_bin / sample_rate))[..., None]
-    positions = spacing * torch.arange(1, _COUNTED_HARMONICS + 1).to(envelope)
+    positions = spacing * constant(torch.arange, 1.0, _COUNTED_HARMONICS + 1, like=envelope)
     below_nyquist = ((last_bin - positions) / spacing).clamp(0, 1)
     harmonics = (sample_bins(envelope, positions) * below_nyquist * spacing).sum(dim=-1)
     totals = envelope.cumsum(dim=-1)

@@ -28,11 +28,11 @@ class _OverlapAdd(torch.autograd.Function):
         ctx: Any, given: Tensor, grains: np.ndarray, speed: float, length: int, is_transposed: bool
     ) -> Tensor:
         ctx.way_back = (grains, speed, len(given), not is_transposed)
-        source = np.ascontiguousarray(given.numpy(force=True))
+        source = np.ascontiguousarray(given.detach().numpy())
         made = np.zeros(length, source.dtype)
         fine, out = (made, source) if is_transposed else (source, made)
         overlap_add(fine, grains, speed, out, is_transposed)
-        return torch.from_numpy(made).to(given.device)
+        return torch.from_numpy(made)
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
@@ -73,12 +73,12 @@ def psola(
 ) -> Tensor:
     """`samples` (time,) with the pitch moved from `f0_hz` to `target_hz`, both (frames,) at 100 Hz.
 
-    The voiced sounds' formants move by `formant_ratio`. Gradients reach only the samples.
+    The voiced sounds' formants move by `formant_ratio`. All are on the CPU, and gradients reach
+    only the samples.
     """
     if formant_ratio == 1 and torch.equal(f0_hz, target_hz):
         return samples
-    f0_hz, target_hz = f0_hz.detach().cpu(), target_hz.detach().cpu()
-    grains = plan_grains(samples.detach().cpu(), sample_rate, f0_hz, target_hz)
+    grains = plan_grains(samples.detach(), sample_rate, f0_hz.detach(), target_hz.detach())
     grains[:, :IS_VOICED] *= sample_rate
     times, margin = grains[:, OUTPUT_TIME].copy(), round(_MARGIN_SECONDS * sample_rate)
 

@@ -40,7 +40,7 @@ class _WorldFilter(WorldComponent):
         frames = min(values.shape[1] for values in inputs)
         inputs = [item[:, :frames] if item.shape[1] > frames else item for item in inputs]
         f0_hz, rate_hz, phase, envelope, aperiodicity = inputs
-        plan = plan_filters(frames, self.config.frame_rate, self.sample_rate, call)
+        plan = plan_filters(envelope, self.config.frame_rate, self.sample_rate, call)
         return render(rate_hz, phase, envelope, aperiodicity, f0_hz > MIN_VOICED_HZ, plan)
 
 

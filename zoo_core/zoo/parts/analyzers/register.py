@@ -78,18 +78,21 @@ def choose_shift(
     """The semitones (batch,) that `auto` or `match` stands for, for whole takes (batch, frames).
 
     `match` moves each take's `register_hz` onto `target_hz`, and `auto` to the octave nearest it.
-    The logger `zoo.pitch_shift` tells of each choice, at the level INFO.
+    The logger `zoo.pitch_shift` tells of each choice, at the level INFO, unless it is compiled.
     """
     octaves = (target_hz / register_hz(f0_hz, level_db)).log2().nan_to_num(0.0, 0.0, 0.0)
     semitones = 12 * (octaves if word == "match" else octaves.round())
-    if _log.isEnabledFor(logging.INFO):
+    if not torch.compiler.is_compiling() and _log.isEnabledFor(logging.INFO):
         for chosen in semitones.tolist():
             _log.info("%s chose a pitch shift of %g semitones.", word, round(chosen, 2) + 0.0)
     return semitones
 
 
 def shift_pitch(
-    f0_hz: Tensor, semitones: float | str, target_hz: float = 0.0, level_db: Tensor | None = None
+    f0_hz: Tensor,
+    semitones: float | str,
+    target_hz: Tensor | float = 0.0,
+    level_db: Tensor | None = None,
 ) -> Tensor:
     """Transpose (batch, frames) by a number, or by what `choose_shift` makes of a word."""
     voiced_hz = f0_hz * (f0_hz > MIN_VOICED_HZ)
