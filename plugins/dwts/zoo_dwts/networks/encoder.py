@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import Call, Encoder, FeatureSpec, dsp
+from zoo.authoring import constant
 from zoo.parts.analyzers import MfccAnalyzer
 from zoo.parts.layers import ConvNeXt, pitch_inputs
 from zoo_dwts.specs import FRAME_RATE, LOUDNESS, MFCC, PLAYED_F0, SAMPLE_RATE, TOP_BAND, z_spec
@@ -21,7 +22,7 @@ _GRID_HZ = 10
 
 def scaled_pitch(f0_hz: Tensor) -> Tensor:
     """The core's `pitch_inputs` (..., 2), with the octaves scaled for an instrument's range."""
-    return pitch_inputs(f0_hz) / f0_hz.new_tensor([1.5, 1.0])
+    return pitch_inputs(f0_hz) / constant(torch.tensor, (1.5, 1.0), like=f0_hz)
 
 
 def _relative(log_power: Tensor, loudness_db: Tensor) -> Tensor:

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, FeatureSpec, Synth, dsp
+from zoo.authoring import constant
 from zoo_dwts import specs
 from zoo_dwts.specs import FRAME_RATE
 from zoo_dwts.synthesis.band_limit import harmonic_gains
@@ -22,7 +23,7 @@ _START_SPREAD = 0.01
 def _filtered_noise(magnitudes: Tensor, call: Call) -> Tensor:
     """Each hop of white noise through its frame's windowed filter of linear phase."""
     taps, length = torch.fft.fftshift(torch.fft.irfft(magnitudes), -1), magnitudes.shape[1] * HOP
-    taps, size = taps * torch.hann_window(taps.shape[2]).to(taps), 2 * HOP
+    taps, size = taps * constant(torch.hann_window, taps.shape[2], like=taps), 2 * HOP
     # At the power of DDSP's noise, which is uniform from -1 to 1.
     noise = call.noise(length, SAMPLE_RATE, taps).view(1, -1, HOP) / math.sqrt(3)
     pieces = torch.fft.irfft(torch.fft.rfft(noise, size) * torch.fft.rfft(taps, size))

@@ -40,10 +40,11 @@ class AdditiveSynth(HarmonicSynth):
         """Sum the sinusoids into (batch, frames * hop)."""
         peaks = -math.sqrt(2) * spectra.imag
         ends = torch.stack([peaks, torch.cat([peaks[:, 1:], peaks[:, -1:]], dim=1)], dim=2)
-        turns = 2 * math.pi * torch.arange(1, peaks.shape[-1] + 1).to(phase)[:, None]
+        numbers = torch.arange(1, peaks.shape[-1] + 1, device=phase.device).to(phase)
+        turns = 2 * math.pi * numbers[:, None]
         tiles = zip(ends.split(_TILE_FRAMES, dim=1), phase.split(_TILE_FRAMES, dim=1), strict=True)
         # A product sums the harmonics for both ends of a hop, so no amplitude is upsampled.
         pieces = [levels @ (turns * cycles[:, :, None]).sin() for levels, cycles in tiles]
         starts, stops = torch.cat(pieces, dim=1).unbind(2)
-        ramp = torch.arange(phase.shape[2]).to(phase) / phase.shape[2]
+        ramp = torch.arange(phase.shape[2], device=phase.device).to(phase) / phase.shape[2]
         return starts.lerp(stops, ramp).flatten(1)

@@ -7,9 +7,15 @@ that fit under half the sample rate, so no harmonic folds back and none comes or
 import torch
 from torch import Tensor
 
+from zoo.authoring import constant
+
 _LEVELS_PER_OCTAVE = 4
 _LEVEL_HARMONICS = (0, *(int(2 ** (level / _LEVELS_PER_OCTAVE)) for level in range(41)))
 MAX_HARMONICS = _LEVEL_HARMONICS[-1]
+
+
+def _first_levels(harmonics: int) -> Tensor:
+    return torch.searchsorted(torch.tensor(_LEVEL_HARMONICS), torch.arange(1, harmonics + 1))
 
 
 def harmonic_gains(frequency_hz: Tensor, sample_rate: int, harmonics: int) -> Tensor:
@@ -21,6 +27,4 @@ def harmonic_gains(frequency_hz: Tensor, sample_rate: int, harmonics: int) -> Te
     highest_hz = padded.unfold(1, 3, 1).amax(dim=-1)
     octaves = (sample_rate / 2 / highest_hz).log2()
     levels = (_LEVELS_PER_OCTAVE * octaves).clamp(0, len(_LEVEL_HARMONICS) - 1.001)
-    counts = torch.tensor(_LEVEL_HARMONICS, device=levels.device)
-    first_level = torch.searchsorted(counts, torch.arange(1, harmonics + 1, device=levels.device))
-    return (levels[..., None] - first_level + 1).clamp(0, 1)
+    return (levels[..., None] - constant(_first_levels, harmonics, like=levels) + 1).clamp(0, 1)

@@ -7,12 +7,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from zoo.authoring import can_read
 from zoo_dwts.synthesis.band_limit import MAX_HARMONICS
 from zoo_dwts.synthesis.harmonic import HarmonicSynth
 
 _MAX_READ_LENGTH, _IMAGE_LEVEL = 8192, 1e-4
-# So many frames' copies stay in the processor's cache.
-_TILE_FRAMES = 64
+# So many frames' copies stay in the processor's cache. Elsewhere, tiles only bound the memory.
+_CPU_TILE_FRAMES, _TILE_FRAMES = 64, 512
 _SINGLE_SHARE, _TOP_HARMONIC = 0.6, 70
 
 
@@ -40,14 +41,15 @@ def read_waves(spectra: Tensor, phase: Tensor, length: int) -> Tensor:
     # A frame's table sounds in the hop before it and in the hop after it.
     position = torch.cat([position[:, :-1], position[:, 1:]], dim=2)
     spectra, pieces = torch.cat([spectra, spectra[:, -1:]], dim=1), []
-    tiles = zip(spectra.split(_TILE_FRAMES, 1), position.split(_TILE_FRAMES, 1), strict=True)
-    for tile, places in tiles:
+    frames = _CPU_TILE_FRAMES if phase.is_cpu else _TILE_FRAMES
+    for tile, places in zip(spectra.split(frames, 1), position.split(frames, 1), strict=True):
         tables, below = waves(tile, length), places.detach().floor()
         index = below.long()
         low, high = (tables.gather(2, own & (length - 1)) for own in (index, index + 1))
         pieces.append(low.lerp(high, places - below))
     before, after = torch.cat(pieces, dim=1).chunk(2, dim=2)
-    return after[:, :-1].lerp(before[:, 1:], torch.arange(hop).to(phase) / hop).flatten(1)
+    ramp = torch.arange(hop, dtype=phase.dtype, device=phase.device) / hop
+    return after[:, :-1].lerp(before[:, 1:], ramp).flatten(1)
 
 
 def _first_places(numbers: Tensor, tables: int) -> Tensor:
@@ -105,7 +107,7 @@ class WavetableSynth(HarmonicSynth):
 
         So tables are read from copies long enough to put those at -80 dB, or -60 dB at the worst.
         """
-        if not self.log_levels.is_cpu:  # where looking at the weights would stall the device
+        if not can_read(self.log_levels):
             return _MAX_READ_LENGTH
         levels = self.table_spectra().detach().abs().nan_to_num()
         images = (levels * torch.arange(1, levels.shape[1] + 1).square()).norm(dim=1).max().item()

@@ -1,6 +1,5 @@
 """What is said or sung, by the first layers of Whisper's encoder, fed from the vocoder's mel."""
 
-import functools
 from collections.abc import Mapping
 from types import MappingProxyType
 
@@ -8,6 +7,7 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Encoder, dsp
+from zoo.authoring import constant
 from zoo.base.scratch import frame_by_frame, in_sections
 from zoo_diffworld.api import whisper
 from zoo_flow_vc.networks import mels
@@ -23,13 +23,11 @@ _MEAN_SHARE = 0.5
 _SECTION_PAIRS, _FADE_PAIRS = 360, 12
 
 
-@functools.cache
-def _to_whisper_bands(device: torch.device, dtype: torch.dtype) -> Tensor:
-    with torch.inference_mode(False):
-        theirs_hz, ours_hz = dsp.mel_edges_hz(whisper.BANDS, 0, 8000), MEL_CONFIG.edges_hz()
-        reach_hz = ((theirs_hz[2:] - theirs_hz[:-2]) / 2).clamp(min=_LEAST_REACH_HZ)
-        shares = (1 - (ours_hz[1:-1, None] - theirs_hz[1:-1]).abs() / reach_hz).clamp(min=0)
-        return (shares / shares.sum(dim=0)).to(device, dtype)
+def _to_whisper_bands() -> Tensor:
+    theirs_hz, ours_hz = dsp.mel_edges_hz(whisper.BANDS, 0, 8000), MEL_CONFIG.edges_hz()
+    reach_hz = ((theirs_hz[2:] - theirs_hz[:-2]) / 2).clamp(min=_LEAST_REACH_HZ)
+    shares = (1 - (ours_hz[1:-1, None] - theirs_hz[1:-1]).abs() / reach_hz).clamp(min=0)
+    return shares / shares.sum(dim=0)
 
 
 def _frames_at(values: Tensor, positions: Tensor) -> Tensor:
@@ -42,7 +40,7 @@ def hear(mel: Tensor, layers: whisper.WhisperLayers, call: Call) -> Tensor:
     """Up to 30 s of a `normalized` mel, `in_pairs`, to the content (batch, pairs, 512)."""
     frames = torch.arange(mel.shape[1], device=mel.device).to(mel.dtype)
     ticks = torch.arange(mel.shape[1] * 7 // 6, device=mel.device).to(mel.dtype)
-    decades = ((2 * mel).exp() @ _to_whisper_bands(mel.device, mel.dtype) + 1e-12).log10()
+    decades = ((2 * mel).exp() @ constant(_to_whisper_bands, like=mel) + 1e-12).log10()
     decades = _frames_at(decades, ticks * (FRAME_RATE / _WHISPER_RATE))
     with call.autocast(mel):
         hidden = layers(decades.clamp(min=_QUIETEST_DECADES) + _OFFSET_DECADES)

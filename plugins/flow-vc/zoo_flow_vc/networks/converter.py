@@ -9,7 +9,14 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Decoder, Option
-from zoo.authoring import FORMANT_SHIFT, PITCH_CURVE, curve_pitch_hz, voice_option
+from zoo.authoring import (
+    FORMANT_SHIFT,
+    PITCH_CURVE,
+    constant,
+    curve_pitch_hz,
+    uploaded,
+    voice_option,
+)
 from zoo.base.scratch import frame_by_frame, in_sections
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
 from zoo_diffworld.api import HIGHEST_SHIFTED_HZ, MIX, REFERENCE
@@ -52,7 +59,7 @@ class Target(NamedTuple):
     """The voices to convert to, their median pitch, and how far they hold each band (bands,)."""
 
     blend: Blend
-    register_hz: float
+    register_hz: Tensor
     held: Tensor
 
 
@@ -81,18 +88,23 @@ class Converter(Decoder):
     def _target(self, call: Call, like: Tensor) -> Target:
         """The `reference` if there is one, and otherwise the `voice`."""
         if source := call.options.get("reference"):
-            take, register_hz, held = read_reference(source)
-            voice = self.network.enrol(*(values.to(like) for values in take))
+            take, *measured = read_reference(source)
+            mel, heard, f0_hz, register_hz, held = (
+                uploaded(values, like.device).to(like) for values in (*take, *measured)
+            )
+            voice = self.network.enrol(mel, heard, f0_hz)
             step = -(-voice.examples.shape[1] // _MOST_EXAMPLES)
             thinned = {name: getattr(voice, name)[:, ::step] for name in voice._fields[:3]}
-            return Target([(1.0, voice._replace(**thinned))], register_hz.item(), held.to(like))
+            return Target([(1.0, voice._replace(**thinned))], register_hz, held)
         shares = self.voice.shares(call.options.get("voice", self.voice.default))
-        blend = [(own, self.table(slice(row, row + 1))) for row, own in enumerate(shares) if own]
-        weights = like.new_tensor(shares)
+        rows = [row for row, share in enumerate(shares) if share]
+        blend = [(shares[row], self.table(slice(row, row + 1))) for row in rows]
+        weights = constant(torch.tensor, tuple(shares), like=like)
         register_hz = (weights @ self.table.registers_hz.log()).exp()
-        return Target(blend, register_hz.item(), self.table.held[weights > 0].amin(dim=0))
+        held = torch.stack([self.table.held[row] for row in rows]).amin(dim=0)
+        return Target(blend, register_hz, held)
 
-    def _pitch(self, f0_hz: Tensor, mel: Tensor, register_hz: float, call: Call) -> Tensor:
+    def _pitch(self, f0_hz: Tensor, mel: Tensor, register_hz: Tensor, call: Call) -> Tensor:
         """The pitch (batch, frames) to sing, where the source has one."""
         shift, wanted_hz = call.options.get("pitch_shift", "auto"), f0_hz
         if (given := call.options.get(PITCH_CURVE.name)) is not None:

@@ -1,6 +1,5 @@
 """A log mel (batch, frames, bands) taken apart: its level, its envelope and its harmonics."""
 
-import functools
 import math
 
 import numpy as np
@@ -9,6 +8,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import dsp
+from zoo.authoring import constant
 from zoo.parts.layers import moving_mean
 from zoo_flow_vc.specs import FRAME_RATE, MEL_CONFIG, PITCH_RATE
 
@@ -23,32 +23,28 @@ _SOUNDING_NEPERS = -3.5
 _UNMOVED_SEMITONES = 0.25
 
 
-@functools.cache
-def _edges_hz(device: torch.device, dtype: torch.dtype) -> Tensor:
-    with torch.inference_mode(False):
-        return MEL_CONFIG.edges_hz().to(device, dtype)
+def _edges_hz() -> Tensor:
+    return MEL_CONFIG.edges_hz()
 
 
 def centres_hz(like: Tensor) -> Tensor:
     """The peaks (bands,) of the mel's filters."""
-    return _edges_hz(like.device, like.dtype)[1:-1]
+    return constant(_edges_hz, like=like)[1:-1]
 
 
 def _widths_hz(like: Tensor) -> Tensor:
-    edges_hz = _edges_hz(like.device, like.dtype)
+    edges_hz = constant(_edges_hz, like=like)
     return (edges_hz[2:] - edges_hz[:-2]) / 2
 
 
-@functools.cache
-def _bands_by_hz(device: torch.device, dtype: torch.dtype) -> Tensor:
-    with torch.inference_mode(False):
-        hz, edges_hz = np.arange(MEL_CONFIG.max_hz + 2), MEL_CONFIG.edges_hz().numpy()
-        bands = np.interp(hz, edges_hz, np.arange(len(edges_hz)) - 1)
-        return torch.from_numpy(bands).to(device, dtype)
+def _bands_by_hz() -> Tensor:
+    hz, edges_hz = np.arange(MEL_CONFIG.max_hz + 2), MEL_CONFIG.edges_hz().numpy()
+    bands = np.interp(hz, edges_hz, np.arange(len(edges_hz)) - 1)
+    return torch.from_numpy(bands)
 
 
 def _band_of(hz: Tensor) -> Tensor:
-    return dsp.sample_bins(_bands_by_hz(hz.device, hz.dtype), hz.flatten()).view_as(hz)
+    return dsp.sample_bins(constant(_bands_by_hz, like=hz), hz.flatten()).view_as(hz)
 
 
 def read_at(mel: Tensor, hz: Tensor) -> Tensor:
@@ -92,8 +88,8 @@ def normalized(mel: Tensor, phrase: Tensor) -> Tensor:
 
 def frame_pitch(f0_hz: Tensor, frames: int) -> Tensor:
     """The tracker's pitch (batch, steps) at the centres of so many frames of the mel."""
-    steps = (torch.arange(frames).double() + 0.5) * (PITCH_RATE / FRAME_RATE)
-    f0_hz = f0_hz[:, steps.round().long().clamp(max=f0_hz.shape[1] - 1).to(f0_hz.device)]
+    steps = (torch.arange(frames, device=f0_hz.device).double() + 0.5) * (PITCH_RATE / FRAME_RATE)
+    f0_hz = f0_hz[:, steps.round().long().clamp(max=f0_hz.shape[1] - 1)]
     return f0_hz * (f0_hz > dsp.MIN_VOICED_HZ)
 
 
@@ -103,27 +99,25 @@ def in_pairs(values: Tensor) -> Tensor:
     return torch.cat([values, values[:, -1:]], dim=1)[:, : (frames + 1) // 2 * 2]
 
 
-@functools.cache
-def _combs(device: torch.device, dtype: torch.dtype) -> Tensor:
+def _combs() -> Tensor:
     mel = MEL_CONFIG
-    with torch.inference_mode(False):
-        octaves = torch.arange(_COMB_OCTAVES * _COMBS_PER_OCTAVE)[:, None] / _COMBS_PER_OCTAVE
-        filters = dsp.mel_filterbank(mel.edges_hz(), mel.sample_rate, mel.fft_size)
-        filters = filters[: int(filters.any(dim=1).nonzero().max()) + 1]
-        f0_bins = LOWEST_HZ * 2**octaves * mel.fft_size / mel.sample_rate
-        bins, spectra = torch.arange(len(filters)), torch.tensor(_COMB_FLOOR)
-        for near in range(-1, 3):
-            harmonic = (bins / f0_bins).floor() + near
-            offsets = bins - harmonic * f0_bins
-            hann_lobe = offsets.sinc() + ((offsets - 1).sinc() + (offsets + 1).sinc()) / 2
-            spectra = spectra + hann_lobe.abs() * (harmonic >= 1)
-        flat = spectra[:, 200:700].mean(dim=1, keepdim=True)
-        return (spectra / flat @ filters).log().to(device, dtype)
+    octaves = torch.arange(_COMB_OCTAVES * _COMBS_PER_OCTAVE)[:, None] / _COMBS_PER_OCTAVE
+    filters = dsp.mel_filterbank(mel.edges_hz(), mel.sample_rate, mel.fft_size)
+    filters = filters[: int(filters.any(dim=1).nonzero().max()) + 1]
+    f0_bins = LOWEST_HZ * 2**octaves * mel.fft_size / mel.sample_rate
+    bins, spectra = torch.arange(len(filters)), torch.tensor(_COMB_FLOOR)
+    for near in range(-1, 3):
+        harmonic = (bins / f0_bins).floor() + near
+        offsets = bins - harmonic * f0_bins
+        hann_lobe = offsets.sinc() + ((offsets - 1).sinc() + (offsets + 1).sinc()) / 2
+        spectra = spectra + hann_lobe.abs() * (harmonic >= 1)
+    flat = spectra[:, 200:700].mean(dim=1, keepdim=True)
+    return (spectra / flat @ filters).log()
 
 
 def comb(f0_hz: Tensor) -> Tensor:
     """The log mel of equal harmonics of (batch, frames), over that of a flat spectrum."""
-    table = _combs(f0_hz.device, f0_hz.dtype)
+    table = constant(_combs, like=f0_hz)
     place = (f0_hz.clamp(min=LOWEST_HZ) / LOWEST_HZ).log() * (_COMBS_PER_OCTAVE / math.log(2))
     combs = dsp.sample_bins(table.t(), place.flatten()).t().contiguous()
     return combs.view(*f0_hz.shape, -1) * (f0_hz > dsp.MIN_VOICED_HZ)[..., None]

@@ -88,10 +88,11 @@ def _limiting_gains(made: Tensor, source: Tensor) -> Tensor:
 
 def _without_offset(samples: Tensor) -> Tensor:
     """Less what lies under 30 Hz, which is found at a far lower rate."""
-    hops, ramp = samples.unflatten(1, (-1, _LOW_HOP)), torch.arange(_LOW_HOP).to(samples) / _LOW_HOP
+    hops = samples.unflatten(1, (-1, _LOW_HOP))
+    ramp = torch.arange(_LOW_HOP, dtype=samples.dtype, device=samples.device) / _LOW_HOP
     slow = (hops @ (1 - ramp) + F.pad(hops @ ramp, (1, -1))) / _LOW_HOP
     size, (low_hz, high_hz) = 1 << (slow.shape[1] + 400).bit_length(), _LOW_CUT_HZ
-    hz = torch.fft.rfftfreq(size, _LOW_HOP / SAMPLE_RATE).to(samples)
+    hz = torch.fft.rfftfreq(size, _LOW_HOP / SAMPLE_RATE, device=samples.device).to(samples)
     gains = ((high_hz - hz) / (high_hz - low_hz)).clamp(0, 1)
     offset = torch.fft.irfft(torch.fft.rfft(slow, size) * gains)[:, : slow.shape[1]]
     return samples - dsp.upsample_frames(offset, _LOW_HOP)

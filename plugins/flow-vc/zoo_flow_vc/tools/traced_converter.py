@@ -39,7 +39,7 @@ class TracedConverter(nn.Module):
         `mel` is (1, frames, 128). Both pitches are (1, frames), and `f0` is 0 in a rest.
         """
         table, frames, voiced = self.converter.table, mel.shape[1], f0 > dsp.MIN_VOICED_HZ
-        target = Target([(1.0, table(voice))], 0.0, table.held[voice][0])
+        target = Target([(1.0, table(voice))], table.registers_hz[voice], table.held[voice][0])
         phrase = mels.phrase_level(mels.level(mel), f0)
         own, own_hz, sung_hz = map(mels.in_pairs, (mel - phrase[..., None], f0, target_f0 * voiced))
         heard = hear(own.clamp(min=mels.FLOOR_NEPERS), self.whisper, Call())

@@ -52,7 +52,8 @@ class OnePoleLoudness(FollowsRate, Analyzer):
         """`loudness` (batch, frames) in dB below full scale, of `samples` (batch, time)."""
         if not needs_plain_path(samples):
             return run_streamed(self, {SAMPLES: samples}, call)
-        frames = torch.arange(1 + samples.shape[1] * FRAME_RATE // self.sample_rate)
+        count = 1 + samples.shape[1] * FRAME_RATE // self.sample_rate
+        frames = torch.arange(count, device=samples.device)
         power = one_pole(F.pad(samples, (0, 1)).square()[..., None], self.decay)[..., 0]
         power = (1 - self.decay) * power[:, frames * self.sample_rate // FRAME_RATE]
         return {"loudness": (10 * (power + SILENT_POWER).log10()).to(samples)}

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from zoo.authoring import constant
 from zoo.parts.analyzers import MfccConfig
 from zoo_diffworld.api import voice_frames
 from zoo_rtsvc_filter.specs import FILTER_BANDS, MEL
@@ -87,9 +88,14 @@ def broadening() -> Tensor:
     return weights / weights.sum(dim=0)
 
 
+def filter_centres_hz() -> Tensor:
+    """`CENTRES_HZ`, for `constant` to keep on a device."""
+    return CENTRES_HZ
+
+
 def band_positions(hz: Tensor) -> Tensor:
     """Where frequencies lie among the bands, with the ends held."""
-    centres_hz = CENTRES_HZ.to(hz)
+    centres_hz = constant(filter_centres_hz, like=hz)
     below = (hz[..., None] >= centres_hz[1:-1]).sum(dim=-1)
     fractions = (hz - centres_hz[below]) / (centres_hz[below + 1] - centres_hz[below])
     return below + fractions.clamp(0, 1)

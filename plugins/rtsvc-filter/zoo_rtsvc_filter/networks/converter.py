@@ -78,11 +78,11 @@ class Converter(Decoder):
         """The `reference` if there is one, and otherwise the `voice`."""
         network = self.network
         if source := options.get("reference"):
-            take, register_hz = measured_reference(source)
+            take, measured_hz = measured_reference(source)
             table = network.units.table(rows_of_take(network.content, take)[None])
-            return Voice(table, table.new_zeros(1, 1, WIDTH), bands_of(table), register_hz)
+            return Voice(table, table.new_zeros(1, 1, WIDTH), bands_of(table), measured_hz)
         index = self._index(options)
-        table, register_hz = self.tables[index, None], self.registers_hz[index].item()
+        table, register_hz = self.tables[index, None], self.registers_hz[index]
         learned = with_offsets(table, self.offsets[index]), self.embeddings[None, None, index]
         return Voice(*learned, bands_of(table), register_hz)
 
@@ -103,10 +103,10 @@ class Converter(Decoder):
         if uses_psola(call) and not needs_plain_path(*inputs.values(), *self.parameters()):
             return transposition.run_takes(self, inputs, call, self._register_hz(options))
         voice, f0_hz = self.voice(options), inputs["f0"]
-        shifts = f0_hz.new_tensor(transposition.take_shifts(inputs, call, voice.register_hz))
+        shifts = transposition.take_shifts(inputs, call, voice.register_hz).to(f0_hz)
         target_hz = transposition.transposed_takes(f0_hz, shifts)
-        mix = f0_hz.new_tensor(options.get("mix", 1.0))
-        shift = f0_hz.new_tensor(2 ** (options.get("formant_shift", 0.0) / 12))
+        mix = f0_hz.new_full((), options.get("mix", 1.0))
+        shift = f0_hz.new_full((), 2 ** (options.get("formant_shift", 0.0) / 12))
         signals, memory, made = (*step_inputs(inputs), target_hz[:, ::2]), Memory(), []
         for *heard, hz in zip(*(own.split(BLOCK_STEPS, dim=1) for own in signals), strict=True):
             rows = rows_of_steps(self.network.content, *heard, memory)  # type: ignore[call-arg]

@@ -46,7 +46,7 @@ class ConverterStream(FrameStream):
             aligned(len(tables), ROWS, COLUMNS),
             torch.cat(embeddings)[:, 0].float().numpy(force=True),
             torch.cat(held_bands)[:, 0].float().numpy(force=True),
-            np.array(registers_hz),
+            np.array([float(hz) for hz in registers_hz]),
             new_state(),
             new_own_table(),
             new_sums(),

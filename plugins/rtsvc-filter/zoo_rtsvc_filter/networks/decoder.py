@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from zoo.authoring import constant
 from zoo_diffworld.api import timbre
 from zoo_rtsvc_filter.fast.constants import (
     DECODER_BLOCKS,
@@ -16,9 +17,10 @@ from zoo_rtsvc_filter.fast.constants import (
     MEAN_PRIOR,
     RESOLVED_BANDS,
     TYPICAL_SHAPE,
+    filter_centres_hz,
 )
 from zoo_rtsvc_filter.networks.voice_table import CONTENT, LOUDNESS, OCTAVES, QUERY, VOICED
-from zoo_rtsvc_filter.specs import FILTER_BANDS, MEL
+from zoo_rtsvc_filter.specs import FILTER_BANDS
 
 WIDTH, EXPANSION = 192, 2
 
@@ -26,7 +28,7 @@ WIDTH, EXPANSION = 192, 2
 def harmonics(octaves: Tensor, voiced: Tensor) -> Tensor:
     """Where the harmonics lie among the lowest bands, since the envelope is known only there."""
     f0_hz = 220 * 2**octaves
-    numbers = MEL.centres_hz[:RESOLVED_BANDS].to(octaves) / f0_hz
+    numbers = constant(filter_centres_hz, like=octaves)[:RESOLVED_BANDS] / f0_hz
     return voiced * (f0_hz / 60 - 2).sigmoid() * torch.cos(2 * math.pi * numbers.clamp(min=0.5))
 
 

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from zoo import dsp
+from zoo.authoring import constant
 from zoo_diffworld.api import timbre
 from zoo_rtsvc_filter.fast.constants import (
-    CENTRES_HZ,
     EDGE_BANDS,
     FIT_FORGETTING,
     FIT_SHARPNESS,
@@ -35,6 +35,7 @@ from zoo_rtsvc_filter.fast.constants import (
     VOWEL_FORGETTING,
     band_positions,
     broadening,
+    filter_centres_hz,
 )
 from zoo_rtsvc_filter.networks.memory import Memory
 from zoo_rtsvc_filter.networks.voice_table import CONTENT, LOUDNESS, SHAPE, VOICED
@@ -42,7 +43,7 @@ from zoo_rtsvc_filter.networks.voice_table import CONTENT, LOUDNESS, SHAPE, VOIC
 
 def warped(mel: Tensor, ratios: Tensor) -> Tensor:
     """`mel` with its formants moved by `ratios`, which broadcast against it."""
-    return dsp.sample_bins(mel, band_positions(CENTRES_HZ.to(mel) / ratios))
+    return dsp.sample_bins(mel, band_positions(constant(filter_centres_hz, like=mel) / ratios))
 
 
 def _bounded(values: Tensor, bound: Tensor | float) -> Tensor:
@@ -70,10 +71,15 @@ def _fit_weights(rows: Tensor, memory: Memory) -> Tensor:
     return weights * opening.maximum(novelty).clamp(0, 1)
 
 
+def _log_ratios() -> Tensor:
+    return LOG_RATIOS[:, None]
+
+
 def formant_ratio(own: Tensor, target: Tensor, rows: Tensor, memory: Memory) -> Tensor:
     """The stretch that has so far best laid the source's formants on the target's."""
     weights = _fit_weights(rows, memory)
-    ratios = LOG_RATIOS.exp().to(own)[:, None]
+    log_ratios = constant(_log_ratios, like=own)
+    ratios = log_ratios.exp()
     gaps = target[:, :, None] - warped(own[:, :, None].expand(-1, -1, len(ratios), -1), ratios)
     gaps = gaps[..., FORMANT_BANDS] - gaps[..., FORMANT_BANDS].mean(dim=-1, keepdim=True)
     values = torch.cat([gaps.flatten(2), gaps.square().mean(dim=-1), torch.ones_like(weights)], -1)
@@ -84,7 +90,7 @@ def formant_ratio(own: Tensor, target: Tensor, rows: Tensor, memory: Memory) -> 
     misses = (means[..., -len(ratios) :] - colours).clamp(min=0) + 1e-3
     sureness = count / (count + HALF_SURE_STEPS)
     chances = (-FIT_SHARPNESS * sureness * misses.log()).softmax(dim=-1)
-    return (sureness * chances @ LOG_RATIOS.to(own)[:, None]).exp()
+    return (sureness * chances @ log_ratios).exp()
 
 
 def level_balance(own: Tensor, target: Tensor, rows: Tensor, memory: Memory) -> Tensor:
@@ -112,7 +118,7 @@ def timbre_filter(
 ) -> Tensor:
     """The gains that take the shifted source `mix` of the way, with its formants at `shift`."""
     voiced, source = rows[..., VOICED], rows[..., SHAPE]
-    broad = broadening().to(own)
+    broad = constant(broadening, like=own)
     own = own + MEASURED_SHARE * (source - timbre.shape(own)) @ broad
     # Unvoiced sounds are not resampled, so the filter alone moves their formants.
     change = timbre.shape(target) - timbre.shape(warped(own, between**voiced))
@@ -129,7 +135,7 @@ def finished(gains: Tensor, target_hz: Tensor, kept: Tensor, memory: Memory) -> 
     """The gains as the filter gets them: within their limits, and smooth in time."""
     # Raise nothing under a high note more than the note: a formant there holds only breath.
     at_note = dsp.sample_bins(gains, band_positions(target_hz))
-    is_under = (target_hz > HIGH_NOTE_HZ) & (CENTRES_HZ.to(gains) < target_hz)
+    is_under = (target_hz > HIGH_NOTE_HZ) & (constant(filter_centres_hz, like=gains) < target_hz)
     gains = torch.where(is_under, torch.minimum(gains, at_note), gains)
     # The first band's gain holds for all under it, which is only thumps and rumble. The last's
     # holds for all above it, so it must not be a chance one.

@@ -28,7 +28,7 @@ class Voice(NamedTuple):
     table: Tensor
     embedding: Tensor
     held_bands: Tensor
-    register_hz: float
+    register_hz: Tensor | float
 
 
 class Wish(NamedTuple):

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from zoo.authoring import uploaded
 from zoo.parts.layers import pitch_inputs
 from zoo_diffworld.api import timbre
 from zoo_rtsvc_filter.fast.constants import (
@@ -46,6 +47,7 @@ def rows_of_steps(
 def rows_of_take(content: CausalContent, take: Mapping[str, Tensor]) -> Tensor:
     """The rows (steps, channels) of what `measure` found."""
     like, memory = content.project.weight, Memory()
-    inputs = step_inputs({name: take[name][None].to(like) for name in ("f0", "mfcc", "world_mel")})
+    names = "f0", "mfcc", "world_mel"
+    inputs = step_inputs({name: uploaded(take[name][None], like.device).to(like) for name in names})
     blocks = zip(*(values.split(BLOCK_STEPS, dim=1) for values in inputs), strict=True)
     return torch.cat([rows_of_steps(content, *block, memory)[0] for block in blocks])  # type: ignore[call-arg]

@@ -21,13 +21,13 @@ def semitones_of(options: Mapping[str, Any]) -> float:
     return AUTO if shift == "auto" else MATCH if shift == "match" else float(shift)
 
 
-def take_shifts(features: Mapping[str, Tensor], call: Call, register_hz: float) -> list[float]:
+def take_shifts(features: Mapping[str, Tensor], call: Call, register_hz: Tensor | float) -> Tensor:
     """The semitones for each whole take of a batch, from its `f0` and `loudness`."""
     shift, f0_hz = call.options.get("pitch_shift", "auto"), features["f0"]
     if not isinstance(shift, str):
-        return [shift] * len(f0_hz)
+        return f0_hz.new_full((len(f0_hz),), shift, dtype=torch.float64)
     notes_hz = f0_hz * (f0_hz >= MIN_F0_HZ)
-    return choose_shift(notes_hz, shift, register_hz, features["loudness"]).tolist()
+    return choose_shift(notes_hz, shift, register_hz, features["loudness"])
 
 
 def transposed_takes(f0_hz: Tensor, semitones: Tensor) -> Tensor:
@@ -41,7 +41,7 @@ def run_takes(
 ) -> dict[str, Tensor]:
     """Run each whole take through a component's stream, with one shift from start to end."""
     made = []
-    for row, shift in enumerate(take_shifts(features, call, register_hz)):
+    for row, shift in enumerate(take_shifts(features, call, register_hz).tolist()):
         own = {name: values[row : row + 1] for name, values in features.items()}
         options = {**call.options, "pitch_shift": shift}
         made.append(run_streamed(component, own, replace(call, options=options)))

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Encoder, FollowsRate, FrameStream, dsp
-from zoo.authoring import Component, needs_plain_path, run_streamed
+from zoo.authoring import Component, constant, needs_plain_path, run_streamed
 from zoo_diffworld.api import fft_size
 from zoo_rtsvc_filter import specs
 from zoo_rtsvc_filter.fast.analyzers import compress, sparse_bank
@@ -61,6 +61,6 @@ class WorldMelEncoder(FollowsRate, Encoder):
         """`world_mel` (batch, frames, bands) of `envelope` (batch, frames, bins)."""
         if not needs_plain_path(features["envelope"]):
             return run_streamed(self, features, call)
-        filters = _filters(self.sample_rate).to(features["envelope"])
+        filters = constant(_filters, self.sample_rate, like=features["envelope"])
         magnitudes = features["envelope"][..., : len(filters)].clamp(min=specs.POWER_FLOOR).sqrt()
         return {"world_mel": (magnitudes @ filters + specs.MEL.epsilon).log10()}

@@ -4,7 +4,6 @@ Unlike the shipped filter it has zero phase, and must wait for its window. In re
 jump from frame to frame, as a measured post-filter's do, where a minimum-phase filter would click.
 """
 
-import functools
 import math
 
 import torch
@@ -12,6 +11,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import dsp
+from zoo.authoring import constant
 from zoo.dsp import MIN_VOICED_HZ
 from zoo_diffworld.api import fft_size, timbre
 from zoo_rtsvc_filter.analysis.one_pole import one_pole
@@ -27,14 +27,18 @@ COMB_CLEAR_HZ, COMB_SLOPE = 45.0, 0.25
 LEVELLING_MEMORY = math.exp(-1 / (0.06 * FRAME_RATE))
 
 
-@functools.lru_cache(maxsize=8)
-def _constants(sample_rate: int) -> tuple[Tensor, Tensor]:
-    """The window, and the matrix (bands, bins) that spreads a mel. The last band holds above."""
-    with torch.inference_mode(False):
-        window = torch.hann_window(2 * reach_samples(sample_rate) + 3, periodic=False)[1:-1]
-        hz = torch.fft.rfftfreq(fft_size(sample_rate), 1 / sample_rate)
-        positions = MEL.positions(hz, BANDS).clamp(0, BANDS - 1)
-        return window, (1 - (positions - torch.arange(BANDS)[:, None]).abs()).relu()
+def _window(sample_rate: int) -> Tensor:
+    return torch.hann_window(2 * reach_samples(sample_rate) + 3, periodic=False)[1:-1]
+
+
+def _bins_hz(sample_rate: int) -> Tensor:
+    return torch.fft.rfftfreq(fft_size(sample_rate), 1 / sample_rate)
+
+
+def _bands_to_bins(sample_rate: int) -> Tensor:
+    """The matrix (bands, bins) that spreads a mel. The last band holds above."""
+    positions = MEL.positions(_bins_hz(sample_rate), BANDS).clamp(0, BANDS - 1)
+    return (1 - (positions - torch.arange(BANDS)[:, None]).abs()).relu()
 
 
 def post_filter(envelope: Tensor, shifted_envelope: Tensor) -> Tensor:
@@ -51,7 +55,7 @@ def comb_filter(f0_hz: Tensor, target_hz: Tensor, sample_rate: int) -> Tensor:
     voiced, target_hz = f0_hz[..., None] > MIN_VOICED_HZ, target_hz[..., None].clamp(min=MIN_F0_HZ)
     octaves = (target_hz / f0_hz[..., None].clamp(min=MIN_F0_HZ)).log2().abs()
     depth = COMB_DEPTH * (octaves / COMB_FULL_OCTAVES).clamp(max=1) * voiced
-    harmonics = torch.fft.rfftfreq(fft_size(sample_rate), 1 / sample_rate).to(target_hz) / target_hz
+    harmonics = constant(_bins_hz, sample_rate, like=target_hz) / target_hz
     distance_hz = (harmonics - harmonics.round().clamp(min=1)).abs() * target_hz
     outside = ((distance_hz - COMB_CLEAR_HZ) / (COMB_SLOPE * target_hz)).clamp(0, 1)
     return -depth * outside * (1 - (harmonics - 1) / COMB_HARMONICS).clamp(0, 1)
@@ -60,7 +64,7 @@ def comb_filter(f0_hz: Tensor, target_hz: Tensor, sample_rate: int) -> Tensor:
 def timbre_filter(world_mel: Tensor, converted_mel: Tensor, sample_rate: int) -> Tensor:
     """The log gains from the source's mel to the target's. The top band's holds above 10 kHz."""
     change = (math.log(10) * (converted_mel - world_mel)).clamp(-MAX_TIMBRE_GAIN, MAX_TIMBRE_GAIN)
-    return change @ _constants(sample_rate)[1].to(change)
+    return change @ constant(_bands_to_bins, sample_rate, like=change)
 
 
 def level_change(world_mel: Tensor, converted_mel: Tensor) -> Tensor:
@@ -84,7 +88,7 @@ class SpectralFilter:
         `source` and `shifted` are cut into frames (batch, frames, width) of the window's width.
         `log_gains` (batch, frames, bins) and `log_level` (batch, frames) are in nepers.
         """
-        window = _constants(self._rate)[0].to(source)
+        window = constant(_window, self._rate, like=source)
         spectra = torch.fft.rfft(shifted * window, fft_size(self._rate))
         pieces = torch.fft.irfft(spectra * log_gains.exp())
         powers = (own.square().sum(dim=-1) for own in (source * window, pieces))

@@ -58,7 +58,8 @@ class OutputHead(nn.Module):
             for_stretch, context = self.trunk["heard"](encoded).split(sizes[:2], dim=-1)
         stretch = self.stretch(F.silu(for_stretch + stretch_bias)).tanh()
         place = (stretch + 1) * (STRETCH_STEPS - 1) / 2
-        shares = (1 - (place - torch.arange(STRETCH_STEPS).to(place)).abs()).relu()
+        steps = torch.arange(STRETCH_STEPS, device=place.device).to(place)
+        shares = (1 - (place - steps).abs()).relu()
         positions = shares @ self.table
         warped = timbre.shape(sample_bins(world_mel, positions))
 

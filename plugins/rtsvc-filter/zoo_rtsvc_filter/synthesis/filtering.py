@@ -11,6 +11,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import dsp
+from zoo.authoring import constant
 from zoo_diffworld.api import fft_size
 from zoo_rtsvc_filter.analysis.one_pole import one_pole
 from zoo_rtsvc_filter.fast.constants import (
@@ -39,6 +40,7 @@ class _Hops:
     def __init__(self, frames: int, sample_rate: int, like: Tensor) -> None:
         marks = torch.arange(frames, device=like.device) * sample_rate // FRAME_RATE
         self.ends, lengths = marks[1:], marks.diff()[:, None]
+        self.length = (frames - 1) * sample_rate // FRAME_RATE
         self.width = math.ceil(sample_rate / FRAME_RATE)
         to_go = torch.arange(self.width, 0, -1, device=like.device)
         self.is_inside = to_go <= lengths
@@ -46,7 +48,7 @@ class _Hops:
         """How long before the hop's end each sample lies, in hops."""
 
     def cut(self, signal: Tensor, width: int) -> Tensor:
-        missing = max(0, int(self.ends[-1]) - signal.shape[1])
+        missing = max(0, self.length - signal.shape[1])
         places = self.ends[:, None] + torch.arange(width, device=signal.device)
         return F.pad(signal, (width, missing))[:, places]
 
@@ -72,7 +74,8 @@ def filter_and_level(
     It gets the power of `source` plus `level_change` (batch, frames), and no far higher peak.
     """
     size, hops = fft_size(sample_rate), _Hops(gains.shape[1], sample_rate, source)
-    log_gains = math.log(10) * dsp.sample_bins(gains, bin_positions(sample_rate).to(gains))
+    positions = constant(bin_positions, sample_rate, like=gains)
+    log_gains = math.log(10) * dsp.sample_bins(gains, positions)
     responses = dsp.log_response(dsp.causal_cepstrum(log_gains, size // 2), size).exp()
     spectra = torch.fft.rfft(hops.cut(shifted, size))
     old, new = (

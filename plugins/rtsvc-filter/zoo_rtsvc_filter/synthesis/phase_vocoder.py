@@ -32,7 +32,8 @@ def _phases(f0_hz: Tensor, ratios: Tensor, marks: Tensor) -> tuple[Tensor, Tenso
 
 def _moved(spectra: Tensor, f0_bins: Tensor, ratios: Tensor, old: Tensor, new: Tensor) -> Tensor:
     """Spectra (frames, bins) of centred frames. The rest are (frames, 1)."""
-    bins, moved = torch.arange(spectra.shape[1]).to(f0_bins), torch.zeros_like(spectra)
+    bins = torch.arange(spectra.shape[1], dtype=f0_bins.dtype, device=f0_bins.device)
+    moved = torch.zeros_like(spectra)
     below = (bins / (f0_bins * ratios)).floor()
     for harmonic in (below, below + 1):
         offset = bins - harmonic * ratios * f0_bins
@@ -58,7 +59,8 @@ def shift_by_phase_vocoder(
 
     size, hop = 4 * fft_size(sample_rate), math.ceil(sample_rate / FRAME_RATE)
     marks = torch.arange(len(f0_hz), device=samples.device) * sample_rate // FRAME_RATE
-    reach, length = int(_HALF_WINDOW_SECONDS[1] * sample_rate), int(marks[-1])
+    reach = int(_HALF_WINDOW_SECONDS[1] * sample_rate)
+    length = (len(f0_hz) - 1) * sample_rate // FRAME_RATE
     padded = F.pad(samples, (reach, reach + 1 + max(0, length - len(samples))))
     offsets, near = (torch.arange(-n, n + 1, device=samples.device) for n in (reach, hop))
     fade = (math.pi / 2 * near.to(samples) / hop).cos().square()

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from zoo.authoring import constant, uploaded
 from zoo.kernels.dispatch import needs_plain_path
 from zoo.kernels.rows import as_array
 from zoo_rtsvc_filter.fast.grain_reading import (
@@ -18,6 +19,10 @@ from zoo_rtsvc_filter.fast.grain_reading import (
     read_grains,
 )
 from zoo_rtsvc_filter.fast.psola import new_grains, plan_take, reach_samples
+
+
+def _interpolators() -> Tensor:
+    return torch.from_numpy(INTERPOLATORS)
 
 
 def _plain_means(padded: Tensor, spans: Tensor, reach: int) -> Tensor:
@@ -39,11 +44,11 @@ def _plain_means(padded: Tensor, spans: Tensor, reach: int) -> Tensor:
 
 def _plain_read_grains(samples: Tensor, reading: Reading, reach: int) -> Tensor:
     """`read_grains` with a gradient to `samples` (time,). No grain reads further than `reach`."""
-    leads, weights, spans = (torch.from_numpy(part).to(samples.device) for part in reading)
+    leads, weights, spans = (uploaded(torch.from_numpy(part), samples.device) for part in reading)
     padded = F.pad(samples, (reach, max(0, len(leads) - len(samples)) + reach))
     times = torch.arange(len(leads), device=samples.device)[:, None]
     firsts, steps = times + leads // STEPS + reach - (TAPS // 2 - 1), leads % STEPS
-    kernels = torch.from_numpy(INTERPOLATORS).to(samples)
+    kernels = constant(_interpolators, like=samples)
     grains = sum(padded[firsts + tap] * kernels[steps, tap] for tap in range(TAPS))
     return ((grains - _plain_means(padded, spans, reach)) * weights).sum(dim=-1)
 

@@ -9,6 +9,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Analyzer, Call, dsp
+from zoo.authoring import constant, uploaded
 from zoo.kernels.rows import row_by_row
 from zoo.parts.layers import smoothed
 from zoo_diffworld.api import frame_dynamics
@@ -35,7 +36,7 @@ def contour_gains(contour: Tensor) -> Tensor:
 
 
 def _contour(residual: Tensor, f0_hz: Tensor) -> Tensor:
-    window = torch.hann_window(2 * _CELL_SAMPLES).to(residual)
+    window = constant(torch.hann_window, 2 * _CELL_SAMPLES, like=residual)
     cells = F.pad(residual.square(), (_CELL_SAMPLES, 0)).unfold(1, len(window), _CELL_SAMPLES)
     power = cells @ (window / window.sum())[:, None] + 100**_LOWEST_CONTOUR
     level = (power / smoothed(power, _SURROUNDING_CELLS))[..., 0].log10() / 2
@@ -47,10 +48,14 @@ def _contour(residual: Tensor, f0_hz: Tensor) -> Tensor:
     return (level * unvoiced).unflatten(1, (-1, CELLS))
 
 
+def _bins_to_bands() -> Tensor:
+    return top_band_means(BINS_HZ)
+
+
 def _measured(row: Mapping[str, Tensor]) -> Tensor:
     samples, frames = row["samples"], row["f0"].shape[1]
     power = dsp.magnitude(frame_spectra(samples, frames, WIDE_HOP)).square()
-    bands = (power @ top_band_means(BINS_HZ).to(power) + _POWER_FLOOR).log10() / 2
+    bands = (power @ constant(_bins_to_bands, like=power) + _POWER_FLOOR).log10() / 2
     top_band = (bands[..., 1:] - bands[..., :1]).clamp(*_TOP_BAND_RANGE)
     log_gain = wide_log_gain(row["world_mel"], top_band)
     # Wholly whitened, the steady hiss of the weak bands would hide the pulses of the strong ones.
@@ -98,6 +103,6 @@ class DetailAnalyzer(Analyzer):
         falling = -_USUAL_FALL_PER_BAND * torch.arange(1, len(specs.TOP_BANDS_HZ))
         usual = (falling, torch.zeros(CELLS), torch.tensor(_USUAL_DYNAMICS))
         return {
-            spec.name: values.to(level).repeat(*level.shape, 1)
+            spec.name: uploaded(values, level.device).to(level).repeat(*level.shape, 1)
             for spec, values in zip(self.provides, usual, strict=True)
         }

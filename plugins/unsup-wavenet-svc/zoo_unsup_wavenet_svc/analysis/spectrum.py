@@ -21,7 +21,8 @@ def _periodicity(samples: Tensor, f0_hz: Tensor) -> Tensor:
     width = _COMPARED_SAMPLES + _MAX_PERIOD_SAMPLES + 2
     frames = dsp.centred_frames(samples, SAMPLE_RATE, FRAME_RATE, width)[:, : f0_hz.shape[1]]
     period = SAMPLE_RATE / f0_hz.clamp(min=SAMPLE_RATE / _MAX_PERIOD_SAMPLES)[..., None]
-    first = ((_MAX_PERIOD_SAMPLES - period) / 2).floor() + torch.arange(_COMPARED_SAMPLES).to(f0_hz)
+    offsets = torch.arange(_COMPARED_SAMPLES, device=f0_hz.device)
+    first = ((_MAX_PERIOD_SAMPLES - period) / 2).floor() + offsets
     early, late = frames.gather(-1, first.long()), dsp.sample_bins(frames, first + period)
     correlation = torch.cosine_similarity(early, late, dim=-1, eps=1e-12)
     return correlation.clamp(min=0) * (f0_hz > dsp.MIN_VOICED_HZ)

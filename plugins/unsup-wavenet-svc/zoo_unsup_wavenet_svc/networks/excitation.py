@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Decoder, Option, dsp
-from zoo.authoring import progress
+from zoo.authoring import progress, uploaded
 from zoo.base.scratch import joined
 from zoo.kernels.rows import row_by_row
 from zoo.parts.layers import pitch_inputs
@@ -122,7 +122,7 @@ class SubbandExcitation(Decoder):
         normals = dsp.white_noise(first * BANDS, count * BANDS, seed).view(1, count, BANDS)
         uniforms = torch.special.ndtr(dsp.white_noise(first, count, seed, 1))
         components = torch.bucketize(uniforms, torch.tensor(MIXTURE_WEIGHTS[:-1]).cumsum(dim=0))
-        return components[None].to(like.device), normals.to(like)
+        return uploaded(components[None], like.device), uploaded(normals, like.device).to(like)
 
     def _redraw(self, known: Known, components: Tensor, normals: Tensor, made: Tensor) -> Tensor:
         return drawn(self.network(made, known.steps, known.condition, Call()), components, normals)
@@ -132,14 +132,15 @@ class SubbandExcitation(Decoder):
         f0_hz, frames = row["target_f0"], row["target_f0"].shape[1]
         is_plain = call.options.get("noise", _NOISE.default) == "plain"
         cooling = 1 - call.options.get("temperature", TEMPERATURE.default)
-        sampler, has_graph = SubbandSampler(self.network), needs_gradient(self, row)
+        sampler = None if is_plain else SubbandSampler(self.network)
+        has_graph = needs_gradient(self, row)
         size = frames if has_graph else _BLOCK_FRAMES
         for start in progress(range(0, frames, size), "WaveNet", unit="block"):
             end = min(frames, start + size)
             known = self._block(row, start, end)
             components, normals = self._chance(start, end, f0_hz, call)
             made = normals
-            if not is_plain:
+            if sampler:
                 made = sampler.draw(known.steps, known.condition, components, normals)
                 if has_graph:
                     made = with_gradient(made, partial(self._redraw, known, components, normals))

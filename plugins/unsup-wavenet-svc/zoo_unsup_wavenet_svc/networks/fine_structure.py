@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Decoder, dsp
+from zoo.authoring import constant
 from zoo.kernels.rows import row_by_row
 from zoo.parts.layers import moving_mean, smoothed
 from zoo_diffworld.api import timbre
@@ -30,17 +31,21 @@ _WHISPER_BAND = int((MEL.centres_hz < _CROSSOVER_HZ[1]).sum())
 _WHISPER_FRAMES, _LEAST_VOICED_SHARE = 101, 0.1
 
 
+def _centres_hz() -> Tensor:
+    return MEL.centres_hz
+
+
 def _across_bands(mel: Tensor, bands: int) -> Tensor:
     return smoothed(mel.mT, bands).mT
 
 
 def _warped(mel: Tensor, octaves: Tensor) -> Tensor:
-    return dsp.sample_bins(mel, MEL.positions(MEL.centres_hz.to(mel) / 2**octaves))
+    return dsp.sample_bins(mel, MEL.positions(constant(_centres_hz, like=mel) / 2**octaves))
 
 
 def _formant_octaves(own: Tensor, decoded: Tensor, weights: Tensor) -> Tensor:
     """How far (batch, frames, 1) the decoder has moved the formants of the phrase around."""
-    tried = own.new_tensor(_TRIED_OCTAVES)
+    tried = constant(torch.tensor, _TRIED_OCTAVES, like=own)
     own, decoded = (mel - _across_bands(mel, _TILT_BANDS) for mel in (own, decoded))
     misfits = [
         (decoded - _warped(own, octaves))[..., _FORMANT_BANDS].square().mean(-1)
@@ -92,7 +97,7 @@ class FineStructure(Decoder):
         own = _warped(own, _formant_octaves(own, decoded, weights[..., None]))
         change, (low_hz, high_hz) = decoded - timbre.shape(own), _CROSSOVER_HZ
         slow = smoothed(change, _SMOOTHING_FRAMES)
-        upper = ((MEL.centres_hz.to(own) - low_hz) / (high_hz - low_hz)).clamp(0, 1)
+        upper = ((constant(_centres_hz, like=own) - low_hz) / (high_hz - low_hz)).clamp(0, 1)
         voiced = change.lerp(_across_bands(slow, self.config.bands), upper)
         # A vowel's formants would make a breath ring.
         unvoiced = _spare_whisper(_across_bands(slow, _UNVOICED_BANDS), is_voiced.to(own))

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, Encoder
-from zoo.authoring import voice_option
+from zoo.authoring import constant, voice_option
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT, shift_pitch
 from zoo_unsup_wavenet_svc import specs
 from zoo_unsup_wavenet_svc.networks.confusion import ConfusionNetwork
@@ -69,12 +69,12 @@ class Singers(Encoder):
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """`singer` (batch, frames, 64), and with `pitch` the `target_f0`."""
         voice = call.options.get("voice", self.voice.default)
-        shares = self.table.new_tensor(self.voice.shares(voice))
+        shares = constant(torch.tensor, tuple(self.voice.shares(voice)), like=self.table)
         singer, register_hz = self.blend(shares)
         outputs = {"singer": singer.expand(*features["latent"].shape[:2], -1)}
         if self.config.pitch:
             semitones, f0_hz = call.options.get("pitch_shift", "auto"), features["f0"]
-            hz = shift_pitch(f0_hz, semitones, register_hz, 20 * features["level"])  # type: ignore[arg-type]
+            hz = shift_pitch(f0_hz, semitones, register_hz, 20 * features["level"])
             # A note that is raised past the shortest period is mostly a hiss, and no whistle.
             highest_hz = f0_hz.clamp(min=specs.SAMPLE_RATE / specs.MIN_PERIOD)
             is_held = (hz > specs.SAMPLE_RATE / specs.MAX_PERIOD) & (hz <= highest_hz)

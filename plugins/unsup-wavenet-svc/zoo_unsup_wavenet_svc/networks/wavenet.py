@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import Call
+from zoo.authoring import constant
 from zoo.kernels.float_matmul import pack
 from zoo_unsup_wavenet_svc.fast.sampling import draw_subbands
 from zoo_unsup_wavenet_svc.networks.gated_stack import CachedStack, GatedStack, float_array
@@ -62,7 +63,8 @@ def surprise(subbands: Tensor, log_spreads: Tensor) -> Tensor:
     """The negative log likelihood (batch, time) under such a mixture, in nats for each sample."""
     distances = subbands[..., None, :] * (-log_spreads).exp()
     log_densities = -(distances.square() / 2 + log_spreads).sum(dim=-1)
-    total = (log_densities + subbands.new_tensor(MIXTURE_WEIGHTS).log()).logsumexp(dim=-1)
+    weights = constant(torch.tensor, MIXTURE_WEIGHTS, like=subbands)
+    total = (log_densities + weights.log()).logsumexp(dim=-1)
     return math.log(2 * math.pi) / 2 - total / BANDS
 
 

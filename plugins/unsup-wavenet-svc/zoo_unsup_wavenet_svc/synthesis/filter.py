@@ -1,6 +1,5 @@
 """The Synth: pulses and the WaveNet's noise, through the envelope."""
 
-import functools
 import math
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -11,6 +10,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Call, Synth, dsp
+from zoo.authoring import constant
 from zoo.parts.layers import smoothed
 from zoo_diffworld.api import frame_dynamics, matching_gains
 from zoo_unsup_wavenet_svc import specs
@@ -34,10 +34,14 @@ _UNVOICED_CUT_HZ = 60.0
 _LEAD_SAMPLES, _LEAD_CORNER_HZ = 36, 1500
 
 
-@functools.cache
 def _bands_to_bins() -> Tensor:
-    with torch.inference_mode(False):
-        return dsp.interpolation_matrix(CENTRES_HZ, BINS_HZ)
+    return dsp.interpolation_matrix(CENTRES_HZ, BINS_HZ)
+
+
+def _lead_radians() -> Tensor:
+    """The phase whose group delay rises from nothing to the lead."""
+    bent_hz = BINS_HZ + _LEAD_CORNER_HZ * (-BINS_HZ / _LEAD_CORNER_HZ).expm1()
+    return -2 * math.pi * _LEAD_SAMPLES / WIDE_RATE * bent_hz
 
 
 def _pulse_spectra(pulse_phase: Tensor, f0_hz: Tensor) -> Tensor:
@@ -45,9 +49,7 @@ def _pulse_spectra(pulse_phase: Tensor, f0_hz: Tensor) -> Tensor:
     phase = cycles_at_samples(unwrapped(pulse_phase), WIDE_HOP).remainder(1).to(f0_hz)
     hz = dsp.upsample_frames(dsp.fill_rests(f0_hz), WIDE_HOP)
     early = (dsp.pulse_train(phase, hz, WIDE_RATE) * (WIDE_RATE / hz).sqrt())[:, _LEAD_SAMPLES:]
-    # Its group delay rises from nothing to the lead.
-    bent_hz = BINS_HZ + _LEAD_CORNER_HZ * (-BINS_HZ / _LEAD_CORNER_HZ).expm1()
-    angles = (-2 * math.pi * _LEAD_SAMPLES / WIDE_RATE * bent_hz).to(f0_hz)
+    angles = constant(_lead_radians, like=f0_hz)
     spectra = minimum_phase.frame_spectra(early, f0_hz.shape[1], WIDE_HOP)
     return spectra * dsp.from_log_polar(torch.zeros_like(angles), angles)
 
@@ -98,7 +100,7 @@ class SubbandFilter(Synth):
         f0_hz = features["target_f0"].detach()
         subbands, frames = features["noise_subbands"].unflatten(-1, (STEPS, BANDS)), f0_hz.shape[1]
         noise = from_subbands(subbands.flatten(1, 2)) * contour_gains(features["contour"])
-        noise_power, to_bins = _noise_power(subbands) + 1e-6, _bands_to_bins().to(f0_hz)
+        noise_power, to_bins = _noise_power(subbands) + 1e-6, constant(_bands_to_bins, like=f0_hz)
         pulse_power = _LEAST_PULSE_SHARE + F.softplus(1 - _LEAST_PULSE_SHARE - noise_power, beta=10)
         voiced = (f0_hz > dsp.MIN_VOICED_HZ).to(f0_hz)[..., None]
         pulse_gain = voiced * (pulse_power.sqrt() @ to_bins)

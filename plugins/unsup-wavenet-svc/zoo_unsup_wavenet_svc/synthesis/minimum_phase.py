@@ -5,6 +5,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import dsp
+from zoo.authoring import constant
 from zoo_unsup_wavenet_svc.specs import MEL
 
 FFT_SIZE = 1024
@@ -22,7 +23,8 @@ def log_gain_of(world_mel: Tensor) -> Tensor:
 def log_low_cut(f0_hz: Tensor, sample_rate: int) -> Tensor:
     """Log gains (batch, frames, BINS) that cut under the pitch, where a voice is silent."""
     voiced, (low, high) = f0_hz[..., None] > dsp.MIN_VOICED_HZ, _LOW_CUT_SPAN
-    numbers = sample_rate / FFT_SIZE * torch.arange(BINS).to(f0_hz) / f0_hz[..., None].clamp(min=1)
+    bins = torch.arange(BINS, dtype=f0_hz.dtype, device=f0_hz.device)
+    numbers = sample_rate / FFT_SIZE * bins / f0_hz[..., None].clamp(min=1)
     depth = ((high - numbers) / (high - low)).clamp(0, 1)
     return -_LOW_CUT_NEPERS * voiced * depth.square() * (3 - 2 * depth)
 
@@ -36,7 +38,7 @@ def response(log_gain: Tensor) -> Tensor:
 def frame_spectra(samples: Tensor, frames: int, hop: int) -> Tensor:
     """The spectra (batch, frames, BINS) of Hann windows of two hops, with room to ring."""
     padded = F.pad(samples, (hop, frames * hop - samples.shape[1]))
-    pieces = padded.unfold(1, 2 * hop, hop) * torch.hann_window(2 * hop).to(samples)
+    pieces = padded.unfold(1, 2 * hop, hop) * constant(torch.hann_window, 2 * hop, like=samples)
     return torch.fft.rfft(pieces, FFT_SIZE)
 
 
@@ -52,7 +54,7 @@ def whiten(samples: Tensor, log_gain: Tensor, hop: int) -> Tensor:
     spectra = torch.fft.rfft(padded.unfold(1, FFT_SIZE, hop)[:, :frames])
     # The window comes last, or the filter would raise its leakage along with the weak bands.
     pieces = torch.fft.irfft(spectra * response(-log_gain))[..., lead - hop :]
-    window = torch.hann_window(2 * hop).to(samples)
+    window = constant(torch.hann_window, 2 * hop, like=samples)
     pieces = pieces[..., : 2 * hop] * window
     # The frame before an onset would raise it a hundredfold.
     excess = pieces.square().sum(dim=-1, keepdim=True) / window.square().sum() / _MAX_POWER

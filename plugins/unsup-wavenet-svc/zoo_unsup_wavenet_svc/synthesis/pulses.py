@@ -17,7 +17,7 @@ def cycles_at_samples(cycles: Tensor, hop: int = HOP) -> Tensor:
     steps = cycles.diff(dim=1) if cycles.shape[1] > 1 else torch.ones_like(cycles)
     steps = torch.cat([steps[:, :1], steps, steps[:, -1:], steps[:, -1:]], dim=1)
     before, own, after = steps.unfold(1, 3, 1)[:, : cycles.shape[1], :, None].unbind(2)
-    ramp = torch.arange(hop).to(cycles) / hop
+    ramp = torch.arange(hop, dtype=cycles.dtype, device=cycles.device) / hop
     bend = ((before - own) * (1 - ramp) - (after - own) * ramp) * (ramp * (1 - ramp) / 2)
     return (cycles[..., None] + own * ramp + bend).flatten(1)
 

@@ -1,6 +1,5 @@
 """The envelope up to 12 kHz: the mel's, joined to the source's own slope above it."""
 
-import functools
 import math
 
 import torch
@@ -8,6 +7,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import dsp
+from zoo.authoring import constant
 from zoo_unsup_wavenet_svc.specs import MEL, SAMPLE_RATE, TOP_BANDS_HZ, WIDE_RATE
 from zoo_unsup_wavenet_svc.synthesis.minimum_phase import FFT_SIZE
 
@@ -27,18 +27,27 @@ def top_band_means(hz: Tensor) -> Tensor:
     return band_means(hz, torch.tensor(TOP_BANDS_HZ), TOP_BANDS_HZ[1] - TOP_BANDS_HZ[0])
 
 
-@functools.cache
-def _matrices() -> tuple[Tensor, Tensor, Tensor]:
-    with torch.inference_mode(False):
-        share = ((BINS_HZ - _JOIN_HZ[0]) / (_JOIN_HZ[1] - _JOIN_HZ[0])).clamp(0, 1)
-        low = dsp.interpolation_matrix(MEL.centres_hz, BINS_HZ) * (1 - share)
-        top = dsp.interpolation_matrix(torch.tensor(TOP_BANDS_HZ).float(), BINS_HZ) * share
-        return low, top, top_band_means(MEL.centres_hz)[:, :1]
+def _top_shares() -> Tensor:
+    return ((BINS_HZ - _JOIN_HZ[0]) / (_JOIN_HZ[1] - _JOIN_HZ[0])).clamp(0, 1)
+
+
+def _mel_to_bins() -> Tensor:
+    return dsp.interpolation_matrix(MEL.centres_hz, BINS_HZ) * (1 - _top_shares())
+
+
+def _top_to_bins() -> Tensor:
+    return dsp.interpolation_matrix(torch.tensor(TOP_BANDS_HZ).float(), BINS_HZ) * _top_shares()
+
+
+def _mel_to_first_band() -> Tensor:
+    return top_band_means(MEL.centres_hz)[:, :1]
 
 
 def wide_log_gain(world_mel: Tensor, top_band: Tensor) -> Tensor:
     """The natural log (batch, frames, bins) of the gains that turn unit noise into the sound."""
-    low, top, first_band = (matrix.to(world_mel) for matrix in _matrices())
+    low, top, first_band = (
+        constant(make, like=world_mel) for make in (_mel_to_bins, _top_to_bins, _mel_to_first_band)
+    )
     loudest = world_mel.amax(dim=-1, keepdim=True)
     anchor = loudest + (100 ** (world_mel - loudest) @ first_band + 1e-16).log10() / 2
     log10_gain = world_mel @ low + (anchor + F.pad(top_band, (1, 0))) @ top
