@@ -1,5 +1,8 @@
 """Keeping a caller's global settings out of a model, whose signal processing needs float32."""
 
+# `torch.compile` fails on an inner function whose annotations are evaluated.
+from __future__ import annotations
+
 import functools
 import sys
 from collections.abc import Callable
