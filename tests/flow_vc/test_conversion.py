@@ -167,3 +167,9 @@ def test_the_fast_path_is_the_plain_one_and_a_gradient_reaches_the_take(model):
     assert (samples.grad @ samples).item() == pytest.approx(
         2 * plain.square().sum().item(), rel=0.1
     )
+
+
+def test_mix_converts_each_take_of_a_batch_as_it_does_alone(model):
+    takes = np.stack([vowel(hz, 0.3) for hz in (150, 330)])
+    for take, made in zip(takes, convert(model, takes, mix=0.5), strict=True):
+        assert error_db(made, convert(model, take, mix=0.5)) < -40

@@ -1,5 +1,6 @@
 """From content, pitch, level and a voice to a mel: its expected value, then a flow for the rest."""
 
+import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -160,8 +161,9 @@ class MelNetwork(nn.Module):
     def forward(self, heard: Tensor, f0_hz: Tensor, levels: Tensor, blend: Blend) -> Expectation:
         """What the voices would make of the content, at a pitch and `levels` (batch, frames)."""
         content, melody, comb = self._content(heard), _melody(f0_hz, levels), mels.comb(f0_hz)
-        style = torch.stack([share * voice.style for share, voice in blend]).sum(dim=0)
-        colour = torch.stack([share * voice.colour for share, voice in blend]).sum(dim=0)
+        # A stored voice has a batch of one, and the source's own has a row for each take.
+        style = functools.reduce(torch.add, (share * voice.style for share, voice in blend))
+        colour = functools.reduce(torch.add, (share * voice.colour for share, voice in blend))
         hidden = self.embed(torch.cat([_paired(melody), content], dim=-1)).to(heard.dtype)
         for index, block in enumerate(self.blocks):
             hidden = block(hidden, style)
