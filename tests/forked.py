@@ -18,7 +18,7 @@ def check_in_this_process(setattr=setattr):
     from zoo_conformance.worker import answer
     from zoo_conformance.worker_process import WorkerProcess
 
-    setattr(WorkerProcess, "ask", lambda _, folder, case, seconds: answer(folder, case))
+    setattr(WorkerProcess, "ask", lambda _, *request: answer(*request[:-1]))
 
 
 def _command(words, environment, folder, prelude, streams):

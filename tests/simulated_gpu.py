@@ -6,7 +6,9 @@ believes in an accelerator for good, so call it only in a process of its own.
 """
 
 import functools
+import sys
 import traceback
+import warnings
 from collections import Counter
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -62,7 +64,20 @@ def _launch(name):
         work.launches[name] += 1
 
 
+_sync_debug_mode = ["default"]
+
+
+def _set_sync_debug_mode(mode):
+    _sync_debug_mode[0] = mode
+
+
 def _wait(cause):
+    if _sync_debug_mode == ["warn"]:
+        own = "/torch/", __file__
+        frames = (frame for frame, _ in traceback.walk_stack(sys._getframe()))
+        line = next(f for f in frames if not any(part in f.f_code.co_filename for part in own))
+        message = "called a synchronizing CUDA operation"
+        warnings.warn_explicit(message, UserWarning, line.f_code.co_filename, line.f_lineno)
     for work in _running:
         frames = traceback.StackSummary.extract(traceback.walk_stack(None), lookup_lines=False)
         own = next(f for f in frames if "/torch/" not in f.filename and f.filename != __file__)
@@ -100,6 +115,9 @@ class OnDevice(torch.Tensor):
 
     @classmethod
     def __torch_dispatch__(cls, operator, types, given=(), named=None):
+        # Outside inference mode, torch has already taken a move apart.
+        if operator.overloadpacket is aten.to:
+            return operator.decompose(*given, **(named or {}))
         return _dispatch(operator, given, named or {})
 
 
@@ -174,6 +192,19 @@ def _copy_from(source, target, non_blocking=False):
     return target
 
 
+class _Moved(torch.autograd.Function):
+    """A move that is no wait, also on the way back."""
+
+    @staticmethod
+    def forward(context, values, device):
+        context.origin = values.device
+        return values.to(device, non_blocking=True, copy=True)
+
+    @staticmethod
+    def backward(context, gradient):
+        return gradient.to(context.origin, non_blocking=True), None
+
+
 def _fused(run, name, refuses_backward=lambda *given: False):
     """`run` as one kernel, where CUDA has one that torch would spell out for another device."""
 
@@ -183,9 +214,7 @@ def _fused(run, name, refuses_backward=lambda *given: False):
         _launch(name)
 
         def moved(tree, device):
-            return tree_map(
-                lambda x: x.to(device, non_blocking=True) if torch.is_tensor(x) else x, tree
-            )
+            return tree_map(lambda x: _Moved.apply(x, device) if torch.is_tensor(x) else x, tree)
 
         def refuse(_):
             raise RuntimeError("cudnn RNN backward can only be called in training mode")
@@ -207,6 +236,7 @@ def install():
     """Make `NAME` a device."""
     _setup_privateuseone_for_python_backend(NAME)
     getattr(torch, NAME).get_amp_supported_dtype = lambda: [torch.bfloat16]
+    getattr(torch, NAME).set_sync_debug_mode = _set_sync_debug_mode
     torch.autograd.set_multithreading_enabled(False)
     torch.utils._foreach_utils._foreach_supported_types.append(OnDevice)
     library = torch.library.Library("aten", "IMPL")

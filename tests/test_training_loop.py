@@ -3,24 +3,30 @@
 import subprocess
 import sys
 
-import pytest
 import torch
-from shipped import SHIPPED
-from signals import vowel
+from signals import error_db, vowel
 
 import zoo
-from zoo_conformance.subject import Subject
 
 
-@pytest.mark.parametrize("name", SHIPPED)
-def test_model_within_a_compiled_step_gives_its_own_samples_and_finite_gradients(name):
-    convert = Subject(zoo.load(name), None).convert
-    samples = torch.from_numpy(vowel(200, 0.3)).requires_grad_()
+def test_dwts_synthesizes_and_backpropagates_as_one_graph():
+    model = zoo.load("dwts")
+    features = model.analyze(zoo.Audio(vowel(200, 0.3, 48_000), 48_000))
+    loudness = features["loudness"].requires_grad_()
+
+    def synthesized():
+        return model.synthesize(features, pitch_shift=3.5).samples
+
     torch.compiler.reset()
-    made = torch.compile(lambda samples: convert(samples, 24_000), backend="eager")(samples)
-    assert torch.equal(made, convert(samples, 24_000))
-    if made.requires_grad:
-        assert torch.autograd.grad(made.sum(), samples, materialize_grads=True)[0].isfinite().all()
+    graphs = []
+    made = torch.compile(synthesized, backend=lambda graph, _: graphs.append(graph) or graph)()
+    wanted = synthesized()
+    # Choosing the Synth for the input's rate leaves a few nodes outside the main graph.
+    *others, main = sorted(len(own.graph.nodes) for own in graphs)
+    assert sum(others) < 0.1 * main
+    assert error_db(made.detach(), wanted.detach()) < -70
+    gradients = (torch.autograd.grad(own.square().sum(), loudness)[0] for own in (made, wanted))
+    assert error_db(*gradients) < -60
 
 
 def test_network_in_half_precision_trains_through_a_vocoder_that_it_holds():

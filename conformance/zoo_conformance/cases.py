@@ -1,4 +1,4 @@
-"""Choosing a model's cases, and running one. A case is `CHECK` or `CHECK[COMPONENT]`."""
+"""Choosing a model's cases, and running one. A case is `CHECK`, or `CHECK[COMPONENT or OPTION]`."""
 
 import functools
 import traceback
@@ -13,18 +13,27 @@ from zoo.io.input_guard import file_identity
 from zoo.store.cards import card_metadata
 from zoo.store.folders import CARD_FILE, CONFIG_FILE, WEIGHTS_FILE
 from zoo.store.registry import registry
-from zoo_conformance.check import CheckFailed
+from zoo_conformance.check import Check, CheckFailed
 from zoo_conformance.report import Result
 from zoo_conformance.subject import Signals, Subject
 
 
-def list_cases(folder: Path) -> list[str]:
-    """The names of the cases that apply to the model in `folder`."""
-    model, cases = zoo.load(folder), []
-    labels_by_scope = {
-        "chain": [None],
+def _subject(check: Check, model: zoo.Model, folder: Path, label: str | None) -> Subject:
+    if check.scope == "option":
+        return Subject(model, folder, option=model.options[str(label)])
+    return Subject(model, folder, label)
+
+
+def list_cases(folder: Path, device: str = "cpu") -> list[str]:
+    """The names of the cases that apply to the model in `folder`, on that device."""
+    model, cases = zoo.load(folder, device), []
+    chain = [None] if model.makes_audio else []
+    labels_by_scope: dict[str, list[str | None]] = {
+        "chain": [*chain],
         "component": [*model.components],
-        "both": [*model.components, None],
+        "both": [*model.components, *chain],
+        "option": [*model.options],
+        "model": [None],
     }
     for name in registry().offered("check"):
         try:
@@ -35,7 +44,7 @@ def list_cases(folder: Path) -> list[str]:
             continue
         for label in labels:
             try:
-                applies = check.applies(Subject(model, folder, label))
+                applies = check.applies(_subject(check, model, folder, label))
             except Exception:
                 applies = True
             if applies:
@@ -71,15 +80,17 @@ def _known_inputs(*model_files: object) -> dict[object, list[Signals]]:
     return {}
 
 
-def run_case(folder: Path, case: str, model: zoo.Model | None = None) -> Result:
+def run_case(
+    folder: Path, case: str, model: zoo.Model | None = None, device: str = "cpu"
+) -> Result:
     """Run one case. Unless given the `model`, it loads its own, so that it can spoil no other."""
     name, _, label = case.removesuffix("]").partition("[")
     threads = torch.get_num_threads()
     try:
         check = registry().load("check", name)
-        subject = Subject(model or zoo.load(folder), folder, label or None)
+        subject = _subject(check, model or zoo.load(folder, device), folder, label or None)
         files = (file_identity(folder / file) for file in (CONFIG_FILE, WEIGHTS_FILE))
-        subject.known_inputs = _known_inputs(folder, *files)
+        subject.known_inputs = _known_inputs(folder, subject.device, *files)
         check.applies(subject)  # a case is also listed if this raised, and here that shows
         return Result(case, "passed", str(check.run(subject)))
     except (CheckFailed, zoo.ZooError) as error:

@@ -17,10 +17,12 @@ class Check:
     """A conformance check. `run` returns its figure as text, or raises CheckFailed.
 
     A check of the `scope` "component" runs once for each, and "both" for the chain as well.
+    "option" runs once for each option. "chain" leaves out a model that has no Synth, and "model"
+    takes that in.
     """
 
     run: Callable[["Subject"], str]
-    scope: Literal["chain", "component", "both"] = "chain"
+    scope: Literal["chain", "component", "both", "option", "model"] = "chain"
     applies: Callable[["Subject"], bool] = lambda subject: True
     only_warns: bool = False
     """Whether its failure is a warning, which lets the model pass."""

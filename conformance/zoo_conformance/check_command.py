@@ -3,12 +3,12 @@
 import argparse
 
 from zoo.base.errors import ZooError
-from zoo.cli.model_arguments import MODEL_HELP
+from zoo.cli.model_arguments import MODEL_HELP, add_device_argument
 from zoo.cli.output import print_json, print_table, print_text
 from zoo.store.hooks import Command
 from zoo.store.registry import list_models, registry
 from zoo_conformance.report import Report, Result
-from zoo_conformance.runner import DEFAULT_TIMEOUT_SECONDS, check_model
+from zoo_conformance.runner import DEFAULT_TIMEOUT_SECONDS, MissingDevice, check_model
 
 
 def add_timeout_argument(parser: argparse.ArgumentParser) -> None:
@@ -37,23 +37,28 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     which.add_argument("model", metavar="MODEL", nargs="?", help=MODEL_HELP)
     which.add_argument("--all", action="store_true", help="check every installed model")
     parser.add_argument("--json", action="store_true", help="print JSON: with --all, a list")
+    add_device_argument(parser)
     add_timeout_argument(parser)
 
 
-def _unloadable(name: str, cause: str) -> Report:
-    return Report(name, (Result("packaging.loads", "failed", cause),))
+def _unloadable(name: str, cause: str, device: str) -> Report:
+    return Report(name, (Result("packaging.loads", "failed", cause),), device)
 
 
-def _check_all(timeout_seconds: float) -> list[Report]:
+def _check_all(timeout_seconds: float, device: str) -> list[Report]:
     # A broken plugin lists no models, and must not pass for that reason.
     reports = [
-        _unloadable(plugin.name, plugin.error) for plugin in registry().plugins if plugin.error
+        _unloadable(plugin.name, plugin.error, device)
+        for plugin in registry().plugins
+        if plugin.error
     ]
     for name in list_models():
         try:
-            reports.append(check_model(name, timeout_seconds))
+            reports.append(check_model(name, timeout_seconds, device))
+        except MissingDevice:
+            raise
         except ZooError as error:
-            reports.append(_unloadable(name, str(error)))
+            reports.append(_unloadable(name, str(error), device))
     if not reports:
         raise ZooError("no models are installed. Run `zoo install --all`.")
     return reports
@@ -61,9 +66,9 @@ def _check_all(timeout_seconds: float) -> list[Report]:
 
 def _check(arguments: argparse.Namespace) -> None:
     if arguments.all:
-        reports = _check_all(arguments.timeout)
+        reports = _check_all(arguments.timeout, arguments.device)
     else:
-        reports = [check_model(arguments.model, arguments.timeout)]
+        reports = [check_model(arguments.model, arguments.timeout, arguments.device)]
     if arguments.json:
         found = [report.as_dict() for report in reports]
         print_json(found if arguments.all else found[0])

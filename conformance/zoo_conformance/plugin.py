@@ -13,6 +13,10 @@ _CHECKS_BY_FILE = {
         "input_unchanged",
     ),
     "gradients": ("declared_exceptions", "reach", "finite", "finite_differences"),
+    "options": ("finite_output", "gradients", "finite_differences"),
+    "batches": ("no_leak", "padded_audio", "padded_features", "options_by_clip", "shared_passes"),
+    "timing": ("alignment",),
+    "devices": ("matches_cpu", "no_waiting"),
     "speed": ("real_time_factor", "stream_blocks"),
     "behaviour": (
         "finite_output",

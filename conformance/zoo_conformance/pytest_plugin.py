@@ -3,14 +3,20 @@
 import atexit
 from collections.abc import Callable
 from contextlib import closing
+from typing import TYPE_CHECKING
 
 from zoo.io.files import StrPath
 from zoo_conformance.runner import DEFAULT_TIMEOUT_SECONDS, Runner
 from zoo_conformance.worker_process import WorkerProcess
 
+if TYPE_CHECKING:
+    import torch
+
 
 def conformance_tests(
-    *models: StrPath, timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS
+    *models: StrPath,
+    timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS,
+    device: "str | torch.device" = "cpu",
 ) -> Callable[..., None]:
     """A test with a case for each check: `test_conformance = conformance_tests("my-model")`."""
     import pytest
@@ -18,7 +24,7 @@ def conformance_tests(
     if not models:
         raise ValueError("conformance_tests needs at least one model")
     with closing(WorkerProcess()) as lister:
-        runners = [Runner(model, timeout_seconds, lister) for model in models]
+        runners = [Runner(model, timeout_seconds, lister, str(device)) for model in models]
     cases = []
     for model, runner in zip(models, runners, strict=True):
         atexit.register(runner.close)

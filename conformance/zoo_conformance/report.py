@@ -21,6 +21,7 @@ class Report:
 
     model: str
     results: tuple[Result, ...]
+    device: str = "cpu"
 
     @property
     def failures(self) -> list[Result]:
@@ -40,4 +41,4 @@ class Report:
     def as_dict(self) -> dict[str, Any]:
         """The report as `zoo check --json` prints it."""
         checks = [asdict(result) for result in self.results]
-        return {"model": self.model, "passed": self.passed, "checks": checks}
+        return {"model": self.model, "device": self.device, "passed": self.passed, "checks": checks}

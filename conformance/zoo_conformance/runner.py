@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from zoo.base.errors import ZooError
 from zoo.base.progress import progress
@@ -11,6 +11,9 @@ from zoo.store.folders import find_folder
 from zoo_conformance.report import Report, Result
 from zoo_conformance.worker_process import WorkerLost, WorkerProcess
 
+if TYPE_CHECKING:
+    import torch
+
 DEFAULT_TIMEOUT_SECONDS = 120.0
 # Importing torch from a cold disk is slow, and is no fault of the model.
 _MIN_START_SECONDS = 120.0
@@ -18,10 +21,15 @@ _LOADS = "packaging.loads"
 _EXPECTATIONS = "packaging.expected_failures"
 
 
+class MissingDevice(ZooError):
+    """The device cannot be used, which is no fault of a model."""
+
+
 class Runner:
     """Lists a model's cases, and runs them in a worker process.
 
-    A model that cannot be found is a ZooError. One that does not load has one failing case.
+    A model or a device that cannot be found is a ZooError. A model that does not load has one
+    failing case.
     """
 
     def __init__(
@@ -29,16 +37,20 @@ class Runner:
         model: StrPath,
         timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS,
         lister: WorkerProcess | None = None,
+        device: str = "cpu",
     ) -> None:
         """Models may share a `lister` of their cases, which saves importing torch for each."""
         if not 0 < timeout_seconds < math.inf:
             raise ZooError(f"the timeout must be more than 0 seconds, not {timeout_seconds}.")
         self.folder, self._timeout_seconds = find_folder(model).absolute(), timeout_seconds
-        self._worker = WorkerProcess()
+        self._worker, self._device = WorkerProcess(), device
         try:
             greeting = self._load(lister or self._worker)
         except WorkerLost as loss:
             greeting = {"error": f"loading {loss}"}
+        if missing := greeting.get("device_error"):
+            self.close()
+            raise MissingDevice(missing)
         self._load_error: str | None = greeting.get("error")
         self._expected: dict[str, Any] = greeting.get("expected", {})
         self._advisory: list[str] = greeting.get("advisory", [])
@@ -82,19 +94,24 @@ class Runner:
         return Result(_EXPECTATIONS, "passed", f"{len(self._expected)}, each with a reason")
 
     def _load(self, worker: WorkerProcess) -> dict[str, Any]:
-        return worker.ask(self.folder, None, max(self._timeout_seconds, _MIN_START_SECONDS))
+        seconds = max(self._timeout_seconds, _MIN_START_SECONDS)
+        return worker.ask(self.folder, None, self._device, seconds)
 
     def _ask(self, case: str) -> dict[str, Any]:
         if not self._worker.is_running:
             self._load(self._worker)
-        return self._worker.ask(self.folder, case, self._timeout_seconds)
+        return self._worker.ask(self.folder, case, self._device, self._timeout_seconds)
 
 
-def check_model(model: StrPath, timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS) -> Report:
+def check_model(
+    model: StrPath,
+    timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS,
+    device: "str | torch.device" = "cpu",
+) -> Report:
     """Run every check that applies to a model: a name, a folder or a Hub reference."""
-    runner = Runner(model, timeout_seconds)
+    runner = Runner(model, timeout_seconds, device=str(device))
     try:
         cases = progress(runner.cases, f"checking {model}", unit="check")
-        return Report(str(model), tuple(runner.run(case) for case in cases))
+        return Report(str(model), tuple(runner.run(case) for case in cases), str(device))
     finally:
         runner.close()

@@ -13,6 +13,12 @@ from zoo import Audio, dsp, write_audio
 
 _REFERENCE_FILE = "reference.wav"
 _FORMANTS_HZ = ((700, 100), (1200, 120), (2600, 180))  # centre and width
+# The rest before it, its seconds, and its pitch in Hz.
+_DETACHED_NOTES = (
+    *((0.203, 0.171, 262), (0.131, 0.293, 330), (0.187, 0.139, 220)),
+    *((0.119, 0.227, 294), (0.241, 0.193, 349), (0.149, 0.157, 247)),
+)
+_CURVE_FILE = "curve.txt"
 
 
 def vowel(
@@ -58,6 +64,19 @@ def phrase(sample_rate: int, seconds: float) -> Tensor:
     return torch.cat(pieces, dim=1)[:, : round(seconds * sample_rate)]
 
 
+def detached_notes(sample_rate: int) -> Tensor:
+    """Six notes with rests between them, (1, time), in a rhythm that fits no grid of frames."""
+    pieces = []
+    for rest_seconds, seconds, f0_hz in _DETACHED_NOTES:
+        note, fade = vowel(sample_rate, seconds, f0_hz), sample_rate // 200
+        edges = torch.arange(note.shape[1]).minimum(torch.arange(note.shape[1]).flip(0))
+        pieces += [
+            torch.zeros(1, round(rest_seconds * sample_rate)),
+            note * (edges / fade).clamp(max=1),
+        ]
+    return torch.cat([*pieces, torch.zeros(1, sample_rate // 5)], dim=1)
+
+
 @functools.cache
 def _reference_folder() -> tempfile.TemporaryDirectory[str]:
     folder = tempfile.TemporaryDirectory(prefix="zoo-check-")
@@ -68,6 +87,13 @@ def _reference_folder() -> tempfile.TemporaryDirectory[str]:
 def reference_file() -> Path:
     """A short synthetic voice, on disk for as long as this process runs."""
     return Path(_reference_folder().name, _REFERENCE_FILE)
+
+
+def pitch_curve_file(seconds: float) -> Path:
+    """A glide that lasts so long, as lines of seconds and Hz, beside the `reference_file`."""
+    path = Path(_reference_folder().name, _CURVE_FILE)
+    path.write_text(f"0 180\n{seconds} 200\n")
+    return path
 
 
 def awkward_signals(sample_rate: int) -> dict[str, Tensor]:
@@ -88,7 +114,7 @@ def awkward_signals(sample_rate: int) -> dict[str, Tensor]:
 
 def level_db(values: Tensor) -> float:
     """The RMS level of a tensor, in dB relative to full scale."""
-    return 10 * math.log10(values.detach().double().square().mean().item() + 1e-30)
+    return 10 * math.log10(values.detach().cpu().double().square().mean().item() + 1e-30)
 
 
 def difference_db(made: Mapping[str, Tensor], wanted: Mapping[str, Tensor]) -> tuple[float, str]:
@@ -97,9 +123,10 @@ def difference_db(made: Mapping[str, Tensor], wanted: Mapping[str, Tensor]) -> t
     def relative_db(name: str) -> float:
         if made[name].shape != wanted[name].shape:
             return math.inf
-        if torch.equal(made[name], wanted[name]):
+        found, true = (own[name].detach().cpu().double() for own in (made, wanted))
+        if torch.equal(found, true):
             return -math.inf
-        level = level_db(made[name].double() - wanted[name].double()) - level_db(wanted[name])
+        level = level_db(found - true) - level_db(true)
         return math.inf if math.isnan(level) else level
 
     return max((relative_db(name), name) for name in wanted)

@@ -1,6 +1,6 @@
 """The process that runs the checks, so that a crash or a hang costs only one of them.
 
-It reads a folder and a case from each line of its input, and answers with a line. Both are JSON.
+It reads a folder, a case and a device from each line of its input, and answers with a line of JSON.
 """
 
 import gc
@@ -11,15 +11,29 @@ from dataclasses import asdict
 from pathlib import Path
 
 
-def answer(folder: Path, case: str | None) -> dict[str, object]:
+def _device_error(device: str) -> str | None:
+    import torch
+
+    from zoo.base.errors import first_line
+
+    try:
+        torch.ones(1, device=device).cpu()
+    except (AssertionError, ImportError, RuntimeError) as error:
+        return f"cannot use the device {device!r}: {first_line(error)}."
+    return None
+
+
+def answer(folder: Path, case: str | None, device: str) -> dict[str, object]:
     """A case's result, or with None the model's cases."""
     from zoo.base.errors import ZooError, first_line
     from zoo_conformance.cases import advisory_cases, expected_failures, list_cases, run_case
 
     if case is not None:
-        return asdict(run_case(folder, case))
+        return asdict(run_case(folder, case, device=device))
+    if missing := _device_error(device):
+        return {"device_error": missing}
     try:
-        cases = list_cases(folder)
+        cases = list_cases(folder, device)
         expected, advisory = expected_failures(folder), advisory_cases(cases)
         return {"cases": cases, "expected": expected, "advisory": advisory}
     except Exception as error:
@@ -36,8 +50,8 @@ def main() -> None:
     sys.path[:] = json.loads(sys.argv[1])
     # At the default, the collector searches torch's many objects for cycles over and over.
     gc.set_threshold(100_000)
-    for folder, case in map(json.loads, requests):
-        print(json.dumps(answer(Path(folder), case), default=str), file=answers)
+    for folder, case, device in map(json.loads, requests):
+        print(json.dumps(answer(Path(folder), case, device), default=str), file=answers)
 
 
 if __name__ == "__main__":

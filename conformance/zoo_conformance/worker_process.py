@@ -33,11 +33,11 @@ class WorkerProcess:
     def is_running(self) -> bool:
         return self._process is not None
 
-    def ask(self, folder: Path, case: str | None, seconds: float) -> dict[str, Any]:
+    def ask(self, folder: Path, case: str | None, device: str, seconds: float) -> dict[str, Any]:
         """A case's result, or with None the model's cases."""
         process = self._process = self._process or self._start()
         with suppress(OSError):  # a worker that has died shows in the answer
-            print(json.dumps([str(folder), case]), file=process.stdin, flush=True)
+            print(json.dumps([str(folder), case, device]), file=process.stdin, flush=True)
         try:
             if line := self._answers.get(timeout=seconds):
                 return json.loads(line)

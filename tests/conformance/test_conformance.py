@@ -9,57 +9,10 @@ from forked import check_in_this_process
 from zoo_toy.faults import save_faulty
 from zoo_toy.parts import CARD
 
-from zoo.store.registry import registry
+import zoo
 from zoo_conformance import Report, check_model, conformance_tests
 from zoo_conformance.cases import list_cases, run_case
 from zoo_conformance.runner import Runner
-
-CAUGHT = [
-    ("swaps_axes", "shapes.declared_features[gain]", "batch, frames, channels"),
-    ("drops_a_frame", "shapes.exact_length", "1 sample(s) in give 0 out"),
-    ("needs_five_frames", "shapes.exact_length", "Pad short input"),
-    ("normalizes_the_batch", "shapes.batch[gain]", "no statistic over the batch"),
-    ("normalizes_the_batch", "shapes.batch", "depends on the rest of the batch"),
-    ("counts_calls", "shapes.array_kinds", "float64 input gives other samples"),
-    ("divides_by_the_top_band", "shapes.sample_rates", "empty top band"),
-    ("works_in_place", "shapes.input_unchanged[gain]", "changes its input frames"),
-    ("no_reason", "gradients.declared_exceptions[gain]", "no reason for frames"),
-    ("misnamed_exception", "gradients.declared_exceptions[gain]", "no input or parameter"),
-    ("detaches", "gradients.reach[gain]", "no gradient reaches frames"),
-    ("detaches", "gradients.reach", "no gradient reaches samples"),
-    ("unused_parameter", "gradients.reach[gain]", "no gradient reaches spare"),
-    ("takes_a_root", "gradients.finite[gain]", "not finite on zeros"),
-    ("detaches_half", "gradients.finite_differences[gain]", "frames is 50% off"),
-    ("detaches_half", "gradients.finite_differences", "samples is 50% off"),
-    ("slow", "speed.real_time_factor[gain]", "raise `max_real_time_factor`"),
-    ("divides_by_the_level", "behaviour.finite_output[gain]", "NaN or infinity on zeros"),
-    ("hums", "behaviour.silence", "-40 dBFS"),
-    ("draws_from_torch", "behaviour.same_seed", "`call.noise`"),
-    ("draws_from_torch", "behaviour.global_random_state[gain]", "torch's global"),
-    ("seeds_numpy", "behaviour.global_random_state", "NumPy's global"),
-    ("halves_the_pitch", "behaviour.pitch_kept", "a vowel at 100 Hz comes out"),
-    ("looks_back", "behaviour.chunks[gain]", "Raise `context_seconds`"),
-    ("keeps_a_value_unsaved", "behaviour.save_and_load", "persistent buffer"),
-    ("compresses", "sound.contrast", "two notes 30 dB apart come out 15"),
-    ("buzzes", "sound.unvoiced", "a whisper comes out pitched"),
-    ("compresses", "sound.pauses", "dB louder"),
-    ("rings", "sound.creak_pulses", "pulses are smeared"),
-    ("rectifies", "sound.offset", "come out with an offset"),
-    ("looks_back", "streaming.matches_offline", "Carry all state"),
-    ("differs_with_a_gradient", "streaming.matches_offline", "the torch path's result"),
-    ("pads_its_stream", "streaming.delay", "79 samples late, but declares 39"),
-    ("understates_its_delay", "streaming.delay", "more than the latency_samples"),
-    ("differs_when_compiled", "training_loop.compiled[gain]", "changes under torch.compile"),
-    ("amplifies", "training_loop.half_precision", "not finite for audio in torch.float16"),
-    ("inverts", "toy.gain_is_positive[gain]", "Make it positive"),
-    ("raises", "behaviour.silence", "crashed at faults.py"),
-]
-# The core shields every model from these, so they are shown with the shield down.
-UNSHIELDED = {
-    "training_loop.autocast": "multiplies_matrices",
-    "training_loop.global_settings": "follows_the_default_dtype",
-}
-CAUGHT_BELOW = {"speed.stream_blocks", "packaging.safetensors_only", "packaging.card"}
 
 
 @pytest.fixture
@@ -79,23 +32,6 @@ def failure(folder, case):
 
 def expecting(reasons):
     return CARD.replace("---\n", f"---\nzoo_expected_failures: {json.dumps(reasons)}\n", 1)
-
-
-@pytest.mark.parametrize(("fault", "case", "advice"), CAUGHT)
-def test_check_catches_its_broken_model_and_says_what_to_mend(tmp_path, fault, case, advice):
-    assert advice in failure(save_faulty(fault, tmp_path), case)
-
-
-@pytest.mark.parametrize(("case", "fault"), UNSHIELDED.items())
-def test_check_fails_only_without_the_cores_isolation(tmp_path, monkeypatch, case, fault):
-    assert run_case(save_faulty(fault, tmp_path), case).status == "passed"
-    monkeypatch.setattr("zoo.base.isolation._set_defaults", lambda stack: None)
-    assert run_case(tmp_path, case).status == "failed"
-
-
-def test_every_check_has_a_broken_model():
-    caught = {case.partition("[")[0] for _, case, _ in CAUGHT}
-    assert caught | CAUGHT_BELOW | set(UNSHIELDED) == set(registry().names("check"))
 
 
 def test_model_that_refuses_a_gradient_is_held_to_its_offline_result_alone(tmp_path):
@@ -224,3 +160,51 @@ def test_all_checks_every_model_and_goes_on_past_a_missing_one(cli, toy_folder, 
     result = cli("check", "--all", "--json")
     assert result.status == 1
     assert [report["passed"] for report in json.loads(result.out)] == [False, True]
+
+
+@no_worker
+@pytest.mark.parametrize("which", ["--all", "mbexwn-vo"])
+def test_missing_device_is_one_line_and_no_report(cli, which):
+    result = cli("check", which, "--device", "cuda:99")
+    assert (result.status, result.out) == (1, "")
+    assert result.error.startswith("error: cannot use the device 'cuda:99'")
+
+
+def test_missing_device_is_an_error_in_python_too(toy_folder):
+    with pytest.raises(zoo.ZooError, match="cannot use the device 'meta'"):
+        conformance_tests(toy_folder, device=torch.device("meta"))
+
+
+@no_worker
+def test_sound_model_passes_every_check_on_a_device(tmp_path, gpu):
+    report = check_model(save_faulty("", tmp_path), device=gpu)
+    statuses = {result.name: result.status for result in report.results}
+    assert {"devices.matches_cpu", "devices.no_waiting[gain]"} < statuses.keys()
+    assert set(statuses.values()) == {"passed"}, [
+        result for result in report.results if result.status != "passed"
+    ]
+    assert report.as_dict()["device"] == gpu
+    assert not any(name.startswith("speed.") for name in statuses)
+
+
+@no_worker
+def test_model_with_no_synth_passes_the_checks_that_need_no_audio(tmp_path):
+    report = check_model(save_faulty("", tmp_path, has_synth=False))
+    assert report.passed, report.failures
+    names = {result.name for result in report.results}
+    assert {"gradients.reach[gain]", "batches.padded_audio", "packaging.card"} < names
+    assert "timing.alignment" not in names
+
+
+@pytest.mark.parametrize(
+    ("fault", "case"),
+    [
+        ("counts_calls", "batches.padded_audio"),
+        ("leaks_a_gradient", "batches.no_leak"),
+        ("draws_from_torch", "behaviour.same_seed"),
+        ("keeps_a_value_unsaved", "behaviour.save_and_load"),
+        ("gives_nan_at_the_lowest_shift", "options.finite_output[pitch_shift]"),
+    ],
+)
+def test_fault_shows_in_the_features_of_a_model_with_no_synth(tmp_path, fault, case):
+    assert "crashed" not in failure(save_faulty(fault, tmp_path, has_synth=False), case)

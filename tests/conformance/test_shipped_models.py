@@ -1,7 +1,6 @@
 """Every check must pass for our models, even those that only warn a stranger's."""
 
 import functools
-import json
 
 import pytest
 from shipped import SHIPPED
@@ -23,27 +22,13 @@ KNOWN_WARNINGS = {
 
 
 # These cast, unfreeze or compile the model. The other cases share one.
-CHANGING = ("gradients.reach", "gradients.finite", "training_loop.")
+CHANGING = ("gradients.reach", "gradients.finite", "options.finite_diff", "training_loop.")
 loaded = functools.lru_cache(maxsize=1)(zoo.load)
 
 
-def all_cases():
-    """Tracing takes seconds, so a component that several models set alike is traced once."""
-    traced = set()
-    for name in SHIPPED:
-        folder = find_folder(name)
-        entries = json.loads((folder / "config.json").read_text())["components"]
-        kinds = {
-            f"training_loop.compiled[{own['label']}]": str((own["component"], own["settings"]))
-            for own in entries
-        }
-        for case in list_cases(folder):
-            if case not in kinds or kinds[case] not in traced:
-                traced.add(kinds.get(case))
-                yield name, case
-
-
-@pytest.mark.parametrize(("name", "case"), list(all_cases()))
+@pytest.mark.parametrize(
+    ("name", "case"), [(name, case) for name in SHIPPED for case in list_cases(find_folder(name))]
+)
 def test_check_passes(name, case):
     result = run_case(find_folder(name), case, None if case.startswith(CHANGING) else loaded(name))
     if reason := KNOWN_WARNINGS.get((name, case)):
@@ -56,3 +41,13 @@ def test_check_passes(name, case):
 @pytest.mark.parametrize("name", SHIPPED)
 def test_card_excuses_no_check(name):
     assert not expected_failures(find_folder(name))
+
+
+def test_vocoder_passes_every_check_on_a_device(gpu):
+    folder, model = find_folder("mbexwn-vo"), zoo.load("mbexwn-vo", gpu)
+    # A thousand rounds of refinement take minutes on the simulated device.
+    skipped = ("options.finite_output[refine]", "options.gradients[refine]", "sound.")
+    for case in list_cases(folder, gpu):
+        if gpu == "cuda" or not case.startswith(skipped):
+            result = run_case(folder, case, None if case.startswith(CHANGING) else model, gpu)
+            assert result.status == "passed" or ("mbexwn-vo", case) in KNOWN_WARNINGS, result

@@ -13,7 +13,6 @@ import torch
 import zoo
 from zoo import dsp
 from zoo.chain.chunking import run_in_chunks
-from zoo.chain.roles import SAMPLES
 from zoo_conformance.check import Check, CheckFailed
 from zoo_conformance.signals import (
     awkward_signals,
@@ -59,22 +58,24 @@ def _silence(subject: Subject) -> str:
 
 def _same_seed(subject: Subject) -> str:
     samples = phrase(subject.rate, 0.5)
-    first = subject.convert(samples, seed=7)
-    subject.convert(vowel(subject.rate), seed=8)
+    first = subject.outputs(samples, seed=7)
+    subject.outputs(vowel(subject.rate), seed=8)
     with torch.random.fork_rng(devices=[]):
         torch.rand(1)
-        again = subject.convert(samples, seed=7)
-    if not torch.equal(first, again):
+        again = subject.outputs(samples, seed=7)
+    if (level := difference_db(again, first)[0]) > subject.repeat_tolerance_db:
         raise CheckFailed(
             "the same seed gives other samples. Draw noise with `call.noise` or from "
             "`call.options['seed']`, and keep nothing between calls."
         )
-    return "identical"
+    return show_difference(level)
 
 
-def _random_states() -> dict[str, object]:
+def _random_states(device: torch.device) -> dict[str, object]:
     _, keys, *position = cast(tuple, np.random.get_state())
+    on_device = torch.cuda.get_rng_state(device).tolist() if device.type == "cuda" else None
     return {
+        "CUDA": on_device,
         "torch": torch.get_rng_state().numpy().tobytes(),
         "NumPy": (keys.tobytes(), position),
         "Python": random.getstate(),
@@ -85,9 +86,9 @@ def _global_random_state(subject: Subject) -> str:
     inputs = subject.inputs_for(vowel(subject.rate))
     # Moved on first, or a component that sets a seed could restore the very state that it left.
     torch.rand(1), np.random.random(), random.random()
-    before = _random_states()
+    before = _random_states(subject.device)
     subject.run(inputs)
-    for library, state in _random_states().items():
+    for library, state in _random_states(subject.device).items():
         if state != before[library]:
             raise CheckFailed(
                 f"it moves {library}'s global random state. Use `call.noise`, or a generator of "
@@ -137,23 +138,23 @@ def _chunks(subject: Subject) -> str:
 
 def _save_and_load(subject: Subject) -> str:
     samples = phrase(subject.rate, 0.5)
-    before = {SAMPLES: subject.convert(samples)}
+    before = subject.outputs(samples)
     with tempfile.TemporaryDirectory() as folder, torch.random.fork_rng(devices=[]):
         zoo.save(subject.model, folder)
         torch.rand(1)  # so that what is drawn anew on loading comes out differently
-        after = {SAMPLES: replace(subject, model=zoo.load(folder)).convert(samples)}
-    if (level := difference_db(after, before)[0]) > -math.inf:
+        after = replace(subject, model=zoo.load(folder, subject.device)).outputs(samples)
+    if (level := difference_db(after, before)[0]) > subject.repeat_tolerance_db:
         raise CheckFailed(
             f"saving and loading changes the output ({show_difference(level)}). Keep every value "
             "that is not derived from the config in a parameter or a persistent buffer."
         )
-    return "identical"
+    return show_difference(level)
 
 
 finite_output = Check(_finite_output, "both")
 silence = Check(_silence)
-same_seed = Check(_same_seed)
+same_seed = Check(_same_seed, "model")
 global_random_state = Check(_global_random_state, "both")
 pitch_kept = Check(_pitch_kept, applies=lambda subject: _declared_pitch_range(subject) is not None)
 chunks = Check(_chunks, "component", lambda subject: _context_seconds(subject) is not None)
-save_and_load = Check(_save_and_load)
+save_and_load = Check(_save_and_load, "model")

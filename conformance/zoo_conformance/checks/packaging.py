@@ -54,5 +54,5 @@ def _card(subject: Subject) -> str:
     return f"licence {metadata['license']}"
 
 
-safetensors_only = Check(_safetensors_only)
-card = Check(_card)
+safetensors_only = Check(_safetensors_only, "model")
+card = Check(_card, "model")

@@ -54,7 +54,7 @@ def _exact_length(subject: Subject) -> str:
     for length in sorted(lengths):
         try:
             # The core pads whatever falls short, which would hide a lost ending.
-            made = subject.run({SAMPLES: note[:, :length]})[SAMPLES].shape[1]
+            made = subject.run(subject.inputs_for(note[:, :length]))[SAMPLES].shape[1]
             returned = subject.convert(note[0, :length]).shape
         except Exception as error:
             raise CheckFailed(
@@ -100,12 +100,13 @@ def _array_kinds(subject: Subject) -> str:
     wanted = subject.convert(samples)
     for kind, variant in kinds.items():
         output = subject.convert(variant)
-        if output.dtype != torch.float32 or not torch.equal(output, wanted):
+        level = difference_db({kind: output}, {kind: wanted})[0]
+        if output.dtype != torch.float32 or level > subject.repeat_tolerance_db:
             raise CheckFailed(
                 f"{kind} input gives other samples than float32. Make the output depend on the "
                 "values alone, not on their layout or on earlier calls."
             )
-    return f"{len(kinds)} kinds, identical"
+    return f"{len(kinds)} kinds, the same samples"
 
 
 def _sample_rates(subject: Subject) -> str:

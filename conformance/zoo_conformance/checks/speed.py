@@ -60,5 +60,11 @@ def _stream_blocks(subject: Subject) -> str:
     return f"{figure}, declared {bound:.3g}"
 
 
-real_time_factor = Check(_real_time_factor, "both")
-stream_blocks = Check(_stream_blocks, applies=can_stream)
+def _is_on_cpu(subject: Subject) -> bool:
+    return subject.device.type == "cpu"
+
+
+real_time_factor = Check(_real_time_factor, "both", _is_on_cpu)
+stream_blocks = Check(
+    _stream_blocks, applies=lambda subject: _is_on_cpu(subject) and can_stream(subject)
+)

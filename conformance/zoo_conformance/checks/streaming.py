@@ -32,7 +32,7 @@ def _streamed(stream: Stream, samples: Tensor, block_lengths: tuple[int, ...]) -
             break
         pieces.append(stream.process(samples[start : start + length]))
         start += length
-    return torch.cat([*pieces, stream.flush()])
+    return torch.cat([*pieces, stream.flush()]).cpu()
 
 
 def _worst_db(streamed: dict[str, Tensor], wanted: Tensor, name: str, advice: str) -> float:

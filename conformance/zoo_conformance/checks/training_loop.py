@@ -7,11 +7,13 @@ import torch
 from torch import Tensor
 
 import zoo
+from zoo.base.errors import first_line
 from zoo_conformance.check import Check, CheckFailed
-from zoo_conformance.signals import level_db, vowel
+from zoo_conformance.signals import difference_db, vowel
 from zoo_conformance.subject import Subject
 
 _SECONDS, _TOLERANCE_DB = 0.3, -60
+_COMPILED_ADVICE = "Keep one path for both, or set `compiles = False` on the component at fault."
 Convert = Callable[[Tensor], Tensor]
 
 
@@ -25,61 +27,61 @@ def _result(convert: Convert, samples: Tensor, setting: str) -> Tensor:
     return made.detach()
 
 
-def _is_same(made: Tensor, wanted: Tensor) -> bool:
-    return torch.equal(made, wanted) or level_db(made - wanted) - level_db(wanted) <= _TOLERANCE_DB
-
-
-def _unchanged_by(subject: Subject, settings: dict[str, Convert]) -> str:
+def _unchanged_by(
+    subject: Subject,
+    settings: dict[str, Convert],
+    advice: str = "Give each new tensor a dtype and device.",
+) -> str:
     samples = vowel(subject.rate, _SECONDS)
     wanted = _result(subject.convert, samples, "as it is")
     for setting, convert in settings.items():
-        if not _is_same(_result(convert, samples, setting), wanted):
-            raise CheckFailed(
-                f"the output changes {setting}. Give each new tensor a dtype and device."
-            )
+        level = difference_db({setting: _result(convert, samples, setting)}, {setting: wanted})[0]
+        if level > max(_TOLERANCE_DB, subject.repeat_tolerance_db):
+            raise CheckFailed(f"the output changes {setting}. {advice}")
     return "the same output, with finite gradients"
 
 
 def _autocast(subject: Subject) -> str:
-    convert = torch.autocast("cpu", torch.bfloat16)(subject.convert)
+    convert = torch.autocast(subject.device.type)(subject.convert)
     return _unchanged_by(subject, {"under autocast": convert})
 
 
 def _compiled(subject: Subject) -> str:
-    """A model runs outside its caller's `torch.compile`, so this compiles the component itself."""
-    inputs = subject.inputs_for(vowel(subject.rate, _SECONDS))
-    # With a gradient wanted, both take the path in torch.
-    inputs = {
-        name: own.clone().requires_grad_(own.is_floating_point()) for name, own in inputs.items()
-    }
-    wanted, graphs = subject.run(inputs), []
+    """The core leaves out of the graph what says that it does not compile."""
+    graphs, model, options = [], subject.model, subject.required_options
+    rate, device = subject.rate, subject.device
 
     # It is the tracing that fails, and this backend needs no C++ compiler.
     def backend(graph: torch.fx.GraphModule, _: object) -> Callable[..., object]:
         graphs.append(graph)
         return graph.forward
 
+    def call(samples: Tensor) -> Tensor:
+        return model(zoo.Audio(samples, rate), **options).samples
+
     # Past a few traces of one function, torch would stop compiling it without a word.
     torch.compiler.reset()
-    subject.component.compile(backend=backend, dynamic=False)
+    compiled = torch.compile(call, backend=backend, dynamic=False)
     # Its pages of advice on graph breaks would bury the report.
     log = logging.getLogger("torch._dynamo")
     level = log.level
     log.setLevel(logging.ERROR)
     try:
-        made = subject.run(inputs)
+        figure = _unchanged_by(
+            subject,
+            {"under torch.compile": lambda samples: compiled(samples.to(device)).cpu()},
+            _COMPILED_ADVICE,
+        )
+    except torch._dynamo.exc.TorchDynamoException as error:
+        raise CheckFailed(
+            f"torch.compile cannot trace it ({first_line(error)}). {_COMPILED_ADVICE}"
+        ) from error
     finally:
         log.setLevel(level)
-    for name, values in made.items():
-        if not _is_same(values.detach(), wanted[name].detach()):
-            raise CheckFailed(f"{name} changes under torch.compile. Keep one path for both.")
-    total = sum(values.square().mean() for values in made.values() if values.requires_grad)
-    if isinstance(total, Tensor):
-        leaves = [values for values in inputs.values() if values.requires_grad]
-        gradients = torch.autograd.grad(total, leaves, materialize_grads=True)
-        if not all(gradient.isfinite().all() for gradient in gradients):
-            raise CheckFailed("the gradient is not finite under torch.compile.")
-    return f"the same output from {len(graphs)} graph(s), with finite gradients"
+    left_out = [label for label, part in subject.chain.items() if not part.compiles]
+    declared = f"; declared not to compile: {', '.join(left_out)}" if left_out else ""
+    nodes = sum(len(graph.graph.nodes) for graph in graphs)
+    return f"{figure}, from {nodes} nodes in {len(graphs)} graph(s){declared}"
 
 
 def _half_precision(subject: Subject) -> str:
@@ -105,7 +107,8 @@ def _global_settings(subject: Subject) -> str:
         torch.set_float32_matmul_precision("medium")
         try:
             with torch.device("meta"):
-                return Subject(zoo.load(subject.folder), subject.folder).convert(samples)
+                model = zoo.load(subject.folder, subject.device)
+                return Subject(model, subject.folder).convert(samples)
         finally:
             torch.set_default_dtype(dtype)
             torch.set_float32_matmul_precision(precision)
@@ -114,11 +117,6 @@ def _global_settings(subject: Subject) -> str:
 
 
 autocast = Check(_autocast, only_warns=True)
-compiled = Check(
-    _compiled,
-    "component",
-    lambda subject: not isinstance(subject.component, zoo.Analyzer),
-    only_warns=True,
-)
+compiled = Check(_compiled, only_warns=True)
 half_precision = Check(_half_precision, only_warns=True)
 global_settings = Check(_global_settings, only_warns=True)

@@ -7,10 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+from torch.nn import functional as F
 
 import zoo
+from zoo.authoring import PITCH_SHIFT
 from zoo_conformance import Check, CheckFailed
-from zoo_toy.parts import CARD, HOP, Frames, Gain, GainConfig, Join, StatelessStream
+from zoo_toy.parts import CARD, HOP, RATE, Frames, Gain, GainConfig, Join, StatelessStream
+
+_FRAMES_IN_50_MS = RATE // HOP // 20
 
 
 @dataclass(frozen=True)
@@ -36,11 +40,16 @@ class Faulty(Gain):
             self.spare = torch.nn.Parameter(torch.ones(1))
         if self.config.fault == "slow":
             self.max_real_time_factor = 0.001
+        if "shift" in self.config.fault:
+            self.options = (PITCH_SHIFT,)
+        self.compiles = not self.config.fault.startswith("declares_that")
+        self.shares_passes = self.config.fault.startswith("shares_passes")
 
     def context_seconds(self, options):
-        return 0
+        return 0.05 if self.config.fault in ("is_late", "is_early") else 0
 
     def forward(self, features, call):
+        self.asked = call.options
         spoil = getattr(self, self.config.fault, lambda frames: frames)
         return {"scaled": self.gain * spoil(features["frames"])}
 
@@ -55,9 +64,19 @@ class Faulty(Gain):
                     )
                 }
             )
+        if self.config.fault == "stalls_its_stream":
+            # A block of 512 lasts 64 ms, and the chain allows itself three times that.
+            self.calls = 0
+            stream = StatelessStream(lambda inputs: self(self._stalled(inputs), call))
         if self.config.fault == "understates_its_delay":
             stream.latency_samples = -5
         return stream
+
+    def _stalled(self, inputs):
+        self.calls += 1
+        if self.calls % 60 == 0:
+            time.sleep(0.2)
+        return inputs
 
     def swaps_axes(self, frames):
         return frames.transpose(1, 2)
@@ -145,6 +164,64 @@ class Faulty(Gain):
     def keeps_a_value_unsaved(self, frames):
         return frames * self.unsaved_gain
 
+    def is_late(self, frames):
+        return F.pad(frames, (0, 0, _FRAMES_IN_50_MS, 0))[:, : frames.shape[1]]
+
+    def is_early(self, frames):
+        return F.pad(frames, (0, 0, 0, _FRAMES_IN_50_MS))[:, _FRAMES_IN_50_MS:]
+
+    def is_mute(self, frames):
+        return 0 * frames
+
+    def gives_nan_at_the_lowest_shift(self, frames):
+        ratio = frames.new_full((), 1 + self.asked["pitch_shift"] / 48)
+        return frames * ratio / ratio
+
+    def has_a_steep_root_at_the_highest_shift(self, frames):
+        return frames * (frames.square() + 48 - self.asked["pitch_shift"]).sqrt() / 7
+
+    def detaches_when_shifted(self, frames):
+        return frames.detach() if self.asked["pitch_shift"] else frames
+
+    def detaches_half_when_shifted(self, frames):
+        return (frames + self.detaches_when_shifted(frames)) / 2
+
+    def rightly_fades_out_at_the_highest_shift(self, frames):
+        return frames * (1 - self.asked["pitch_shift"] / 48)
+
+    def leaks_faintly(self, frames):
+        return frames + 1e-4 * (frames.sum(dim=0) - frames)
+
+    def leaks_a_gradient(self, frames):
+        return frames + (frames.sum(dim=0) - frames.sum(dim=0).detach())
+
+    def shares_passes_rightly(self, frames):
+        return frames
+
+    def shares_passes_but_looks_ahead(self, frames):
+        return frames + F.pad(frames, (0, 0, 0, 1))[:, 1:]
+
+    def shares_passes_but_reads_the_seed(self, frames):
+        return frames * (1 + self.asked["seed"] % 5)
+
+    def shares_passes_but_reads_the_synths_option(self, frames):
+        return frames * (1 + self.asked["hiss_rms"])
+
+    def differs_on_a_device(self, frames):
+        return frames if frames.is_cpu else 0.5 * frames
+
+    def detaches_on_a_device(self, frames):
+        return frames if frames.is_cpu else frames.detach()
+
+    def keeps_a_table_on_the_cpu(self, frames):
+        return frames * torch.ones(HOP)
+
+    def reads_a_value(self, frames):
+        return frames if frames.abs().max() < 100 else frames / 100
+
+    def declares_that_it_differs_when_compiled(self, frames):
+        return self.differs_when_compiled(frames)
+
     def multiplies_matrices(self, frames):
         return (frames @ torch.eye(HOP, dtype=frames.dtype, device="cpu")).float()
 
@@ -173,12 +250,13 @@ class Faulty(Gain):
         return frames
 
 
-def save_faulty(fault, folder, card=CARD):
-    model = zoo.Model(
-        {"frames": Frames(), "gain": Faulty(FaultyConfig(1.0, fault)), "join": Join()}
-    )
-    model.card = card
+def save_faulty(fault, folder, card=CARD, has_synth=True):
+    parts = {"frames": Frames(), "gain": Faulty(FaultyConfig(1.0, fault))}
+    model = zoo.Model(parts | {"join": Join()} if has_synth else parts)
+    model.card = card.replace("license", "licence") if fault == "names_no_licence" else card
     zoo.save(model, folder)
+    if fault == "holds_a_pickle":
+        torch.save({}, folder / "model.pt")
     return folder
 
 

@@ -32,7 +32,7 @@ class FramesStream(zoo.ComponentStream):
         self.waiting = torch.zeros(1, 0)
 
     def process(self, inputs):
-        samples = torch.cat([self.waiting, inputs["samples"]], dim=1)
+        samples = torch.cat([self.waiting.to(inputs["samples"]), inputs["samples"]], dim=1)
         count = samples.shape[1] // HOP
         self.waiting = samples[:, count * HOP :]
         return {"frames": samples[:, : count * HOP].reshape(1, count, HOP)}

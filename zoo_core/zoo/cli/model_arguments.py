@@ -22,6 +22,11 @@ _PROBED_RATE = 48_000
 def add_model_arguments(parser: argparse.ArgumentParser, several: bool = False) -> None:
     """Add MODEL and --device."""
     parser.add_argument("model", metavar="MODEL", nargs="+" if several else None, help=MODEL_HELP)
+    add_device_argument(parser)
+
+
+def add_device_argument(parser: argparse.ArgumentParser) -> None:
+    """Add --device."""
     parser.add_argument("--device", default="cpu", help="a torch device (default: cpu)")
 
 
