@@ -34,13 +34,13 @@ def plain_stonemask(
     padded = torch.nn.functional.pad(window, (1, 1))
     slope = 0.5 * (padded[..., :-2] - padded[..., 2:]) * is_inside
     # Each frame's own FFT size divides the largest, which thus has all its bins.
-    sizes, largest = 4 * 2 ** (2 * half + 1).log2().floor(), 4 << int(math.log2(2 * reach + 1))
+    sizes, largest = 4 << (2 * half + 1).log2().long(), 4 << int(math.log2(2 * reach + 1))
     spectra = [torch.fft.rfft(frames * own, largest) for own in (window, slope)]
 
     def from_harmonics(cycles: Tensor, count: int) -> Tensor:
         numbers = torch.arange(1, count + 1, device=cycles.device)
         bin_cycles = (cycles * sizes * numbers + 0.5).floor() / sizes
-        bins = (bin_cycles * largest).long().clamp(0, largest // 2)
+        bins = (bin_cycles * largest).round().long().clamp(0, largest // 2)
         value, sloped = (own.gather(-1, bins).cdouble() for own in spectra)
         found = (bin_cycles + (sloped / value).imag / (2 * math.pi)).nan_to_num(0, 0, 0)
         weights = value.abs() * (numbers * cycles <= 0.5)
