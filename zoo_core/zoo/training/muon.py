@@ -27,8 +27,8 @@ def _orthogonalized(matrices: Tensor, group: dict[str, Any]) -> Tensor:
 class Muon(torch.optim.Muon):
     """torch's Muon with steps of AdamW's size, so that one learning rate serves both.
 
-    It takes all matrices of one shape at once, where torch's launches 25 kernels for each. It
-    stays in float32 on a processor that must emulate bfloat16, which is 60 times slower.
+    On a GPU it takes all matrices of one shape at once, where torch's launches 25 kernels for each.
+    It stays in float32 on a processor that must emulate bfloat16, which is 60 times slower.
     """
 
     found_inf: Tensor
@@ -65,7 +65,8 @@ class Muon(torch.optim.Muon):
             by_shape = defaultdict(list)
             for own in group["params"]:
                 if own.grad is not None:
-                    by_shape[own.shape].append(own)
+                    # One at a time fits a processor's cache.
+                    by_shape[id(own) if own.is_cpu else own.shape].append(own)
             for matrices in by_shape.values():
                 self._step_alike(matrices, group)
         return loss
