@@ -8,6 +8,7 @@ the waits of a step, the audio in a GPU's batch, and the audio that a worker dra
 
 import argparse
 import json
+import math
 import sys
 import tempfile
 import time
@@ -15,8 +16,10 @@ from collections import Counter
 from pathlib import Path
 
 import torch
+from lightning_fabric import Fabric
 
-import zoo
+from zoo.store.registry import registry
+from zoo.training import Stage
 from zoo.training.batches import StageBatches, chosen_workers
 from zoo.training.checkpoint import optimizers_of
 from zoo.training.dataset import load_split
@@ -34,16 +37,21 @@ COUNTED_BATCH_SIZE = 3
 WARM_UP_STEPS, COUNTED_STEPS, TIMED_DRAWS = 10, 2, 3
 
 
-def drawing_speed(batches):
+def seconds_of(stage: Stage) -> float:
+    """Of a batch. Another author's recipe may not say."""
+    return stage.audio_seconds or math.nan
+
+
+def drawing_speed(batches: StageBatches) -> float:
     """Seconds of audio that one worker draws in a CPU second."""
     batches.draw(0, 0)
     began = time.process_time()
     for step in range(1, 1 + TIMED_DRAWS):
         batches[step]
-    return TIMED_DRAWS * batches.stage.audio_seconds / (time.process_time() - began)
+    return TIMED_DRAWS * seconds_of(batches.stage) / (time.process_time() - began)
 
 
-def counts(stepper, batches):
+def counts(stepper: Stepper, batches: StageBatches) -> tuple[float, float, Counter[str]]:
     """The launches and the waits of a step, and the lines that wait."""
     drawn = [batches.draw(step, 0) for step in range(1 + COUNTED_STEPS)]
     stepper.step(drawn[:1], 1, 0.01)
@@ -53,7 +61,7 @@ def counts(stepper, batches):
     return work.launches.total() / COUNTED_STEPS, work.waits.total() / COUNTED_STEPS, work.waits
 
 
-def training_speed(stepper, batches, workers, steps):
+def training_speed(stepper: Stepper, batches: StageBatches, workers: int, steps: int) -> float:
     """Seconds of audio a second, from drawing to the optimizers."""
     with batches.from_step(0, workers, stepper.fabric.device) as drawn:
         # Long enough to use up what the workers drew while the first steps were slow.
@@ -62,11 +70,11 @@ def training_speed(stepper, batches, workers, steps):
             for _ in range(count):
                 _, is_skipped = stepper.step(next(drawn), 1, 0.01)
             is_skipped.item()
-        return steps * batches.stage.audio_seconds / (time.perf_counter() - began)
+        return steps * seconds_of(batches.stage) / (time.perf_counter() - began)
 
 
-def measure(name, arguments, fabric, cache):
-    base = arguments.base or zoo.store.registry.registry().load("recipe", name).default_base
+def measure(name: str, arguments: argparse.Namespace, fabric: Fabric, cache: Path) -> None:
+    base = arguments.base or registry().load("recipe", name).default_base
     settings = json.loads(arguments.settings)
     settings = gpu_settings(build_recipe(name, settings, bool(base)), fabric) | settings
     recipe = build_recipe(name, settings, bool(base))
@@ -88,9 +96,9 @@ def measure(name, arguments, fabric, cache):
         for optimizer in optimizers_of(stage):
             fuse(optimizer)
         stepper, batches = Stepper(fabric, model, stage), StageBatches(stage, {0: recordings}, 0)
-        cells = [f"`{name}`", stage.name, recipe.config.batch_size, f"{full.audio_seconds:.0f}"]
+        cells = [f"`{name}`", stage.name, recipe.config.batch_size, f"{seconds_of(full):.0f}"]
         cells.append(f"{drawing_speed(StageBatches(full, {0: recordings}, 0)):,.0f}")
-        waits = Counter()
+        waits = Counter[str]()
         if is_simulated:
             launches, wait_count, waits = counts(stepper, batches)
             cells += [f"{launches:,.0f}", f"{wait_count:.0f}"]
@@ -102,7 +110,7 @@ def measure(name, arguments, fabric, cache):
             print(f"    {count / COUNTED_STEPS:g} at {line}")
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recordings", type=Path, help="a folder, as for `zoo train`")
     parser.add_argument("recipes", nargs="+")

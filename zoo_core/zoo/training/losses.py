@@ -4,6 +4,7 @@ Of a padded batch, each is the mean of what the rows give alone.
 """
 
 from collections.abc import Sequence
+from typing import cast
 
 import torch
 from torch import Tensor, nn
@@ -42,7 +43,7 @@ class MultiResolutionSpectralLoss(nn.Module):
         ends = None if lengths is None else lengths_beside(generated, lengths)
         signals, terms = [unpadded(signal, ends) for signal in (generated, target)], []
         for stft, floor in zip(self.stfts, self.floors, strict=True):
-            frames = None if ends is None else 1 + ends // stft.hop_length
+            frames = None if ends is None else 1 + ends // cast(dsp.Stft, stft).hop_length
             made, wanted = ((dsp.magnitude(stft(signal)) + floor).mT for signal in signals)
             error, size = (
                 unpadded(own, frames).norm(dim=(1, 2)) for own in (made - wanted, wanted)

@@ -51,7 +51,7 @@ class Reports:
 
 def pooled_means(parts: Iterable[Mapping[str, list[float]]]) -> dict[str, float]:
     """Each loss's mean over the steps of all processes."""
-    pooled = defaultdict(list)
+    pooled: dict[str, list[float]] = defaultdict(list)
     for part in parts:
         for name, values in part.items():
             pooled[name] += values

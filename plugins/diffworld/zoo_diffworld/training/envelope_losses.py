@@ -5,7 +5,6 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 from torch.nn.utils.parametrizations import weight_norm
 
-from zoo.authoring import uploaded
 from zoo.training import Adversary, Batch, Outcome
 from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.networks import timbre
@@ -18,8 +17,7 @@ _WIDTH = 96
 
 def recorded_bands(mel: Tensor, bandwidth_hz: Tensor) -> Tensor:
     """Which bands (batch, 1, bands) of `mel` lie within each row's `bandwidth_hz` (batch,)."""
-    centres_hz = uploaded(TRAINED_MEL.centres_hz[: mel.shape[-1]], mel.device)
-    return centres_hz < 0.92 * bandwidth_hz[:, None, None]
+    return TRAINED_MEL.centres_like(mel)[: mel.shape[-1]] < 0.92 * bandwidth_hz[:, None, None]
 
 
 def squared_mel_loss(

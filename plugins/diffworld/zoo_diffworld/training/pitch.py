@@ -8,7 +8,7 @@ from typing import ClassVar, cast
 from torch.nn import functional as F
 
 from zoo import Audio, Call, Model, component, dsp, load
-from zoo.authoring import Component
+from zoo.authoring import Component, constant
 from zoo.training import Batch, Outcome, Recording, Stage, muon_and_adam
 from zoo_diffworld import chains
 from zoo_diffworld.analysis.neural_tracker import shipped_weights
@@ -30,11 +30,11 @@ _TARGET_CENTS = 30
 
 def _objective(network: CandidateScorer, batch: Batch, call: Call) -> Outcome:
     f0_hz = batch["f0"]
-    measured = pitch_evidence(batch["samples"].cpu(), network.is_causal)
-    evidence, bands = (part[:, : f0_hz.shape[1]].to(f0_hz).contiguous() for part in measured)
+    measured = pitch_evidence(batch["samples"], network.is_causal)
+    evidence, bands = (part[:, : f0_hz.shape[1]].contiguous() for part in measured)
     memory = [Memory(batch["peak"][:, None, None])] if network.is_causal else []
     logits, voicing, *_ = network(network.candidates(evidence), bands, *memory)
-    hz = candidates_hz().to(f0_hz)
+    hz = constant(candidates_hz, like=f0_hz)
     voiced, known = (f0_hz > 0) & (f0_hz < hz[-1]), f0_hz >= 0
     cents = 1200 * (hz / f0_hz.clamp(min=1)[..., None]).log2()
     wanted = (-(cents / _TARGET_CENTS).square() / 2).clamp(min=-40).softmax(dim=-1)

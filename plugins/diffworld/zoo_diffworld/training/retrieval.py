@@ -87,8 +87,8 @@ def retrieval_stages(
     """The stage on features, and the adversarial one."""
     converter, rate = model.part(RetrievalConverter), config.learning_rate
     rows_of = partial(_rows, converter, Acoustics(config))
-    draw = RetrievalSampler(rows_of, config.batch_size, converter.config.voices)
-    objective = partial(_objective, converter)
+    sampler = RetrievalSampler(rows_of, config.batch_size, converter.config.voices)
+    draw, objective = sampler.draw, partial(_objective, converter)
 
     def optimizers(own_rate: float) -> list[torch.optim.Optimizer]:
         found = muon_and_adam([converter.predictor], own_rate) if trains_predictor else []
@@ -96,7 +96,9 @@ def retrieval_stages(
             found.append(torch.optim.Adam([converter.embeddings], 10 * own_rate))
         return found
 
-    stage = partial(Stage, prefetch=True, audio_seconds=draw.audio_seconds)
+    stage = partial(
+        Stage, prefetch=True, augment=sampler.augment, audio_seconds=sampler.audio_seconds
+    )
     return [
         stage("features", config.feature_share, draw, objective, optimizers(rate)),
         stage(

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo.parts.layers import smoothed
-from zoo.training import Batch, Recording, by_voice, draw_frames, normal, uniform
+from zoo.training import Batch, Recording, by_voice, draw_frames, uniform
 from zoo_diffworld.networks import timbre
 from zoo_diffworld.networks.compression import regrid
 from zoo_diffworld.networks.voice_frames import (
@@ -23,7 +23,6 @@ from zoo_diffworld.networks.voice_frames import (
     VOICED,
     warp_bands,
 )
-from zoo_diffworld.training.speaker_perturbation import smooth_curves
 
 _FRAMES, _GAP_FRAMES, _ROWS_A_SECOND = 128, 10, 50
 # From 3 s to 30 s.
@@ -50,20 +49,24 @@ def _examples(total: int, first: int, count: int, random: np.random.Generator) -
     return (first + _FRAMES + _GAP_FRAMES + (start + runs) % room) % total
 
 
-def _new_voices(rows: Tensor, strength: Tensor, random: np.random.Generator) -> Tensor:
+def _normal(like: Tensor, *shape: int) -> Tensor:
+    """Noise (batch, *shape) for the rows of `like`, from torch's generator."""
+    return like.new_empty(len(like), *shape).normal_()
+
+
+def _new_voices(rows: Tensor, strength: Tensor) -> Tensor:
     """Each row of the batch as a larger or smaller person on another microphone."""
-    count = len(rows)
-    octaves = 0.11 * strength * normal(random, count, 1, 1).clamp(-2, 2)
-    bends = 0.04 * strength * smooth_curves(random, count, 5, BANDS)[:, None]
-    shapes = warp_bands(rows[..., SHAPE], 2 ** (octaves + bends))
+
+    def curves(knots: int) -> Tensor:
+        return regrid(_normal(rows, 1, knots), BANDS)
+
+    octaves = 0.11 * strength * _normal(rows, 1, 1).clamp(-2, 2)
+    shapes = warp_bands(rows[..., SHAPE], 2 ** (octaves + 0.04 * strength * curves(5)))
     # Voices also differ in how sharp their formants are, and in how far their sounds lie apart.
-    sharper, further = (0.15 * strength * normal(random, count, 1, 1) for _ in range(2))
+    sharper, further = (0.15 * strength * _normal(rows, 1, 1) for _ in range(2))
     shapes = shapes + sharper * (shapes - smoothed(shapes.mT, _FORMANT_BANDS).mT)
     shapes = shapes + further / 2 * (shapes - shapes.mean(dim=1, keepdim=True))
-    colour = 0.15 * smooth_curves(random, count, 4, BANDS) + 0.1 * smooth_curves(
-        random, count, 14, BANDS
-    )
-    shapes = shapes + strength * colour[:, None]
+    shapes = shapes + strength * (0.15 * curves(4) + 0.1 * curves(14))
     level, rows = timbre.level(shapes), rows.clone()
     vowels = F.normalize(rows[..., VOICED] * 100 ** rows[..., LOUDNESS] + 1e-9, p=1, dim=1)
     rows[..., OCTAVES] += octaves * rows[..., VOICED]
@@ -72,23 +75,22 @@ def _new_voices(rows: Tensor, strength: Tensor, random: np.random.Generator) -> 
     return rows
 
 
-def _as_from_another_voice(query: Tensor, pool: Tensor, random: np.random.Generator) -> Tensor:
+def _as_from_another_voice(query: Tensor, pool: Tensor) -> Tensor:
     """In use the query is a stranger's, so here it must not match its own voice too well."""
     count, frames, _ = query.shape
     query, content = query.clone(), query[..., CONTENT]
-    own = torch.arange(count).repeat_interleave(pool.shape[1])
-    keys = pool[..., CONTENT].flatten(0, 1)
+    numbers, keys = torch.arange(count, device=query.device), pool[..., CONTENT].flatten(0, 1)
     scores = content @ keys.T - keys.square().sum(dim=-1) / 2
-    scores -= 1e3 * (own == torch.arange(count)[:, None, None])
-    nearest = keys[scores.argmax(dim=-1)]
-    content = content.lerp(nearest, uniform(random, 0, 0.5, count, 1, 1))
-    accent = torch.eye(CONTENT_CHANNELS) + 0.025 * normal(random, count, *[CONTENT_CHANNELS] * 2)
-    drift = regrid(normal(random, count, CONTENT_CHANNELS, frames // 6), frames).mT
-    content = content @ accent + 0.15 * normal(random, count, 1, CONTENT_CHANNELS)
-    query[..., CONTENT] = content + uniform(random, 0, 0.35, count, 1, 1) * drift
-    loudness = query[..., LOUDNESS] * (0.15 * normal(random, count, 1, 1)).exp()
-    loudness += 0.12 * smooth_curves(random, count, frames // 5, frames)[..., None]
-    query[..., LOUDNESS] = loudness + 0.2 * normal(random, count, 1, 1) * (1 - query[..., VOICED])
+    scores -= 1e3 * (numbers.repeat_interleave(pool.shape[1]) == numbers[:, None, None])
+    nearness, drifting = query.new_empty(2, count, 1, 1).uniform_()
+    content = content.lerp(keys[scores.argmax(dim=-1)], 0.5 * nearness)
+    accent = 0.025 * _normal(query, CONTENT_CHANNELS, CONTENT_CHANNELS)
+    drift = regrid(_normal(query, CONTENT_CHANNELS, frames // 6), frames).mT
+    content = content + content @ accent + 0.15 * _normal(query, 1, CONTENT_CHANNELS)
+    query[..., CONTENT] = content + 0.35 * drifting * drift
+    loudness = query[..., LOUDNESS] * (0.15 * _normal(query, 1, 1)).exp()
+    loudness += 0.12 * regrid(_normal(query, frames // 5), frames)[..., None]
+    query[..., LOUDNESS] = loudness + 0.2 * _normal(query, 1, 1) * (1 - query[..., VOICED])
     return query
 
 
@@ -129,6 +131,10 @@ class RetrievalSampler:
 
     def __call__(self, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
         """`query`, `examples` and the true `rows`, with the `voice`, or -1 for a stranger."""
+        return self.augment(self.draw(recordings, random))
+
+    def draw(self, recordings: Sequence[Recording], random: np.random.Generator) -> Batch:
+        """What a worker can do of a call: the `rows` and `examples`, as they were recorded."""
         tables, chances = self._table(recordings)
         present = [name for name in self.voices if name in tables]
         known = list(random.choice(present, round(self.known_share * self.size)) if present else [])
@@ -141,8 +147,21 @@ class RetrievalSampler:
             drawn.append(torch.cat([heard[stretch], clean[examples]]))
         voice = torch.tensor([*map(self.voices.index, known), *[-1] * (self.size - len(known))])
         strength = (voice < 0)[:, None, None] * uniform(random, 0.3, 1.2, self.size, 1, 1)
-        both = _new_voices(torch.stack(drawn).float(), strength, random)
+        frames = torch.stack(drawn)
+        return {
+            "rows": frames[:, :_FRAMES],
+            "examples": frames[:, _FRAMES:],
+            "strength": strength,
+            "voice": voice,
+        }
+
+    @staticmethod
+    def augment(batch: Batch) -> Batch:
+        """The rest of a call, on the batch's device and from torch's generator."""
+        both = _new_voices(
+            torch.cat([batch["rows"], batch["examples"]], dim=1).float(), batch["strength"]
+        )
         rows, examples = both[:, :_FRAMES], both[:, _FRAMES:]
-        pool = examples[:, :: max(1, self.size * count // _POOL_FRAMES)]
-        query = _as_from_another_voice(rows[..., QUERY], pool, random)
-        return {"query": query, "examples": examples, "rows": rows, "voice": voice}
+        pool = examples[:, :: max(1, len(examples) * examples.shape[1] // _POOL_FRAMES)]
+        query = _as_from_another_voice(rows[..., QUERY], pool)
+        return {**batch, "query": query, "examples": examples, "rows": rows}

@@ -27,7 +27,7 @@ from zoo_dwts.training.factors import fitted_log_levels
 from zoo_dwts.training.features import measured
 from zoo_dwts.training.loss import SpectralLoss, hidden_share, idleness
 from zoo_dwts.training.note import best_note
-from zoo_dwts.training.segments import MARGIN_FRAMES, SEGMENT_SECONDS, draw_segments
+from zoo_dwts.training.segments import MARGIN_FRAMES, SEGMENT_SECONDS, augmented, draw_segments
 
 _IDLE_WEIGHT = 0.02
 
@@ -70,7 +70,7 @@ def _objective(
         features |= model.components[label](features, call)
     synth = model.part(HarmonicSynth).at_rate(rate)
     made, inner = synth(features, call), slice(MARGIN_FRAMES * hop, -MARGIN_FRAMES * hop)
-    found = losses[rate].to(made.device)(made[:, inner], wanted[:, inner])
+    found = losses[rate](made[:, inner], wanted[:, inner])
     found["hidden"] = hidden_share(synth, features)
     if any(tables.requires_grad for tables in synth.parameters()):
         found["idle"] = _IDLE_WEIGHT * idleness(features["attention"])
@@ -132,7 +132,8 @@ class AutoencoderRecipe(Recipe):
         if config.table_learning_rate and (tables := list(parts["synth"].parameters())):
             optimizers.append(torch.optim.Adam(tables, config.table_learning_rate, (0.9, 0.98)))
         draw = functools.partial(draw_segments, count=config.batch_size, augment=config.augment)
-        losses = {rate: SpectralLoss(rate) for rate in (SAMPLE_RATE, FULL_RATE)}
+        device = next(model.parameters()).device
+        losses = {rate: SpectralLoss(rate).to(device) for rate in (SAMPLE_RATE, FULL_RATE)}
         objective = functools.partial(_objective, model, losses)
         seconds = config.batch_size * SEGMENT_SECONDS
         return [
@@ -143,6 +144,7 @@ class AutoencoderRecipe(Recipe):
                 objective,
                 optimizers,
                 prefetch=True,
+                augment=augmented if config.augment else None,
                 audio_seconds=seconds,
             )
         ]

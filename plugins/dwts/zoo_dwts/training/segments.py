@@ -42,8 +42,8 @@ def draw_segments(
 ) -> Batch:
     """Draw `samples` (count, frames * hop) and their `f0` (count, frames) in Hz.
 
-    `augment` varies their speed, room, spectrum and gain, and adds noise. A batch is at 48 kHz if
-    its first recording is, and now and then if it is augmented.
+    `augment` varies their speed. A batch is at 48 kHz if its first recording is, and
+    now and then if it is augmented.
     """
     drawn = draw_recordings(
         recordings, count, random, lambda item: min(len(item["f0"]), _COUNTED_FRAMES)
@@ -55,7 +55,10 @@ def draw_segments(
         if augment and random.random() < (0.75 if is_short_of_band else 0.6):
             speed = int(random.choice(_FAST_SPEEDS if is_short_of_band else _USUAL_SPEEDS)) / 24
         segments.append(_segment(recording, _FRAMES, speed, rate, random))
-    batch = stack_segments(segments)
-    if augment:
-        batch["samples"] = recorded_elsewhere(batch["samples"], rate, random)
-    return batch
+    return stack_segments(segments)
+
+
+def augmented(batch: Batch) -> Batch:
+    """The drawn segments with another room, spectrum and gain, and with noise."""
+    rate = batch["samples"].shape[1] // _FRAMES * FRAME_RATE
+    return {**batch, "samples": recorded_elsewhere(batch["samples"], rate)}

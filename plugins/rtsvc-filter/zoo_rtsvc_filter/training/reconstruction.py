@@ -53,8 +53,8 @@ class RowCache:
 def draw_examples(
     sampler: RetrievalSampler, recordings: Sequence[Recording], random: np.random.Generator
 ) -> Batch:
-    """The sampler's batch, with how many of its examples each row may use."""
-    batch = sampler(recordings, random)
+    """What the sampler draws, with how many of its examples each row may use."""
+    batch = sampler.draw(recordings, random)
     size, count = batch["examples"].shape[:2]
     is_short = (random.random(size) < _SHORT_SHARE) & (batch["voice"] < 0).numpy()
     counts = np.where(is_short, _SHORT_STEPS * random.random(size) ** 2, count)

@@ -94,7 +94,9 @@ def converter_stages(
 
     judge = ColourBlindDiscriminator(SAMPLE_RATE, _JUDGED_HZ, layers=3)
     optimizer = torch.optim.Adam(judge.parameters(), 4e-4, betas=(0.5, 0.9))
-    stage = partial(Stage, prefetch=True, audio_seconds=sampler.audio_seconds)
+    stage = partial(
+        Stage, prefetch=True, augment=sampler.augment, audio_seconds=sampler.audio_seconds
+    )
     return [
         stage(
             "features", shares[0], examples, partial(reconstruction, converter), optimizers(rate)
@@ -105,6 +107,7 @@ def converter_stages(
             partial(draw_shifted, sources),
             partial(shifter_outcome, network),
             muon_and_adam([network.post_filter], rate),
+            augment=None,
             audio_seconds=sources.audio_seconds,
         ),
         stage(
