@@ -57,7 +57,7 @@ def test_command_in_the_manual_runs_or_at_least_parses(cli, tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path)
     is_in_tutorial = (TUTORIALS / page).exists()  # those are followed in order, below
     can_run = words[0] in RUN_COMMANDS and "-" not in words and not is_in_tutorial
-    if can_run and {*words[1:2]} <= {*zoo.list_models()}:
+    if can_run and {*words[1:2]} <= {*zoo.list_models(), *registry().names("analysis")}:
         for name, seconds in (("take.wav", 0.3), ("takes/a.flac", 0.3), ("my-voice/a.wav", 3.1)):
             zoo.write_audio(name, zoo.Audio(vowel(220, seconds), 24_000))
         np.save("mel.npy", np.full((80, 20), -6.0))

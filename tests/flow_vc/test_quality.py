@@ -27,7 +27,7 @@ def test_it_is_more_like_the_voice_than_the_filter_converter_is(corpus, kind, vo
         corpus / kind / "valid" / voice,
     )
     ours, filtered = (
-        evaluate(zoo.load(name), paths, options, own, [takes])["measures"]
+        evaluate([(zoo.load(name), options)], paths, own, [takes])[0]["measures"]
         for name, own in {"flow-vc": names, "diffworld-svc": names[:1]}.items()
     )
     assert ours["voice_similarity"] > filtered["voice_similarity"] + 0.04

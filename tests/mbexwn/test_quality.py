@@ -27,7 +27,7 @@ def paths(corpus, kind):
 
 @pytest.fixture(scope="module")
 def report(vocoder, paths):
-    return evaluate(vocoder, paths, {}, MEASURES)
+    return evaluate([(vocoder, {})], paths, MEASURES)[0]
 
 
 def test_default_settings_reach_their_pesq_and_keep_the_pitch(report, kind):
@@ -36,7 +36,7 @@ def test_default_settings_reach_their_pesq_and_keep_the_pitch(report, kind):
 
 
 def test_network_alone_reaches_its_pesq_and_mel_error(vocoder, paths, kind):
-    figures = evaluate(vocoder, paths, {"refine": 0}, MEASURES[:2])["measures"]
+    figures = evaluate([(vocoder, {"refine": 0})], paths, MEASURES[:2])[0]["measures"]
     assert figures["pesq"] >= {"speech": 3.74, "singing": 4.32}[kind]
     assert figures["mel_error_db"] <= {"speech": 1.1, "singing": 0.95}[kind]
 
@@ -56,7 +56,7 @@ def test_pesq_holds_when_the_input_is_40_db_quieter(vocoder, paths, report):
 
 
 def test_full_band_model_reaches_its_distance_and_pesq(paths, kind):
-    report = evaluate(zoo.load("mbexwn-44k"), paths, {}, ("distance", "pesq"))
+    report = evaluate([(zoo.load("mbexwn-44k"), {})], paths, ("distance", "pesq"))[0]
     wide = [row for row in report["files"] if soundfile.info(row["path"]).samplerate >= 44_100]
     assert np.mean([row["distance"] for row in wide]) <= {"speech": 1.6, "singing": 0.82}[kind]
     assert report["measures"]["pesq"] >= {"speech": 3.96, "singing": 4.4}[kind]
