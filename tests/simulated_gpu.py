@@ -6,6 +6,7 @@ believes in an accelerator for good, so call it only in a process of its own.
 """
 
 import functools
+import math
 import sys
 import traceback
 import warnings
@@ -42,6 +43,8 @@ class Work:
     """Kernels, by operator."""
     waits: Counter = field(default_factory=Counter)
     """Synchronizations with the host, by the line that caused them."""
+    bytes_moved: int = 0
+    """What the kernels read and wrote, if each touched all of its tensors once."""
     tf32: bool = False
     """Whether to round a convolution's inputs to 10 bits where cuDNN's setting allows that."""
 
@@ -160,9 +163,18 @@ def _in_tf32(values):
     return ((values.contiguous().view(torch.int32) + 0x1000) & ~0x1FFF).view(torch.float32)
 
 
+def _bytes(values):
+    """An axis that is only expanded takes none, and overlapping windows count once."""
+    if not isinstance(values, OnDevice):
+        return 0
+    sizes = (size for size, step in zip(values.shape, values.stride(), strict=True) if step)
+    return min(math.prod(sizes) * values.element_size(), values.held.untyped_storage().nbytes())
+
+
 def _dispatch(operator, given, named):
     device = named.get("device")
     stays = device is None or device.type == NAME
+    launched = [work.launches.total() for work in _running]
     _note(operator, given, named, stays)
     own, own_named = tree_map(lambda item: getattr(item, "held", item), (given, named))
     if device is not None and stays:
@@ -182,6 +194,9 @@ def _dispatch(operator, given, named):
     if not stays:
         return made
     made = tree_map(lambda item: OnDevice(item) if torch.is_tensor(item) else item, made)
+    for work, before in zip(_running, launched, strict=True):
+        if work.launches.total() > before:
+            work.bytes_moved += sum(map(_bytes, tree_leaves((given, named, made))))
     return return_and_correct_aliasing(operator, given, named, made)
 
 
