@@ -5,6 +5,7 @@ import functools
 
 import numpy as np
 import pytest
+import simulated_gpu
 import torch
 from gpu import needs_cuda, no_waiting
 from signals import error_db, noise, vowel
@@ -60,6 +61,35 @@ def test_gpu_gives_the_cpus_samples_and_gradients_without_a_wait(gpu, name, opti
         samples, gradient = with_gradient(model, mel, **options)
     assert error_db(samples.cpu(), wanted[0]) < -50
     assert error_db(gradient.cpu(), wanted[1]) < -30
+
+
+@pytest.mark.parametrize("gpu", [simulated_gpu.NAME])
+@pytest.mark.parametrize(
+    ("name", "options", "most_forward", "most_with_backward"),
+    [
+        (VO, {"refine": 0}, 390, 910),
+        (VO, {}, 720, 1700),
+        (FULL, {"refine": 0}, 580, 1370),
+        (FULL, {}, 1090, 2650),
+        (FULL, {"pitch_shift": 3, "formant_shift": -2}, 830, 1950),
+    ],
+)
+def test_call_keeps_to_its_budget_of_launches(gpu, name, options, most_forward, most_with_backward):
+    mel, model = mel_of(loaded(name), 8).to(gpu), copy.deepcopy(loaded(name)).to(gpu)
+    with simulated_gpu.counted() as both:
+        with simulated_gpu.counted() as forward:
+            samples = vocoded(model, mel.requires_grad_(), **options)
+        samples.sum().backward()
+    assert forward.launches.total() <= most_forward
+    assert both.launches.total() <= most_with_backward
+
+
+def test_cudnns_tf32_does_not_reach_a_call(gpu):
+    mel, model = mel_of(loaded(VO)), copy.deepcopy(loaded(VO)).to(gpu)
+    with simulated_gpu.counted(tf32=True):
+        samples = vocoded(model, mel.to(gpu), refine=0)
+    plain = vocoded(loaded(VO), mel.requires_grad_(), refine=0).detach()
+    assert error_db(samples.cpu(), plain) < -70
 
 
 @pytest.mark.parametrize("device", [pytest.param("cuda", marks=needs_cuda)])

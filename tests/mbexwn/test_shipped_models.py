@@ -138,6 +138,15 @@ def test_batch_gives_what_its_items_give_alone(model):
         assert error_db(output, model(audio(item)).samples) < -54
 
 
+def test_pitch_of_a_clip_with_unvoiced_stretches_is_the_same_in_a_batch(model):
+    def f0_hz(samples):
+        level = model.components["normalization"](dict(model.analyze(audio(samples))), zoo.Call())
+        return model.components["f0_net"](level, zoo.Call())["f0"]
+
+    items = np.stack([np.append(noise(12_000, hz), vowel(hz, 0.5)) for hz in (110, 200, 370)])
+    assert torch.equal(f0_hz(items), torch.cat([f0_hz(item[None]) for item in items]))
+
+
 @pytest.mark.parametrize("refine", [0, None])
 def test_chunks_match_one_pass(model, monkeypatch, refine):
     take = audio(np.concatenate([vowel(130, 2.2), noise(24_000), vowel(310, 2)]))

@@ -80,6 +80,19 @@ def test_each_component_agrees_with_its_plain_path(name):
         signals |= plain
 
 
+@pytest.mark.parametrize("name", ["mbexwn-vo", "mbexwn-44k"])
+def test_integers_decide_near_ties_of_pitch_as_floats_do(name):
+    """Noise is full of them, and one wrong choice would move every later pulse."""
+    model, call = zoo.load(name), zoo.Call()
+    take = zoo.Audio(
+        np.stack([noise(4 * model.sample_rate, n) for n in range(2)]), model.sample_rate
+    )
+    normalized = model.components["normalization"](dict(model.analyze(take)), call)
+    net = model.components["f0_net"]
+    fast, plain = (own(normalized, call)["f0"] for own in (net, copy.deepcopy(net).train()))
+    assert (fast - plain).abs().max() < 0.15
+
+
 def test_processor_without_integer_products_gets_floats(monkeypatch):
     monkeypatch.setattr("torch.backends.cpu.get_cpu_capability", lambda: "DEFAULT")
     assert torch.equal(*wavenet_outputs(16, 2))

@@ -6,9 +6,12 @@ from hypothesis import strategies as st
 from signals import noise
 
 import zoo
+from zoo.parts.layers import ConvNeXt
+from zoo_mbexwn.networks.bands import Bands
 from zoo_mbexwn.networks.f0_net import CLASSES, decode_f0, to_class
 from zoo_mbexwn.networks.harmonic_envelope import HarmonicEnvelope
 from zoo_mbexwn.paper.layers import ConvLayer
+from zoo_mbexwn.specs import MEL_CONFIG
 
 ENVELOPE = HarmonicEnvelope()
 
@@ -40,6 +43,29 @@ def test_pitch_classes_decode_to_the_stronger_octave_and_not_between(f0_hz):
     peaks = to_class(torch.tensor([[f0_hz], [2 * f0_hz]]))
     bumps = torch.tensor([[0.6], [0.4]]) * (-0.5 * (torch.arange(CLASSES) - peaks) ** 2).exp()
     assert decode_f0((bumps.sum(dim=0) + 1e-12).log()) == pytest.approx(f0_hz, rel=1e-3)
+
+
+@given(st.sets(st.integers(0, 39), min_size=1, max_size=6))
+def test_trunk_gives_a_few_frames_as_it_gives_all(frames):
+    trunk, inputs = ConvNeXt(3, 8, 2), torch.from_numpy(noise(120)).view(1, 40, 3)
+    frames = torch.tensor(sorted(frames))
+    torch.testing.assert_close(trunk.at_frames(inputs, frames), trunk(inputs)[:, frames])
+
+
+@given(st.floats(0, 3000), st.booleans())
+def test_mean_over_a_span_weighs_each_band_by_its_overlap(width_hz, has_gradient):
+    edges_hz, values = (
+        MEL_CONFIG.edges_hz().numpy(),
+        np.exp(5 * noise(80) - np.arange(80, dtype=np.float32) / 4),
+    )
+    borders_hz = (edges_hz[1:] + edges_hz[:-1]) / 2
+    half_hz = np.maximum(width_hz, np.diff(borders_hz))[:, None] / 2
+    low_hz, high_hz = edges_hz[1:-1, None] - half_hz, edges_hz[1:-1, None] + half_hz
+    overlaps = (np.minimum(high_hz, borders_hz[1:]) - np.maximum(low_hz, borders_hz[:-1])).clip(0)
+    bands = Bands(MEL_CONFIG).eval()
+    box = bands.box(torch.full((1, 1, 1), width_hz, requires_grad=has_gradient))
+    made = bands.mean(torch.from_numpy(values).view(1, 1, 80), box).detach()[0, 0]
+    np.testing.assert_allclose(made, overlaps @ values / overlaps.sum(axis=1), rtol=0.03)
 
 
 def envelope_of_unit_pulses(f0_hz):

@@ -110,6 +110,6 @@ def curve_pitch_hz(given: Any, own_hz: Tensor, seconds: Tensor, per_frame: int =
             f"f0 holds {strays[0].item():g}. A pitch is in Hz, above {low_hz:g} and up to "
             f"{high_hz:g}, or 0 in a rest."
         )
-    hz = uploaded(hz, own_hz.device)
+    hz = uploaded(hz, own_hz.device).clamp(max=high_hz)
     bridged = replace(curve, values=dsp.fill_rests(hz).log()).at(seconds).exp()
     return torch.where((hz > low_hz).any(dim=1, keepdim=True), bridged, own_hz)

@@ -28,11 +28,16 @@ def centred_frames(samples: Tensor, sample_rate: int, frame_rate: int, width: in
 def overlap_add(frames: Tensor, hop_length: int, window: Tensor | None = None) -> Tensor:
     """Sum frames (..., frames, width), placed `hop_length` apart, into (..., time)."""
     batch, count, width = frames.shape
-    if window is not None and len(window) != width:
+    if window is not None and window.shape[0] != width:
         raise BadValue(f"overlap_add needs a window as long as a frame, not of {len(window)}.")
+    length = (count - 1) * hop_length + width
+    if not frames.is_cpu or torch.compiler.is_dynamo_compiling():
+        # One kernel, as in `torch.istft`. On a CPU it goes sample by sample.
+        weighted = frames if window is None else frames * window
+        return torch.ops.aten.unfold_backward(weighted, (batch, length), 1, width, hop_length)
     hops = frames.split(hop_length, dim=-1)
     weights = (frames.new_ones(width) if window is None else window).split(hop_length)
     total = frames.new_zeros(batch, count + len(hops) - 1, hop_length)
     for offset, (hop, weight) in enumerate(zip(hops, weights, strict=True)):
         total.narrow(1, offset, count).narrow(2, 0, len(weight)).addcmul_(hop, weight)
-    return total.view(batch, -1).narrow(1, 0, (count - 1) * hop_length + width)
+    return total.view(batch, -1).narrow(1, 0, length)

@@ -4,7 +4,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from zoo.base.devices import constant
 from zoo.dsp.arguments import Signal, takes
+
+
+def _ramp(factor: int, device: torch.device | None = None) -> Tensor:
+    return torch.arange(factor, dtype=torch.float64, device=device) / factor
+
+
+def frame_ramp(factor: int, like: Tensor) -> Tensor:
+    """How far into its frame each of `factor` steps lies, from 0 to under 1."""
+    if torch.compiler.is_dynamo_compiling():  # where `factor` may vary
+        return _ramp(factor, like.device).to(like.dtype)
+    return constant(_ramp, factor, like=like)
 
 
 @takes(values=Signal("frames"), factor=int)
@@ -16,9 +28,8 @@ def upsample_frames(values: Tensor, factor: int) -> Tensor:
     if values.ndim == 1:
         return upsample_frames(values[None], factor)[0]
     following = torch.cat([values[:, 1:], values[:, -1:]], dim=1)
-    ramp = torch.arange(factor, dtype=values.dtype, device=values.device) / factor
-    ramp = ramp.view(factor, *[1] * (values.ndim - 2))
-    return (values.unsqueeze(2) + (following - values).unsqueeze(2) * ramp).flatten(1, 2)
+    ramp = frame_ramp(factor, values).view(factor, *[1] * (values.ndim - 2))
+    return values.unsqueeze(2).addcmul((following - values).unsqueeze(2), ramp).flatten(1, 2)
 
 
 @takes(known=Signal("known", flat=True), wanted=Signal("wanted", flat=True))
@@ -38,10 +49,12 @@ def sample_bins(spectra: Tensor, positions: Tensor) -> Tensor:
         spectra = spectra.expand(*positions.shape[:-1], -1)
     positions = positions.clamp(0, spectra.shape[-1] - 1)
     # A NaN must reach the output, where it is reported, and not become a wild index.
-    below = positions.detach().nan_to_num().floor().clamp(max=spectra.shape[-1] - 2)
-    index = below.long().expand(*spectra.shape[:-1], -1)
+    below = positions.long().clamp(0, spectra.shape[-1] - 2)
     fractions = (positions - below).to(spectra.dtype)
-    return torch.lerp(spectra.gather(-1, index), spectra.gather(-1, index + 1), fractions)
+    low, high = (
+        spectra.gather(-1, index.expand(*spectra.shape[:-1], -1)) for index in (below, below + 1)
+    )
+    return low.lerp(high, fractions)
 
 
 @takes(a=Signal(), b=Signal(), c=Signal(), d=Signal(), x=Signal())

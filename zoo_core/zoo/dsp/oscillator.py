@@ -7,6 +7,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo.dsp.arguments import Signal, takes
+from zoo.dsp.interpolation import frame_ramp
 
 MIN_VOICED_HZ = 10.0
 """A lower `f0` counts as unvoiced. It is above 0, so that a small step leaves a rest a rest."""
@@ -39,18 +40,19 @@ def phase_cycles(f0_hz: Tensor, frame_rate: float) -> Tensor:
 def upsample_phase(phase: Tensor, f0_hz: Tensor, frame_rate: float, factor: int) -> Tensor:
     """Carry `phase_cycles` on between its frames, to (..., frames * factor)."""
     change_hz = torch.cat([f0_hz[:, 1:], f0_hz[:, -1:]], dim=1) - f0_hz
-    ramp = torch.arange(factor, dtype=phase.dtype, device=phase.device) / factor
-    advance = (f0_hz[..., None] + change_hz[..., None] * (ramp / 2)) * (ramp / frame_rate)
-    return (phase[..., None] + advance).flatten(1).fmod(1.0)
+    ramp = frame_ramp(factor, phase)
+    mean_hz = f0_hz[..., None].addcmul(change_hz[..., None], ramp, value=0.5)
+    return phase[..., None].addcmul(mean_hz, ramp, value=1 / frame_rate).flatten(1).fmod(1.0)
 
 
-def _dirichlet(angle: Tensor, count: Tensor) -> Tensor:
-    """sin(count * angle) / sin(angle)."""
+def _dirichlet(angle: Tensor, wide_angle: Tensor, count: Tensor) -> Tensor:
+    """sin(wide_angle) / sin(angle), where the first is `count` times the second."""
     # Near 0 / 0 the quotient's derivatives are all rounding, so a series stands in.
-    is_peak, squared = (count * angle).abs() < _PEAK_RADIANS, angle.square()
-    fall = (count.square() - 1) / 6 * squared * (1 - (3 * count.square() - 7) / 60 * squared)
-    angle = torch.where(is_peak, 1.0, angle)
-    return torch.where(is_peak, count * (1 - fall), torch.sin(count * angle) / torch.sin(angle))
+    narrow, wide = angle.square(), wide_angle.square()
+    is_peak = wide < _PEAK_RADIANS**2
+    bend = torch.add(-1 / 6, wide.sub(narrow, alpha=7 / 3), alpha=1 / 120)
+    series = count.addcmul(count, (wide - narrow) * bend)
+    return torch.where(is_peak, series, wide_angle.sin() / (angle + is_peak).sin())
 
 
 @takes(phase=Signal(), f0_hz=Signal(), sample_rate=float)
@@ -60,11 +62,13 @@ def pulse_train(phase: Tensor, f0_hz: Tensor, sample_rate: int) -> Tensor:
     This is the closed form of the sum of all harmonics below Nyquist. The top one fades as it
     nears Nyquist, so that a glide has no clicks.
     """
-    harmonics = (sample_rate / 2 / f0_hz - 1).clamp(min=0)
-    whole = harmonics.floor()
-    half_angle = math.pi * (phase - phase.round())
-    top = 2 * (harmonics - whole) * torch.cos((2 * whole + 2) * half_angle)
-    return (_dirichlet(half_angle, 2 * whole + 1) - 1 + top) * (f0_hz / sample_rate)
+    cycles_per_sample = f0_hz / sample_rate
+    harmonics = torch.add(-1, cycles_per_sample.reciprocal(), alpha=0.5).relu()
+    whole = harmonics.detach().floor()
+    count, half_angle = torch.add(1, whole, alpha=2), math.pi * (phase - phase.detach().round())
+    wide_angle = count * half_angle
+    top = (harmonics - whole) * (wide_angle + half_angle).cos()
+    return (_dirichlet(half_angle, wide_angle, count).add(top, alpha=2) - 1) * cycles_per_sample
 
 
 @takes(f0_hz=Signal("frames", rows=True))

@@ -1,9 +1,11 @@
 """Refinement: rounds of filtering a signal in the STFT, so that its mel nears a given one."""
 
+import math
 from collections.abc import Callable
 
 import torch
 from torch import Tensor
+from torch.nn import functional as F
 
 from zoo.dsp.arguments import Signal, takes
 from zoo.dsp.stft import Stft, magnitude
@@ -33,13 +35,19 @@ def refine_to_mel(
     real or complex gains (..., frames, bins). Bins and bands above the filter bank's are left
     alone. `momentum` carries each round on past the last, as in fast Griffin-Lim.
     """
-    (bins, bands), previous = filterbank.shape, samples
-    for _ in range(rounds):
-        spectrum = stft(previous.lerp(samples, 1 + momentum), mel.shape[1])
-        is_whole = bins == spectrum.shape[-1]
-        low = spectrum if is_whole else spectrum[..., :bins]
-        own = (magnitude(low) @ filterbank).clamp(min=floor).log()
-        gains = response((mel[..., :bands] - own).clamp(-max_error, max_error))
-        spectrum = low * gains if is_whole else torch.cat([low * gains, spectrum[..., bins:]], -1)
-        previous, samples = samples, stft.inverse(spectrum)[:, : samples.shape[1]]
-    return samples
+    if not rounds:
+        return samples
+    (bins, bands), frames, length = filterbank.shape, mel.shape[1], samples.shape[1]
+    wanted, higher = mel[..., :bands], stft.fft_size // 2 + 1 - bins
+    # The signal stays padded between rounds, and these gains keep its padding silent.
+    scale = stft._padded(stft._overlap_gains(frames)[:, :length], frames)
+    previous = now = stft._padded(samples, frames)
+    for done in range(rounds):
+        spectrum = stft.unpadded(previous.lerp(now, 1 + momentum) if done else now)
+        low, *high = spectrum.split([bins, higher], dim=-1) if higher else [spectrum]
+        # The gradient of `hardtanh` is one step, and that of `clamp` up to five.
+        own = F.hardtanh(magnitude(low) @ filterbank, floor, math.inf).log()
+        low = low * response(F.hardtanh(wanted - own, -max_error, max_error))
+        spectrum = torch.cat([low, *high], dim=-1) if higher else low
+        previous, now = now, stft._overlapped(spectrum) * scale
+    return stft._kept(now, frames)[:, :length]

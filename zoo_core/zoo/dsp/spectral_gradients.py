@@ -9,10 +9,21 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from zoo.base.devices import constant
 from zoo.dsp.framing import overlap_add
 
 # Keeps the gradient of a magnitude finite at zero, far below any audible level.
 _POWER_FLOOR = 1e-24
+
+
+def _counts_kernels(values: Tensor) -> bool:
+    """Whether fewer steps beat vectorized ones: on a GPU, unless a compiler fuses them."""
+    return not values.is_cpu and not torch.compiler.is_dynamo_compiling()
+
+
+def _bin_shares(size: int) -> Tensor:
+    """The inverse FFT counts every bin twice, but for those that have no mirror image."""
+    return torch.where(2 * torch.arange(size // 2 + 1) % size == 0, 1.0, 0.5)
 
 
 class RealFft(torch.autograd.Function):
@@ -31,9 +42,7 @@ class RealFft(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
-        # The inverse counts every bin twice, but for those that have no mirror image.
-        doubled = 2 * torch.arange(gradient.shape[-1], device=gradient.device) % ctx.size
-        halved = gradient * torch.where(doubled == 0, 1.0, 0.5).to(gradient)
+        halved = gradient * constant(_bin_shares, ctx.size, like=gradient)
         return torch.fft.irfft(halved, ctx.size, norm="forward").narrow(-1, 0, ctx.length), None
 
     @staticmethod
@@ -56,6 +65,8 @@ class Magnitude(_KeepsInputAndOutput):
     @staticmethod
     def forward(spectrum: Tensor) -> Tensor:
         """Of any shape."""
+        if _counts_kernels(spectrum):
+            return spectrum.abs().clamp_min(_POWER_FLOOR**0.5)
         real, imaginary = torch.view_as_real(spectrum).square().unbind(-1)
         return (real + imaginary).add_(_POWER_FLOOR).sqrt_()
 
@@ -77,6 +88,8 @@ class FromLogPolar(_KeepsInputAndOutput):
     def forward(log_gain: Tensor, phase: Tensor) -> Tensor:
         """Of one shape."""
         gain = log_gain.exp()
+        if _counts_kernels(gain):
+            return torch.polar(gain, phase.to(gain.dtype))
         return torch.complex(gain * phase.cos(), gain * phase.sin())
 
     @staticmethod
@@ -106,7 +119,8 @@ class OverlappingFrames(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
         total = overlap_add(gradient.reshape(-1, *gradient.shape[-2:]), ctx.hop_length, ctx.window)
-        return F.pad(total, (0, ctx.shape[-1] - total.shape[-1])).reshape(ctx.shape), None, None
+        unread = ctx.shape[-1] - total.shape[-1]
+        return (F.pad(total, (0, unread)) if unread else total).reshape(ctx.shape), None, None
 
     @staticmethod
     def jvp(ctx: Any, tangent: Tensor, *_: None) -> Tensor:

@@ -63,20 +63,19 @@ class Stft(nn.Module):
 
         By default there are `1 + time // hop_length` frames.
         """
-        length = samples.shape[-1]
-        frames = frames or 1 + length // self.hop_length
-        before = self.window_length // 2
-        after = (frames - 1) * self.hop_length + self.window_length - before - length
-        return self.unpadded(F.pad(samples, (before, after)))
+        frames = frames or 1 + samples.shape[-1] // self.hop_length
+        return self.unpadded(self._padded(samples, frames))
 
     @takes(samples=Signal("time"))
     def unpadded(self, samples: Tensor) -> Tensor:
         """The same, of the whole windows in `samples`, of which the first starts at sample 0."""
-        if _has_graph(samples):
-            framed = OverlappingFrames.apply(samples, self.window, self.hop_length)
-            return RealFft.apply(framed, self.fft_size)
-        framed = OverlappingFrames.forward(samples, self.window, self.hop_length)
-        return RealFft.forward(framed, self.fft_size)
+        has_graph = _has_graph(samples)
+        # On a GPU, torch's own gradients of framing and of overlap-add are as short as ours.
+        frame = (
+            OverlappingFrames.apply if has_graph and samples.is_cpu else OverlappingFrames.forward
+        )
+        transform = RealFft.apply if has_graph else RealFft.forward
+        return transform(frame(samples, self.window, self.hop_length), self.fft_size)
 
     @takes(spectrum=Signal("frames", "bins", rows=True, complex_=True))
     def inverse(self, spectrum: Tensor) -> Tensor:
@@ -86,15 +85,25 @@ class Stft(nn.Module):
             raise BadValue(
                 f"Stft.inverse needs (..., frames, {self.fft_size // 2 + 1}), not {bins} bins."
             )
-        pieces = torch.fft.irfft(spectrum, self.fft_size)[..., : self.window_length]
-        kept = slice(self.window_length // 2, self.window_length // 2 + frames * self.hop_length)
-        add = OverlapAdd.apply if _has_graph(pieces) else overlap_add
-        total = add(pieces, self.hop_length, self.window)
-        return total[:, kept] / self._window_power(frames)[kept]
+        return self._kept(self._overlapped(spectrum), frames) * self._overlap_gains(frames)
 
-    def _window_power(self, frames: int) -> Tensor:
-        """The overlap-add of the squared window, as one small matrix product."""
-        padding = -self.window_length % self.hop_length
-        hops = F.pad(self.window.square(), (0, padding)).view(-1, self.hop_length)
-        present = F.pad(hops.new_ones(frames), (len(hops) - 1,) * 2).unfold(0, len(hops), 1)
-        return (present @ hops.flip(0)).flatten()
+    def _padded(self, samples: Tensor, frames: int) -> Tensor:
+        """All that so many windows span."""
+        before = self.window_length // 2
+        after = (frames - 1) * self.hop_length + self.window_length - before - samples.shape[-1]
+        return F.pad(samples, (before, after))
+
+    def _kept(self, padded: Tensor, frames: int) -> Tensor:
+        return padded.narrow(-1, self.window_length // 2, frames * self.hop_length)
+
+    def _overlapped(self, spectrum: Tensor) -> Tensor:
+        """The sum of the windowed inverse frames, still padded and unscaled."""
+        pieces = torch.fft.irfft(spectrum, self.fft_size, norm="forward")
+        pieces = pieces[..., : self.window_length] if self.fft_size > self.window_length else pieces
+        add = OverlapAdd.apply if pieces.is_cpu and _has_graph(pieces) else overlap_add
+        return add(pieces, self.hop_length, self.window)
+
+    def _overlap_gains(self, frames: int) -> Tensor:
+        """What undoes the overlapping windows and the FFT's gain, as (1, frames * hop_length)."""
+        powers = (self.fft_size * self.window.square()).expand(1, frames, -1)
+        return self._kept(overlap_add(powers, self.hop_length), frames).reciprocal()

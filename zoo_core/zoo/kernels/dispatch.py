@@ -42,7 +42,7 @@ def is_fast(module: nn.Module, *inputs: Tensor) -> bool:
     is_traced = torch.compiler.is_compiling() or torch.jit.is_tracing()
     if module.training or is_traced or torch.is_autocast_enabled("cpu"):
         return False
-    return not needs_plain_path(*inputs, *tensors_of(module))
+    return not (needs_plain_path(*inputs) or needs_plain_path(*tensors_of(module)))
 
 
 def is_fast_in_int16(module: nn.Module, *inputs: Tensor) -> bool:

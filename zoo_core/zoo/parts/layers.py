@@ -1,6 +1,7 @@
 """Networks and layers that several plugins share."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import torch
 from torch import Tensor, nn
@@ -25,11 +26,22 @@ class _Block(nn.Module):
         self.expand = nn.Linear(width, _EXPANSION * width)
         self.contract = nn.Linear(_EXPANSION * width, width)
 
-    def forward(self, hidden: Tensor) -> Tensor:
-        """Mix the frames of `hidden` (batch, frames, width), then its channels."""
-        # Seen as a channels-last image, (batch, frames, width) needs no copy.
-        mixed = self.mix_frames(hidden[:, None].permute(0, 3, 1, 2)).permute(0, 2, 3, 1)[:, 0]
-        return hidden + self.contract(F.silu(self.expand(self.norm(mixed + hidden))))
+    def forward(self, hidden: Tensor, kept: Tensor | None = None) -> Tensor:
+        """Mix the frames of `hidden` (batch, frames, width), then the channels of those `kept`."""
+        mixed = self._mixed(hidden) + hidden
+        if kept is not None:
+            hidden, mixed = hidden.index_select(1, kept), mixed.index_select(1, kept)
+        return hidden + self.contract(F.silu(self.expand(self.norm(mixed))))
+
+    def _mixed(self, hidden: Tensor) -> Tensor:
+        if not torch.compiler.is_dynamo_compiling():
+            # Seen as a channels-last image, (batch, frames, width) needs no copy.
+            return self.mix_frames(hidden[:, None].permute(0, 3, 1, 2)).squeeze(2).transpose(1, 2)
+        # A compiled graph cannot switch cuDNN's TF32 off, and fuses this sum with its neighbours.
+        padded = F.pad(hidden, (0, 0, _KERNEL_FRAMES // 2, _KERNEL_FRAMES // 2))
+        taps = enumerate(self.mix_frames.weight.flatten(1).unbind(1))
+        terms = (tap * padded.narrow(1, first, hidden.shape[1]) for first, tap in taps)
+        return sum(terms, cast(Tensor, self.mix_frames.bias))
 
 
 class ConvNeXt(nn.Module):
@@ -44,7 +56,7 @@ class ConvNeXt(nn.Module):
 
     @staticmethod
     def _stacked(inputs: Tensor) -> Tensor:
-        padded = torch.cat([inputs[:, :1], inputs, inputs[:, -1:]], dim=1)
+        padded = F.pad(inputs, (0, 0, 1, 1), mode="replicate")
         # Differences, because neighbouring frames are too alike to tell apart quickly.
         return torch.cat([inputs, 2 * (padded[:, :-2] - inputs), 2 * (padded[:, 2:] - inputs)], -1)
 
@@ -53,6 +65,20 @@ class ConvNeXt(nn.Module):
         hidden = self.embed(self._stacked(inputs)).to(inputs.dtype)
         for block in self.blocks:
             hidden = block(hidden if condition is None else hidden + condition)
+        return self.norm(hidden)
+
+    def at_frames(self, inputs: Tensor, frames: Tensor) -> Tensor:
+        """`forward(inputs)[:, frames]` for a few rising `frames`, with only the work they need."""
+        reach = self.context_frames
+        offsets = torch.arange(-reach, reach + 1, device=frames.device)
+        around = (frames[:, None] + offsets).clamp(0, inputs.shape[1] - 1)
+        read, around = around.unique(), around[:, 1:-1]
+        hidden = self.embed(self._stacked(inputs.index_select(1, read)))
+        for block in self.blocks:
+            # End to end, each stretch still holds all that its inner frames read.
+            around = around[:, _KERNEL_FRAMES // 2 : -(_KERNEL_FRAMES // 2)]
+            known, read = read, around.unique()
+            hidden = block(hidden, torch.searchsorted(known, read))
         return self.norm(hidden)
 
 
@@ -73,14 +99,17 @@ def run_lstm(lstm: nn.LSTM, inputs: Tensor) -> Tensor:
     return scratch.joined(outputs())
 
 
-def _hann_weights(frames: int) -> Tensor:
-    window = torch.hann_window(frames + 1)[1:]
+def _hann_weights(frames: int, device: torch.device | None = None) -> Tensor:
+    window = torch.hann_window(frames + 1, device=device)[1:]
     return window / window.sum()
 
 
 def smoothed(values: Tensor, frames: int) -> Tensor:
     """A Hann-weighted mean of (batch, frames, channels) over an odd number of frames."""
-    window = constant(_hann_weights, frames, like=values)
+    if torch.compiler.is_dynamo_compiling():  # where `frames` may vary
+        window = _hann_weights(frames, values.device).to(values.dtype)
+    else:
+        window = constant(_hann_weights, frames, like=values)
     padded = F.pad(values.mT, (frames // 2, frames // 2), mode="replicate")
     return (padded.unfold(-1, frames, 1) @ window).mT
 

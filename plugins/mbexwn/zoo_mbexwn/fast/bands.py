@@ -3,25 +3,19 @@
 import numpy as np
 from numpy import float32 as f32
 
-from zoo.kernels.jit import borrowed, compiled, inlined
+from zoo.kernels.jit import borrowed, compiled
 
 Array = np.ndarray
 
 
-@inlined
-def _read(values: Array, position: f32) -> float:
-    # Bounded on both sides, so that not even a NaN can read outside.
-    below = np.uint32(max(min(int(position), len(values) - 2), 0))
-    along = min(max(position - f32(below), f32(0)), f32(1))
-    return values[below] + along * (values[below + np.uint32(1)] - values[below])
-
-
 @compiled
-def read_table(table: Array, positions: Array) -> Array:
-    """`zoo.dsp.sample_bins` of one `table` (points,), at `positions` (count,)."""
-    table, out = borrowed(table), np.empty_like(positions)
+def read_table(lines: Array, positions: Array) -> Array:
+    """Read the `lines` (2, points), each an offset and a slope, at `positions` (count,)."""
+    lines, out = borrowed(lines), np.empty_like(positions)
     for n in range(len(positions)):
-        out[n] = _read(table, positions[n])
+        # Bounded on both sides, so that not even a NaN can read outside.
+        cell = np.uint32(max(min(int(positions[n]), lines.shape[1] - 1), 0))
+        out[n] = lines[0, cell] + lines[1, cell] * positions[n]
     return out
 
 

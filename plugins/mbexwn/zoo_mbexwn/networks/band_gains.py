@@ -18,6 +18,7 @@ def limited(nepers: Tensor, most: float = 6.0) -> Tensor:
 
 
 def with_high_bands(gains: Tensor, nepers: float = 0.0) -> Tensor:
-    """Log gains (batch, frames, bands), with their top carried on upwards and raised so much."""
-    top = gains[..., -3:].mean(dim=-1, keepdim=True) + nepers
-    return torch.cat([gains, top.expand(-1, -1, HIGH_BANDS)], dim=-1)
+    """Log gains (..., bands), with their top carried on upwards and raised so much."""
+    top = gains[..., -3:].mean(dim=-1, keepdim=True)
+    top = top + nepers if nepers else top
+    return torch.cat([gains, top.expand(*top.shape[:-1], HIGH_BANDS)], dim=-1)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import torch
 from torch import Tensor, nn
 
 from zoo import Call, dsp
@@ -53,19 +54,20 @@ class CompactVtfNet(MelNet):
         )
         made = HEAD_SCALE * made.reshape(len(mel), -1, sum(_SIZES))
         correction, imbalance, periodicity, phases, conditioning = made.split(_SIZES, dim=-1)
-        harmonic, noise = (
-            dsp.upsample_frames(with_high_bands(start) + features["level"][..., None], SUBFRAMES)
-            for start in (self.envelope(mel, f0_hz), mel - _GRID.log_mel_of_noise)
-        )
+        starts = torch.stack([self.envelope(mel, f0_hz), mel - _GRID.log_mel_of_noise], dim=2)
+        starts = with_high_bands(starts) + features["level"][..., None, None]
+        corrected = dsp.upsample_frames(starts, SUBFRAMES) + limited(correction)[:, :, None]
+        harmonic, noise = corrected.unbind(2)
         # The harmonics' share of the power is periodicity times voicing, and the rest is noise.
         periodicity = periodicity + _PERIODICITY_BIAS
-        voicing, correction = features["voicing"][..., None] + VOICING_BIAS, limited(correction)
-        harmonic_share = periodicity.sigmoid() * voicing.sigmoid()
-        noise_share = (-periodicity).sigmoid() * voicing.sigmoid() + (-voicing).sigmoid()
+        voicing = features["voicing"][..., None] + VOICING_BIAS
+        voiced = voicing.sigmoid()
+        harmonic_share = periodicity.sigmoid() * voiced
+        noise_share = (-periodicity).sigmoid() * voiced + (-voicing).sigmoid()
         noise = noise + limited(imbalance, _MAX_IMBALANCE_NEPERS)
         return {
-            "harmonic_gains": harmonic + correction + (harmonic_share + 1e-30).log() / 2,
+            "harmonic_gains": harmonic.add((harmonic_share + 1e-30).log(), alpha=0.5),
             "harmonic_phases": phases,
-            "noise_gains": noise + correction + (noise_share + 1e-30).log() / 2,
+            "noise_gains": noise.add((noise_share + 1e-30).log(), alpha=0.5),
             "conditioning": conditioning / HEAD_SCALE,
         }

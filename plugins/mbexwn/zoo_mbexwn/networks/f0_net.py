@@ -8,12 +8,16 @@ import torch
 from torch import Tensor
 
 from zoo import Call
+from zoo.kernels.dispatch import needs_plain_path
 from zoo_mbexwn.networks.mel_net import MelNet
 from zoo_mbexwn.specs import GRIDS, MAX_F0_HZ, MIN_F0_HZ, SUBFRAMES, MelName
 
 CLASSES = 256
 _LOG_HZ_PER_CLASS = math.log(MAX_F0_HZ / MIN_F0_HZ) / (CLASSES - 1)
 _AVERAGED_CLASSES = 5  # to each side of the peak
+# Three times the RMS error of the integer path, between two logits of one hill and of two.
+_TIE_LOGITS, _FAR_TIE_LOGITS = 0.0015, 0.005
+_RIVALS, _HARMLESS_HZ = 3, 0.1
 
 
 @dataclass(frozen=True)
@@ -32,10 +36,29 @@ def to_class(f0_hz: Tensor) -> Tensor:
 
 def decode_f0(logits: Tensor) -> Tensor:
     """Logits (..., classes) to Hz. A mean over all classes would fall between two octaves."""
+    if needs_plain_path(logits) or torch.jit.is_tracing():
+        return _around(logits, logits.argmax(dim=-1, keepdim=True))
+    # NumPy's is vectorized, and ten times as fast.
+    return _around(logits, torch.from_numpy(logits.detach().numpy().argmax(axis=-1, keepdims=True)))
+
+
+def _around(logits: Tensor, peak: Tensor) -> Tensor:
+    """The mean pitch in Hz of the classes near `peak` (..., 1)."""
     offsets = torch.arange(-_AVERAGED_CLASSES, _AVERAGED_CLASSES + 1, device=logits.device)
-    near = (logits.argmax(dim=-1, keepdim=True) + offsets).clamp(0, CLASSES - 1)
+    near = (peak + offsets).clamp(0, CLASSES - 1)
     mean_class = (logits.gather(-1, near).softmax(dim=-1) * near).sum(dim=-1)
     return MIN_F0_HZ * (mean_class * _LOG_HZ_PER_CLASS).exp()
+
+
+def _near_ties(logits: Tensor) -> Tensor:
+    """The frames of (frames, subframes, classes) in which another pitch is almost as likely."""
+    is_near = logits.numpy() > logits.amax(dim=-1, keepdim=True).numpy() - _FAR_TIE_LOGITS
+    frames, subframes = torch.from_numpy(is_near.sum(axis=-1, dtype="int16") > 1).nonzero().T
+    heights, peaks = (tied := logits[frames, subframes]).topk(1 + _RIVALS)
+    f0_hz = _around(tied[:, None].expand(-1, 1 + _RIVALS, -1), peaks[..., None])
+    gaps, distances, changes_hz = ((own - own[:, :1]).abs() for own in (heights, peaks, f0_hz))
+    is_tie = gaps < torch.where(distances > _AVERAGED_CLASSES, _FAR_TIE_LOGITS, _TIE_LOGITS)
+    return frames[(is_tie & (changes_hz > _HARMLESS_HZ)).any(dim=1)].unique()
 
 
 class CompactF0Net(MelNet):
@@ -50,10 +73,18 @@ class CompactF0Net(MelNet):
         self.provides = grid.specs("f0", "voicing")
         self._add_layers(grid.mel.bands, SUBFRAMES * (CLASSES + 1))
 
+    def _settled(self, inputs: Tensor, outputs: Tensor) -> Tensor:
+        """Floats decide near ties, as the phase would carry a wrong pitch to the take's end."""
+        for given, made in zip(inputs, outputs, strict=True):
+            if len(frames := _near_ties(made.unflatten(-1, (SUBFRAMES, -1))[..., :CLASSES])):
+                made[frames] = self.head(self.trunk.at_frames(given[None], frames))[0]
+        return outputs
+
     def logits(self, features: Mapping[str, Tensor], call: Call) -> tuple[Tensor, Tensor]:
         """The logits of pitch (batch, subframes, classes) and of voicing (batch, subframes)."""
         logits = self._outputs(features, call).reshape(len(features["level"]), -1, CLASSES + 1)
-        return logits[..., :CLASSES], logits[..., CLASSES]
+        pitch, voicing = logits.split([CLASSES, 1], dim=-1)
+        return pitch, voicing.squeeze(-1)
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """Give `f0` in Hz and the logit of `voicing`, each (batch, subframes).

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from zoo import dsp
 from zoo.kernels.banded_matmul import product
+from zoo_mbexwn.networks.elementwise import within
 from zoo_mbexwn.specs import BANDS, MAX_F0_HZ, MEL_CONFIG, MIN_F0_HZ, SAMPLE_RATE
 
 _SMOOTHING_WIDTHS = 20
@@ -59,9 +60,9 @@ class HarmonicEnvelope(nn.Module):
 
         Both are (batch, frames, bands), and `f0_hz` is (batch, frames).
         """
-        smoothed = product(mel.clamp(min=-60).exp(), self.smoothing).unflatten(-1, (-1, BANDS))
+        smoothed = product(within(mel, -60).exp(), self.smoothing).unflatten(-1, (-1, BANDS))
         widths = _grid_position(f0_hz, _SMOOTHING_WIDTHS)[..., None, None]
-        return dsp.sample_bins(smoothed.mT, widths)[..., 0].log()
+        return dsp.sample_bins(smoothed.mT, widths).squeeze(-1).log()
 
     def ripple(self, f0_hz: Tensor) -> Tensor:
         """The log mel less its envelope, (batch, frames, bands), of a perfectly periodic sound."""

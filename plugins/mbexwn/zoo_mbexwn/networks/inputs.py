@@ -4,19 +4,21 @@ from collections.abc import Mapping
 
 import torch
 from torch import Tensor
+from torch.nn import functional as F
+
+from zoo_mbexwn.networks.elementwise import affine, within
 
 _QUIETEST_LOG_BAND = -10.0
 
 
 def scaled_mel(normalized_mel: Tensor) -> Tensor:
     """Bring a normalized log mel (..., bands) to about zero mean and unit spread."""
-    return normalized_mel.clamp(min=_QUIETEST_LOG_BAND) / 2 + 0.5
+    return affine(within(normalized_mel, _QUIETEST_LOG_BAND), 0.5, 0.5)
 
 
-def rise(values: Tensor, dim: int = 1) -> Tensor:
-    """Each value less the one before it along `dim`. The first gives 0."""
-    before = values.narrow(dim, 0, 1), values.narrow(dim, 0, values.size(dim) - 1)
-    return values - torch.cat(before, dim=dim)
+def rise(values: Tensor) -> Tensor:
+    """Each value less the one before it on the last axis. The first gives 0."""
+    return values - F.pad(values, (1, 0), mode="replicate")[..., :-1]
 
 
 def pitch_inputs(features: Mapping[str, Tensor]) -> Tensor:

@@ -14,6 +14,7 @@ from zoo.kernels.int16_matmul import COLUMNS
 from zoo.kernels.rows import as_array, map_rows
 from zoo.parts.layers import ConvNeXt
 from zoo_mbexwn.fast.convnext import Norm, convnext
+from zoo_mbexwn.networks.elementwise import within
 from zoo_mbexwn.networks.inputs import rise, scaled_mel
 from zoo_mbexwn.specs import Grid
 
@@ -42,13 +43,18 @@ class MelNet(Decoder):
         """The head's (batch, frames, outputs). `others` come for each frame or each subframe."""
         mel = scaled_mel(features["normalized_mel"])
         # The level's slope is what normalization took out of the mel.
-        parts = mel, 3 * rise(features["level"]).clamp(-2, 2), *others
+        parts = mel, 3 * within(rise(features["level"]), -2, 2), *others
         inputs = torch.cat([part.reshape(*mel.shape[:2], -1) for part in parts], dim=-1)
         if is_fast_in_int16(self, inputs) and self.config.width % COLUMNS == 0:
-            return self._fast(self.trunk, inputs)[..., : self.head.out_features]
+            outputs = self._fast(self.trunk, inputs)[..., : self.head.out_features]
+            return self._settled(inputs, outputs)
         with call.autocast(inputs):
             hidden = self.trunk(inputs)
         return self.head(hidden)
+
+    def _settled(self, inputs: Tensor, outputs: Tensor) -> Tensor:
+        """The integers' `outputs`. A net that makes decisions computes the close ones again."""
+        return outputs
 
     def _fast(self, trunk: Any, inputs: Tensor) -> Tensor:
         blocks = []

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import torch
 from torch import Tensor, nn
@@ -12,6 +11,7 @@ from torch.nn import functional as F
 from zoo import Call
 from zoo_mbexwn.networks.band_gains import HEAD_SCALE, VOICING_BIAS, limited, with_high_bands
 from zoo_mbexwn.networks.bands import QUIETEST_NEPERS, Bands
+from zoo_mbexwn.networks.elementwise import affine, ramp, within
 from zoo_mbexwn.networks.inputs import pitch_inputs
 from zoo_mbexwn.networks.mel_net import MelNet
 from zoo_mbexwn.specs import CONDITIONS, GRIDS, HIGH_BANDS, SUBFRAMES, MelName
@@ -62,34 +62,33 @@ class MultibandVtfNet(MelNet):
         That is `restored_mel`, with any blur undone. `trust` is the share of each band's fine
         detail that is worth matching, and `measured` the logit that the mel is of real audio.
         """
-        mel, level = features["normalized_mel"].clamp(min=QUIETEST_NEPERS), features["level"]
-        f0_hz, voiced = features["f0"][:, ::SUBFRAMES, None], voiced_share(features["voicing"])
-        box, comb = self.bands.box(f0_hz), (2 * math.pi * self.bands.centres_hz / f0_hz).cos()
+        mel, level = within(features["normalized_mel"], QUIETEST_NEPERS), features["level"]
+        f0_hz, bands = features["f0"][:, ::SUBFRAMES, None], self.bands
+        voicing = features["voicing"][:, ::SUBFRAMES, None] + VOICING_BIAS
+        box, comb = bands.box(f0_hz), (2 * math.pi * bands.centres_hz / f0_hz).cos()
         # Harmonics that are closer than the bands leave no ripple.
-        comb = comb * (f0_hz / self.bands.widths_hz / 1.5 - 1).clamp(0, 1)
-        gaps = (1 - comb).square() + 1e-3
-        mean = partial(self.bands.mean, box=box)
-        sums, smooth, in_gaps, gap_weights = map(mean, (mel.exp(), mel, gaps * mel, gaps))
-        peaks = self.bands.between_harmonics(sums.clamp(min=1e-6).log(), f0_hz)
-        valleys = mel + voiced * (in_gaps / gap_weights + _NOISE_START_NEPERS - mel)
+        comb = comb * ramp(f0_hz / bands.widths_hz, 1.5, 3)
+        gaps = (comb - 1).square() + 1e-3
+        sums, smooth, in_gaps, gap_weights = bands.means([mel.exp(), mel, gaps * mel, gaps], box)
+        peaks = bands.between_harmonics(within(sums, 1e-6).log(), f0_hz)
+        valleys = mel.lerp(in_gaps / gap_weights + _NOISE_START_NEPERS, voicing.sigmoid())
 
-        periodicity, pitch = mean((mel - smooth) * comb), pitch_inputs(features)
-        made = HEAD_SCALE * self._outputs(
-            features, call, periodicity, pitch[..., 1:], pitch[..., 0]
-        )
+        periodicity = bands.mean((mel - smooth) * comb, box)
+        height, motion = pitch_inputs(features).split([1, 2], dim=-1)
+        made = HEAD_SCALE * self._outputs(features, call, periodicity, motion, height)
         low, high, restoration, trust, conditioning, measured = made.split(self._sizes, dim=-1)
         # Smoothed, so that the filters hold no trace of the mel's own pitch.
-        parts = zip(map(mean, low.chunk(3, dim=-1)), high.chunk(3, dim=-1), strict=True)
+        parts = zip(bands.means(low.chunk(3, dim=-1), box), high.chunk(3, dim=-1), strict=True)
         harmonic, phases, noise = (torch.cat(both, dim=-1) for both in parts)
-        peaks, valleys = (with_high_bands(own, _HIGH_BAND_START_NEPERS) for own in (peaks, valleys))
-        harmonic_share = F.logsigmoid(features["voicing"][:, ::SUBFRAMES, None] + VOICING_BIAS)
-        level, trust = level[..., None], (3 * trust + _TRUST_START).sigmoid()
+        level, trust = level[..., None], affine(trust, 3, _TRUST_START).sigmoid()
+        starts = with_high_bands(torch.stack([peaks, valleys]), _HIGH_BAND_START_NEPERS)
+        harmonic, noise = (level + starts + limited(torch.stack([harmonic, noise]))).unbind()
         return {
-            "harmonic_gains": level + peaks + limited(harmonic) + harmonic_share,
+            "harmonic_gains": harmonic + F.logsigmoid(voicing),
             "harmonic_phases": phases,
-            "noise_gains": level - self.grid.log_mel_of_noise + valleys + limited(noise),
+            "noise_gains": noise - self.grid.log_mel_of_noise,
             "conditioning": conditioning.reshape(len(mel), -1, CONDITIONS) / HEAD_SCALE,
             "restored_mel": level + mel + (1 - trust) * limited(restoration),
             "trust": trust,
-            "measured": measured[..., 0] / HEAD_SCALE,
+            "measured": measured.squeeze(-1) / HEAD_SCALE,
         }

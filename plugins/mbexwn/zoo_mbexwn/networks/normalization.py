@@ -10,6 +10,8 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Call, Encoder, dsp
+from zoo.kernels.dispatch import needs_plain_path
+from zoo_mbexwn.networks.elementwise import held, ramp, within
 from zoo_mbexwn.specs import GRIDS, MelName
 
 # A band on the floor holds anything down to silence, so it is taken to lie this much lower,
@@ -35,8 +37,13 @@ def _hann_taps(length_frames: float) -> Tensor:
 
 
 def _smooth(values: Tensor, taps: Tensor) -> Tensor:
-    padded = F.pad(values[:, None], (len(taps) // 2,) * 2, mode="replicate")
-    return F.conv1d(padded, taps[None, None])[:, 0]
+    padded = held(values, len(taps) // 2, len(taps) // 2)
+    if torch.compiler.is_dynamo_compiling():  # whose graph cannot switch cuDNN's TF32 off
+        return (padded.unfold(1, len(taps), 1) * taps).sum(dim=-1)
+    if not needs_plain_path(padded) and padded.shape[0] > 1:
+        # A batch rounds otherwise, which the F0 net's integers would amplify and the phase add up.
+        return torch.cat([_smooth(row, taps) for row in values.split(1)])
+    return F.conv1d(padded[:, None], taps[None, None]).squeeze(1)
 
 
 class Normalization(Encoder):
@@ -77,12 +84,13 @@ class Normalization(Encoder):
         """Split `mel` (batch, frames, bands) into its shape and its log RMS (batch, frames)."""
         mel, config = features["mel"], self.grid.mel
         if config.norm != "sum":
-            nearness = (1 - (mel - math.log(config.floor)) / _NEAR_FLOOR_NEPERS).clamp(0, 1)
+            log_floor = math.log(config.floor)
+            nearness = ramp(mel, log_floor + _NEAR_FLOOR_NEPERS, log_floor)
             is_silent = nearness.amin(dim=-1, keepdim=True)
-            mel = mel - _UNDER_FLOOR_NEPERS * (nearness + is_silent) - self.log_filter_sums
+            mel = mel.add(nearness + is_silent, alpha=-_UNDER_FLOOR_NEPERS) - self.log_filter_sums
         # Equation 17, in the log domain so that no square overflows.
         log_energy = torch.logsumexp(2 * (mel + self.log_half_widths), dim=-1)
-        rms = (log_energy / 2).clamp(min=-60).exp() / config.fft_size**0.5
+        rms = within(log_energy / 2, -60).exp() / config.fft_size**0.5
         for _ in range(self.config.iterations):
             rms = _smooth(_smooth(rms, self.smoothing_taps), self.analysis_taps)
         level = rms.log()

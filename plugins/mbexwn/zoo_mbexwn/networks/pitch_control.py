@@ -8,6 +8,7 @@ from torch import Tensor
 
 from zoo import Call, Decoder, dsp
 from zoo.authoring import PITCH_CURVE, PITCH_CURVE_RANGE_HZ, PITCH_SHIFT, curve_pitch_hz
+from zoo_mbexwn.networks.elementwise import within
 from zoo_mbexwn.specs import GRIDS, SUBFRAMES, MelName
 
 
@@ -46,13 +47,20 @@ class PitchControl(Decoder):
             steps = torch.arange(f0_hz.shape[1], device=device) * (mel.hop_length // SUBFRAMES)
             seconds = (mel.first_centre + steps).double() / mel.sample_rate
             f0_hz = curve_pitch_hz(given, f0_hz, seconds, SUBFRAMES)
-        return self.controls(features["f0"], f0_hz * 2 ** (call.options.get("pitch_shift", 0) / 12))
+        if shift := call.options.get("pitch_shift", 0):
+            f0_hz = f0_hz * 2 ** (shift / 12)
+        return self.controls(features["f0"], f0_hz)
 
     def controls(self, own_hz: Tensor, f0_hz: Tensor) -> dict[str, Tensor]:
-        """What it provides, where the mel's pitch is `own_hz` and `f0_hz` is to be sung."""
-        f0_hz = f0_hz.clamp(*PITCH_CURVE_RANGE_HZ)
+        """What it provides, where the mel's pitch is `own_hz` and `f0_hz` is to be sung.
+
+        If the two are one tensor, so is `target_f0`. By that the generator knows that it has
+        nothing to retune, without reading a value from the device.
+        """
+        is_moved = f0_hz is not own_hz
+        f0_hz = within(f0_hz, *PITCH_CURVE_RANGE_HZ) if is_moved else own_hz
         return {
             "target_f0": f0_hz,
-            "detuning": (f0_hz / own_hz).log(),
+            "detuning": (f0_hz / own_hz).log() if is_moved else torch.zeros_like(own_hz),
             "phase": dsp.phase_cycles(f0_hz, self.grid.control_rate_hz),
         }

@@ -33,7 +33,7 @@ class CompactGenerator(SourceFilterGenerator):
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
         blocks = self._context_seconds(options, _WINDOW_LENGTH / SAMPLE_RATE)
-        return max(blocks, CREAK_SUBFRAMES / 2 / CONTROL_RATE)
+        return max(blocks, bool(options.get("refine")) * CREAK_SUBFRAMES / 2 / CONTROL_RATE)
 
     def _sources(self, features: Mapping[str, Tensor], call: Call) -> tuple[Tensor, Tensor]:
         f0_hz, strength = features["f0"], wavenet_strength(features["f0"], features["voicing"])
@@ -45,6 +45,8 @@ class CompactGenerator(SourceFilterGenerator):
         goal = {name: features[name] for name in ("mel", "normalized_mel")}
         samples = self.vocal_tract(*self._sources(features, call), *controls)
         samples, (plain, learned) = self.corrector(samples, goal, call), self._rounds(call.options)
+        if not plain + learned:
+            return samples
         refined = self.refiner(self.refinement(samples, goal["mel"], plain), goal, call, learned)
         if is_fast(self.vocal_tract, samples, refined) and features["f0"].min() >= _CREAK_HZ:
             return refined

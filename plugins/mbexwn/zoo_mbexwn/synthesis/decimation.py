@@ -13,7 +13,9 @@ _REACH, _KAISER_BETA = 24, 7.5  # in samples of the lower rate
 
 def _filtered(samples: Tensor, matrix: Tensor, length: int) -> Tensor:
     """Each block of `matrix`'s outputs reads its own stretch, and half a block to each side."""
-    (span, outputs), blocks = matrix.shape, -(-length // matrix.shape[1])
+    span, outputs = matrix.shape
+    # Always some to spare, so that one compiled graph serves every length.
+    blocks = length // outputs + 1
     after = (blocks + 1) * span // 2 - span // 4 - samples.shape[1]
     halves = F.pad(samples, (span // 4, after)).unflatten(1, (-1, span // 2))
     made = product(torch.cat([halves[:, :-1], halves[:, 1:]], dim=-1), matrix)
@@ -43,7 +45,7 @@ class Decimation(nn.Module):
 
     def down(self, samples: Tensor) -> Tensor:
         """From (batch, time) to (batch, time / factor), rounded up."""
-        return _filtered(samples, self.to_low, -(-samples.shape[1] // self.factor))
+        return _filtered(samples, self.to_low, (samples.shape[1] + self.factor - 1) // self.factor)
 
     def up(self, samples: Tensor) -> Tensor:
         """From (batch, time) to (batch, time * factor)."""

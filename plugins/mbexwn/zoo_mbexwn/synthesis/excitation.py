@@ -18,6 +18,7 @@ from zoo.kernels.rows import map_rows
 from zoo_mbexwn.fast.excitation import shaped
 from zoo_mbexwn.fast.wavenet import wavenet_block
 from zoo_mbexwn.networks.band_gains import limited
+from zoo_mbexwn.networks.elementwise import ramp
 from zoo_mbexwn.specs import CONDITIONS, SUBFRAMES, Grid
 from zoo_mbexwn.synthesis.wavenet import WaveNetBlock
 
@@ -29,16 +30,12 @@ _NOISE_STREAM = 1
 _BASS_HZ, _CLEAR_LOGITS = (64.0, 68.0), (4.0, 6.0)
 
 
-def _ramp(values: Tensor, low: float, high: float) -> Tensor:
-    return ((values - low) / (high - low)).clamp(0, 1)
-
-
 def wavenet_strength(f0_hz: Tensor, voicing: Tensor) -> Tensor:
     """From 0 to 1, by the mel's own pitch and the logits of its voicing, each (batch, subframes).
 
     Recordings under 68 Hz are nearly all creak, so the WaveNet would roughen a clear bass note too.
     """
-    return 1 - _ramp(voicing, *_CLEAR_LOGITS) * (1 - _ramp(f0_hz, *_BASS_HZ))
+    return 1 - ramp(voicing, *_CLEAR_LOGITS) * ramp(f0_hz, *_BASS_HZ[::-1])
 
 
 class MultibandExcitation(nn.Module):
@@ -51,6 +48,8 @@ class MultibandExcitation(nn.Module):
     analysis: Tensor
     synthesis: Tensor
     to_coefficients: Tensor
+    harmonics: Tensor
+    to_cosines: Tensor
 
     def __init__(self, grid: Grid, width: int, layers: int) -> None:
         super().__init__()
@@ -71,6 +70,8 @@ class MultibandExcitation(nn.Module):
             "analysis": analysis,
             "synthesis": analysis.T,
             "to_coefficients": dsp.interpolation_matrix(torch.tensor(BAND_CENTRES_HZ), hz),
+            "harmonics": torch.arange(1, PHASE_HARMONICS + 1).repeat(2),
+            "to_cosines": torch.tensor([math.pi / 2, 0]).repeat_interleave(PHASE_HARMONICS),
         }.items():
             self.register_buffer(name, values.float().contiguous(), persistent=False)
 
@@ -83,13 +84,15 @@ class MultibandExcitation(nn.Module):
         `conditioning` has channels too.
         """
         rate, step = self.grid.mel.sample_rate, self.grid.step_length
-        log_gains = self._log_gains(phase, f0_hz, conditioning, call)
-        strength = dsp.upsample_frames(strength, self.hop // step)[..., None]
-        pulse_gains, noise_gains = (strength * log_gains).exp().chunk(2, dim=-1)
         if phase.shape == f0_hz.shape and is_fast(self, phase, f0_hz):
             pulses = map_rows(self._fast_pulses, phase, f0_hz / self.grid.control_rate_hz)
+            cycles, hz = self._upsampled(phase, f0_hz, self.hop // step)
         else:
-            pulses = dsp.pulse_train(*self._upsampled(phase, f0_hz, self.hop), rate)
+            cycles, hz = self._upsampled(phase, f0_hz, self.hop)
+            pulses, cycles, hz = dsp.pulse_train(cycles, hz, rate), cycles[:, ::step], hz[:, ::step]
+        log_gains = self._log_gains(cycles, hz, conditioning, call)
+        strength = dsp.upsample_frames(strength, self.hop // step)[..., None]
+        pulse_gains, noise_gains = (strength * log_gains).exp().chunk(2, dim=-1)
         noise = call.noise(pulses.shape[1], rate, phase)
         return self._shaped(pulses, pulse_gains), self._shaped(noise, noise_gains)
 
@@ -104,17 +107,17 @@ class MultibandExcitation(nn.Module):
         return out
 
     def _log_gains(self, phase: Tensor, f0_hz: Tensor, conditioning: Tensor, call: Call) -> Tensor:
-        """The WaveNet's nepers (batch, steps, 2 * bands), for the pulses and then for the noise."""
-        rate, step = self.grid.mel.sample_rate, self.grid.step_length
-        phase, f0_hz = self._upsampled(phase, f0_hz, self.hop // step)
-        harmonics = torch.arange(1, PHASE_HARMONICS + 1, device=phase.device).to(phase)
+        """The WaveNet's nepers (batch, steps, 2 * bands), for the pulses and then for the noise.
+
+        `phase` and `f0_hz` come for each step.
+        """
+        step_rate_hz = self.grid.mel.sample_rate / self.grid.step_length
         # Each harmonic fades before the steps would alias it.
-        fades = (5 - 10 * f0_hz[..., None] * harmonics * (step / rate)).clamp(0, 1)
-        angles = 2 * math.pi * phase[..., None] * harmonics
+        fades = ramp(f0_hz[..., None] * self.harmonics, 0.5 * step_rate_hz, 0.4 * step_rate_hz)
+        angles = self.to_cosines.addcmul(phase[..., None], self.harmonics, value=2 * math.pi)
         noise = call.noise(NOISE_INPUTS * phase.shape[1], self._noise_rate, phase, _NOISE_STREAM)
         noise = noise.unflatten(1, (-1, NOISE_INPUTS)).expand(phase.shape[0], -1, -1)
-        parts = fades * angles.cos(), fades * angles.sin(), noise
-        outputs = self._network(torch.cat(parts, dim=-1), conditioning, call)
+        outputs = self._network(torch.cat([fades * angles.sin(), noise], -1), conditioning, call)
         return limited(_OUTPUT_SCALE * outputs.to(phase), MAX_GAIN_NEPERS)
 
     def _network(self, signal: Tensor, conditioning: Tensor, call: Call) -> Tensor:
@@ -137,7 +140,8 @@ class MultibandExcitation(nn.Module):
         )
         if samples.shape[1] == step * gains.shape[1] and is_fast(self, samples, gains):
             return map_rows(partial(shaped, tuple(map(layout_of, matrices))), samples, gains)
-        steps = F.pad(samples, (step, 0)).unflatten(1, (-1, step))
-        coefficients = torch.cat([steps[:, :-1], steps[:, 1:]], dim=-1) @ self.analysis
+        steps = samples.unflatten(1, (-1, step))
+        coefficients = torch.cat([F.pad(steps, (0, 0, 1, -1)), steps], dim=-1) @ self.analysis
         frames = (coefficients * (gains @ self.to_coefficients)) @ self.synthesis
-        return (frames[..., step:] + F.pad(frames[:, 1:, :step], (0, 0, 0, 1))).flatten(1)
+        early, late = frames.chunk(2, dim=-1)
+        return (late + F.pad(early, (0, 0, -1, 1))).flatten(1)

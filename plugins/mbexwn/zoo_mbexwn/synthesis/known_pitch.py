@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from zoo import Call, Model, Synth, dsp
+from zoo.authoring import PITCH_CURVE_RANGE_HZ
 from zoo_mbexwn.networks.f0_net import CompactF0Net
 from zoo_mbexwn.networks.multiband_vtf_net import MultibandVtfNet
 from zoo_mbexwn.networks.normalization import Normalization
@@ -44,6 +45,7 @@ class KnownPitchVocoder(Synth):
         """
         f0_hz = dsp.upsample_frames(filled_hz.log(), SUBFRAMES).exp()
         voicing = dsp.upsample_frames(voiced, SUBFRAMES)
+        f0_hz = f0_hz.clamp(*PITCH_CURVE_RANGE_HZ)
         return self.pitch.controls(f0_hz, f0_hz) | {"voicing": voicing}
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:

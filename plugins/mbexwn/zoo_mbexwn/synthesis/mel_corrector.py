@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -15,15 +16,16 @@ from zoo.kernels.rows import as_array, map_rows
 from zoo.parts.analyzers import MelConfig
 from zoo_mbexwn.fast.mel_corrector import convolutions
 from zoo_mbexwn.networks.bands import Bands
+from zoo_mbexwn.networks.elementwise import ramp, within
 from zoo_mbexwn.networks.inputs import rise, scaled_mel
 from zoo_mbexwn.synthesis.refinement import MAX_ERROR_NEPERS, Refinement
 
-Goal = Mapping[str, Tensor]
+Goal = Mapping[str, Any]
 """What to correct towards, each (batch, frames, bands or 1): the log `mel`, and either its `level`
 or the `normalized_mel`.
 
 With `detail`, only that share of the mel counts. For the rest, the sound's power is spread over
-`width_hz` and held against `envelope`, knowing its `f0_hz` and how far it is `voiced`.
+the `box` and held against `envelope`, knowing its `f0_hz` and how far it is `voiced`.
 `weights` scale each frame's whole correction.
 """
 _MOMENTUM = 0.6
@@ -54,7 +56,8 @@ class MelCorrector(nn.Module):
         """Filter `samples` (batch, time) so many times."""
         if not rounds:
             return samples
-        steer, fast = partial(self.correction, goal, call), is_fast(self, samples, *goal.values())
+        tensors = (own for own in goal.values() if isinstance(own, Tensor))
+        steer, fast = partial(self.correction, goal, call), is_fast(self, samples, *tensors)
         return self.plain.steered(samples, goal["mel"], steer, rounds, _MOMENTUM, fast)
 
     def correction(self, goal: Goal, call: Call, error: Tensor) -> tuple[Tensor, Tensor]:
@@ -62,22 +65,24 @@ class MelCorrector(nn.Module):
 
         All are (batch, frames, bands).
         """
-        own, weights = goal["mel"] - error, goal.get("weights", 1.0)
-        if "detail" in goal:
+        own = goal["mel"] - error if "level" in goal else None
+        if own is not None and "detail" in goal:
             error = torch.lerp(self._broad_error(own, goal), error, goal["detail"])
-        error = error.clamp(-MAX_ERROR_NEPERS, MAX_ERROR_NEPERS)
-        wanted = own + error - goal["level"] if "level" in goal else goal["normalized_mel"]
+        error = within(error, -MAX_ERROR_NEPERS, MAX_ERROR_NEPERS)
+        wanted = goal["normalized_mel"] if own is None else own + error - goal["level"]
         wanted = scaled_mel(wanted)
-        inputs = torch.stack([2 * error, wanted, 3 * rise(wanted, dim=-1)], dim=-1)
+        inputs = torch.stack([2 * error, wanted, 3 * rise(wanted)], dim=-1)
         log_gain, phase = self._network(inputs, call)
-        return weights * (error + log_gain), weights * phase
+        if "weights" not in goal:
+            return error + log_gain, phase
+        return goal["weights"] * (error + log_gain), goal["weights"] * phase
 
     def _broad_error(self, own: Tensor, goal: Goal) -> Tensor:
-        error = goal["envelope"] - self.bands.envelope(own, goal["level"], goal["width_hz"])
+        error = goal["envelope"] - self.bands.envelope(own, goal["level"], goal["box"])
         # Under a raised pitch the mel has its fundamental, and we have only noise to raise.
         harmonics = self.bands.centres_hz / goal["f0_hz"]
-        most = self.bands.read(error, goal["f0_hz"]) * (2 * harmonics - 1).clamp(0, 1)
-        return error - torch.where(harmonics < 1, goal["voiced"], 0.0) * (error - most).relu()
+        most = self.bands.read(error, goal["f0_hz"]) * ramp(harmonics, 0.5, 1)
+        return error - (harmonics < 1) * goal["voiced"] * (error - most).relu()
 
     def _network(self, inputs: Tensor, call: Call) -> tuple[Tensor, ...]:
         if is_fast_in_int16(self, inputs) and self.head.in_features % COLUMNS == 0:

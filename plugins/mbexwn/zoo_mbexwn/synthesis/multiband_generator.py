@@ -13,6 +13,7 @@ from zoo import Call, dsp
 from zoo.authoring import FORMANT_SHIFT
 from zoo.parts.layers import smoothed
 from zoo_mbexwn.networks.bands import Bands
+from zoo_mbexwn.networks.elementwise import affine, held, ramp
 from zoo_mbexwn.networks.multiband_vtf_net import voiced_share
 from zoo_mbexwn.specs import GRIDS, SUBFRAMES, MelName
 from zoo_mbexwn.synthesis.excitation import wavenet_strength
@@ -46,7 +47,8 @@ class MultibandGeneratorConfig(SourceFilterConfig):
 
 def _nearby_most(values: Tensor) -> Tensor:
     """The most of (batch, frames, 1) under each frame's window."""
-    return F.max_pool1d(values[:, None, :, 0], 3, 1, 1)[:, 0, :, None]
+    # `max_pool1d` would tie a compiled graph to one length.
+    return F.max_pool2d(values[:, None], (3, 1), 1, (1, 0)).squeeze(1)
 
 
 class MultibandGenerator(SourceFilterGenerator):
@@ -60,6 +62,7 @@ class MultibandGenerator(SourceFilterGenerator):
             "measured": "it only switches refinement on or off",
         }
     )
+    margin_seconds: Tensor
 
     def __init__(self, config: MultibandGeneratorConfig | None = None) -> None:
         super().__init__(config)
@@ -68,6 +71,8 @@ class MultibandGenerator(SourceFilterGenerator):
         tract = FullBandTract(mel, dsp.Stft(mel.window_length, mel.hop_length, mel.fft_size))
         # The top band's gain fades out at Nyquist, so that the guessed bands go along with it.
         self._add_blocks(grid, tract, fade_hz=mel.sample_rate / 2 + 1 - mel.max_hz)
+        seconds = torch.stack([torch.arange(-SUBFRAMES, 0), torch.arange(SUBFRAMES) + 1])
+        self.register_buffer("margin_seconds", seconds / grid.control_rate_hz, persistent=False)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
         mel, creak_seconds = self.grid.mel, CREAK_SUBFRAMES / 2 / self.grid.control_rate_hz
@@ -77,37 +82,31 @@ class MultibandGenerator(SourceFilterGenerator):
 
     def _with_margins(self, features: Mapping[str, Tensor]) -> dict[str, Tensor]:
         """One more frame before the first, which may lie after the first sample, and at the end."""
-        padded = {}
-        for spec in self.requires:
-            values, count = features[spec.name], SUBFRAMES if spec.name in _IN_SUBFRAMES else 1
-            ends = [values[:, :1]] * count, [values[:, -1:]] * count
-            padded[spec.name] = torch.cat([*ends[0], values, *ends[1]], dim=1)
-        phase, f0_hz = features["phase"], features["target_f0"]
-        seconds = (
-            torch.arange(1, SUBFRAMES + 1, device=phase.device).to(phase)
-            / self.grid.control_rate_hz
-        )
-        before = phase[:, :1] - f0_hz[:, :1] * seconds.flip(0)
-        after = phase[:, -1:] + f0_hz[:, -1:] * seconds
-        return padded | {"phase": torch.cat([before % 1, phase, after % 1], dim=1)}
+        counts = {name: SUBFRAMES if name in _IN_SUBFRAMES else 1 for name in _INPUTS}
+        padded = {name: held(features[name], count, count) for name, count in counts.items()}
+        before, after = self.margin_seconds
+        seconds = torch.cat([before, torch.zeros_like(features["phase"][0]), after])
+        return padded | {"phase": padded["phase"].addcmul(padded["target_f0"], seconds) % 1}
 
     def _goal(self, features: Mapping[str, Tensor], pitch: Pitch, formants: float) -> Goal:
         """The mel's envelope, and its detail where that is trusted and lies under our harmonics."""
         mel, level = features["restored_mel"], features["level"][..., None]
-        centres_hz = self.bands.centres_hz
-        overlap = (-(centres_hz * pitch.detuning / _OVERLAP_HZ).square()).exp()
-        under_both = (4 - 6 * centres_hz / torch.minimum(pitch.own_hz, pitch.hz)).clamp(0, 1)
-        detail = features["trust"] * (1 - pitch.voiced * (1 - overlap) * (1 - under_both))
-        width_hz = pitch.voiced * torch.maximum(pitch.own_hz * formants, pitch.hz)
-        envelope = self.bands.envelope(mel, level, width_hz / formants)
-        if formants != 1:
-            envelope, detail = stretched(self.bands, envelope, formants), 0 * detail
-            envelope = envelope + (self.bands.log_power(mel) - self.bands.log_power(envelope)) / 2
+        bands, raised_hz = self.bands, (pitch.hz / formants - pitch.own_hz).relu()
+        width_hz = pitch.voiced * (pitch.own_hz + raised_hz)
+        envelope = bands.envelope(mel, level, box := bands.box(width_hz))
+        if formants == 1:
+            overlap = (-(bands.centres_hz * (pitch.detuning / _OVERLAP_HZ)).square()).exp()
+            over_either = ramp(bands.centres_hz / (pitch.hz - raised_hz), 1 / 2, 2 / 3)
+            detail = features["trust"] * (pitch.voiced * (overlap - 1) * over_either + 1)
+        else:
+            box, detail = bands.box(width_hz * formants), 0 * features["trust"]
+            envelope = stretched(bands, envelope, formants)
+            envelope = envelope + (bands.log_power(mel) - bands.log_power(envelope)) / 2
         return {
             "mel": mel,
             "level": level,
             "envelope": envelope,
-            "width_hz": width_hz,
+            "box": box,
             "detail": detail,
             "f0_hz": pitch.hz,
             "voiced": pitch.voiced,
@@ -120,11 +119,11 @@ class MultibandGenerator(SourceFilterGenerator):
         plain, learned = self._rounds(call.options)
         level = features["level"][..., None]
         creak = held_creak(features["f0"], features["voicing"], _CREAK_HZ)[:, ::SUBFRAMES, None]
-        is_same = (1 - pitch.detuning / _SAME_PITCH_NEPERS).relu() * (1 - creak)
+        is_same = ramp(pitch.detuning, _SAME_PITCH_NEPERS, 0) * (1 - creak)
         measured = smoothed(features["measured"][..., None], _MEASURED_FRAMES)
         # These reach 0, as over many rounds even a small weight would add up.
-        weights = torch.maximum(is_same, 1 - 2 * pitch.voiced)
-        weights = weights * (1 - measured / _SURELY_BLURRED_LOGIT).clamp(0, 1)
+        weights = torch.maximum(is_same, affine(pitch.voiced, -2, 1))
+        weights = weights * ramp(measured, _SURELY_BLURRED_LOGIT, 0)
         goal = {"mel": features["normalized_mel"] + level, "level": level, "weights": weights}
         samples = self.refinement(samples, goal["mel"], plain, weights)
         return self.refiner(samples, goal, call, learned)
@@ -132,18 +131,20 @@ class MultibandGenerator(SourceFilterGenerator):
     def forward(self, features: Mapping[str, Tensor], call: Call) -> Tensor:
         """Make samples (batch, frames * hop) from the controls of the VTF net and the pitch."""
         mel, formants = self.grid.mel, 2 ** (call.options.get("formant_shift", 0) / 12)
+        is_moved = features["target_f0"] is not features["f0"] or formants != 1
         features = self._with_margins(features)
         own_hz, hz, detuning = (
             features[name][:, ::SUBFRAMES, None] for name in ("f0", "target_f0", "detuning")
         )
         voiced = _nearby_most(voiced_share(features["voicing"]))
         pitch = Pitch(own_hz, hz, _nearby_most(detuning.abs()), voiced)
-        gains, noise_gains = retuned(
-            self.bands, features["harmonic_gains"], features["noise_gains"], pitch, formants
-        )
+        gains, noise_gains = features["harmonic_gains"], features["noise_gains"]
+        conditioning = features["conditioning"]
+        if is_moved:
+            gains, noise_gains = retuned(self.bands, gains, noise_gains, pitch, formants)
+            conditioning = steadied(self.bands, conditioning, pitch, formants)
         phases = stretched(self.bands, features["harmonic_phases"], formants)
         strength = wavenet_strength(features["f0"], features["voicing"])
-        conditioning = steadied(self.bands, features["conditioning"], pitch, formants)
         excitation = self.excitation(
             features["phase"], features["target_f0"], conditioning, strength, call
         )

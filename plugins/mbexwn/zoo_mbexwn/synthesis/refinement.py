@@ -13,6 +13,7 @@ from zoo.kernels.rows import as_array
 from zoo.parts.analyzers import MelConfig
 from zoo.parts.layers import smoothed
 from zoo_mbexwn.fast.refinement import refine_to_mel
+from zoo_mbexwn.networks.elementwise import ramp
 from zoo_mbexwn.specs import MEL_CONFIG
 from zoo_mbexwn.synthesis.decimation import PASSBAND, Decimation
 
@@ -32,8 +33,8 @@ def held_creak(f0_hz: Tensor, voicing: Tensor, top_hz: float) -> Tensor:
     There the mel follows single pulses, and refinement would smear ours to match their places. The
     few pulses of creak in speech gain more from it than they lose.
     """
-    is_low = ((top_hz - f0_hz) / _CREAK_FADE_HZ).clamp(0, 1) * voicing.sigmoid()
-    return (3 * smoothed(is_low[..., None], CREAK_SUBFRAMES)[..., 0] - 1.4).clamp(0, 1)
+    is_low = ramp(f0_hz, top_hz, top_hz - _CREAK_FADE_HZ) * voicing.sigmoid()
+    return ramp(smoothed(is_low[..., None], CREAK_SUBFRAMES).squeeze(-1), 1.4 / 3, 0.8)
 
 
 class Refinement(nn.Module):
@@ -66,7 +67,8 @@ class Refinement(nn.Module):
         # pile up there. Only a filter that runs once or twice should fade out beyond the band.
         known_hz = torch.cat([edges_hz[1:-1], edges_hz[-1:] + fade_hz])
         bins_hz = torch.fft.rfftfreq(self.stft.fft_size, 1 / self.sample_rate)
-        bins_hz = bins_hz[bins_hz < known_hz[-1]]
+        if decimation == 1:  # otherwise so few lie higher that cutting them off costs more
+            bins_hz = bins_hz[bins_hz < known_hz[-1]]
         bands_to_bins = dsp.interpolation_matrix(known_hz, bins_hz)[:-1]
         if mel.min_hz:  # nor does anything measure it under the lowest band
             bands_to_bins *= (2 * bins_hz / mel.min_hz - 1).clamp(0, 1)
@@ -95,8 +97,10 @@ class Refinement(nn.Module):
             return tuple(map(as_array, steer(torch.from_numpy(error))))
 
         def response(error: Tensor) -> Tensor:
-            log_gain, phase = (own @ to_bins for own in steer(error))
-            return dsp.from_log_polar(log_gain, phase) if phase.numel() else log_gain.exp()
+            log_gain, phase = steer(error)
+            if not phase.shape[1]:
+                return (log_gain @ to_bins).exp()
+            return dsp.from_log_polar(log_gain @ to_bins, phase @ to_bins)
 
         if fast and fits_fft(self.stft.fft_size):
             start, goal = as_array(samples), as_array(mel.expand(len(samples), -1, -1))
@@ -118,10 +122,11 @@ class Refinement(nn.Module):
         """
         if not rounds:
             return samples
-        weights = torch.ones_like(mel[..., :1]) if weights is None else weights
+
+        def steer(error: Tensor) -> tuple[Tensor, Tensor]:
+            return error if weights is None else weights * error, error[:, :0]
+
         start = self.decimation.down(samples)
-        fast = is_fast(self, start, mel, weights)
-        made = self.steered(
-            start, mel, lambda error: (weights * error, error[:, :0]), rounds, _MOMENTUM, fast
-        )
+        fast = is_fast(self, start, mel, mel if weights is None else weights)
+        made = self.steered(start, mel, steer, rounds, _MOMENTUM, fast)
         return samples + self.decimation.up(made - start)

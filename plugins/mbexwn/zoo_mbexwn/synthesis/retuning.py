@@ -9,6 +9,7 @@ from torch.nn import functional as F
 
 from zoo.kernels.dispatch import is_fast
 from zoo_mbexwn.networks.bands import QUIETEST_NEPERS, Bands
+from zoo_mbexwn.networks.elementwise import held, ramp, within
 from zoo_mbexwn.specs import HIGH_BANDS, SUBFRAMES
 
 _SEMITONE_NEPERS = math.log(2) / 12
@@ -35,7 +36,7 @@ def stretched(bands: Bands, values: Tensor, ratio: float) -> Tensor:
 
 
 def _moved_share(semitones: Tensor) -> Tensor:
-    return (semitones.abs() - _UNMOVED_SEMITONES).clamp(0, 1)
+    return within(semitones.abs() - _UNMOVED_SEMITONES, 0, 1)
 
 
 def steadied(bands: Bands, conditioning: Tensor, pitch: Pitch, formants: float) -> Tensor:
@@ -48,7 +49,7 @@ def steadied(bands: Bands, conditioning: Tensor, pitch: Pitch, formants: float) 
     moved = pitch.voiced * (_moved_share(semitones) if formants == 1 else 1)
     if is_fast(bands, moved) and not moved.any():
         return conditioning
-    padded = torch.cat([conditioning[:, :1], conditioning, conditioning[:, -1:]], dim=1)
+    padded = held(conditioning, 1, 1)
     swing = conditioning / 2 - (padded[:, :-2] + padded[:, 2:]) / 4
     return conditioning - moved.expand(-1, -1, SUBFRAMES).flatten(1)[..., None] * swing
 
@@ -56,11 +57,11 @@ def steadied(bands: Bands, conditioning: Tensor, pitch: Pitch, formants: float) 
 def _shared_out(bands: Bands, gains: Tensor, own_hz: Tensor, hz: Tensor) -> Tensor:
     """The log `gains`, with the power of each harmonic of `own_hz` shared among those of `hz`."""
     peak = gains.detach().amax(dim=-1, keepdim=True)
-    power = (2 * (gains - peak).clamp(min=QUIETEST_NEPERS)).exp()
-    power = bands.between_harmonics(power, own_hz) * (bands.centres_hz / own_hz).clamp(max=1)
+    power = (2 * within(gains - peak, QUIETEST_NEPERS)).exp()
+    power = bands.between_harmonics(power, own_hz) * within(bands.centres_hz / own_hz, 0, 1)
     # The lines spread a harmonic as a triangle out to `own_hz`. This box widens that to `hz`.
-    width_hz = (2 * (hz.square() - own_hz.square()).clamp(min=1)).sqrt()
-    return peak + bands.mean(power, bands.box(width_hz)).clamp(min=1e-12).log() / 2
+    width_hz = (2 * within(hz.square() - own_hz.square(), 1)).sqrt()
+    return peak.add(within(bands.mean(power, bands.box(width_hz)), 1e-12).log(), alpha=0.5)
 
 
 def retuned(
@@ -80,7 +81,7 @@ def retuned(
         # The noise at the mel's fundamental is its unsteadiness. Left under a raised one it hums,
         # so no more stays there than lay as far under the mel's.
         excess = (noise - bands.read(noise, bands.centres_hz * (pitch.own_hz / hz))).relu()
-        is_under = (semitones > 0) * (5 - 5 * bands.centres_hz / hz).clamp(0, 1)
+        is_under = (semitones > 0) * ramp(bands.centres_hz / hz, 1, 0.8)
         gains = gains + F.pad(change, (0, HIGH_BANDS))
         noise_gains = noise_gains - F.pad(moved * is_under * excess, (0, HIGH_BANDS))
     # Pulses of unit area grow in power with their rate.

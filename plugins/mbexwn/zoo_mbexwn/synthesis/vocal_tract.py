@@ -82,6 +82,6 @@ class FullBandTract(VocalTract):
 
     def controls(self, gains: Tensor, phases: Tensor, noise_gains: Tensor) -> tuple[Tensor, ...]:
         lowest = gains.amax(dim=-1, keepdim=True) - _PHASE_RANGE_NEPERS
-        phases = phases + (gains - lowest).clamp(min=0) @ self.to_minimum_phase
+        phases = phases + (gains - lowest).relu() @ self.to_minimum_phase
         gains, noise_gains = (F.pad(own, (0, 1), value=_DC_NEPERS) for own in (gains, noise_gains))
         return gains, F.pad(phases, (0, 1)), noise_gains

@@ -1,5 +1,7 @@
 """A WaveNet block: gated, dilated convolutions that look both ways, conditioned on the mel."""
 
+from typing import cast
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
@@ -7,8 +9,17 @@ from torch.nn import functional as F
 from zoo import dsp
 
 
+def _convolved(hidden: Tensor, weight: Tensor, reach: int) -> Tensor:
+    """Three taps of (batch, time, width), `reach` steps apart, times (outputs, 3 * width)."""
+    # Seen as channels-last images, neither needs a copy.
+    taps = weight.unflatten(1, (1, 3, -1))
+    image, kernel = (own.permute(0, 3, 1, 2) for own in (hidden[:, None], taps))
+    made = F.conv2d(image, kernel, padding=(0, reach), dilation=(1, reach))
+    return made.squeeze(2).transpose(1, 2)
+
+
 class WaveNetBlock(nn.Module):
-    """A block of the pulse-forming WaveNet of section 2.1.2. Each convolution is one product."""
+    """A block of the pulse-forming WaveNet of section 2.1.2."""
 
     def __init__(self, inputs: int, width: int, outputs: int, layers: int, conditions: int) -> None:
         super().__init__()
@@ -27,13 +38,10 @@ class WaveNetBlock(nn.Module):
     def forward(self, signal: Tensor, mel: Tensor) -> Tensor:
         """From (batch, time, inputs) to (batch, time, outputs), under (batch, frames, bands)."""
         hidden, gated = self.start(signal), []
-        factor = signal.shape[1] // mel.shape[1]
+        conditions = dsp.upsample_frames(mel, int(signal.shape[1] // mel.shape[1]))
         for index, dilated in enumerate(self.dilated):
-            reach = 2**index
-            padded = F.pad(hidden, (0, 0, reach, reach))
-            taps = torch.cat([padded[:, : -2 * reach], hidden, padded[:, 2 * reach :]], dim=-1)
-            condition = dsp.upsample_frames(self.conditioning[index](mel), factor)
-            content, gate = (dilated(taps) + condition).chunk(2, dim=-1)
+            mixed = _convolved(hidden, cast(Tensor, dilated.weight), 2**index)
+            content, gate = (mixed + self.conditioning[index](conditions)).chunk(2, dim=-1)
             gated.append(content.tanh() * gate.sigmoid())
             if index < len(self.residual):
                 hidden = hidden + self.residual[index](gated[-1])
