@@ -6,6 +6,7 @@ from signals import noise
 from zoo_toy.parts import RATE, Frames, Gain, Join, toy_model
 
 import zoo
+from zoo.parts.layers import smoothed
 
 
 class Hiss(Join):
@@ -78,3 +79,14 @@ def test_long_takes_and_padded_batches_stay_out_of_the_graph(compiled):
     for audio in (zoo.Audio(noise(61 * RATE), RATE), zoo.Audio(torch.ones(2, 90), RATE, [9, 90])):
         assert torch.equal(compiled(model)(audio).samples, model(audio).samples)
     assert "tanh" not in "".join(compiled.graphs)
+
+
+def test_tables_of_different_sizes_serve_a_real_backend_at_any_length():
+    def step(values):
+        return smoothed(smoothed(values, 3), 7)
+
+    torch.compiler.reset()
+    traced = torch.compile(step, backend="aot_eager", fullgraph=True)
+    for frames in (20, 31):
+        values = torch.randn(2, frames, 3)
+        torch.testing.assert_close(traced(values), step(values))

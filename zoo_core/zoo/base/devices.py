@@ -40,13 +40,14 @@ def uploaded(values: Tensor, device: torch.device) -> Tensor:
 
 def _constant(
     make: Callable[..., Tensor], key: tuple[Any, ...], device: torch.device, dtype: torch.dtype
-) -> Tensor:
+) -> tuple[Tensor]:
+    """In a tuple, because `torch.compile` would give all bare tensors from here one name."""
     is_capturing = device.type == "cuda" and torch.cuda.is_current_stream_capturing()
     with _lock:
         if (made := _kept.get(whole := (make, key, device, dtype))) is not None:
             _kept.move_to_end(whole)
     if made is not None:
-        return _captured.setdefault(id(made), made) if is_capturing else made
+        return (_captured.setdefault(id(made), made) if is_capturing else made,)
     if is_capturing:
         raise ZooError("run the model once with these shapes and options before capturing it.")
     with torch.inference_mode(False), torch.no_grad():
@@ -61,7 +62,7 @@ def _constant(
             total = sum(own.nbytes for own in _kept.values())
             while len(_kept) > _KEPT_TABLES or (len(_kept) > 1 and total > _KEPT_BYTES):
                 total -= _kept.popitem(last=False)[1].nbytes
-    return made
+    return (made,)
 
 
 # The two marks are those of `assume_constant_result` and `mark_static`. Calling these would take a
@@ -76,4 +77,4 @@ def constant(make: Callable[..., Tensor], *key: Hashable, like: Tensor) -> Tenso
     option, and so cannot be a buffer. `torch.compile` and CUDA graphs take it as a constant.
     """
     dtype = like.dtype.to_real() if like.is_complex() else like.dtype
-    return _constant(make, key, like.device, dtype)
+    return _constant(make, key, like.device, dtype)[0]

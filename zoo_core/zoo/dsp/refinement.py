@@ -38,7 +38,8 @@ def refine_to_mel(
     if not rounds:
         return samples
     (bins, bands), frames, length = filterbank.shape, mel.shape[1], samples.shape[1]
-    wanted, higher = mel[..., :bands], stft.fft_size // 2 + 1 - bins
+    wanted, filterbank = mel[..., :bands].to(samples.dtype), filterbank.to(samples.dtype)
+    higher = stft.fft_size // 2 + 1 - bins
     # The signal stays padded between rounds, and these gains keep its padding silent.
     scale = stft._padded(stft._overlap_gains(frames)[:, :length], frames)
     previous = now = stft._padded(samples, frames)

@@ -114,7 +114,8 @@ class SpectralFilter:
             pieces = torch.cat([self._last_piece, pieces], dim=1)
         self._last_piece, middle = pieces[:, -1:], len(window) // 2
         marks = torch.arange(first, self._frame, device=pieces.device) * self._rate // FRAME_RATE
-        frame = torch.repeat_interleave(hops := marks.diff())
+        start, end = (own * self._rate // FRAME_RATE for own in (first, self._frame - 1))
+        frame = torch.repeat_interleave(hops := marks.diff(), output_size=end - start)
         since = marks[0] + torch.arange(len(frame), device=pieces.device) - marks[frame]
         old, new = (
             pieces[:, frame + n, place] / window[place]
