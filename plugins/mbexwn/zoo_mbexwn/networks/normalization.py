@@ -11,7 +11,7 @@ from torch.nn import functional as F
 
 from zoo import Call, Encoder, dsp
 from zoo.kernels.dispatch import needs_plain_path
-from zoo_mbexwn.networks.elementwise import held, ramp, within
+from zoo_mbexwn.networks.elementwise import held, within
 from zoo_mbexwn.specs import GRIDS, MelName
 
 # A band on the floor holds anything down to silence, so it is taken to lie this much lower,
@@ -84,8 +84,8 @@ class Normalization(Encoder):
         """Split `mel` (batch, frames, bands) into its shape and its log RMS (batch, frames)."""
         mel, config = features["mel"], self.grid.mel
         if config.norm != "sum":
-            log_floor = math.log(config.floor)
-            nearness = ramp(mel, log_floor + _NEAR_FLOOR_NEPERS, log_floor)
+            # Unlike `ramp`, this gives a band that lies exactly on the floor the slope above it.
+            nearness = (1 - (mel - math.log(config.floor)) / _NEAR_FLOOR_NEPERS).clamp(0, 1)
             is_silent = nearness.amin(dim=-1, keepdim=True)
             mel = mel.add(nearness + is_silent, alpha=-_UNDER_FLOOR_NEPERS) - self.log_filter_sums
         # Equation 17, in the log domain so that no square overflows.
