@@ -91,7 +91,9 @@ class MultibandGenerator(SourceFilterGenerator):
     def _goal(self, features: Mapping[str, Tensor], pitch: Pitch, formants: float) -> Goal:
         """The mel's envelope, and its detail where that is trusted and lies under our harmonics."""
         mel, level = features["restored_mel"], features["level"][..., None]
-        bands, raised_hz = self.bands, (pitch.hz / formants - pitch.own_hz).relu()
+        bands, change_hz = self.bands, pitch.hz / formants - pitch.own_hz
+        # The change is mostly 0. There this has half the slope, and `relu` would have none.
+        raised_hz = (change_hz + change_hz.abs()) / 2
         width_hz = pitch.voiced * (pitch.own_hz + raised_hz)
         envelope = bands.envelope(mel, level, box := bands.box(width_hz))
         if formants == 1:
