@@ -10,8 +10,9 @@ from zoo_toy.faults import save_faulty
 from zoo_toy.parts import CARD
 
 import zoo
-from zoo_conformance import Report, check_model, conformance_tests
+from zoo_conformance import Check, Report, check_model, conformance_tests
 from zoo_conformance.cases import list_cases, run_case
+from zoo_conformance.checks import training_loop
 from zoo_conformance.runner import Runner
 
 
@@ -176,7 +177,9 @@ def test_missing_device_is_an_error_in_python_too(toy_folder):
 
 
 @no_worker
-def test_sound_model_passes_every_check_on_a_device(tmp_path, gpu):
+def test_sound_model_passes_every_check_on_a_device(tmp_path, gpu, monkeypatch):
+    if gpu != "cuda":  # torch cannot trace the simulated device's tensors
+        monkeypatch.setattr(training_loop, "compiled", Check(str, applies=lambda subject: False))
     report = check_model(save_faulty("", tmp_path), device=gpu)
     statuses = {result.name: result.status for result in report.results}
     assert {"devices.matches_cpu", "devices.no_waiting[gain]"} < statuses.keys()

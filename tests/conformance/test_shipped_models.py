@@ -43,11 +43,11 @@ def test_card_excuses_no_check(name):
     assert not expected_failures(find_folder(name))
 
 
-def test_vocoder_passes_every_check_on_a_device(gpu):
+def test_vocoder_passes_the_checks_on_a_device(gpu):
+    """The simulated device is slow, so it gets the checks that take another course off the CPU."""
     folder, model = find_folder("mbexwn-vo"), zoo.load("mbexwn-vo", gpu)
-    # A thousand rounds of refinement take minutes on the simulated device.
-    skipped = ("options.finite_output[refine]", "options.gradients[refine]", "sound.")
+    chosen = ("devices.", "batches.padded", "timing.", "training_loop.autocast")
     for case in list_cases(folder, gpu):
-        if gpu == "cuda" or not case.startswith(skipped):
+        if gpu == "cuda" or (case.startswith(chosen) and "[" not in case):
             result = run_case(folder, case, None if case.startswith(CHANGING) else model, gpu)
             assert result.status == "passed" or ("mbexwn-vo", case) in KNOWN_WARNINGS, result

@@ -2,6 +2,7 @@
 
 from types import MappingProxyType
 
+import torch
 from torch import Tensor
 from torch.nn import functional as F
 
@@ -22,14 +23,16 @@ class WideRangeTracker(PitchAnalyzer):
     sample_rate = SAMPLE_RATE
     provides = (F0,)
     max_real_time_factor = 0.1
+    tracks_batches = True
 
     def track(self, signal: Tensor) -> Tensor:
-        """The pitch (frames,) in Hz of `signal` (time,), with short unvoiced gaps bridged."""
-        f0_hz = dsp.track_pitch(signal, SAMPLE_RATE, HOP, *_RANGE_HZ, **_SEARCH).to(signal)[None]
+        """The pitch ([batch,] frames) in Hz of `signal`, with short unvoiced gaps bridged."""
+        rows = torch.atleast_2d(signal)
+        f0_hz = dsp.track_pitch(rows, SAMPLE_RATE, HOP, *_RANGE_HZ, **_SEARCH).to(signal)
         # A change of bow would otherwise leave a hole in the note.
         near_voiced = F.max_pool1d(f0_hz.sign(), _BRIDGE_FRAMES, 1, _BRIDGE_FRAMES // 2)
         is_sounding = -F.max_pool1d(-near_voiced, _BRIDGE_FRAMES, 1, _BRIDGE_FRAMES // 2)
-        return (dsp.fill_rests(f0_hz) * is_sounding)[0]
+        return (dsp.fill_rests(f0_hz) * is_sounding).view(*signal.shape[:-1], -1)
 
 
 class PlayedPitch(Analyzer):
