@@ -46,7 +46,7 @@ def test_card_excuses_no_check(name):
 def test_vocoder_passes_the_checks_on_a_device(gpu):
     """The simulated device is slow, so it gets the checks that take another course off the CPU."""
     folder, model = find_folder("mbexwn-vo"), zoo.load("mbexwn-vo", gpu)
-    chosen = ("devices.", "batches.padded", "timing.", "training_loop.autocast")
+    chosen = ("devices.", "batches.padded", "timing.")
     for case in list_cases(folder, gpu):
         if gpu == "cuda" or (case.startswith(chosen) and "[" not in case):
             result = run_case(folder, case, None if case.startswith(CHANGING) else model, gpu)

@@ -90,7 +90,12 @@ def waits_of(subject: Subject, inputs: Signals) -> Counter[str]:
             backend.set_sync_debug_mode("default")
             subject.model.requires_grad_(False)
     waits = (own for own in caught if _SYNCHRONIZED in str(own.message))
-    return Counter(f"{Path(own.filename).name}:{own.lineno}" for own in waits)
+    return Counter(
+        "the backward pass"
+        if own.filename == __file__
+        else f"{Path(own.filename).name}:{own.lineno}"
+        for own in waits
+    )
 
 
 def _no_waiting(subject: Subject) -> str:
