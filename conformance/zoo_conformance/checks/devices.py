@@ -47,10 +47,10 @@ def compared_with(on_cpu: Subject, subject: Subject) -> str:
     if subject.label is None:
         # Rounding in a pitch adds up in the phase, which a spectrogram does not show.
         stft = dsp.Stft(size := subject.rate // 100 * 4, size // 4)
-        made, wanted = (
+        heard, true = (
             {"the spectrogram": stft(own.convert(samples)).abs()} for own in (subject, on_cpu)
         )
-        return _agreement(made, wanted, _SPECTROGRAM_TOLERANCE_DB)
+        return _agreement(heard, true, _SPECTROGRAM_TOLERANCE_DB)
     inputs = on_cpu.inputs_for(samples)
     wanted, true_gradients = _results(on_cpu, inputs)
     made, gradients = _results(subject, inputs)
