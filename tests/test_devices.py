@@ -18,7 +18,6 @@ from zoo_conformance.subject import Subject
 WAITING = {
     "diffworld.carrier",
     "diffworld.causal_pitch",
-    "diffworld.retrieval_converter",
     "rtsvc-filter.pitch_marks",
     "rtsvc-filter.shift_and_filter",
     "rtsvc-filter.synth",

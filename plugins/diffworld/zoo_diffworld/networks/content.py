@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo import Call, dsp
+from zoo.authoring import uploaded
 from zoo.parts.analyzers import MfccAnalyzer, waveform_spec
 from zoo.parts.layers import ConvNeXt, moving_mean
 from zoo_diffworld.analysis.reference_cache import cached
@@ -30,7 +31,7 @@ class WhisperContent(nn.Module):
 
     def project(self, activations: Tensor) -> Tensor:
         """Whisper's (..., 512) to the content (..., 64)."""
-        return (activations.to(self.mean) - self.mean) @ self.projection
+        return (uploaded(activations, self.mean.device).to(self.mean) - self.mean) @ self.projection
 
     def of_audio(self, samples: Tensor, sample_rate: int, call: Call) -> Tensor:
         """The content of audio (batch, time)."""
