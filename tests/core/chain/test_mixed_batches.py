@@ -211,3 +211,9 @@ def test_features_move_with_their_settings_lengths_and_graph(gpu):
 def test_a_padded_batch_of_one_is_written_without_its_padding(tmp_path):
     zoo.write_audio(tmp_path / "one.wav", zoo.Audio(torch.ones(1, 400), RATE, [100]))
     assert len(zoo.read_audio(tmp_path / "one.wav").samples) == 100
+
+
+def test_clips_that_each_leave_another_option_unset_are_not_alike():
+    declared = {name: zoo.Option(name, float, None, "") for name in ("low", "high")}
+    clips = Clips.of(declared, {"low": [1, None], "high": [None, 1]}, [5, 5], 5)
+    assert clips.key(0) != clips.key(1)

@@ -95,8 +95,10 @@ class Clips:
         """The same for two clips whose options, or those that are named, are the same."""
         own = self.options[row]
         names = own if names is None else names
-        # What is no number or text is the same object for every clip.
-        return tuple(own[name] for name in names if isinstance(own[name], int | float | str))
+        # What is no number, no text and not None is the same object for every clip.
+        return tuple(
+            own[name] if isinstance(own[name], int | float | str) else None for name in names
+        )
 
     def options_for(
         self, rows: Sequence[int], names: Iterable[str] | None = None

@@ -1,8 +1,7 @@
 """A model: a checked chain of components."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -31,45 +30,23 @@ from zoo.chain.other_mels.presets import (
     takes_presets,
 )
 from zoo.chain.other_mels.refinement import matched
-from zoo.chain.roles import SAMPLES, Analyzer, Call, Component, FollowsRate, Synth
+from zoo.chain.roles import SAMPLES, Analyzer, Call, Component, Synth
 from zoo.chain.schedule import Signals, run_part, run_to_samples
 from zoo.chain.streams import Stream
+from zoo.chain.tracing import stays_itself, traced_if_fit, untraced
 from zoo.chain.wiring import check_chain
 from zoo.dsp import resample
 from zoo.io.audio import Audio, checked_rate, require_finite
 from zoo.io.padding import Lengths, checked_lengths
 
 _HALF_PRECISION = (torch.float16, torch.bfloat16)
-# A graph takes its input whole, so longer input stays out of it, and goes in chunks.
-_MAX_COMPILED_SECONDS = 60
 _START_SECONDS = Fraction(0)  # `torch.compile` can read a fraction, but not make one
 Part = TypeVar("Part", bound=Component)
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _is_to_be_rebuilt(part: Component, features: Features) -> bool:
     can_rebuild = isinstance(part, Analyzer) and type(part).rebuild is not Analyzer.rebuild
     return can_rebuild and any(spec.name not in features for spec in part.provides)
-
-
-def _stays_itself(part: Component, sample_rate: int) -> bool:
-    """Whether `at_rate` is sure to make no twin, which `torch.compile` could not trace."""
-    if isinstance(part, FollowsRate):
-        return bool(part.config.sample_rate) or part.sample_rate == sample_rate
-    return type(part).at_rate is Component.at_rate
-
-
-@isolated
-def _untraced(run: Callable[..., Any], *given: Any) -> Any:
-    return run(*given)
-
-
-def _traced_if_fit(run: Function, parts: Sequence[Component], length: int, rate: int) -> Function:
-    """`run`, outside the caller's `torch.compile` unless that suits these parts and this length."""
-    if not torch.compiler.is_dynamo_compiling():
-        return run
-    is_fit = all(part.compiles for part in parts) and length <= _MAX_COMPILED_SECONDS * rate
-    return run if is_fit else cast(Function, partial(_untraced, run))
 
 
 def _unshared(tensors: Signals, audio: Tensor) -> Signals:
@@ -142,7 +119,7 @@ class Model(nn.Module):
 
     def at_rate(self, sample_rate: int) -> "Model":
         """The same model and weights, with `feature_specs` for input of that rate."""
-        if all(_stays_itself(part, sample_rate) for part in self.chain):
+        if all(stays_itself(part, sample_rate) for part in self.chain):
             return self
         return self._twin_at(sample_rate)
 
@@ -170,12 +147,12 @@ class Model(nn.Module):
         self._require_audio(audio)
         model, rate = self.at_rate(audio.sample_rate), audio.sample_rate
         if audio.lengths is not None or options_vary(self.options, options):
-            made = _untraced(mixed_batches.converted_audio, model, audio, options)
+            made = untraced(mixed_batches.converted_audio, model, audio, options)
         else:
             call = self._call(options)
             self._require_options(options)  # before the long part
             batch = self._batch_of(audio)
-            measure = _traced_if_fit(model._for_synthesis, model._analysis(), batch.shape[1], rate)
+            measure = traced_if_fit(model._for_synthesis, model._analysis(), batch.shape[1], rate)
             samples = model._made(measure(batch, rate, call), call, [batch], rate, batch.shape[1])
             made = Audio(samples if audio.samples.ndim == 2 else samples[0], rate)
         made.timecode_samples = audio.timecode_samples
@@ -187,12 +164,12 @@ class Model(nn.Module):
         self._require_audio(audio)
         model, rate = self.at_rate(audio.sample_rate), audio.sample_rate
         if audio.lengths is not None or options_vary(self.options, options):
-            found = _untraced(mixed_batches.analyzed, model, audio, options)
+            found = untraced(mixed_batches.analyzed, model, audio, options)
         else:
             batch, call = self._batch_of(audio), self._call(options)
             if not self.makes_audio:
                 self._require_options(options)
-            measure = _traced_if_fit(model._measured, model._analysis(), batch.shape[1], rate)
+            measure = traced_if_fit(model._measured, model._analysis(), batch.shape[1], rate)
             tensors = _unshared(measure(batch, rate, call, run_in_chunks), batch)
             if audio.samples.ndim == 1:
                 tensors = {name: values[0] for name, values in tensors.items()}
@@ -233,7 +210,7 @@ class Model(nn.Module):
         """
         self.require_synth()
         if mel_preset is not None:
-            return _untraced(self._from_other_mel, features, mel_preset, lengths, options)
+            return untraced(self._from_other_mel, features, mel_preset, lengths, options)
         if not isinstance(features, Features):
             raise self._bare_input(features)
         if lengths is not None:
@@ -246,7 +223,7 @@ class Model(nn.Module):
         tensors, is_batch = checked_batch(features, specs, self.name)
         tensors = {name: self.place(values) for name, values in tensors.items()}
         if features.is_padded or options_vary(self.options, options):
-            made = _untraced(mixed_batches.synthesized, model, features, tensors, is_batch, options)
+            made = untraced(mixed_batches.synthesized, model, features, tensors, is_batch, options)
         else:
             call = self._call(options)
             for name in tensors:
@@ -255,7 +232,7 @@ class Model(nn.Module):
             length = output_length(frames, specs, rate, features.length)
             tensors = evened(tensors, specs)
             for analyzer in absent:
-                tensors |= _untraced(cast(Analyzer, analyzer).rebuild, tensors, call)
+                tensors |= untraced(cast(Analyzer, analyzer).rebuild, tensors, call)
             samples = model._made(
                 tensors, call, [features[name] for name in features], rate, length
             )
@@ -345,7 +322,7 @@ class Model(nn.Module):
     ) -> Tensor:
         """Audio (batch, length) at `sample_rate`, from `signals`, which it uses up."""
         parts = [part for part in self.chain if not isinstance(part, Analyzer)]
-        run = _traced_if_fit(run_to_samples, parts, length, sample_rate)
+        run = traced_if_fit(run_to_samples, parts, length, sample_rate)
         samples = resample(
             run(parts, signals, call, callers), self.sample_rate, sample_rate, length
         )

@@ -8,41 +8,54 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from zoo.base.devices import constant
+from zoo.base.devices import can_read, constant, uploaded
 from zoo.base.errors import ZooError
 from zoo.base.isolation import isolated
 
 Lengths = Sequence[int] | Tensor | np.ndarray
 
 
-@isolated
-def checked_lengths(given: Any, shape: Sequence[int], unit: str) -> tuple[int, ...]:
-    """How many `unit` each row of a batch of that `shape` holds before its padding."""
-    try:
-        lengths = torch.as_tensor(np.array(given) if isinstance(given, np.ndarray) else given).cpu()
-    except (RuntimeError, TypeError, ValueError):
-        raise ZooError(f"lengths must be a list, an array or a tensor of {unit}.") from None
-    if lengths.shape != (shape[0],):
+def _require_one_each(lengths: Tensor, rows: int, unit: str) -> None:
+    if lengths.shape != (rows,):
         raise ZooError(
-            f"lengths must hold one number for each of the batch's {shape[0]} rows, "
-            f"not have the shape {tuple(lengths.shape)}."
+            f"lengths must be one number for each of the batch's {rows} rows, "
+            f"and have the shape {tuple(lengths.shape)}."
         )
     # Shares of the longest, as SpeechBrain has them, could pass for counts of 1.
     if lengths.is_floating_point() or lengths.is_complex() or lengths.dtype == torch.bool:
         raise ZooError(f"lengths must be whole numbers of {unit}, not {lengths.dtype}.")
+
+
+@isolated
+def checked_lengths(given: Any, shape: Sequence[int], unit: str) -> tuple[int, ...]:
+    """How many `unit` each row of a batch of that `shape` holds before its padding."""
+    try:
+        lengths = torch.as_tensor(np.array(given) if isinstance(given, np.ndarray) else given)
+    except (RuntimeError, TypeError, ValueError):
+        raise ZooError(f"lengths must be a list, an array or a tensor of {unit}.") from None
+    _require_one_each(lengths, shape[0], unit)
     for length in (counts := tuple(lengths.tolist())):
         if not 1 <= length <= shape[1]:
             raise ZooError(
-                f"lengths count {unit}, so must be from 1 to the batch's {shape[1]}, not {length}."
+                f"lengths must be {unit}, from 1 to the batch's {shape[1]}, not {length}."
             )
     return counts
 
 
 def column(numbers: Sequence[int], like: Tensor) -> Tensor:
     """Whole numbers as (rows, 1) on the device of `like`, without waiting for that."""
-    return constant(torch.tensor, tuple(numbers), like=like.new_empty(0, dtype=torch.float32))[
-        :, None
-    ]
+    return constant(torch.tensor, tuple(numbers), like=like).unsqueeze(1)
+
+
+def lengths_beside(samples: Tensor, lengths: Lengths) -> Tensor:
+    """`lengths` (batch,) on the device of `samples` (batch, time).
+
+    Values that are on a GPU already go unchecked, since reading them would wait for it.
+    """
+    if isinstance(lengths, Tensor) and not can_read(lengths):
+        _require_one_each(lengths, len(samples), "samples")
+        return uploaded(lengths.long(), samples.device)
+    return column(checked_lengths(lengths, samples.shape, "samples"), samples)[:, 0]
 
 
 def silenced(batch: Tensor, lengths: Sequence[int]) -> Tensor:

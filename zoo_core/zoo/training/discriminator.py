@@ -7,7 +7,8 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 from torch.nn.utils.parametrizations import weight_norm
 
-from zoo.training.padding import Lengths, lengths_beside, unpadded
+from zoo.io.padding import Lengths, lengths_beside
+from zoo.training.padding import unpadded
 
 _STRIDE = 4
 _CHANNELS_PER_GROUP = 4

@@ -12,8 +12,9 @@ from torch.nn import functional as F
 
 from zoo import dsp
 from zoo.base.errors import ZooError
+from zoo.io.padding import Lengths, lengths_beside
 from zoo.training.discriminator import PaddedLayers
-from zoo.training.padding import Lengths, lengths_beside, mean_within, unpadded
+from zoo.training.padding import mean_within, unpadded
 
 Activations = Sequence[Sequence[Tensor]]
 """For each scale of a discriminator, its layers' outputs with the scores last."""
