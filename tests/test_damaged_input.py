@@ -20,10 +20,10 @@ import zoo
 from zoo.chain.curves import timed_curve
 from zoo.io.array_files import read_array
 from zoo.io.audio_writing import WRITTEN_SUFFIXES
+from zoo.io.midi_notes import read_notes
 from zoo.store.folders import find_folder
 from zoo.store.models import build_chain
 from zoo_diffworld.paper.phone_labels import read_phone_labels
-from zoo_dwts.tools.midi import read_notes
 
 ODD_VALUES = st.sampled_from(
     [0, -1, 1, 3, 10**7, 10**30, 10**400, 1e-30, -0.5, 1e300, float("nan"), True, None, "", "x",

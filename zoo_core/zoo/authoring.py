@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from zoo.io.figure_files import picture_format, write_figure
     from zoo.io.files import read_text, replacing, require_file, require_writable
     from zoo.io.made_files import require_free_name
+    from zoo.io.midi_notes import MidiNote, read_notes
     from zoo.io.private_folders import cache_folder
     from zoo.io.tensor_files import read_versioned, write_tensors
     from zoo.kernels.dispatch import needs_plain_path
@@ -44,6 +45,7 @@ _NAMES_BY_MODULE = {
     "io.figure_files": "picture_format write_figure",
     "io.files": "read_text replacing require_file require_writable",
     "io.made_files": "require_free_name",
+    "io.midi_notes": "MidiNote read_notes",
     "io.private_folders": "cache_folder",
     "io.tensor_files": "read_versioned write_tensors",
     "kernels.dispatch": "needs_plain_path",

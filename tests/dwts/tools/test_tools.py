@@ -9,8 +9,8 @@ from scipy import signal
 from signals import error_db, level_db, share_in_tune, vowel
 
 import zoo
+from zoo.io.midi_notes import read_notes
 from zoo.training import train
-from zoo_dwts.tools.midi import read_notes
 
 RATE, HOP = 24_000, 240
 

@@ -32,8 +32,7 @@ def _play_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _play(arguments: argparse.Namespace) -> None:
-    from zoo.authoring import encoding_for, require_writable
-    from zoo_dwts.tools.midi import read_notes
+    from zoo.authoring import encoding_for, read_notes, require_writable
     from zoo_dwts.tools.player import play
 
     options = {"pitch_shift": arguments.pitch_shift, "seed": arguments.seed}

@@ -8,13 +8,12 @@ import torch
 from torch import Tensor
 
 from zoo import Audio, Call, Model, ZooError, dsp
-from zoo.authoring import SAMPLES, progress, resolve_options, run_in_chunks
+from zoo.authoring import SAMPLES, MidiNote, progress, resolve_options, run_in_chunks
 from zoo_dwts.networks.decoder import ControlDecoder
 from zoo_dwts.networks.encoder import TimbreEncoder
 from zoo_dwts.specs import FRAME_RATE
 from zoo_dwts.synthesis.accumulator import PhaseAccumulator
 from zoo_dwts.synthesis.harmonic import HarmonicSynth
-from zoo_dwts.tools.midi import Note
 
 _RELEASE_FRAMES = 8
 # A longer note goes back and forth between these shares of the kept one.
@@ -63,7 +62,7 @@ class _Sound:
         return _scaled(controls, 10 ** (gain_db / 20))
 
 
-def _note_samples(model: Model, sound: _Sound, note: Note, call: Call) -> Tensor:
+def _note_samples(model: Model, sound: _Sound, note: MidiNote, call: Call) -> Tensor:
     frames = round((note.end_seconds - note.start_seconds) * FRAME_RATE) + _RELEASE_FRAMES + 1
     controls, time = sound.controls(frames), torch.arange(frames)
     bent_at, bends = torch.tensor(note.bends, dtype=torch.float64).T.contiguous()
@@ -84,7 +83,7 @@ def _note_samples(model: Model, sound: _Sound, note: Note, call: Call) -> Tensor
 
 
 @torch.no_grad()
-def play(model: Model, notes: Sequence[Note], options: Mapping[str, Any], hold: bool) -> Audio:
+def play(model: Model, notes: Sequence[MidiNote], options: Mapping[str, Any], hold: bool) -> Audio:
     """Render notes at the rate of a one-shot model's clip. With `hold`, long ones do not fade.
 
     A velocity of 100 is as loud as the clip. If chords would clip, the whole is turned down.

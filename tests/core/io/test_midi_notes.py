@@ -5,7 +5,7 @@ import struct
 import pytest
 
 import zoo
-from zoo_dwts.tools.midi import read_notes
+from zoo.io.midi_notes import read_notes
 
 # At 100 ticks a beat and the default tempo, 0x64 is half a second.
 NOTE = "00 90 3c 64  64 80 3c 00 "

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import mido
 
-from zoo import ZooError
-from zoo.authoring import require_file
-from zoo_dwts.tools.midi_file import read_events
+from zoo.base.errors import ZooError
+from zoo.io.files import require_file
+from zoo.io.midi_events import read_events
 
 MAX_SECONDS = 3600
 # Each note is rendered on its own, so the work follows their number and their summed length.
@@ -27,7 +27,7 @@ _MIN_NOTE_SECONDS = 0.03
 
 
 @dataclass(eq=False)
-class Note:
+class MidiNote:
     """A played note. `key` and `velocity` are MIDI numbers."""
 
     start_seconds: float
@@ -73,8 +73,8 @@ class _Tuning:
 
 @dataclass
 class _Channel:
-    held: list[Note] = field(default_factory=list)
-    sustained: list[Note] = field(default_factory=list)
+    held: list[MidiNote] = field(default_factory=list)
+    sustained: list[MidiNote] = field(default_factory=list)
     is_pedalled: bool = False
     tuning: _Tuning = field(default_factory=_Tuning)
     bend_count: int = 0
@@ -83,12 +83,12 @@ class _Channel:
     def note_count(self) -> int:
         return len(self.held) + len(self.sustained)
 
-    def receive(self, message: mido.Message, seconds: float) -> Note | None:
+    def receive(self, message: mido.Message, seconds: float) -> MidiNote | None:
         """The note that the message starts, if it does."""
         bend = self.tuning.semitones
         if message.type == "note_on" and message.velocity:
             self._end([note for note in self.sustained if note.key == message.note], seconds)
-            self.held.append(Note(seconds, message.note, message.velocity, [(seconds, bend)]))
+            self.held.append(MidiNote(seconds, message.note, message.velocity, [(seconds, bend)]))
             return self.held[-1]
         if message.type in ("note_on", "note_off"):
             if note := next((note for note in self.held if note.key == message.note), None):
@@ -119,7 +119,7 @@ class _Channel:
         self.sustained, self.held = self.sustained + self.held, []
         self._end(list(self.sustained), seconds)
 
-    def _end(self, notes: list[Note], seconds: float) -> None:
+    def _end(self, notes: list[MidiNote], seconds: float) -> None:
         for note in notes:
             note.end_seconds = max(seconds, note.start_seconds + _MIN_NOTE_SECONDS)
             self.sustained.remove(note)
@@ -130,7 +130,7 @@ def _require(path: Path, amount: float, limit: int, unit: str) -> None:
         raise ZooError(f"{path} holds more than {limit:,} {unit}, which is the most. Split it.")
 
 
-def read_notes(path: Path) -> list[Note]:
+def read_notes(path: Path) -> list[MidiNote]:
     """The notes of every track and channel but the drums', with tempo, pedal and bends applied."""
     require_file(path)
     _require(path, path.stat().st_size, _MAX_FILE_BYTES, "bytes")

@@ -7,6 +7,7 @@ before an unknown one. symusic's refuses SMPTE time, and plays the tracks of typ
 import functools
 import io
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import mido
@@ -95,10 +96,22 @@ def _tick_seconds(division: int, beat_seconds: float) -> float:
     return 1 / ((30 / 1.001 if frame_rate == 29 else frame_rate) * (division & 0xFF))
 
 
+def _unwrapped(content: bytes) -> bytes:
+    # An .rmi file holds a standard one, inside RIFF.
+    return content[20:] if content[8:16] == b"RMIDdata" else content
+
+
+def is_midi_file(path: Path) -> bool:
+    """Whether it starts as a MIDI file does, whatever its name. A pipe is left unread."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return _unwrapped(file.read(24)).startswith(b"MThd")
+
+
 def read_events(content: bytes) -> Iterator[Event]:
     """In the order of their times. A `ValueError` says why the file cannot be played."""
-    # An .rmi file holds a standard one, inside RIFF.
-    source = io.BytesIO(content[20:] if content[8:16] == b"RMIDdata" else content)
+    source = io.BytesIO(_unwrapped(content))
     if source.read(4) != b"MThd":
         raise ValueError("it does not start as one")
     header = _take(source, int.from_bytes(_take(source, 4)))

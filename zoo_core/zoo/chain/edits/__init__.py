@@ -1,0 +1,1 @@
+"""Edits of a take's pitch and time: its notes, tuning, harmonies and tempo."""
