@@ -1,5 +1,6 @@
 """Batches whose rows differ in length, and are filled up to the longest. Time is axis 1."""
 
+import reprlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,15 +16,20 @@ from zoo.base.isolation import isolated
 Lengths = Sequence[int] | Tensor | np.ndarray
 
 
-def _require_one_each(lengths: Tensor, rows: int, unit: str) -> None:
-    if lengths.shape != (rows,):
-        raise ZooError(
-            f"lengths must be one number for each of the batch's {rows} rows, "
-            f"and have the shape {tuple(lengths.shape)}."
-        )
+def _refusal(shape: Sequence[int], unit: str, cause: str) -> ZooError:
+    rows, longest = shape[:2]
+    return ZooError(
+        f"lengths must be {rows} whole number{'s' * (rows != 1)} of {unit} from 1 to {longest}, "
+        f"one for each of the batch's {rows} rows. {cause}."
+    )
+
+
+def _require_one_each(lengths: Tensor, shape: Sequence[int], unit: str) -> None:
+    if lengths.shape != (shape[0],):
+        raise _refusal(shape, unit, f"These have the shape {tuple(lengths.shape)}")
     # Shares of the longest, as SpeechBrain has them, could pass for counts of 1.
     if lengths.is_floating_point() or lengths.is_complex() or lengths.dtype == torch.bool:
-        raise ZooError(f"lengths must be whole numbers of {unit}, not {lengths.dtype}.")
+        raise _refusal(shape, unit, f"These are {lengths.dtype}")
 
 
 @isolated
@@ -32,13 +38,13 @@ def checked_lengths(given: Any, shape: Sequence[int], unit: str) -> tuple[int, .
     try:
         lengths = torch.as_tensor(np.array(given) if isinstance(given, np.ndarray) else given)
     except (RuntimeError, TypeError, ValueError):
-        raise ZooError(f"lengths must be a list, an array or a tensor of {unit}.") from None
-    _require_one_each(lengths, shape[0], unit)
-    for length in (counts := tuple(lengths.tolist())):
+        cause = f"Give a list, an array or a tensor of numbers, not {reprlib.repr(given)}"
+        raise _refusal(shape, unit, cause) from None
+    _require_one_each(lengths, shape, unit)
+    for row, length in enumerate(counts := tuple(lengths.tolist())):
         if not 1 <= length <= shape[1]:
-            raise ZooError(
-                f"lengths must be {unit}, from 1 to the batch's {shape[1]}, not {length}."
-            )
+            cause = f"Row {row} can hold from 1 to the batch's {shape[1]}, not {length}"
+            raise _refusal(shape, unit, cause)
     return counts
 
 
@@ -53,7 +59,7 @@ def lengths_beside(samples: Tensor, lengths: Lengths) -> Tensor:
     Values that are on a GPU already go unchecked, since reading them would wait for it.
     """
     if isinstance(lengths, Tensor) and not can_read(lengths):
-        _require_one_each(lengths, len(samples), "samples")
+        _require_one_each(lengths, samples.shape, "samples")
         return uploaded(lengths.long(), samples.device)
     return column(checked_lengths(lengths, samples.shape, "samples"), samples)[:, 0]
 
