@@ -243,3 +243,14 @@ def test_chunk_of_an_absurd_size_gives_one_error_and_no_traceback(read, capfd):
     with pytest.raises(zoo.ZooError):
         read(content)
     assert "Traceback" not in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("container", "codec", "tag"),
+    [("ipod", "aac", b"SoundHandler"), ("ipod", "aac", b"Lavf"), ("webm", "libopus", b"Lavf")],
+)
+def test_tags_that_are_not_utf8_do_not_matter(read, container, codec, tag):
+    content = encoded(TONE, 48_000, container, codec)
+    assert tag in content
+    in_latin_1 = content.replace(tag, "Café".encode("latin-1") + tag[4:])
+    assert np.array_equal(read(in_latin_1).samples, read(content).samples)

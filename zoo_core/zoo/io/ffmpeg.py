@@ -170,9 +170,7 @@ def decoded(path: Path, gaps: Gaps, container: str | None = None) -> Iterator[Tr
     limits = {"format_whitelist": _CONTAINERS.replace(" ", ","), "protocol_whitelist": "none"}
     with _complaints() as log, _Source(path) as source:
         try:
-            file = av.open(
-                source, "r", container, container_options=limits, metadata_errors="ignore"
-            )
+            file = av.open(source, "r", container, container_options=limits)
         except (av.FFmpegError, OSError) as error:
             _refuse_if_cut(path, log)
             raise UnknownFormat(f"{path} is not audio that zoo reads.") from error
