@@ -10,8 +10,9 @@ from torch import Tensor
 
 from zoo.base.devices import can_read
 from zoo.base.errors import ZooError
-from zoo.base.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, check_duration
+from zoo.base.limits import MAX_CHANNELS, MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, check_duration
 from zoo.base.scratch import is_finite
+from zoo.io.channels import Placement, check_channel_mode, mix_to_mono, stacked
 from zoo.io.padding import Lengths, checked_lengths, padded, silenced
 
 
@@ -59,6 +60,10 @@ class Audio:
     """Of the file that it was read from, if that held whole numbers."""
     timecode_samples: int | None = None
     """Its start in samples since midnight, from a Broadcast WAV. A model passes it on."""
+    placement: Placement | None = None
+    """With `channels="keep"`, where the voice stood between the channels. A model passes it on."""
+    rows_are_channels: bool = False
+    """With `channels="each"`: the rows are one recording's channels, and not a batch of clips."""
 
     def __init__(
         self, samples: Tensor | np.ndarray, sample_rate: int, lengths: Lengths | None = None
@@ -107,6 +112,45 @@ class Audio:
         rows = [own.samples for clip in clips for own in clip.clips()]
         return cls(padded(rows), rates[0], [len(row) for row in rows])
 
+    @classmethod
+    def from_channels(
+        cls, samples: Tensor | np.ndarray, sample_rate: int, channels: str = "each"
+    ) -> "Audio":
+        """One recording (channels, time), as `read_audio` would give it with that `channels`."""
+        check_channel_mode(channels)
+        samples = as_tensor(samples, "samples")
+        if samples.ndim != 2 or len(samples) > MAX_CHANNELS:
+            raise ZooError(
+                f"samples must be (channels, time), with up to {MAX_CHANNELS} channels, not "
+                f"{tuple(samples.shape)}. Transpose them if they are (time, channels)."
+            )
+        checked = cls(samples, sample_rate)
+        return of_recording(checked.samples.T[None], checked.sample_rate, channels)
+
+    def to_channels(self) -> Tensor:
+        """The samples (channels, time) that `write_audio` writes. A batch of clips is an error."""
+        rows = torch.atleast_2d(self.samples)
+        if len(rows) > 1 and not self.rows_are_channels:
+            raise ZooError(
+                f"a batch of {len(rows)} signals is not one recording. Write its clips(), or if "
+                "its rows are channels, say so with zoo.Audio.from_channels(samples, sample_rate)."
+            )
+        rows = rows[:, : self.sample_counts()[0]]
+        return rows if self.placement is None else self.placement.place(rows[0])[0].T
+
+    @property
+    def channel_count(self) -> int:
+        """How many channels `to_channels` gives."""
+        if self.placement is not None:
+            return len(self.placement.gains)
+        return len(self.sample_counts()) if self.rows_are_channels else 1
+
+    def inherit(self, source: "Audio") -> "Audio":
+        """Take over the timecode and the channels' layout of its `source`, and return self."""
+        self.timecode_samples, self.placement = source.timecode_samples, source.placement
+        self.rows_are_channels = source.rows_are_channels
+        return self
+
     def clips(self) -> list["Audio"]:
         """Each row by itself, (time,), without its padding."""
         rows = torch.atleast_2d(self.samples).unbind()
@@ -135,3 +179,17 @@ class Audio:
     def __repr__(self) -> str:
         lengths = "" if self.lengths is None else f", lengths={list(self.sample_counts())}"
         return f"Audio(shape={tuple(self.samples.shape)}, sample_rate={self.sample_rate}{lengths})"
+
+
+def of_recording(recording: Tensor, sample_rate: int, channels: str) -> Audio:
+    """`Audio` of (1, time, channels), for one of `CHANNEL_MODES`."""
+    if channels == "each":
+        audio = Audio(stacked(recording[0].T), sample_rate)
+        audio.rows_are_channels = True
+    elif channels == "keep" and recording.shape[2] > 1:
+        placement, voice = Placement.found_in(recording, sample_rate)
+        audio = Audio(voice[0], sample_rate)
+        audio.placement = placement
+    else:
+        audio = Audio(mix_to_mono(recording)[0], sample_rate)
+    return audio

@@ -4,6 +4,7 @@ import itertools
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,10 +17,11 @@ from zoo import dsp
 from zoo.base.errors import ZooError
 from zoo.base.isolation import isolated
 from zoo.base.limits import MAX_CHANNELS, check_duration
-from zoo.base.scratch import blocks, discard_start, joined, scratch_folder
+from zoo.base.scratch import joined, scratch_folder
 from zoo.io import ffmpeg
-from zoo.io.audio import Audio, checked_rate
+from zoo.io.audio import Audio, checked_rate, of_recording
 from zoo.io.audio_writing import WRITTEN_SUFFIXES
+from zoo.io.channels import check_channel_mode, interleaved_blocks, mix_to_mono
 from zoo.io.concatenation import part_spans
 from zoo.io.containers import UNKNOWN_FRAMES, check_complete, open_repaired
 from zoo.io.files import StrPath, find_files, require_file
@@ -37,52 +39,50 @@ _BIT_DEPTHS = {"PCM_U8": 8, "PCM_S8": 8} | {
 }
 _BLOCK_FRAMES, _COPIED_BYTES = 2**16, 2**22
 _MALFORMED_FILE = 3  # libsndfile's code for a broken file of a format that it knows
-_OPPOSED_CORRELATION = -0.5
-_SILENT_POWER_RATIO = 1e-4
 Blocks = Iterable[tuple[int, np.ndarray]]
 """A sample rate and float32 samples (time, channels) at a time."""
 
 
-def _mix_to_mono(channels: Tensor) -> Tensor:
-    """The mean of (1, time, channels), without silent channels, and with opposed ones turned."""
-    if channels.shape[2] == 1:
-        return channels[..., 0]
-    precise = (block[0].double().numpy() for block in blocks(channels))
-    products = np.sum([block.T @ block for block in precise], axis=0)
-    powers = products.diagonal()
-    loudest = powers.argmax()
-    is_opposed = products[loudest] < _OPPOSED_CORRELATION * np.sqrt(powers * powers[loudest])
-    weights = np.where(is_opposed, -1, 1) * (powers >= _SILENT_POWER_RATIO * powers[loudest])
-    shares = torch.from_numpy(weights / np.abs(weights).sum()).float()
+@dataclass(frozen=True)
+class _Reading:
+    """What all the parts of one file share."""
 
-    def mixed() -> Iterator[Tensor]:
-        frames = 0
-        for block in blocks(channels):
-            yield block @ shares
-            discard_start(channels, frames := frames + block.shape[1])
-
-    return joined(mixed())
+    is_mono: bool
+    gaps: Gaps
 
 
-def _end_to_end(takes: Iterator[Audio], path: Path) -> Audio:
+@dataclass(frozen=True)
+class _Take:
+    channels: Tensor
+    """(1, time, channels)"""
+    sample_rate: int
+    bit_depth: int | None
+
+
+def _end_to_end(takes: Iterator[_Take], path: Path) -> _Take:
     """At the first one's rate, and with a bit depth if all have the same."""
     first, second = next(takes, None), next(takes, None)
     if first is None:
         raise ZooError(f"{path} holds no samples.")
     if second is None:
         return first
-    rate, depths = first.sample_rate, set()
+    rate, count, depths = first.sample_rate, first.channels.shape[2], set()
 
     def pieces() -> Iterator[Tensor]:
         seconds = 0.0
         for take in itertools.chain([first, second], takes):
-            check_duration(seconds := seconds + take.seconds, path)
+            check_duration(seconds := seconds + take.channels.shape[1] / take.sample_rate, path)
+            if take.channels.shape[2] != count:
+                raise ZooError(
+                    f"{path} changes from {count} to {take.channels.shape[2]} channels on the "
+                    "way, so it can be read only as mono."
+                )
             depths.add(take.bit_depth)
-            yield from blocks(dsp.resample(take.samples[None], take.sample_rate, rate))
+            rows = (dsp.resample(row, take.sample_rate, rate) for row in take.channels[0].T)
+            yield from interleaved_blocks(rows, _BLOCK_FRAMES)
 
-    whole = Audio(joined(pieces())[0], rate)
-    whole.bit_depth = depths.pop() if len(depths) == 1 else None
-    return whole
+    whole = joined(pieces())
+    return _Take(whole, rate, depths.pop() if len(depths) == 1 else None)
 
 
 def _check_layout(sample_rate: int, channels: int, path: Path) -> None:
@@ -104,16 +104,22 @@ def _checked(decoded: Blocks, path: Path) -> Iterator[Tensor]:
         yield torch.from_numpy(block)[None]
 
 
-def _mono(decoded: Blocks, path: Path, bit_depth: int | None) -> Audio:
+def _gathered(decoded: Blocks, path: Path, reading: _Reading, bit_depth: int | None) -> _Take:
     """The rate and the channels may change on the way, as they do in a broadcast."""
+
+    def take(run: Blocks, sample_rate: int) -> _Take:
+        channels = joined(_checked(run, path))
+        if not channels.numel():
+            raise ZooError(f"{path} holds no samples.")
+        if reading.is_mono:
+            channels = mix_to_mono(channels, uses_up=True)[..., None]
+        return _Take(channels, sample_rate, bit_depth)
+
     runs = itertools.groupby(decoded, lambda item: (item[0], item[1].shape[1]))
-    takes = (Audio(_mix_to_mono(joined(_checked(run, path)))[0], rate) for (rate, _), run in runs)
-    audio = _end_to_end(takes, path)
-    audio.bit_depth = bit_depth
-    return audio
+    return _end_to_end((take(run, rate) for (rate, _), run in runs), path)
 
 
-def _by_libsndfile(sound: soundfile.SoundFile, path: Path) -> Audio:
+def _by_libsndfile(sound: soundfile.SoundFile, path: Path, reading: _Reading) -> _Take:
     def decoded() -> Blocks:
         # In blocks, because a header's count of frames cannot be trusted with an allocation.
         frames = 0
@@ -126,14 +132,14 @@ def _by_libsndfile(sound: soundfile.SoundFile, path: Path) -> Audio:
     if sound.frames < UNKNOWN_FRAMES:
         check_duration(sound.frames / sound.samplerate, path)
     try:
-        return _mono(decoded(), path, _BIT_DEPTHS.get(sound.subtype))
+        return _gathered(decoded(), path, reading, _BIT_DEPTHS.get(sound.subtype))
     except soundfile.LibsndfileError as error:
         cause = error.error_string.rstrip(".")
         raise ZooError(f"{path} is cut off or damaged ({cause}).") from error
 
 
-def _by_ffmpeg(path: Path, gaps: Gaps, container: str | None = None) -> Audio:
-    with ffmpeg.decoded(path, gaps, container) as track:
+def _by_ffmpeg(path: Path, reading: _Reading, container: str | None = None) -> _Take:
+    with ffmpeg.decoded(path, reading.gaps, container) as track:
 
         def decoded() -> Blocks:
             seconds, rate = 0.0, 1
@@ -145,21 +151,21 @@ def _by_ffmpeg(path: Path, gaps: Gaps, container: str | None = None) -> Audio:
             promised = round((track.promised_seconds or 0) * rate) if is_counted else 0
             check_complete(path, track.container, round(seconds * rate), promised)
 
-        return _mono(decoded(), path, track.bit_depth)
+        return _gathered(decoded(), path, reading, track.bit_depth)
 
 
-def _read_part(path: Path, gaps: Gaps) -> Audio:
+def _read_part(path: Path, reading: _Reading) -> _Take:
     with open_repaired(path) as file:
         if narrow := NarrowWav.of(file):
             check_complete(path, "WAV", 0, 0)
-            return _mono(narrow.blocks(file), path, 16 if narrow.bits <= 16 else 24)
+            return _gathered(narrow.blocks(file), path, reading, 16 if narrow.bits <= 16 else 24)
     # Anew, as libsndfile moves the descriptor under whatever the first handle has buffered.
     with open_repaired(path) as file:
         try:
             sound = soundfile.SoundFile(file.fileno(), closefd=False)
         except soundfile.LibsndfileError as error:
             with suppress(ffmpeg.UnknownFormat):
-                return _by_ffmpeg(path, gaps)
+                return _by_ffmpeg(path, reading)
             if error.code == _MALFORMED_FILE:
                 raise ZooError(f"{path} is cut off or damaged.") from error
             raise ZooError(
@@ -170,11 +176,11 @@ def _read_part(path: Path, gaps: Gaps) -> Audio:
             # It guesses an MPEG stream's length and stops there, and cannot end a FLAC with none.
             is_endless = sound.format == "FLAC" and not 0 < sound.frames < UNKNOWN_FRAMES
             if not (is_endless or sound.subtype.startswith("MPEG")):
-                return _by_libsndfile(sound, path)
-    return _by_ffmpeg(path, gaps, {"MP3": "mp3", "FLAC": "flac"}.get(sound.format))
+                return _by_libsndfile(sound, path, reading)
+    return _by_ffmpeg(path, reading, {"MP3": "mp3", "FLAC": "flac"}.get(sound.format))
 
 
-def _read_span(path: Path, gaps: Gaps, file: BinaryIO, start: int, end: int) -> Audio:
+def _read_span(path: Path, reading: _Reading, file: BinaryIO, start: int, end: int) -> _Take:
     with tempfile.TemporaryDirectory(prefix="zoo-", dir=scratch_folder()) as folder:
         part = Path(folder, path.name)
         with part.open("wb") as copy:
@@ -182,23 +188,29 @@ def _read_span(path: Path, gaps: Gaps, file: BinaryIO, start: int, end: int) -> 
             for left in range(end - start, 0, -_COPIED_BYTES):
                 copy.write(file.read(min(left, _COPIED_BYTES)))
         try:
-            return _read_part(part, gaps)
+            return _read_part(part, reading)
         except ZooError as error:
             label = f"{path}, in the part from byte {start:,},"
             raise ZooError(str(error).replace(str(part), label)) from error
 
 
 @isolated
-def read_audio(path: StrPath) -> Audio:
-    """Read a file at its own rate, mixed to mono. Its content says what it is, not its name."""
-    path, gaps = Path(path), Gaps()
+def read_audio(path: StrPath, channels: str = "mono") -> Audio:
+    """Read a file at its own rate. Its content says what it is, not its name.
+
+    `channels` is "mono" for their mix; "keep" for a mix that `write_audio` puts back where it
+    stood between them; or "each" for (channels, time), which a model processes apart.
+    """
+    check_channel_mode(channels)
+    path, reading = Path(path), _Reading(channels == "mono", Gaps())
     require_file(path)
     with path.open("rb") as file:
         if len(spans := part_spans(path)) == 1:
-            audio = _read_part(path, gaps)
+            take = _read_part(path, reading)
         else:
-            audio = _end_to_end((_read_span(path, gaps, file, *span) for span in spans), path)
-        audio.timecode_samples = read_timecode(file)
+            take = _end_to_end((_read_span(path, reading, file, *span) for span in spans), path)
+        audio = of_recording(take.channels, take.sample_rate, channels)
+        audio.bit_depth, audio.timecode_samples = take.bit_depth, read_timecode(file)
     return audio
 
 

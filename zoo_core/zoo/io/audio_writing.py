@@ -5,12 +5,15 @@ import os
 from pathlib import Path
 
 import soundfile
+import torch
+from torch import Tensor
 
 from zoo.base.errors import ZooError
 from zoo.base.isolation import isolated
-from zoo.base.scratch import blocks, peak
+from zoo.base.scratch import peak
 from zoo.dsp import resample
 from zoo.io.audio import Audio, require_finite
+from zoo.io.channels import interleaved_blocks
 from zoo.io.files import StrPath, replacing
 from zoo.io.timecode import insert_timecode, is_timecode
 
@@ -33,6 +36,8 @@ _LOSSY_RATES = {
     "MPEG_LAYER_III": (8000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000),
 }
 _MAX_VORBIS_RATE = 192_000
+_MAX_CHANNELS = {"FLAC": 8, "MP3": 2}
+_MAX_AIFF_BYTES = 2**32 - 4096
 _MAX_WAV_SAMPLES = 2**30 - 1024
 # The Vorbis encoder overflows its stack on one long write.
 _BLOCK_FRAMES = 2**16
@@ -47,11 +52,21 @@ def encoding_for(path: StrPath) -> tuple[str, str]:
     return _ENCODINGS[suffix]
 
 
-def _fitting_encoding(path: StrPath, audio: Audio, bit_depth: int | None) -> tuple[str, str]:
+def require_channels(path: StrPath, count: int) -> None:
+    """Refuse a file name whose format is unknown, or cannot hold that many channels."""
+    container, _ = encoding_for(path)
+    if count > (most := _MAX_CHANNELS.get(container, count)):
+        raise ZooError(
+            f"cannot write {path}: {container} holds up to {most} channels, and the audio has "
+            f"{count}. A .wav file would hold them."
+        )
+
+
+def _fitting_encoding(path: StrPath, channels: Tensor, bit_depth: int | None) -> tuple[str, str]:
     container, usual = encoding_for(path)
     held = (name for name in _PCM[bit_depth] if soundfile.check_format(container, name))
     encoding = next(held, usual)
-    if encoding != "FLOAT" and (most := peak(audio.samples)) > 1:
+    if encoding != "FLOAT" and (most := max(map(peak, channels))) > 1:
         if usual == "FLOAT":
             encoding, outcome = usual, f"so it is float, as {bit_depth} bits would clip"
         elif encoding.startswith("PCM"):
@@ -59,7 +74,9 @@ def _fitting_encoding(path: StrPath, audio: Audio, bit_depth: int | None) -> tup
         else:
             outcome = "so players will clip it"
         _log.warning("%s peaks at %.3g times full scale, %s.", path, most, outcome)
-    is_huge = container == "WAV" and audio.samples.numel() > _MAX_WAV_SAMPLES
+    if container == "AIFF" and channels.numel() * (bit_depth or 24) // 8 > _MAX_AIFF_BYTES:
+        raise ZooError(f"cannot write {path}: AIFF holds up to 4 GB. A .wav file would hold it.")
+    is_huge = container == "WAV" and channels.numel() > _MAX_WAV_SAMPLES
     return "RF64" if is_huge else container, encoding
 
 
@@ -95,31 +112,31 @@ def _require_room(descriptor: int) -> None:
 
 @isolated
 def write_audio(path: StrPath, audio: Audio, bit_depth: int | None = None) -> None:
-    """Write one signal, in the format that the extension names. WAV never clips.
+    """Write one recording, in the format that the extension names. WAV never clips.
 
+    It has several channels if `audio` comes from `Audio.from_channels`, or was read with them.
     `bit_depth` (8, 16, 24 or 32) is used where the format has it. By default, WAV is float.
     """
     if not isinstance(audio, Audio):
         raise ZooError(f"write_audio takes a path and a zoo.Audio, not {type(audio).__name__}.")
-    if audio.samples.ndim == 2 and len(audio.samples) > 1:
-        raise ZooError(
-            f"cannot write a batch of {len(audio.samples)} signals to one file. Write its clips()."
-        )
     if bit_depth not in tuple(_PCM):
         raise ZooError(f"bit_depth must be 8, 16, 24, 32 or None, not {bit_depth!r}.")
-    samples = audio.samples.detach().cpu().reshape(1, -1)[:, : audio.sample_counts()[0]]
-    require_finite(samples, "the audio")
-    container, encoding = _fitting_encoding(path, audio, bit_depth)
+    require_channels(path, audio.channel_count)
+    with torch.no_grad():
+        channels = audio.to_channels().detach().cpu()
+    for row in channels:
+        require_finite(row, "the audio")
+    container, encoding = _fitting_encoding(path, channels, bit_depth)
     rate = _fitting_rate(path, encoding, audio.sample_rate)
-    samples = resample(samples, audio.sample_rate, rate)
+    rows = [resample(row, audio.sample_rate, rate) for row in channels]
     timecode_samples = _fitting_timecode(path, container, audio.timecode_samples)
     with replacing(path) as temporary:
         with temporary.open("wb") as file:
             try:
                 with soundfile.SoundFile(
-                    file.fileno(), "w", rate, 1, encoding, format=container, closefd=False
+                    file.fileno(), "w", rate, len(rows), encoding, format=container, closefd=False
                 ) as sound:
-                    for block in blocks(samples, _BLOCK_FRAMES):
+                    for block in interleaved_blocks(rows, _BLOCK_FRAMES):
                         sound.write(block[0].numpy())
             except soundfile.LibsndfileError as error:
                 _require_room(file.fileno())

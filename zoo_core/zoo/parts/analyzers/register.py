@@ -1,11 +1,15 @@
 """A take's register, and the shift that `auto` and `match` choose from it."""
 
+# `torch.compile` fails on an inner function whose annotations are evaluated.
+from __future__ import annotations
+
 import logging
 from dataclasses import replace
 
 import torch
 from torch import Tensor
 
+from zoo.chain.each_channel import agreed
 from zoo.chain.options import PITCH_SHIFT
 from zoo.dsp import MIN_VOICED_HZ
 
@@ -79,13 +83,18 @@ def choose_shift(
 
     `match` moves each take's `register_hz` onto `target_hz`, and `auto` to the octave nearest it.
     The logger `zoo.pitch_shift` tells of each choice, at the level INFO, unless it is compiled.
+    The channels of one recording all get the shift of the loudest.
     """
-    octaves = (target_hz / register_hz(f0_hz, level_db)).log2().nan_to_num(0.0, 0.0, 0.0)
-    semitones = 12 * (octaves if word == "match" else octaves.round())
-    if not torch.compiler.is_compiling() and _log.isEnabledFor(logging.INFO):
-        for chosen in semitones.tolist():
-            _log.info("%s chose a pitch shift of %g semitones.", word, round(chosen, 2) + 0.0)
-    return semitones
+
+    def choose() -> Tensor:
+        octaves = (target_hz / register_hz(f0_hz, level_db)).log2().nan_to_num(0.0, 0.0, 0.0)
+        semitones = 12 * (octaves if word == "match" else octaves.round())
+        if not torch.compiler.is_compiling() and _log.isEnabledFor(logging.INFO):
+            for chosen in semitones.tolist():
+                _log.info("%s chose a pitch shift of %g semitones.", word, round(chosen, 2) + 0.0)
+        return semitones
+
+    return agreed("pitch_shift", choose)
 
 
 def shift_pitch(
