@@ -1,0 +1,61 @@
+"""Where a change of tempo puts each moment: vowels and rests give or take the time."""
+
+import numpy as np
+
+from zoo.chain.edits.contour import FRAME_RATE, Contour
+
+MAX_DRIFT_SECONDS = 0.04
+_CONSONANT_GIVE, _ATTACK_GIVE = 0.25, 0.01
+# Under the loudest frame nearby: a frame goes from vowel to consonant, and from that to rest.
+_VOWEL_DB, _REST_DB, _NEARBY_FRAMES = (-20, -8), (-45, -33), 60
+# Within three frames.
+_ATTACK_RISE_DB = (4, 10)
+_SPAN_FRAMES, _MIN_SPAN_FRAMES = 60, 20
+_MIN_STRETCH = 0.3
+
+
+def _widened(values: np.ndarray, frames: int) -> np.ndarray:
+    """The largest value within `frames` of each."""
+    padded = np.pad(values, frames, "edge")
+    return np.lib.stride_tricks.sliding_window_view(padded, 2 * frames + 1).max(axis=1)
+
+
+def _give(contour: Contour) -> np.ndarray:
+    """How readily each frame changes its length, from almost 0 to 1."""
+    level_db = contour.level_db
+    relative_db = level_db - _widened(level_db, _NEARBY_FRAMES)
+    vowel = (contour.hz > 0) * np.interp(relative_db, _VOWEL_DB, (0.3, 1))
+    rest = np.interp(relative_db, _REST_DB, (1, 0))
+    padded = np.pad(level_db, (2, 1), "edge")
+    calm = np.interp(_widened(padded[3:] - padded[:-3], 2), _ATTACK_RISE_DB, (1, _ATTACK_GIVE))
+    return np.maximum(np.maximum(vowel, rest), _CONSONANT_GIVE) * calm
+
+
+def _anchors(is_voiced: np.ndarray) -> np.ndarray:
+    """The frames that stay on the beat: where the voice sets in, and enough others between."""
+    anchors = [len(is_voiced)]
+    onsets = np.flatnonzero(is_voiced[1:] & ~is_voiced[:-1]) + 1
+    # Backwards, so that a consonant shares its span with what comes before it, as in singing.
+    for onset in [*onsets[::-1].tolist(), 0]:
+        anchors += range(anchors[-1] - _SPAN_FRAMES, onset + _MIN_SPAN_FRAMES, -_SPAN_FRAMES)
+        if onset == 0 or anchors[-1] - onset >= _MIN_SPAN_FRAMES:
+            anchors.append(onset)
+    return np.array(anchors[::-1])
+
+
+def added_seconds(contour: Contour, stretch: float) -> np.ndarray:
+    """How much later each frame sounds in a take that lasts `stretch` times as long.
+
+    No frame is further than `MAX_DRIFT_SECONDS` from where an even stretch would put it.
+    """
+    give, anchors = _give(contour), _anchors(contour.hz > 0)
+    starts, lengths = anchors[:-1], np.diff(anchors)
+    mean_give = np.repeat(np.add.reduceat(give, starts) / lengths, lengths)
+    uneven = (stretch - 1) * (give / mean_give - 1)
+    excess = np.maximum(
+        np.abs(np.cumsum(uneven)) / (MAX_DRIFT_SECONDS * FRAME_RATE),
+        -uneven / (stretch - _MIN_STRETCH),
+    )
+    uneven /= np.repeat(np.maximum.reduceat(excess, starts).clip(min=1), lengths)
+    steps = stretch - 1 + uneven
+    return (np.cumsum(steps) - steps) / FRAME_RATE
