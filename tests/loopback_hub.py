@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 import re
+import time
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
@@ -35,8 +36,29 @@ class LoopbackHub(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.repositories, self.large_files = {}, {}
         self.requests, self.cut_files = [], set()
-        self.refusal = None
+        self.refusal, self.refuses_tokens, self.pause_seconds = None, False, 0
         Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+
+    def client_environment(self, environment, cache):
+        """`environment`, with this server as the Hub, an empty cache and no login."""
+        kept = {
+            name: value
+            for name, value in environment.items()
+            if not name.upper().startswith(("HF_", "HUGGING")) and "PROXY" not in name.upper()
+        }
+        return kept | {
+            "HF_ENDPOINT": self.url,
+            "HF_HOME": str(cache),
+            "HF_HUB_DISABLE_XET": "1",
+            "HF_HUB_DISABLE_TELEMETRY": "1",
+        }
+
+    def publish_whisper(self, weights):
+        """Serve bytes as whisper-base, at the commit that the converters ask for."""
+        from zoo_diffworld.networks.whisper import BASE
+
+        name, commit = BASE.split("@")
+        self.repositories[name] = Repository(commits={commit: {"model.safetensors": weights}})
 
     def stop(self):
         self.shutdown()
@@ -54,6 +76,8 @@ class Handler(BaseHTTPRequestHandler):
         self.is_owner = self.headers.get("Authorization") == f"Bearer {TOKEN}"
         if self.server.refusal:
             return self.reply({}, *self.server.refusal)
+        if self.server.refuses_tokens and "Authorization" in self.headers:
+            return self.reply({}, 401)
         routes = {
             r"/api/repos/create": self.create,
             r"/api/validate-yaml": self.validate,
@@ -78,7 +102,9 @@ class Handler(BaseHTTPRequestHandler):
             self.send_header(name, value)
         self.end_headers()
         if self.command != "HEAD":
-            self.wfile.write(body[: len(body) // 2] if cut else body)
+            self.wfile.write(body[: len(body) // 2])
+            time.sleep(self.server.pause_seconds)
+            self.wfile.write(b"" if cut else body[len(body) // 2 :])
 
     def validate(self):
         if re.search(r"^license: (apache-2\.0|other)$", json.loads(self.body)["content"], re.M):

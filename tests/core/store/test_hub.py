@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 
 import forked
 import numpy as np
@@ -13,6 +14,7 @@ from zoo_toy.faults import save_faulty
 from zoo_toy.parts import toy_model
 
 import zoo
+from zoo.store.download_progress import download_bar, watching_downloads
 
 
 @pytest.fixture
@@ -25,16 +27,8 @@ def hub():
 @pytest.fixture
 def client(hub, tmp_path, child_environment):
     def run(*words, token=None, search_path="", prelude=""):
-        kept = {
-            name: value
-            for name, value in child_environment.items()
-            if not name.upper().startswith(("HF_", "HUGGING")) and "PROXY" not in name.upper()
-        }
+        kept = hub.client_environment(child_environment, tmp_path / "hf")
         settings = {
-            "HF_ENDPOINT": hub.url,
-            "HF_HOME": str(tmp_path / "hf"),
-            "HF_HUB_DISABLE_XET": "1",
-            "HF_HUB_DISABLE_TELEMETRY": "1",
             "HF_HUB_DISABLE_PROGRESS_BARS": "1",
             "PYTHONPATH": f"{kept['PYTHONPATH']}{os.pathsep}{search_path}",
             **({"HF_TOKEN": token} if token else {}),
@@ -157,6 +151,45 @@ def test_each_refusal_has_its_own_cause(hub, client, refusal, causes):
     sleepless = "import time; time.sleep = lambda seconds: None"
     result = client("info", "hf://ada/toy", token=TOKEN, prelude=sleepless)
     assert all(cause in result.err for cause in causes), result.err
+
+
+@pytest.mark.parametrize(
+    ("status", "token", "cause"),
+    [(403, None, "another network"), (401, "expired", "another network"), (429, None, "is busy")],
+)
+def test_refusal_of_an_encoder_speaks_of_no_account(hub, client, take, status, token, cause):
+    hub.refusal = (status, {})
+    sleepless = "import time; time.sleep = lambda seconds: None"
+    told = client("run", "flow-vc", take, "out.wav", token=token, prelude=sleepless).err
+    assert "needs one free download (openai/whisper-base)" in told
+    assert cause in told
+    assert not re.search("token|login|log in", told, re.IGNORECASE)
+
+
+def test_refusal_blames_no_token_where_there_is_none(hub, client):
+    hub.refusal = (403, {})
+    assert "This network may block it" in client("info", "hf://ada/toy").error
+
+
+def test_encoder_downloads_despite_an_expired_login_and_counts_megabytes(hub, client, take):
+    hub.publish_whisper(bytes(30_000_000))
+    hub.refuses_tokens, hub.pause_seconds = True, 1.2
+    with_bars = "import os; del os.environ['HF_HUB_DISABLE_PROGRESS_BARS']"
+    told = client("run", "flow-vc", take, "out.wav", token="expired", prelude=with_bars).err
+    assert re.search(r"downloading openai/whisper-base: .* 21 of 30 MB", told)
+    assert "model.safetensors is not whisper-base" in told
+
+
+def test_download_in_two_counts_shows_the_one_that_is_ahead():
+    """The client's Xet storage counts what has come apart from what it has written."""
+    told = []
+    with watching_downloads(lambda *news: told.append(news)):
+        bar = download_bar("ada/toy")(total=9_000_000, position=1)
+    bar.update_transfer(5_000_000)
+    bar.update(2_000_000)
+    bar.update(7_000_000)
+    bar.close()
+    assert told == [("ada/toy", done_mb, 9) for done_mb in (0, 5, 5, 9)]
 
 
 def test_licence_that_the_hub_does_not_know_leaves_no_empty_repository(hub, client, toy_folder):

@@ -38,7 +38,7 @@ def _whisper() -> tuple[Any, Any]:
     transformers.logging.set_verbosity_error()
     transformers.logging.disable_progress_bar()
     # Offline, this fails at once, where transformers would retry for minutes.
-    fetch(HubReference(_WHISPER), "config.json")
+    fetch(HubReference(_WHISPER), "config.json", is_public=True)
     try:
         processor = transformers.WhisperProcessor.from_pretrained(_WHISPER)
         return processor, transformers.WhisperForConditionalGeneration.from_pretrained(_WHISPER)

@@ -1,5 +1,6 @@
 """Model folders on the Hugging Face Hub, through the client's public functions only."""
 
+import functools
 import logging
 import os
 import re
@@ -21,11 +22,13 @@ from huggingface_hub import (
 from huggingface_hub.utils import build_hf_headers, hf_raise_for_status, validate_repo_id
 
 from zoo.base.errors import ZooError, first_line
+from zoo.store.download_progress import download_bar
 from zoo.store.hooks import HUB_PREFIX
 
 _LOG_IN = "Run `hf auth login`, or set HF_TOKEN."
 _ANSWER_SECONDS, _PATIENCE_SETTING = 2.5, "HF_HUB_ETAG_TIMEOUT"
 _CARD_FILE, _INVALID, _CARD_SECONDS, _MOST_QUOTED = "README.md", 400, 30, 300
+_DENIED, _TOO_MANY = (401, 403), 429
 _log = logging.getLogger(__name__)
 
 
@@ -107,6 +110,11 @@ def _download_failure(reference: HubReference, name: str, error: Exception) -> s
             return f"{reference} does not exist or is private. Check the name, or log in. {_LOG_IN}"
         case errors.RevisionNotFoundError():
             return f"{reference} has no such revision. Name a branch, a tag or a commit."
+        case _ if (status := _status(error)) in _DENIED and not get_token():
+            return (
+                f"the Hub refused {reference} (status {status}). This network may block it. "
+                f"If it is private, log in. {_LOG_IN}"
+            )
         case _ if status := _status(error):
             other = f"the Hub refused {name} of {reference} (status {status}). Try again later."
             return _refusal(status, f"read {reference}") or other
@@ -115,6 +123,28 @@ def _download_failure(reference: HubReference, name: str, error: Exception) -> s
         case OSError(errno=int()):
             return f"cannot download {reference}: {first_line(error)}."
     return f"the download of {name} from {reference} was cut off ({first_line(error)}). Try again."
+
+
+def _public_failure(reference: HubReference, name: str, error: Exception) -> str:
+    """The user never chose this repository and needs no account, so none is spoken of."""
+    if (status := _status(error)) == _TOO_MANY:
+        cause = "is busy. Wait some minutes, and try again."
+    elif status:
+        cause = (
+            f"refused it (status {status}). Try again later, or on another network: "
+            "those of schools and offices may block it."
+        )
+    elif isinstance(error, errors.LocalEntryNotFoundError):
+        cause = (
+            "does not answer. Connect to the internet, and try again. "
+            f"On a slow line, set {_PATIENCE_SETTING} to more seconds."
+        )
+    else:
+        return _download_failure(reference, name, error)
+    return (
+        f"this model needs one free download ({reference.repository}), "
+        f"and Hugging Face, the site that has it, {cause}"
+    )
 
 
 def _answers(url: str) -> bool:
@@ -134,22 +164,41 @@ def _answers(url: str) -> bool:
     return answered.is_set()
 
 
-def fetch(reference: HubReference, name: str, commit: str | None = None) -> Path | None:
-    """Download one file into the Hub's cache. Gives its path, or None if there is no such file."""
+def fetch(
+    reference: HubReference, name: str, commit: str | None = None, *, is_public: bool = False
+) -> Path | None:
+    """Download one file into the Hub's cache. Gives its path, or None if there is no such file.
+
+    `is_public` is for weights that anyone may have, such as a pretrained encoder's. An expired
+    login then does not stop the download, and an error is worded for a user with no account.
+    """
     place, revision = (reference.repository, name), commit or reference.revision
     try:
         cached = try_to_load_from_cache(*place, revision=revision)
         # A commit's files never change.
         is_final = isinstance(cached, str) and re.fullmatch("[0-9a-f]{40}", revision or "")
         is_local = bool(is_final) or not _answers(hf_hub_url(*place, revision=revision))
+        download = functools.partial(
+            hf_hub_download,
+            *place,
+            revision=revision,
+            local_files_only=is_local,
+            tqdm_class=download_bar(reference.repository),
+        )
         with _quiet_client():
-            return Path(hf_hub_download(*place, revision=revision, local_files_only=is_local))
+            try:
+                return Path(download())
+            except Exception as error:
+                if not (is_public and _status(error) in _DENIED and get_token()):
+                    raise
+            return Path(download(token=False))
     # The client's transport errors come from whichever HTTP library its version uses.
     except Exception as error:
         is_absent = isinstance(error, errors.EntryNotFoundError)
         if is_absent and not isinstance(error, errors.LocalEntryNotFoundError):
             return None
-        raise ZooError(_download_failure(reference, name, error)) from error
+        failure = _public_failure if is_public else _download_failure
+        raise ZooError(failure(reference, name, error)) from error
 
 
 def require_token() -> None:

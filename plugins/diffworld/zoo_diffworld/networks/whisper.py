@@ -78,7 +78,7 @@ class WhisperLayers(nn.Module):
 def whisper_layers(device: torch.device, dtype: torch.dtype) -> WhisperLayers:
     """The frozen layers. Their weights download once, and are no part of any model's own."""
     reference = HubReference.parse(BASE)
-    if (path := fetch(reference, "model.safetensors")) is None:
+    if (path := fetch(reference, "model.safetensors", is_public=True)) is None:
         raise ZooError(f"{reference} has no model.safetensors.")
     with torch.inference_mode(False):
         with torch.device("meta"):
