@@ -20,7 +20,7 @@ from zoo_conformance.subject import Signals, Subject
 
 def _subject(check: Check, model: zoo.Model, folder: Path, label: str | None) -> Subject:
     if check.scope == "option":
-        return Subject(model, folder, option=model.options[str(label)])
+        return Subject(model, folder, option=model.declared_options[str(label)])
     return Subject(model, folder, label)
 
 
@@ -32,7 +32,7 @@ def list_cases(folder: Path, device: str = "cpu") -> list[str]:
         "chain": [*chain],
         "component": [*model.components],
         "both": [*model.components, *chain],
-        "option": [*model.options],
+        "option": [*model.declared_options],
         "model": [None],
     }
     for name in registry().offered("check"):

@@ -126,7 +126,7 @@ def _padded_features(subject: Subject) -> str:
 
 def _varied_options(subject: Subject) -> dict[str, list[object]]:
     """For three clips, of which the first and the last are alike."""
-    numeric = filter(is_numeric, subject.model.options.values())
+    numeric = filter(is_numeric, subject.model.declared_options.values())
     return {own.name: [everyday_value(own), own.default, everyday_value(own)] for own in numeric}
 
 

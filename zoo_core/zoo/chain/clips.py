@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ def _is_array(value: Any) -> bool:
 
 
 def _varies(option: Option | None, value: Any) -> bool:
-    return option is not None and option.kind is not Path and _is_array(value)
+    return option is not None and _is_array(value) and not option.is_one_value(value)
 
 
 def options_vary(declared: Mapping[str, Option], given: Mapping[str, Any]) -> bool:

@@ -24,7 +24,9 @@ from zoo.io.audio import Audio
 from zoo.io.padding import padded, silenced
 
 
-class _Model(Protocol):
+class BatchModel(Protocol):
+    """What is needed of a `Model`, which imports this."""
+
     @property
     def options(self) -> dict[str, Option]: ...
     @property
@@ -37,17 +39,18 @@ class _Model(Protocol):
     def synthesize(self, features: Any, *, mel_preset: Any = None, **options: Any) -> Audio: ...
 
 
-def _synthesis(model: _Model) -> list[Component]:
+def _synthesis(model: BatchModel) -> list[Component]:
     return [part for part in model.chain if not isinstance(part, Analyzer)]
 
 
-def _may_share(model: _Model) -> bool:
+def _may_share(model: BatchModel) -> bool:
     """On the CPU, padding would only add work."""
     is_on_cpu = model.place(torch.empty(0)).is_cpu
     return not is_on_cpu and all(part.shares_passes for part in _synthesis(model))
 
 
-def _audio_clips(model: _Model, audio: Audio, options: Mapping[str, Any]) -> Clips:
+def audio_clips(model: BatchModel, audio: Audio, options: Mapping[str, Any]) -> Clips:
+    """The checked options of each clip of `audio`."""
     first = cast(Analyzer, model.chain[0])
     per_sample = first.provides[0].frame_rate / first.sample_rate
     *frames, total = (
@@ -61,12 +64,12 @@ def _joined_audio(batch: Tensor, rate: int, lengths: Sequence[int] | None, is_ba
     return Audio(batch, rate, lengths) if is_batch else Audio(batch[0], rate)
 
 
-def analyzed(model: _Model, audio: Audio, options: Mapping[str, Any]) -> Features:
+def analyzed(model: BatchModel, audio: Audio, options: Mapping[str, Any]) -> Features:
     """Features with zeros for their padding, and as many frames as the padded `audio` has."""
     counts, rate, width = audio.sample_counts(), audio.sample_rate, audio.samples.shape[-1]
     batch = model.place(torch.atleast_2d(audio.samples)).unbind()
     rows = in_groups(
-        _audio_clips(model, audio, options),
+        audio_clips(model, audio, options),
         counts,
         batch[:1],
         lambda own, chosen: model.analyze(
@@ -86,7 +89,7 @@ def analyzed(model: _Model, audio: Audio, options: Mapping[str, Any]) -> Feature
     return features
 
 
-def converted_audio(model: _Model, audio: Audio, options: Mapping[str, Any]) -> Audio:
+def converted_audio(model: BatchModel, audio: Audio, options: Mapping[str, Any]) -> Audio:
     """From audio to audio of the same shape and lengths."""
     if _may_share(model):
         others = {option.name for part in _synthesis(model) for option in part.options}
@@ -102,7 +105,7 @@ def converted_audio(model: _Model, audio: Audio, options: Mapping[str, Any]) -> 
         clips = Audio(rows_of(batch, rows, counts[rows[0]]), rate)
         return {SAMPLES: model.forward(clips, **chosen).samples}
 
-    made = in_groups(_audio_clips(model, audio, options), counts, batch[:1], run)[SAMPLES]
+    made = in_groups(audio_clips(model, audio, options), counts, batch[:1], run)[SAMPLES]
     lengths = None if audio.lengths is None else counts
     whole = padded(made, audio.samples.shape[-1])
     return _joined_audio(whole, rate, lengths, audio.samples.ndim == 2)
@@ -119,7 +122,7 @@ def _in_shared_passes(
 
 
 def synthesized(
-    model: _Model,
+    model: BatchModel,
     features: Features,
     tensors: Mapping[str, Tensor],
     is_batch: bool,
@@ -165,7 +168,11 @@ def synthesized(
 
 
 def from_other_mels(
-    model: _Model, mel: Tensor, name: str, frames: Sequence[int] | None, options: Mapping[str, Any]
+    model: BatchModel,
+    mel: Tensor,
+    name: str,
+    frames: Sequence[int] | None,
+    options: Mapping[str, Any],
 ) -> Audio:
     """From another tool's mel ([batch,] frames, bands), with so many `frames` in each clip."""
     preset, batch = PRESETS[name], (mel if mel.ndim == 3 else mel[None]).unbind()

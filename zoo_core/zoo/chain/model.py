@@ -1,6 +1,6 @@
 """A model: a checked chain of components."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -17,6 +17,11 @@ from zoo.chain import mixed_batches
 from zoo.chain.chunking import run_in_chunks
 from zoo.chain.clips import options_vary
 from zoo.chain.curves import timed_curve
+from zoo.chain.each_channel import each_channel
+from zoo.chain.edits.bends import BEND
+from zoo.chain.edits.harmony import LEAD
+from zoo.chain.edits.options import asked_edits, offered_edits, refuse_edits
+from zoo.chain.edits.render import Voice, edited_audio, edited_stems
 from zoo.chain.features import Features, FeatureSpec
 from zoo.chain.given_features import checked_batch, evened, output_length
 from zoo.chain.options import FORMANT_SHIFT, PITCH_SHIFT, SEED, Option, resolve_options
@@ -97,6 +102,13 @@ class Model(nn.Module):
 
     @property
     def options(self) -> dict[str, Option]:
+        """All that a call takes: `declared_options`, and the edits if a component `bends`."""
+        declared = self.declared_options
+        can_bend = self.makes_audio and any(part.bends for part in self.chain)
+        return declared | offered_edits(declared) if can_bend else declared
+
+    @property
+    def declared_options(self) -> dict[str, Option]:
         """The options that the components declare, and `seed`, by name."""
         declared = [option for component in self.chain for option in component.options]
         return {option.name: option for option in (*declared, SEED)}
@@ -145,8 +157,13 @@ class Model(nn.Module):
         if not self.makes_audio:
             return self.analyze(audio, **options)
         self._require_audio(audio)
+        if audio.rows_are_channels:
+            return untraced(each_channel, lambda one: {"": self.forward(one, **options)}, audio)[""]
         model, rate = self.at_rate(audio.sample_rate), audio.sample_rate
-        if audio.lengths is not None or options_vary(self.options, options):
+        if self._edits(options):
+            self._require_options(options)
+            made = untraced(edited_audio, model, audio, options)
+        elif audio.lengths is not None or options_vary(self.options, options):
             made = untraced(mixed_batches.converted_audio, model, audio, options)
         else:
             call = self._call(options)
@@ -155,8 +172,20 @@ class Model(nn.Module):
             measure = traced_if_fit(model._for_synthesis, model._analysis(), batch.shape[1], rate)
             samples = model._made(measure(batch, rate, call), call, [batch], rate, batch.shape[1])
             made = Audio(samples if audio.samples.ndim == 2 else samples[0], rate)
-        made.timecode_samples = audio.timecode_samples
-        return made
+        return made.inherit(audio)
+
+    @isolated
+    def stems(self, audio: Audio, **options: Any) -> dict[str, Audio]:
+        """The voices that a call mixes: "lead", and one such as "+3" for each of `harmony`."""
+        self.require_synth()
+        self._require_audio(audio)
+        if not self._edits(options):
+            return {LEAD: self.forward(audio, **options)}
+        if audio.rows_are_channels:
+            return each_channel(lambda one: self.stems(one, **options), audio)
+        self._require_options(options)
+        made = edited_stems(self.at_rate(audio.sample_rate), audio, options)
+        return {name: voice.inherit(audio) for name, voice in made.items()}
 
     @compilable
     def analyze(self, audio: Audio, **options: Any) -> Features:
@@ -209,6 +238,7 @@ class Model(nn.Module):
         With `mel_preset` it takes another tool's mel, and `lengths` gives each clip's frames.
         """
         self.require_synth()
+        refuse_edits(self._edits(options), "on features")
         if mel_preset is not None:
             return untraced(self._from_other_mel, features, mel_preset, lengths, options)
         if not isinstance(features, Features):
@@ -260,9 +290,11 @@ class Model(nn.Module):
         if offline := [label for label, part in parts.items() if not part.can_stream]:
             raise ZooError(f"{self.name} does not stream, because its {offline[0]!r} does not.")
         resolve_options(self.options, options)
+        refuse_edits(self._edits(options), "in a stream")
         self._require_options(options)
         like = self.get_buffer("_placement")
-        return Stream(parts, checked_rate(sample_rate), self.options, options, like)
+        own = {name: options[name] for name in options.keys() & self.declared_options.keys()}
+        return Stream(parts, checked_rate(sample_rate), self.declared_options, own, like)
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> "Model":
         """Phase and FFTs need more than 16 bits, so a cast to those leaves the weights whole."""
@@ -282,6 +314,19 @@ class Model(nn.Module):
 
     def _call(self, options: Mapping[str, Any]) -> Call:
         return Call(resolve_options(self.options, options), _START_SECONDS)
+
+    def _edits(self, options: Mapping[str, Any]) -> list[str]:
+        return asked_edits(self.options, self.declared_options, options) if options else []
+
+    def _sung(self, audio: Audio, voices: Sequence[Voice]) -> Iterator[Tensor]:
+        """Audio (1, time) for each of the `voices`, from one analysis."""
+        batch, rate, signals = self._batch_of(audio), audio.sample_rate, None
+        for index, (options, bend) in enumerate(voices, 1):
+            call = Call({**options, BEND: bend})
+            signals = signals or self._for_synthesis(batch, rate, call)
+            is_last = index == len(voices)
+            own, kept = (signals, []) if is_last else (dict(signals), [*signals.values()])
+            yield self._made(own, call, [batch, *kept], rate, batch.shape[1])
 
     def _require_audio(self, audio: Audio) -> None:
         if not isinstance(audio, Audio):

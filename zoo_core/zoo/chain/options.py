@@ -38,6 +38,12 @@ class Option:
     """Whether it may change during a stream. The component's stream reads it anew each block."""
     curve: bool = False
     """For a Path: whether it holds a value for each moment, which an array may give instead."""
+    changes_sound: bool = True
+    """False for one that only trades time for accuracy. Tuning then still keeps the recording."""
+
+    def is_one_value(self, value: Any) -> bool:
+        """Whether a list or an array is one value, and not a value for each clip of a batch."""
+        return self.kind is Path
 
     def parse(self, text: str) -> Any:
         """The value that a command line's text stands for."""
@@ -76,7 +82,9 @@ FORMANT_SHIFT = Option("formant_shift", float, 0.0, "in semitones", -24, 24)
 PITCH_CURVE = Option(
     "f0", Path, None, "a pitch curve in Hz, as .npy or as lines of seconds and Hz", curve=True
 )
-SEED = Option("seed", int, 0, "the same seed gives the same samples", 0, 2**64 - 1)
+SEED = Option(
+    "seed", int, 0, "the same seed gives the same samples", 0, 2**64 - 1, changes_sound=False
+)
 
 
 def resolve_options(declared: Mapping[str, Option], given: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo.base.errors import ZooError
+from zoo.chain.edits.bends import BEND, Bend
 from zoo.chain.features import FeatureSpec
 from zoo.chain.options import Option
 from zoo.chain.recurrence import pass_gradients_in_eval_mode
@@ -34,6 +35,28 @@ class Call:
     """For an Analyzer: what it `requires` of the Analyzers before it."""
     rows: tuple[tuple[Fraction, int], ...] = ()
     """Where clips share a pass: the seconds at which each row starts in its clip, and its seed."""
+
+    @property
+    def bend(self) -> Bend | None:
+        """How tuning, a melody or a harmony moves the pitch. `bent` applies it."""
+        return self.options.get(BEND)
+
+    def bent(
+        self,
+        shifted_hz: Tensor,
+        own_hz: Tensor,
+        frame_rate: float | Fraction,
+        first_seconds: float = 0.0,
+    ) -> Tensor:
+        """`shifted_hz` (batch, frames) with the call's edits, or if there are none that tensor.
+
+        `own_hz` is the take's pitch, before `pitch_shift`. Frame 0 lies at `first_seconds`.
+        """
+        if self.bend is None:
+            return shifted_hz
+        seconds = torch.arange(own_hz.shape[1], device="cpu").double() / float(frame_rate)
+        seconds += first_seconds + float(self.start_seconds)
+        return shifted_hz * self.bend.ratios(own_hz, seconds)
 
     def noise(
         self, length: int, sample_rate: int | Fraction, like: Tensor, stream: int = 0
@@ -106,6 +129,11 @@ class Component(nn.Module):
     """Seconds of work for a second of audio on one thread, with room for slower machines."""
     compiles: bool = True
     """Whether a caller's `torch.compile` should trace it. One that searches or samples says no."""
+    bends: bool = False
+    """Whether it passes the pitch that `pitch_shift` gives through `call.bent`.
+
+    Its model then has the options for tuning, harmonies, a given melody and tempo.
+    """
     shares_passes: bool = False
     """Whether clips of different lengths and options may go through it together, on a GPU.
 

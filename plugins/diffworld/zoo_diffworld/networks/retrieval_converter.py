@@ -82,6 +82,7 @@ class RetrievalConverter(Encoder):
     provides = (TARGET_F0, FORMANT_RATIO, *PREDICTIONS)
     max_real_time_factor = 0.5
     compiles = False
+    bends = True
     centres: Tensor
     counts: Tensor
     registers_hz: Tensor
@@ -130,6 +131,7 @@ class RetrievalConverter(Encoder):
         held = held_bands(self.predictor.summary(examples, counts)[1])
         examples, shift = examples.expand(len(mel), -1, -1), call.options.get("pitch_shift", "auto")
         target_hz = shift_pitch(f0_hz, shift, register_hz, frame_by_frame(timbre.level_db, mel))
+        target_hz = call.bent(target_hz, f0_hz, F0.frame_rate)
         hop = int(self.content.reads.frame_rate / FRAME_RATE)
 
         def predicted(frames: slice) -> Tensor:

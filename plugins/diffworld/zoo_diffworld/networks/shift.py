@@ -46,10 +46,11 @@ class Shift(WorldComponent, Decoder):
     def declare(self) -> None:
         self.requires = self.provides = (self.f0_spec, self.envelope_spec)
         self.options = (PITCH_SHIFT, FORMANT_SHIFT) if self.config.pitch else (FORMANT_SHIFT,)
+        self.bends = self.config.pitch
 
     def context_seconds(self, options: Mapping[str, Any]) -> float | None:
         # With nothing to do, cutting up would only copy.
-        is_shifting = any(options.get(option.name) for option in self.options)
+        is_shifting = Call(options).bend or any(options.get(own.name) for own in self.options)
         return LEVELLING_SECONDS + 1 / self.config.frame_rate if is_shifting else None
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
@@ -57,11 +58,11 @@ class Shift(WorldComponent, Decoder):
         f0_hz, envelope = features["f0"], features["envelope"]
         pitch = call.options.get("pitch_shift", 0) if self.config.pitch else 0
         formants = call.options.get("formant_shift", 0)
-        if pitch or formants:
+        if pitch or formants or call.bend:
             frames = min(f0_hz.shape[1], envelope.shape[1])
             f0_hz, envelope = f0_hz[:, :frames], envelope[:, :frames]
             power = frame_power(envelope, f0_hz, self.sample_rate)
-            f0_hz = shift_pitch(f0_hz, pitch)
+            f0_hz = call.bent(shift_pitch(f0_hz, pitch), f0_hz, self.config.frame_rate)
             envelope = shift_formants(envelope, formants)
             envelope = with_power(envelope, f0_hz, power, self.sample_rate, self.config.frame_rate)
         return {"f0": f0_hz, "envelope": envelope}
@@ -82,6 +83,7 @@ class Register(Encoder):
 
     Config = RegisterConfig
     options = (AUTO_PITCH_SHIFT,)
+    bends = True
     max_real_time_factor = 0.01
 
     def __init__(self, config: RegisterConfig | None = None) -> None:
@@ -95,4 +97,5 @@ class Register(Encoder):
         """The shifted `f0` (batch, frames), in Hz."""
         semitones = call.options.get("pitch_shift", "auto")
         level_db = features["loudness"] if self.config.loudness else None
-        return {"f0": shift_pitch(features["f0"], semitones, self.config.register_hz, level_db)}
+        shifted_hz = shift_pitch(features["f0"], semitones, self.config.register_hz, level_db)
+        return {"f0": call.bent(shifted_hz, features["f0"], self.config.frame_rate)}

@@ -58,6 +58,7 @@ class SpeakerEncoder(Encoder):
             raise ValueError("voices must name at least one voice, and none twice")
         voice = Option("voice", str, voices[0], f"one of {', '.join(voices)}", words=voices)
         self.options = (voice, REFERENCE, *([AUTO_PITCH_SHIFT] if self.config.pitch else []))
+        self.bends = self.config.pitch
         self.embeddings = nn.Parameter(0.3 * torch.randn(len(voices), SPEAKER_CHANNELS))
         self.register_buffer("registers_hz", torch.full((len(voices),), 220.0))
         self.trunk = ConvNeXt(MEL_BANDS + 2, self.config.width, self.config.blocks)
@@ -83,7 +84,8 @@ class SpeakerEncoder(Encoder):
             speaker = speaker + self.config.exaggeration * (speaker - self.embeddings.mean(dim=0))
         semitones = call.options.get("pitch_shift", "auto") if self.config.pitch else 0
         levels_db = frame_by_frame(level_db, features["world_mel"])
+        shifted_hz = shift_pitch(f0_hz, semitones, target_hz, levels_db)
         return {
-            "target_f0": shift_pitch(f0_hz, semitones, target_hz, levels_db),
+            "target_f0": call.bent(shifted_hz, f0_hz, F0.frame_rate),
             "speaker": speaker.expand(*f0_hz.shape, -1),
         }

@@ -18,9 +18,11 @@ class PhaseAccumulator(Decoder):
     requires = (F0,)
     provides = (FREQUENCY, PHASE)
     options = (PITCH_SHIFT,)
+    bends = True
     max_real_time_factor = 0.01
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """From `f0` to the shifted `frequency` in Hz and `phase` in cycles, all (batch, frames)."""
-        hz = dsp.fill_rests(features["f0"]) * 2 ** (call.options.get("pitch_shift", 0) / 12)
+        own_hz = dsp.fill_rests(features["f0"])
+        hz = call.bent(own_hz * 2 ** (call.options.get("pitch_shift", 0) / 12), own_hz, FRAME_RATE)
         return {"frequency": hz, "phase": dsp.phase_cycles(hz, FRAME_RATE)}

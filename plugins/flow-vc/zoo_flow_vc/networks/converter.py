@@ -70,6 +70,7 @@ class Converter(Decoder):
     requires = (MEL, F0, CONTENT, PHRASE_LEVEL)
     provides = (CONVERTED_MEL, TARGET_F0)
     max_real_time_factor = 0.3
+    bends = True
     compiles = False  # it reads references from files
 
     def __init__(self, config: ConverterConfig | None = None) -> None:
@@ -113,6 +114,7 @@ class Converter(Decoder):
             shift = 0.0 if shift == "auto" else shift
         level_db = mels.DB_PER_NEPER * frame_by_frame(mels.level, mel.detach())
         shifted_hz = shift_pitch(wanted_hz, shift, register_hz, level_db)
+        shifted_hz = call.bent(shifted_hz, f0_hz, FRAME_RATE, 0.5 / FRAME_RATE)
         return torch.where(f0_hz > HIGHEST_SHIFTED_HZ, f0_hz, shifted_hz)
 
     def generate(

@@ -27,7 +27,7 @@ class PitchControl(Decoder):
 
     Config = PitchControlConfig
     max_real_time_factor = 0.05
-    shares_passes = True
+    shares_passes = bends = True
     options = (PITCH_SHIFT, PITCH_CURVE)
 
     def __init__(self, config: PitchControlConfig | None = None) -> None:
@@ -49,7 +49,8 @@ class PitchControl(Decoder):
             f0_hz = curve_pitch_hz(given, f0_hz, seconds, SUBFRAMES)
         if shift := call.options.get("pitch_shift", 0):
             f0_hz = f0_hz * 2 ** (shift / 12)
-        return self.controls(features["f0"], f0_hz)
+        grid = self.grid.control_rate_hz, mel.first_centre / mel.sample_rate
+        return self.controls(features["f0"], call.bent(f0_hz, features["f0"], *grid))
 
     def controls(self, own_hz: Tensor, f0_hz: Tensor) -> dict[str, Tensor]:
         """What it provides, where the mel's pitch is `own_hz` and `f0_hz` is to be sung.

@@ -38,7 +38,8 @@ class SourceFilterGenerator(Synth):
     def _add_blocks(self, grid: Grid, vocal_tract: VocalTract, fade_hz: float) -> None:
         config, self.grid, self.sample_rate = self.config, grid, grid.mel.sample_rate
         meaning = "refinement rounds; 0 is the network alone"
-        self.options = (*self.options, Option("refine", int, config.refine, meaning, 0, 1000))
+        refine = Option("refine", int, config.refine, meaning, 0, 1000, changes_sound=False)
+        self.options = (*self.options, refine)
         corrector = config.corrector_width, config.corrector_layers, grid.mel, fade_hz
         self.excitation = MultibandExcitation(grid, config.wavenet_width, config.wavenet_layers)
         self.vocal_tract = vocal_tract

@@ -43,6 +43,7 @@ class Converter(Decoder):
     provides = (specs.TARGET_F0, specs.GRAIN_SPEED, specs.FILTER_GAIN, specs.LEVEL_CHANGE)
     not_differentiable = MappingProxyType({"loudness": "it only weighs the register"})
     max_real_time_factor = 0.1
+    bends = True
     compiles = False  # it reads references from files
     tables: Tensor
     registers_hz: Tensor
@@ -100,11 +101,13 @@ class Converter(Decoder):
         Also `target_f0` in Hz and the `grain_speed`, (batch, frames).
         """
         options, inputs = call.options, {name: features[name] for name in self.inputs}
-        if uses_psola(call) and not needs_plain_path(*inputs.values(), *self.parameters()):
+        is_plain = call.bend or needs_plain_path(*inputs.values(), *self.parameters())
+        if uses_psola(call) and not is_plain:
             return transposition.run_takes(self, inputs, call, self._register_hz(options))
         voice, f0_hz = self.voice(options), inputs["f0"]
         shifts = transposition.take_shifts(inputs, call, voice.register_hz).to(f0_hz)
         target_hz = transposition.transposed_takes(f0_hz, shifts)
+        target_hz = transposition.bent_notes(target_hz, f0_hz, call)
         mix = f0_hz.new_full((), options.get("mix", 1.0))
         shift = f0_hz.new_full((), 2 ** (options.get("formant_shift", 0.0) / 12))
         signals, memory, made = (*step_inputs(inputs), target_hz[:, ::2]), Memory(), []

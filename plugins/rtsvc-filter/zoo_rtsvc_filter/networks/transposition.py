@@ -12,7 +12,7 @@ from zoo.authoring import Component, run_streamed
 from zoo.dsp import MIN_VOICED_HZ
 from zoo.parts.analyzers import choose_shift
 from zoo_rtsvc_filter.fast.transposition import AUTO, MATCH
-from zoo_rtsvc_filter.specs import MIN_F0_HZ
+from zoo_rtsvc_filter.specs import FRAME_RATE, MIN_F0_HZ
 
 
 def semitones_of(options: Mapping[str, Any]) -> float:
@@ -34,6 +34,11 @@ def transposed_takes(f0_hz: Tensor, semitones: Tensor) -> Tensor:
     """`transposed` with a gradient, for (batch, frames) and a number of `semitones` for each."""
     ratios = (2 ** (semitones[:, None] / 12)).where(f0_hz >= MIN_F0_HZ, 1)
     return f0_hz * ratios * (f0_hz > MIN_VOICED_HZ)
+
+
+def bent_notes(target_hz: Tensor, f0_hz: Tensor, call: Call) -> Tensor:
+    """With the call's edits of the pitch. Creak stays as it is, as under a shift."""
+    return call.bent(target_hz, f0_hz, FRAME_RATE).where(f0_hz >= MIN_F0_HZ, target_hz)
 
 
 def run_takes(

@@ -12,7 +12,7 @@ from zoo import Call, Encoder, FrameStream, Option
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT
 from zoo_diffworld.api import MIX
 from zoo_rtsvc_filter.fast.transposition import new_state, transposed
-from zoo_rtsvc_filter.networks.transposition import run_takes, semitones_of
+from zoo_rtsvc_filter.networks.transposition import bent_notes, run_takes, semitones_of
 from zoo_rtsvc_filter.paper.specs import MIX_SHARE, voice_spec
 from zoo_rtsvc_filter.specs import F0, FRAME_RATE, LOUDNESS, TARGET_F0
 
@@ -68,6 +68,7 @@ class Target(Encoder):
         {"f0": "the shifted pitch only places grains", "loudness": "it only weighs the register"}
     )
     max_real_time_factor = 0.02
+    bends = True
     compiles = False  # it runs as a stream
     registers_hz: Tensor
 
@@ -86,4 +87,5 @@ class Target(Encoder):
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """`target_f0` in Hz and `mix` (batch, frames), and `voice` (batch, frames, voices)."""
         voice = self.config.voices.index(call.options.get("voice", self.config.voices[0]))
-        return run_takes(self, features, call, self.registers_hz[voice].item())
+        made = run_takes(self, features, call, self.registers_hz[voice].item())
+        return made | {"target_f0": bent_notes(made["target_f0"], features["f0"].detach(), call)}

@@ -47,6 +47,7 @@ class Singers(Encoder):
         if not 0 <= config.unnamed <= _MAX_UNNAMED:
             raise ValueError(f"unnamed must be from 0 to {_MAX_UNNAMED}")
         self.options = (self.voice, AUTO_PITCH_SHIFT)[: 1 + config.pitch]
+        self.bends = config.pitch
         latent = specs.latent_spec(config.frame_rate, config.latent_channels)
         self.requires = (latent, specs.F0, specs.LEVEL) if config.pitch else (latent,)
         if config.pitch:
@@ -75,6 +76,7 @@ class Singers(Encoder):
         if self.config.pitch:
             semitones, f0_hz = call.options.get("pitch_shift", "auto"), features["f0"]
             hz = shift_pitch(f0_hz, semitones, register_hz, 20 * features["level"])
+            hz = call.bent(hz, f0_hz, specs.FRAME_RATE)
             # A note that is raised past the shortest period is mostly a hiss, and no whistle.
             highest_hz = f0_hz.clamp(min=specs.SAMPLE_RATE / specs.MIN_PERIOD)
             is_held = (hz > specs.SAMPLE_RATE / specs.MAX_PERIOD) & (hz <= highest_hz)
