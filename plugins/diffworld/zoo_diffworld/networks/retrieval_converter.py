@@ -37,7 +37,7 @@ from zoo_diffworld.specs import F0, FORMANT_RATIO, TARGET_F0, WORLD_MEL
 _SECTION_FRAMES, _FADE_FRAMES = 20 * FRAME_RATE, FRAME_RATE
 # A frame that could find itself among the examples would be predicted exactly, detail and all.
 _HIDDEN_FRAMES = 15
-_MAX_LOG_RATIO, _RATIOS = 0.25, 21
+_MAX_LOG_RATIO, _RATIOS, _TIE = 0.25, 21, 0.003
 _FITTED_FRAMES, _FORMANT_BANDS = 600, slice(8, 56)
 
 
@@ -72,7 +72,10 @@ def _formant_ratio(own: Tensor, target: Tensor, weights: Tensor) -> Tensor:
         return (gaps.abs() * weights).sum(dim=(1, 2))
 
     ratios = constant(torch.linspace, -_MAX_LOG_RATIO, _MAX_LOG_RATIO, _RATIOS, like=own).exp()
-    return ratios[torch.stack([miss(ratio) for ratio in ratios]).argmin(dim=0), None]
+    misses = torch.stack([miss(ratio) for ratio in ratios], dim=1) + 1e-12
+    # Ratios that fit equally well share the choice, or rounding would move every formant a step.
+    shares = (1 + _TIE - misses / misses.amin(dim=1, keepdim=True)).relu()
+    return (F.normalize(shares, p=1, dim=1) * ratios).sum(dim=1, keepdim=True)
 
 
 class RetrievalConverter(Encoder):
