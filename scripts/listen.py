@@ -116,7 +116,7 @@ def _make_samples(name: str, folder: Path) -> None:
         made = model(take := zoo.read_audio(path), **options, **target)
         zoo.write_audio(folder / f"{name}-{path.stem}.mp3", made)
         picture = folder / f"{name}-{path.stem}.jpg"
-        comparison(take, made).savefig(
+        comparison(take, made, notes=False).savefig(
             picture, dpi=80, pil_kwargs={"quality": 65, "optimize": True}
         )
 

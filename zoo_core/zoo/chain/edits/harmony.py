@@ -1,12 +1,14 @@
 """Harmonies: their names, and their mix with the lead."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+import torch
 from torch import Tensor
 
 from zoo.base.errors import ZooError
 from zoo.base.scratch import blocks, joined, peak
+from zoo.io.audio import Audio
 
 LEAD = "lead"
 _WIDEST_INTERVAL, _MOST_VOICES = 15, 8
@@ -34,10 +36,17 @@ def voice_names(harmony: str) -> list[str]:
 
 
 def mixed(voices: Sequence[Tensor]) -> Tensor:
-    """The lead (1, time) over the others, all turned down only if their sum would clip."""
+    """The lead (rows, time) over the others, all turned down only if their sum would clip."""
     if len(voices) == 1:
         return voices[0]
     cut = zip(*map(blocks, voices), strict=True)
     mix = joined(lead + _VOICE_GAIN * sum(others) for lead, *others in cut)
     excess = peak(mix) / max(_CEILING, peak(voices[0]))
     return joined(block / excess for block in blocks(mix)) if excess > 1 else mix
+
+
+def mix_of(stems: Mapping[str, Audio]) -> Audio:
+    """What a model's call gives, from the `stems` of one recording."""
+    lead = stems[LEAD]
+    mix = mixed([torch.atleast_2d(voice.samples) for voice in stems.values()])
+    return Audio(mix.view_as(lead.samples), lead.sample_rate).inherit(lead)

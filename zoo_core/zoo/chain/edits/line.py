@@ -17,11 +17,6 @@ def pitch_of(hz: np.ndarray) -> np.ndarray:
     return 69 + 12 * np.log2(np.where(hz > 0, hz, np.nan) / 440)
 
 
-def hz_of(pitch: np.ndarray) -> np.ndarray:
-    """The inverse of `pitch_of`."""
-    return np.nan_to_num(440 * 2 ** ((pitch - 69) / 12))
-
-
 def runs_of(flags: np.ndarray) -> np.ndarray:
     """Each unbroken run of true `flags`, as its first frame and the one after its last."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

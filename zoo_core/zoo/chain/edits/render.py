@@ -33,7 +33,9 @@ class _Model(BatchModel, Protocol):
     def _sung(self, audio: Audio, voices: Sequence[Voice]) -> Iterator[Tensor]: ...
 
 
-def _bend(sung: Line, wanted: Line, source_seconds: np.ndarray | None) -> tuple[Bend, np.ndarray]:
+def _bend(
+    sung: Line, wanted: Line, is_exact: bool, source_seconds: np.ndarray | None
+) -> tuple[Bend, np.ndarray]:
     """Also the frames that it changes. Both are in the time of the output."""
     is_voiced = sung.is_voiced
     values = np.stack([wanted.pitch - sung.pitch, sung.pitch])
@@ -44,8 +46,10 @@ def _bend(sung: Line, wanted: Line, source_seconds: np.ndarray | None) -> tuple[
     if source_seconds is not None:
         rows = [np.interp(source_seconds * FRAME_RATE, np.arange(len(own)), own) for own in rows]
     seconds = torch.arange(len(rows[0])).double() / FRAME_RATE
-    bend = Bend(*(Curve(seconds, torch.from_numpy(own)[None]) for own in rows))
-    return bend, (abs(rows[0]) > _UNCHANGED_SEMITONES) & (rows[2] > 0)
+    semitones, pitch, voicing = rows
+    curves = (semitones, pitch, is_exact * voicing)
+    bend = Bend(*(Curve(seconds, torch.from_numpy(own)[None]) for own in curves))
+    return bend, (abs(semitones) > _UNCHANGED_SEMITONES) & (voicing > 0)
 
 
 def _only_resynthesizes(declared: Mapping[str, Option], options: Mapping[str, Any]) -> bool:
@@ -71,7 +75,9 @@ def _voices(model: _Model, clip: Audio, options: dict[str, Any], frames: int) ->
     plain = options | {name: own.default for name, own in EDITS.items()}
     if options["f0"] is not None and options["pitch_shift"] == "auto":
         plain["pitch_shift"] = 0.0
-    bends = {name: _bend(sung, line, source_seconds) for name, line in lines.items()}
+    # Where notes only move as a whole, the model's own pitch keeps more of the voice's detail.
+    is_exact = options["f0"] is not None or options["retune_ms"] is not None
+    bends = {name: _bend(sung, line, is_exact, source_seconds) for name, line in lines.items()}
     is_recording, is_changed = _only_resynthesizes(declared, plain), bends[LEAD][1]
     names = [name for name in bends if name != LEAD or is_changed.any() or not is_recording]
     # Voices that shared their noise would add up to one loud breath.

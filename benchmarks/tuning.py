@@ -1,0 +1,84 @@
+"""How well tuning works: `python benchmarks/tuning.py MODEL TAKE... [--key K] [--a4-hz HZ]`.
+
+Praat measures the pitch before and after, over the notes that `zoo.notes` finds in each take.
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+import parselmouth
+import torch
+from scipy import signal
+
+import zoo
+from zoo.chain.edits.keys import named_key
+from zoo.evaluation.naturalness import NaturalnessJudge
+
+_SECONDS, _FRAME_RATE = 7.68, 200
+_SHORTEST_NOTE_SECONDS, _SHORTEST_VIBRATO_SECONDS, _LEAST_VIBRATO_CENTS = 0.15, 0.6, 10
+_EDGE_SHARE = 0.2
+_VIBRATO_BAND = signal.butter(2, (4, 9), "bandpass", fs=_FRAME_RATE, output="sos")
+
+
+def praat_pitch(audio: zoo.Audio) -> tuple[np.ndarray, np.ndarray]:
+    """Seconds and MIDI numbers of the voiced frames."""
+    sound = parselmouth.Sound(audio.samples.double().numpy(), audio.sample_rate)
+    track = sound.to_pitch_ac(1 / _FRAME_RATE, 70, pitch_ceiling=1400)
+    hz = track.selected_array["frequency"]
+    return track.xs()[hz > 0], 69 + 12 * np.log2(hz[hz > 0] / 440)
+
+
+def held_pitch(track: tuple[np.ndarray, np.ndarray], start: float, end: float) -> np.ndarray:
+    """Over the middle of a note."""
+    edge = _EDGE_SHARE * (end - start)
+    return track[1][(track[0] >= start + edge) & (track[0] < end - edge)]
+
+
+def vibrato_cents(pitch: np.ndarray) -> float:
+    return 100 * float(signal.sosfiltfilt(_VIBRATO_BAND, pitch - pitch.mean()).std())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("model")
+    parser.add_argument("takes", nargs="+", type=Path)
+    parser.add_argument("--key", default="chromatic")
+    parser.add_argument("--a4-hz", type=float, default=440)
+    parser.add_argument("--retune-ms", type=float)
+    arguments = parser.parse_args()
+    torch.set_num_threads(1)
+    model, judge = zoo.load(arguments.model), NaturalnessJudge()
+    options = {name: getattr(arguments, name) for name in ("key", "a4_hz", "retune_ms")}
+    key = named_key(arguments.key, arguments.a4_hz)
+    misses, depths, lost, seconds, spent = [], [], [], 0.0, 0.0
+    for path in arguments.takes:
+        whole = zoo.read_audio(path)
+        take = zoo.Audio(whole.samples[: round(_SECONDS * whole.sample_rate)], whole.sample_rate)
+        began = time.process_time()
+        made = model(take, **options)
+        seconds, spent = seconds + take.seconds, spent + time.process_time() - began
+        lost.append(judge.score(take) - judge.score(made))
+        tracks = praat_pitch(take), praat_pitch(made)
+        for note in zoo.notes(take):
+            length = note.end_seconds - note.start_seconds
+            before, after = (
+                held_pitch(own, note.start_seconds, note.end_seconds) for own in tracks
+            )
+            if length < _SHORTEST_NOTE_SECONDS or not len(before):
+                continue
+            centres = np.array([np.median(own) if len(own) else np.nan for own in (before, after)])
+            misses.append(100 * abs(centres - key.nearest(np.nan_to_num(centres))))
+            is_long = min(len(before), len(after)) > _SHORTEST_VIBRATO_SECONDS * _FRAME_RATE / 2
+            if is_long and vibrato_cents(before) > _LEAST_VIBRATO_CENTS:
+                depths.append(vibrato_cents(after) / vibrato_cents(before))
+    within = (np.array(misses) <= 10).mean(axis=0)
+    print(f"{len(misses)} notes within 10 cents: {within[0]:.1%} before, {within[1]:.1%} after")
+    print(f"vibrato kept in {len(depths)} notes: {np.median(depths):.0%}, least {min(depths):.0%}")
+    print(f"naturalness lost: {np.mean(lost):.3f}, at most {max(lost):.2f}")
+    print(f"speed in memory: {seconds / spent:.0f}x")
+
+
+if __name__ == "__main__":
+    main()
