@@ -46,15 +46,15 @@ def _models_with_options(arguments: argparse.Namespace) -> list[tuple["Model", d
         [zoo.load(name, arguments.device) for name in arguments.model],
         arguments.model_flags,
     )
-    known = {name: option for model in models for name, option in model.options.items()}
+    known = {name: option for model in models for name, option in model.declared_options.items()}
     parsed_flags(known, {name: flags[name] for name in flags if name not in known})
     loaded = []
     for model in models:
         model.require_synth()
-        if lacking := [flag_of(name) for name in flags if name not in model.options]:
+        if lacking := [flag_of(name) for name in flags if name not in model.declared_options]:
             _log.warning("%s runs without %s, which it lacks.", model.name, " and ".join(lacking))
-        own = {name: text for name, text in flags.items() if name in model.options}
-        loaded.append((model, parsed_flags(model.options, own)))
+        own = {name: text for name, text in flags.items() if name in model.declared_options}
+        loaded.append((model, parsed_flags(model.declared_options, own)))
     return loaded
 
 

@@ -39,7 +39,11 @@ class _Tally:
     """One model's scores so far."""
 
     def __init__(self, model: Model, options: Mapping[str, Any], names: Sequence[str]) -> None:
-        self.model, self.options, self.names = model, resolve_options(model.options, options), names
+        self.model, self.options, self.names = (
+            model,
+            resolve_options(model.declared_options, options),
+            names,
+        )
         self.scores: dict[str, list[Score]] = {name: [] for name in names}
         self.reasons: dict[str, str] = {}
         self.files: list[dict[str, Any]] = []

@@ -12,24 +12,29 @@ from zoo.base.scratch import blocks, joined
 from zoo.chain.edits.contour import FRAME_RATE
 from zoo.chain.edits.line import runs_of
 
-_HOP_SECONDS = 0.008
-_WINDOW_HOPS, _FADE_HOPS = 4, 4
-_JOIN_HOPS = _WINDOW_HOPS + _FADE_HOPS
+_JOIN_SECONDS = 0.05
+# Neighbouring steps of a join differ by so little phase that their crossfade dips 0.2 dB.
+_STEPS = 8
 
 
-def _morphed(first: Tensor, second: Tensor, stft: dsp.Stft) -> Tensor:
-    """From one (1, time) to the other, over the middle half.
+def _morphed(first: Tensor, second: Tensor) -> Tensor:
+    """The middle half of two signals (1, time), going from the first to the second.
 
     A plain crossfade would cancel the harmonics that are out of phase. Here each turns to meet
     its twin, by at most half a cycle.
     """
-    leaving, coming = stft(first), stft(second)
-    frames = torch.arange(leaving.shape[1], device=first.device).to(first)[:, None]
-    shares = ((frames - _JOIN_HOPS) / (_FADE_HOPS + 1) + 0.5).clamp(0, 1)
-    turn = (coming * leaving.conj() * shares * (1 - shares)).detach().sum(1, True).angle()
-    mixed = leaving * torch.polar((1 - shares).expand_as(leaving[0]), shares * turn[0])
-    mixed = mixed + coming * torch.polar(shares.expand_as(coming[0]), (shares - 1) * turn[0])
-    return stft.inverse(mixed)[:, : first.shape[1]]
+    length, pair = first.shape[1], torch.cat([first, second])
+    place = torch.linspace(-2, 2, length, device=pair.device).to(pair)
+    middle, whole = (
+        (torch.pi / 2 * own.clamp(0, 1)).cos() ** 2 for own in (place.abs(), place.abs() - 1)
+    )
+    (leaving, coming), heard = torch.fft.rfft(pair * whole), torch.fft.rfft(pair.detach() * middle)
+    turn = (heard[1] * heard[0].conj()).angle()
+    shares = torch.linspace(0, 1, _STEPS + 1, device=pair.device).to(pair)[:, None]
+    met = leaving * (1 - shares) + coming * dsp.from_log_polar(0 * turn, -turn) * shares
+    steps = torch.fft.irfft(met * dsp.from_log_polar(0 * turn, shares * turn), length)
+    weights = (1 - _STEPS * ((place + 1) / 2 - shares).abs()).relu()
+    return (steps * weights).sum(dim=0, keepdim=True)[:, length // 4 : -length // 4]
 
 
 def _edges(is_changed: np.ndarray, per_frame: float, reach: int, length: int) -> list[int]:
@@ -47,8 +52,7 @@ def _edges(is_changed: np.ndarray, per_frame: float, reach: int, length: int) ->
 
 def spliced(take: Tensor, made: Tensor, sample_rate: int, is_changed: np.ndarray) -> Tensor:
     """`made` (1, time) in the frames that are changed, and elsewhere the very samples of `take`."""
-    hop, length = round(_HOP_SECONDS * sample_rate), take.shape[1]
-    stft, reach = dsp.Stft(_WINDOW_HOPS * hop, hop).to(take), _JOIN_HOPS * hop // 2
+    reach, length = round(_JOIN_SECONDS / 2 * sample_rate), take.shape[1]
 
     def around(signal: Tensor, edge: int) -> Tensor:
         start, end = edge - 2 * reach, edge + 2 * reach
@@ -59,7 +63,7 @@ def spliced(take: Tensor, made: Tensor, sample_rate: int, is_changed: np.ndarray
         for edge in _edges(is_changed, sample_rate / FRAME_RATE, reach, length):
             if edge:
                 yield from blocks(now[:, done : edge - reach])
-                yield _morphed(around(now, edge), around(other, edge), stft)[:, reach:-reach]
+                yield _morphed(around(now, edge), around(other, edge))
                 done = edge + reach
             now, other = other, now
         yield from blocks(now[:, done:])

@@ -131,7 +131,9 @@ def find_key(notes: Sequence[Note], a4_hz: float | None = None) -> Key:
     costs = []
     for scale, profile in _PROFILES.items():
         nearest = Key(0, scale).nearest(semitones)
-        ratings = (np.array(profile) / np.std(profile))[nearest.astype(int) % 12]
+        ratings = ((np.array(profile) - np.mean(profile)) / np.std(profile))[
+            nearest.astype(int) % 12
+        ]
         cost = above_tonic @ ((semitones - nearest) ** 2 - _PROFILE_WEIGHT * ratings)
         costs.append(cost + _OFFSET_COST * offsets**2 + _RARE_SCALE_COST * ("harmonic" in scale))
     row, tonic, column = np.unravel_index(np.argmin(costs), np.shape(costs))

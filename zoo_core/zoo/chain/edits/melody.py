@@ -15,8 +15,7 @@ from zoo.io.midi_notes import MidiNote, read_notes
 # A window this long averages out a vibrato of 4 Hz or more.
 _VIBRATO_SECONDS, _WIDEST_VIBRATO_SEMITONES = 0.5, 2
 _JUMP_SEMITONES, _STEP_SECONDS = 0.6, 0.06
-# A singer is this far off the beat, and holds a note this much longer or starts it earlier.
-_OFF_BEAT_SECONDS, _OVERHANG_SECONDS = 0.08, 0.3
+_OFF_BEAT_SECONDS = 0.08
 _MOST_CHORD_SHARE = 0.4
 _SUNG_KEYS = (24, 108)
 
@@ -66,7 +65,7 @@ def _on_the_singers_beat(owners: np.ndarray, line: Line) -> np.ndarray:
     for before, change, after in zip(bounds, changes, bounds[2:], strict=False):
         near = sung[slice(*np.searchsorted(sung, [(before + change) / 2, (change + after) / 2]))]
         near = near[abs(near - change) <= _OFF_BEAT_SECONDS * FRAME_RATE]
-        if len(near) and owners[change] >= 0:
+        if len(near):
             start = near[abs(near - change).argmin()]
             moved[start:change], moved[change:start] = owners[change], owners[change - 1]
     return moved
@@ -95,10 +94,12 @@ def with_melody(line: Line, path: Path) -> Line:
             f"{played[0].start_seconds:.1f} s, and the take lasts "
             f"{len(frames) / FRAME_RATE:.1f} s. Export both from the same point of the song."
         )
-    nearest = nearest_marked(is_met, line.is_voiced)
-    rests = np.cumsum(~line.is_voiced)
-    is_near = (abs(nearest - frames) <= _OVERHANG_SECONDS * FRAME_RATE) & (rests == rests[nearest])
-    owners = _on_the_singers_beat(np.where(is_near, written[nearest], written), line)
+    # A sung note follows the melody from its start to its end, or not at all.
+    least_frames = _OFF_BEAT_SECONDS * FRAME_RATE
+    met = (is_met[frames_of(note)] for note in line.notes)
+    is_left = line.by_frame(np.array([own.sum() < min(least_frames, len(own) / 2) for own in met]))
+    nearest = written[nearest_marked(is_met, line.is_voiced)]
+    owners = np.where(is_left > 0, -1, _on_the_singers_beat(nearest, line))
     vibrato, wanted, notes = _vibrato(line), np.zeros(len(frames)), []
     for span in np.split(frames, np.flatnonzero(np.diff(owners)) + 1):
         if owners[span[0]] < 0:
