@@ -1,6 +1,7 @@
 """`zoo export`."""
 
 import argparse
+import inspect
 from pathlib import Path
 
 import zoo
@@ -14,6 +15,9 @@ from zoo.store.registry import registry
 def _add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help=MODEL_HELP)
     parser.add_argument("out", metavar="OUT", type=Path, help="the file to write")
+    parser.add_argument(
+        "--recording", type=Path, help="for wavetables: export this sound as it evolves"
+    )
 
 
 def _export(arguments: argparse.Namespace) -> None:
@@ -23,7 +27,10 @@ def _export(arguments: argparse.Namespace) -> None:
     for entry in describe_chain(model):
         if entry["component"] in exporters:
             export = registry().load("exporter", entry["component"])
-            print_text(export(model, arguments.out.expanduser()))
+            given = {"recording": arguments.recording.expanduser()} if arguments.recording else {}
+            if not given.keys() <= inspect.signature(export).parameters.keys():
+                raise ZooError(f"the export of {model.name} takes no --recording.")
+            print_text(export(model, arguments.out.expanduser(), **given))
             return
     those = f" Models that hold {' or '.join(exporters)} can be exported." if exporters else ""
     raise ZooError(f"no plugin exports {model.name}.{those}")

@@ -74,7 +74,8 @@ def zoo_checks() -> Mapping[str, str]:  # type: ignore[empty-body]
 def zoo_exporters() -> Mapping[str, str]:  # type: ignore[empty-body]
     """What `zoo export` calls for a model, by the name of a component that the model holds.
 
-    Each is a function `(model, out: Path) -> str`, whose result is printed.
+    Each is a function `(model, out: Path) -> str`, whose result is printed. One that has the
+    keyword `recording` gets the path of `--recording`.
     """
 
 

@@ -1,4 +1,4 @@
-"""The tables as a wavetable file: a WAV whose `clm ` chunk gives the length of a frame."""
+"""The tables, or a recording, as a wavetable file: a WAV whose `clm ` chunk gives the length of a frame."""
 
 import struct
 from pathlib import Path
@@ -6,9 +6,10 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from zoo import Model, ZooError
-from zoo.authoring import replacing
+from zoo import Model, ZooError, read_audio
+from zoo.authoring import replacing, require_writable
 from zoo_dwts.synthesis.wavetables import WavetableSynth
+from zoo_dwts.tools.sweep import sweep_of
 
 _FRAME_SAMPLES = 2048
 _MAX_FRAMES = 256
@@ -28,19 +29,34 @@ def _chunk(name: bytes, content: bytes) -> bytes:
     return name + struct.pack("<I", len(content)) + content
 
 
-@torch.no_grad()
-def export_tables(model: Model, out: Path) -> str:
-    """Write the model's tables to the WAV file `out`, and give a line that says so."""
-    synth = model.part(WavetableSynth)
-    if out.suffix.lower() != ".wav":
-        raise ZooError(f"{out} would hold a wavetable file. End it in .wav.")
-    if synth.config.tables > _MAX_FRAMES:
-        raise ZooError(f"a wavetable file holds {_MAX_FRAMES} tables, not {synth.config.tables}.")
-    frames = synth.tables(_FRAME_SAMPLES)[low_to_high(synth)]
-    frames = frames / frames.abs().amax(dim=1, keepdim=True)
+def _write_frames(out: Path, frames: Tensor) -> str:
     form = struct.pack("<HHIIHH", _FLOAT_FORMAT, 1, _NOMINAL_RATE, 4 * _NOMINAL_RATE, 4, 32)
     data = frames.cpu().numpy().astype("<f4").tobytes()
     chunks = _chunk(b"fmt ", form) + _chunk(b"clm ", _CLM) + _chunk(b"data", data)
     with replacing(out) as temporary:
         temporary.write_bytes(_chunk(b"RIFF", b"WAVE" + chunks))
     return f"{out}: {len(frames)} frames of {_FRAME_SAMPLES} samples"
+
+
+def _export_recording(model: Model, out: Path, recording: Path) -> str:
+    audio = read_audio(recording)
+    require_writable(out)  # fails before the long part
+    sweep = sweep_of(model, audio, _MAX_FRAMES, _FRAME_SAMPLES)
+    return (
+        f"{_write_frames(out, sweep.frames)}, from {sweep.start_seconds:.2f} to "
+        f"{sweep.end_seconds:.2f} s of the recording, at about {sweep.median_hz:.1f} Hz"
+    )
+
+
+@torch.no_grad()
+def export_tables(model: Model, out: Path, recording: Path | None = None) -> str:
+    """Write the model's tables, or a recording's frames, to `out`. Give a line that says so."""
+    if out.suffix.lower() != ".wav":
+        raise ZooError(f"{out} would hold a wavetable file. End it in .wav.")
+    if recording is not None:
+        return _export_recording(model, out, recording)
+    synth = model.part(WavetableSynth)
+    if synth.config.tables > _MAX_FRAMES:
+        raise ZooError(f"a wavetable file holds {_MAX_FRAMES} tables, not {synth.config.tables}.")
+    frames = synth.tables(_FRAME_SAMPLES)[low_to_high(synth)]
+    return _write_frames(out, frames / frames.abs().amax(dim=1, keepdim=True))
