@@ -1,11 +1,13 @@
-"""Telling the user which shift `auto` or `match` chose."""
+"""Telling the user which shift or key `auto` or `match` chose."""
 
 import logging
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from tqdm import tqdm
+
+_LOGGERS = ("zoo.pitch_shift", "zoo.key")
 
 
 class _Printer(logging.Handler):
@@ -19,15 +21,15 @@ class _Printer(logging.Handler):
 
 
 @contextmanager
-def printing_chosen_shift(prefix: str) -> Iterator[None]:
+def printing_choices(prefix: str) -> Iterator[None]:
     """Print each choice that is made in the block, after `prefix`."""
-    log, printer = logging.getLogger("zoo.pitch_shift"), _Printer(prefix)
-    level, log.propagate = log.level, False
-    log.addHandler(printer)
-    log.setLevel(logging.INFO)
-    try:
+    printer = _Printer(prefix)
+    with ExitStack() as stack:
+        for log in map(logging.getLogger, _LOGGERS):
+            stack.callback(log.removeHandler, printer)
+            stack.callback(log.setLevel, log.level)
+            stack.callback(setattr, log, "propagate", log.propagate)
+            log.addHandler(printer)
+            log.setLevel(logging.INFO)
+            log.propagate = False
         yield
-    finally:
-        log.removeHandler(printer)
-        log.setLevel(level)
-        log.propagate = True

@@ -4,6 +4,7 @@ The record is a cache: a line for each output, with a hash of all that it was ma
 in the user's cache folder, and without it the work is simply done again.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,15 +23,19 @@ def file_state(path: Path) -> object:
 class DoneRecord:
     """The record of which outputs in one folder were made from which inputs, and how."""
 
-    def __init__(self, folder: Path, method: object) -> None:
-        """`method` holds all that decides an output, besides its input."""
+    def __init__(self, folder: Path, method: object, outputs: Callable[[Path], list[Path]]) -> None:
+        """`method` holds all that decides an output, besides its input.
+
+        `outputs` gives every file that is written along with a target, and that itself.
+        """
+        self.outputs = outputs
         self._path = cache_folder("done-1") / digest(str(folder.resolve()))
         self._method, self._lines = digest(method), set()
         with suppress(OSError):
             self._lines = set(self._path.read_text("ascii", "replace").split())
 
     def _line(self, source: Path, target: Path) -> str:
-        return digest((self._method, file_state(source), file_state(target)))
+        return digest((self._method, file_state(source), *map(file_state, self.outputs(target))))
 
     def holds(self, source: Path, target: Path) -> bool:
         """Whether `target` was made from `source` by this method, and neither has changed since."""

@@ -32,7 +32,8 @@ def run_jobs(
     waiting, failures = [], []
     for job in jobs:
         if not redo and record.holds(*job):
-            print_text(job[1])
+            for path in record.outputs(job[1]):
+                print_text(path)
         else:
             waiting.append(job)
     if skipped := len(jobs) - len(waiting):
@@ -44,10 +45,11 @@ def run_jobs(
                 failures.append(failure)
                 continue
             record.add(*job)
-            if job not in in_place:
-                earlier_outputs.add(job[1])
-            with tqdm.external_write_mode():
-                print_text(job[1])
+            for path in record.outputs(job[1]):
+                if (job[0], path) not in in_place:
+                    earlier_outputs.add(path)
+                with tqdm.external_write_mode():
+                    print_text(path)
     if failures and len(jobs) == 1:
         raise ZooError(failures[0])
     for failure in sorted(failures):

@@ -84,8 +84,21 @@ def check_outputs(jobs: Sequence[Job], overwrites_input: bool) -> None:
             refuse_input(target)  # the other files still need it, if it is the reference
 
 
-def require_free_names(jobs: Iterable[Job]) -> None:
+def check_further_outputs(jobs: Sequence[Job], outputs: Callable[[Path], list[Path]]) -> None:
+    """Refuse the run if a file that zoo names after an output is an input, or another output."""
+    inputs = {file_identity(source) for source, _ in jobs} - {None}
+    sources = {target: source for source, target in jobs}
+    for source, target in jobs:
+        for path in outputs(target)[1:]:
+            if file_identity(path) in inputs:
+                raise ZooError(f"{path} is an input, so cannot hold a stem. Choose another OUT.")
+            if sources.setdefault(path, source) != source:
+                raise ZooError(f"{sources[path]} and {source} would both be written to {path}.")
+
+
+def require_free_names(jobs: Iterable[Job], outputs: Callable[[Path], list[Path]]) -> None:
     """Refuse outputs that zoo named itself, unless each replaces its own input or zoo's file."""
     for source, target in jobs:
-        if file_identity(target) != file_identity(source):
-            require_free_name(target)
+        for path in outputs(target):
+            if file_identity(path) != file_identity(source):
+                require_free_name(path)

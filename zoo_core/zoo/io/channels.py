@@ -20,7 +20,7 @@ _OPPOSED_CORRELATION = -0.5
 _SILENT_POWER_RATIO = 1e-4
 # Sound goes 3.4 m in that time. What comes later is an echo.
 _MAX_DELAY_SECONDS = 0.01
-_FRAME_SECONDS = 0.08
+_FRAME_SECONDS = 0.16
 # Times the RMS of a correlation. Between unrelated channels, its peak is about 4 times that.
 _CLEAR_PEAK = 7
 # A shorter run of equal samples may be chance.
