@@ -136,6 +136,12 @@ def test_folder_is_done_once_every_stem_is_there(cli, tmp_path):
     assert "would both be written to" in cli(*words).error
 
 
+def test_plot_leaves_a_harmony_as_it_is(cli, take, tmp_path):
+    for name, flags in (("a", ()), ("b", ("--plot", tmp_path / "b.png"))):
+        cli("run", "diffworld", take, tmp_path / f"{name}.wav", *HARMONY[:-1], *flags)
+    np.testing.assert_array_equal(rows_of(tmp_path / "a.wav"), rows_of(tmp_path / "b.wav"))
+
+
 def test_stems_need_a_harmony_and_a_file(cli, take, tmp_path):
     assert "--harmony" in cli("run", "diffworld", take, tmp_path / "b.wav", "--stems").error
     assert "standard output" in cli("run", "diffworld", take, "-", *HARMONY).error

@@ -73,7 +73,8 @@ def _without_collection() -> Iterator[None]:
         atexit.register(gc.freeze)
 
 
-def _process(kind: type[Task], arguments: argparse.Namespace) -> None:
+def process(kind: type[Task], arguments: argparse.Namespace) -> None:
+    """Do a task for the file, the folder or the pipe that the arguments name."""
     if arguments.jobs is not None and arguments.jobs < 1:
         raise ZooError(f"--jobs must be at least 1, not {arguments.jobs}.")
     task = (AnalyzeAlone if kind is Analyze and names_analysis(arguments.model) else kind)(
@@ -105,7 +106,7 @@ def _process(kind: type[Task], arguments: argparse.Namespace) -> None:
 
 
 COMMANDS = tuple(
-    Command(name, summary, kind.add_arguments, partial(_process, kind), takes_model_options=True)
+    Command(name, summary, kind.add_arguments, partial(process, kind), takes_model_options=True)
     for name, summary, kind in (
         ("run", "Pass audio through a model.", Run),
         (

@@ -43,6 +43,11 @@ class Task:
     @classmethod
     def add_arguments(cls, parser: argparse.ArgumentParser) -> None:
         add_model_arguments(parser)
+        cls.add_file_arguments(parser)
+
+    @classmethod
+    def add_file_arguments(cls, parser: argparse.ArgumentParser) -> None:
+        """Add the input, the output and the flags for folders."""
         place = "a file, a folder, or - for standard"
         parser.add_argument("source", metavar=cls.metavars[0], help=f"{place} input")
         parser.add_argument("target", metavar=cls.metavars[1], help=f"{place} output")
@@ -144,10 +149,10 @@ class Run(Task):
 
     def _stem_paths(self, target: Path) -> dict[str, Path]:
         """By the names that `Model.stems` gives."""
-        from zoo.chain.edits.harmony import voice_names
+        from zoo.chain.edits.harmony import LEAD, voice_names
 
         names = voice_names(self.loaded[1]["harmony"])
-        return {"lead": target} | {name: target.with_stem(target.stem + name) for name in names}
+        return {LEAD: target} | {name: target.with_stem(target.stem + name) for name in names}
 
     def outputs(self, target: Path) -> list[Path]:
         return list(self._stem_paths(target).values()) if self.arguments.stems else [target]
@@ -161,6 +166,7 @@ class Run(Task):
         return source if source.suffix.lower() in WRITTEN_SUFFIXES else super().output_name(source)
 
     def __call__(self, source: Path, target: Path) -> None:
+        from zoo.chain.edits.harmony import mix_of
         from zoo.io.audio_writing import require_channels
 
         (model, options), audio = self.loaded, zoo.read_audio(source, self.arguments.channels)
@@ -169,18 +175,20 @@ class Run(Task):
         if self.arguments.plot:
             require_writable(self.arguments.plot.expanduser())
         with self.telling_the_choices(source):
-            if self.arguments.stems:
+            if self.arguments.stems or self.arguments.plot:
                 stems = model.stems(audio, **options)
+            if self.arguments.stems:
                 made = {path: stems[name] for name, path in self._stem_paths(target).items()}
             else:
-                made = {target: model(audio, **options)}
+                made = {target: mix_of(stems) if self.arguments.plot else model(audio, **options)}
         # OUT comes last, as it may replace the input.
         for path in reversed(made):
             zoo.write_audio(path, made[path], audio.bit_depth)
         if self.arguments.plot:
             from zoo.cli.picture import comparison, write_figure
 
-            figure = comparison(_as_mono(audio), _as_mono(made[target]))
+            voices = {name: _as_mono(voice) for name, voice in stems.items()}
+            figure = comparison(_as_mono(audio), _as_mono(made[target]), voices)
             write_figure(self.arguments.plot.expanduser(), figure)
 
 

@@ -1,4 +1,4 @@
-"""The tables, or a recording, as a wavetable file: a WAV whose `clm ` chunk gives the length of a frame."""
+"""A wavetable file: a WAV whose `clm ` chunk gives the length of a frame."""
 
 import struct
 from pathlib import Path
