@@ -10,10 +10,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pytest
-import soundfile
 import torch
 from gpu import no_waiting
-from signals import noise
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from zoo_toy.parts import ToyRecipe, ToyRecipeConfig
 
@@ -25,14 +23,6 @@ from zoo.training.descent import descend, fuse
 from zoo.training.run import CHECKPOINT_FILE, Run
 
 TOY_STAGES = ToyRecipe.stages
-
-
-@pytest.fixture
-def data(tmp_path):
-    (tmp_path / "data").mkdir()
-    for seed in range(3):
-        soundfile.write(tmp_path / f"data/{seed}.wav", noise(8000, seed), 8000)
-    return tmp_path / "data"
 
 
 @pytest.fixture(autouse=True)

@@ -17,14 +17,6 @@ from zoo.training.muon import Muon
 from zoo.training.run import CHECKPOINT_FILE
 
 
-@pytest.fixture
-def data(tmp_path):
-    (tmp_path / "data").mkdir()
-    for seed in range(3):
-        soundfile.write(tmp_path / f"data/{seed}.wav", noise(8000, seed), 8000)
-    return tmp_path / "data"
-
-
 def gain_of(model):
     return model.components["gain"].gain.item()
 
