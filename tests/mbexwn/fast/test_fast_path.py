@@ -14,6 +14,9 @@ from zoo.chain.chunking import run_once
 from zoo.evaluation.signal_measures import pesq_score
 from zoo.io.audio_files import find_audio_files
 from zoo.kernels.int16_layers import packed
+from zoo_mbexwn.fast.near_ties import convnext_at
+from zoo_mbexwn.networks.f0_net import CompactF0Config, CompactF0Net
+from zoo_mbexwn.networks.mel_net import arrays_of
 from zoo_mbexwn.specs import GRIDS
 from zoo_mbexwn.synthesis.excitation import MultibandExcitation
 
@@ -91,6 +94,14 @@ def test_integers_decide_near_ties_of_pitch_as_floats_do(name):
     net = model.components["f0_net"]
     fast, plain = (own(normalized, call)["f0"] for own in (net, copy.deepcopy(net).train()))
     assert (fast - plain).abs().max() < 0.15
+
+
+@given(st.sets(st.integers(0, 39), min_size=1, max_size=6), st.integers(1, 3))
+def test_floats_give_a_few_frames_as_the_network_gives_all(frames, blocks):
+    net = CompactF0Net(CompactF0Config(width=16, blocks=blocks)).requires_grad_(False)
+    inputs, frames = random(1, 40, 81), np.array(sorted(frames))
+    made = convnext_at(*net._layers(arrays_of), net.trunk._stacked(inputs)[0].numpy(), frames)
+    np.testing.assert_allclose(made, net.head(net.trunk(inputs))[0, frames], atol=1e-5)
 
 
 def test_processor_without_integer_products_gets_floats(monkeypatch):

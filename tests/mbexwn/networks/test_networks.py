@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from signals import noise
 
 import zoo
-from zoo.parts.layers import ConvNeXt
 from zoo_mbexwn.networks.bands import Bands
 from zoo_mbexwn.networks.f0_net import CLASSES, decode_f0, to_class
 from zoo_mbexwn.networks.harmonic_envelope import HarmonicEnvelope
@@ -43,13 +42,6 @@ def test_pitch_classes_decode_to_the_stronger_octave_and_not_between(f0_hz):
     peaks = to_class(torch.tensor([[f0_hz], [2 * f0_hz]]))
     bumps = torch.tensor([[0.6], [0.4]]) * (-0.5 * (torch.arange(CLASSES) - peaks) ** 2).exp()
     assert decode_f0((bumps.sum(dim=0) + 1e-12).log()) == pytest.approx(f0_hz, rel=1e-3)
-
-
-@given(st.sets(st.integers(0, 39), min_size=1, max_size=6))
-def test_trunk_gives_a_few_frames_as_it_gives_all(frames):
-    trunk, inputs = ConvNeXt(3, 8, 2), torch.from_numpy(noise(120)).view(1, 40, 3)
-    frames = torch.tensor(sorted(frames))
-    torch.testing.assert_close(trunk.at_frames(inputs, frames), trunk(inputs)[:, frames])
 
 
 @given(st.floats(0, 3000), st.booleans())

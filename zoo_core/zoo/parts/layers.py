@@ -26,12 +26,9 @@ class _Block(nn.Module):
         self.expand = nn.Linear(width, _EXPANSION * width)
         self.contract = nn.Linear(_EXPANSION * width, width)
 
-    def forward(self, hidden: Tensor, kept: Tensor | None = None) -> Tensor:
-        """Mix the frames of `hidden` (batch, frames, width), then the channels of those `kept`."""
-        mixed = self._mixed(hidden) + hidden
-        if kept is not None:
-            hidden, mixed = hidden.index_select(1, kept), mixed.index_select(1, kept)
-        return hidden + self.contract(F.silu(self.expand(self.norm(mixed))))
+    def forward(self, hidden: Tensor) -> Tensor:
+        """Mix the frames of `hidden` (batch, frames, width), then its channels."""
+        return hidden + self.contract(F.silu(self.expand(self.norm(self._mixed(hidden) + hidden))))
 
     def _mixed(self, hidden: Tensor) -> Tensor:
         if not torch.compiler.is_dynamo_compiling():
@@ -65,20 +62,6 @@ class ConvNeXt(nn.Module):
         hidden = self.embed(self._stacked(inputs)).to(inputs.dtype)
         for block in self.blocks:
             hidden = block(hidden if condition is None else hidden + condition)
-        return self.norm(hidden)
-
-    def at_frames(self, inputs: Tensor, frames: Tensor) -> Tensor:
-        """`forward(inputs)[:, frames]` for a few rising `frames`, with only the work they need."""
-        reach = self.context_frames
-        offsets = torch.arange(-reach, reach + 1, device=frames.device)
-        around = (frames[:, None] + offsets).clamp(0, inputs.shape[1] - 1)
-        read, around = around.unique(), around[:, 1:-1]
-        hidden = self.embed(self._stacked(inputs.index_select(1, read)))
-        for block in self.blocks:
-            # End to end, each stretch still holds all that its inner frames read.
-            around = around[:, _KERNEL_FRAMES // 2 : -(_KERNEL_FRAMES // 2)]
-            known, read = read, around.unique()
-            hidden = block(hidden, torch.searchsorted(known, read))
         return self.norm(hidden)
 
 

@@ -21,7 +21,8 @@ Block = tuple[tuple[Array, Array], Norm, PackedLayer, PackedLayer]
 
 
 @summing
-def _normalize(rows: Array, norm: Norm) -> None:
+def normalize(rows: Array, norm: Norm) -> None:
+    """LayerNorm, in place."""
     (rows, (gain, bias, epsilon)), width = borrowed((rows, norm)), rows.shape[1]
     for frame in range(len(rows)):
         row, mean, variance = rows[frame], f32(0), f32(0)
@@ -36,7 +37,8 @@ def _normalize(rows: Array, norm: Norm) -> None:
 
 
 @compiled
-def _mix_frames(hidden: Array, weight: Array, bias: Array, out: Array) -> None:
+def mix_frames(hidden: Array, weight: Array, bias: Array, out: Array) -> None:
+    """Fill `out` with `hidden` (frames, width) plus its convolution over the frames."""
     (frames, width), taps = hidden.shape, np.ascontiguousarray(weight.reshape(len(bias), -1).T)
     (hidden, out), reach = borrowed((hidden, out)), len(taps) // 2
     for frame in range(frames):
@@ -60,11 +62,11 @@ def _add_block(
 ) -> None:
     """The wide activations are made for a few rows at a time, which stay in the cache."""
     (mixed, wide, whole), scales = room, np.empty(BLOCK_ROWS, f32)
-    _mix_frames(hidden[:frames], *mix, mixed)
+    mix_frames(hidden[:frames], *mix, mixed)
     for first in range(0, len(hidden), BLOCK_ROWS):
         rows, target = mixed[first : first + BLOCK_ROWS], hidden[first : first + BLOCK_ROWS]
         layout = (whole.shape[1], 1, 0, rows.shape[1] // 2)
-        _normalize(rows, norm)
+        normalize(rows, norm)
         quantize_rows(rows, whole, scales, False)
         matmul(*layers[:2], whole.ravel(), scales, layout, wide[: len(rows)], False)
         quantize_rows(wide[: len(rows)], whole, scales, True)
@@ -86,5 +88,5 @@ def convnext(
         wide, whole = (aligned(BLOCK_ROWS, expand.outputs, dtype=kind) for kind in (f32, np.int16))
         layers = expand.weights, expand.scaling, contract.weights, contract.scaling
         _add_block(hidden, frames, mix, norm, layers, (mixed, wide, whole))
-    _normalize(hidden, last)
+    normalize(hidden, last)
     return head.of_rows(hidden)[:frames]

@@ -4,20 +4,20 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from zoo import Call
 from zoo.kernels.dispatch import needs_plain_path
-from zoo_mbexwn.networks.mel_net import MelNet
+from zoo_mbexwn.fast.near_ties import convnext_at, near_ties
+from zoo_mbexwn.networks.mel_net import MelNet, arrays_of
 from zoo_mbexwn.specs import GRIDS, MAX_F0_HZ, MIN_F0_HZ, SUBFRAMES, MelName
 
 CLASSES = 256
 _LOG_HZ_PER_CLASS = math.log(MAX_F0_HZ / MIN_F0_HZ) / (CLASSES - 1)
 _AVERAGED_CLASSES = 5  # to each side of the peak
-# Three times the RMS error of the integer path, between two logits of one hill and of two.
-_TIE_LOGITS, _FAR_TIE_LOGITS = 0.0015, 0.005
-_RIVALS, _HARMLESS_HZ = 3, 0.1
+_SCALE = (_AVERAGED_CLASSES, float(MIN_F0_HZ), _LOG_HZ_PER_CLASS)
 
 
 @dataclass(frozen=True)
@@ -37,28 +37,13 @@ def to_class(f0_hz: Tensor) -> Tensor:
 def decode_f0(logits: Tensor) -> Tensor:
     """Logits (..., classes) to Hz. A mean over all classes would fall between two octaves."""
     if needs_plain_path(logits) or torch.jit.is_tracing():
-        return _around(logits, logits.argmax(dim=-1, keepdim=True))
-    # NumPy's is vectorized, and ten times as fast.
-    return _around(logits, torch.from_numpy(logits.detach().numpy().argmax(axis=-1, keepdims=True)))
-
-
-def _around(logits: Tensor, peak: Tensor) -> Tensor:
-    """The mean pitch in Hz of the classes near `peak` (..., 1)."""
+        peak = logits.argmax(dim=-1, keepdim=True)
+    else:  # NumPy's is vectorized, and ten times as fast
+        peak = torch.from_numpy(logits.detach().numpy().argmax(axis=-1, keepdims=True))
     offsets = torch.arange(-_AVERAGED_CLASSES, _AVERAGED_CLASSES + 1, device=logits.device)
     near = (peak + offsets).clamp(0, CLASSES - 1)
     mean_class = (logits.gather(-1, near).softmax(dim=-1) * near).sum(dim=-1)
     return MIN_F0_HZ * (mean_class * _LOG_HZ_PER_CLASS).exp()
-
-
-def _near_ties(logits: Tensor) -> Tensor:
-    """The frames of (frames, subframes, classes) in which another pitch is almost as likely."""
-    is_near = logits.numpy() > logits.amax(dim=-1, keepdim=True).numpy() - _FAR_TIE_LOGITS
-    frames, subframes = torch.from_numpy(is_near.sum(axis=-1, dtype="int16") > 1).nonzero().T
-    heights, peaks = (tied := logits[frames, subframes]).topk(1 + _RIVALS)
-    f0_hz = _around(tied[:, None].expand(-1, 1 + _RIVALS, -1), peaks[..., None])
-    gaps, distances, changes_hz = ((own - own[:, :1]).abs() for own in (heights, peaks, f0_hz))
-    is_tie = gaps < torch.where(distances > _AVERAGED_CLASSES, _FAR_TIE_LOGITS, _TIE_LOGITS)
-    return frames[(is_tie & (changes_hz > _HARMLESS_HZ)).any(dim=1)].unique()
 
 
 class CompactF0Net(MelNet):
@@ -73,11 +58,12 @@ class CompactF0Net(MelNet):
         self.provides = grid.specs("f0", "voicing")
         self._add_layers(grid.mel.bands, SUBFRAMES * (CLASSES + 1))
 
-    def _settled(self, inputs: Tensor, outputs: Tensor) -> Tensor:
+    def _fast(self, stacked: np.ndarray) -> np.ndarray:
         """Floats decide near ties, as the phase would carry a wrong pitch to the take's end."""
-        for given, made in zip(inputs, outputs, strict=True):
-            if len(frames := _near_ties(made.unflatten(-1, (SUBFRAMES, -1))[..., :CLASSES])):
-                made[frames] = self.head(self.trunk.at_frames(given[None], frames))[0]
+        outputs = super()._fast(stacked)
+        logits = outputs.reshape(len(outputs), SUBFRAMES, -1)[..., :CLASSES]
+        if len(frames := near_ties(logits, logits.argmax(axis=-1), _SCALE)):
+            outputs[frames] = convnext_at(*self._layers(arrays_of), stacked, frames)
         return outputs
 
     def logits(self, features: Mapping[str, Tensor], call: Call) -> tuple[Tensor, Tensor]:

@@ -1,9 +1,9 @@
 """What the F0 net and both VTF nets are built on: a ConvNeXt trunk and a linear head."""
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -19,8 +19,13 @@ from zoo_mbexwn.networks.inputs import rise, scaled_mel
 from zoo_mbexwn.specs import Grid
 
 
+def arrays_of(layer: Any) -> tuple[np.ndarray, np.ndarray]:
+    """A layer's weight and bias."""
+    return as_array(layer.weight), as_array(layer.bias)
+
+
 def _norm(layer: nn.LayerNorm) -> Norm:
-    return as_array(layer.weight), as_array(layer.bias), layer.eps
+    return *arrays_of(layer), layer.eps
 
 
 class MelNet(Decoder):
@@ -46,20 +51,24 @@ class MelNet(Decoder):
         parts = mel, 3 * within(rise(features["level"]), -2, 2), *others
         inputs = torch.cat([part.reshape(*mel.shape[:2], -1) for part in parts], dim=-1)
         if is_fast_in_int16(self, inputs) and self.config.width % COLUMNS == 0:
-            outputs = self._fast(self.trunk, inputs)[..., : self.head.out_features]
-            return self._settled(inputs, outputs)
+            return map_rows(self._fast, self.trunk._stacked(inputs))
         with call.autocast(inputs):
             hidden = self.trunk(inputs)
         return self.head(hidden)
 
-    def _settled(self, inputs: Tensor, outputs: Tensor) -> Tensor:
-        """The integers' `outputs`. A net that makes decisions computes the close ones again."""
-        return outputs
+    def _layers(self, form: Callable[[nn.Module], Any]) -> tuple[Any, list[Any], Norm, Any]:
+        """The network as the compiled loops take it, with each linear layer in that `form`."""
+        trunk: Any = self.trunk
+        blocks = [
+            (
+                arrays_of(block.mix_frames),
+                _norm(block.norm),
+                form(block.expand),
+                form(block.contract),
+            )
+            for block in trunk.blocks
+        ]
+        return form(trunk.embed), blocks, _norm(trunk.norm), form(self.head)
 
-    def _fast(self, trunk: Any, inputs: Tensor) -> Tensor:
-        blocks = []
-        for block in trunk.blocks:
-            mix = as_array(block.mix_frames.weight), as_array(block.mix_frames.bias)
-            blocks.append((mix, _norm(block.norm), packed(block.expand), packed(block.contract)))
-        layers = packed(trunk.embed), blocks, _norm(trunk.norm), packed(self.head)
-        return map_rows(partial(convnext, *layers), trunk._stacked(inputs))
+    def _fast(self, stacked: np.ndarray) -> np.ndarray:
+        return convnext(*self._layers(packed), stacked)[:, : self.head.out_features]
