@@ -9,7 +9,7 @@ from signals import error_db, noise, vowel
 import zoo
 from zoo_diffworld.analysis import neural_tracker
 from zoo_diffworld.analysis.pitch_evidence import pitch_evidence
-from zoo_diffworld.analysis.pitch_loops import CandidateLoops
+from zoo_diffworld.analysis.pitch_loops import CandidateLoops, candidate_loops
 from zoo_diffworld.analysis.pitch_network import Memory
 from zoo_diffworld.fast.pitch_sizes import LEAST_PEAK
 
@@ -105,6 +105,17 @@ def test_the_compiled_loops_give_what_torch_does():
     hidden, fast_bands = CandidateLoops(network)(np.pad(samples[0].numpy(), 512))
     assert error_db(hidden, network.candidates(evidence)) < -100
     assert error_db(fast_bands, bands) < -100
+
+
+@torch.no_grad()
+def test_kept_loops_follow_any_change_of_the_weights():
+    network, samples = zoo.component("diffworld.neural_pitch").network, noise(2000)
+    assert candidate_loops(network) is candidate_loops(network)
+    for weights in network.parameters():
+        weights.data += 0.01
+        assert torch.equal(
+            candidate_loops(network)(samples)[0], CandidateLoops(network)(samples)[0]
+        )
 
 
 @torch.no_grad()

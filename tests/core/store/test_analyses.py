@@ -10,6 +10,7 @@ from other_tools import TOOLS, their_mel
 from signals import noise, share_in_tune, vowel
 
 import zoo
+from zoo.chain.other_mels.presets import PRESETS
 
 
 @pytest.mark.parametrize("name", TOOLS)
@@ -18,6 +19,16 @@ def test_mel_of_each_preset_is_what_its_tool_computes(name):
     samples = (vowel(170, 0.5, rate) + 0.1 * noise(round(rate / 2)))[:10_001]
     found = zoo.analyze("mel", zoo.Audio(samples, rate), preset=name)["mel"]
     np.testing.assert_allclose(found.T, their_mel(samples, rate, name), atol=2e-3)
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_mel_is_the_same_with_a_gradient_as_without(name):
+    samples = torch.from_numpy(noise(2 * 48_000)).view(2, -1)
+    fast, plain = (
+        zoo.analyze("mel", zoo.Audio(own, 24_000), preset=name)["mel"]
+        for own in (samples, samples.clone().requires_grad_())
+    )
+    torch.testing.assert_close(fast, plain.detach(), atol=1e-4, rtol=0)
 
 
 @given(st.integers(1, 3000), st.integers(1, 6000), st.sampled_from(["tacotron2", "hifigan"]))

@@ -15,7 +15,7 @@ from zoo.authoring import needs_plain_path
 from zoo.base import scratch
 from zoo_diffworld.analysis.octave_errors import above_rasps, measure_frames
 from zoo_diffworld.analysis.pitch_evidence import candidates_hz, pitch_evidence
-from zoo_diffworld.analysis.pitch_loops import CandidateLoops
+from zoo_diffworld.analysis.pitch_loops import CandidateLoops, candidate_loops
 from zoo_diffworld.analysis.pitch_network import PitchNetwork
 from zoo_diffworld.analysis.pitch_trackers import TRACKED_RATE, Tracker, TrackerConfig
 from zoo_diffworld.fast.pitch_sizes import (
@@ -107,7 +107,7 @@ class NeuralTracker(Tracker):
     def _best_path_hz(self, heard: Tensor, block_frames: int) -> Tensor:
         """The network's pitch (batch, frames) of `heard` (batch, time), every 10 ms."""
         gain, frames = 1 / loud_rms(heard), 1 + heard.shape[1] // HOP
-        loops = None if needs_plain_path(self.network.place) else CandidateLoops(self.network)
+        loops = None if needs_plain_path(self.network.place) else candidate_loops(self.network)
 
         def block(first: int) -> dict[str, Tensor]:
             start = max(0, first - CONTEXT_FRAMES)

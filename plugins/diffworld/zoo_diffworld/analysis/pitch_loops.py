@@ -1,6 +1,7 @@
 """A pitch network's weights and tables, laid out for its compiled loops."""
 
 import functools
+import weakref
 from typing import cast
 
 import numpy as np
@@ -8,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo.kernels.banded_matmul import Layout, layout_of
+from zoo.kernels.dispatch import tensors_of
 from zoo.kernels.fft import plan_fft
 from zoo_diffworld.analysis.pitch_evidence import evidence_tables, log_bands
 from zoo_diffworld.analysis.pitch_network import CandidateBlock, CandidateScorer
@@ -71,3 +73,18 @@ class CandidateLoops:
         for block in self.blocks:
             hidden = block_frames(hidden, *block)
         return torch.from_numpy(hidden)[None, :, 1:-1].contiguous(), log_bands(powers)[None]
+
+
+_kept: weakref.WeakKeyDictionary[nn.Module, tuple[list[bytes], CandidateLoops]]
+_kept = weakref.WeakKeyDictionary()
+
+
+def candidate_loops(network: CandidateScorer) -> CandidateLoops:
+    """They are kept until the weights change, as laying them out takes a sixth of a short call."""
+    layers = network.expand, network.contract, network.blocks
+    tensors = [network.place, *(own for layer in layers for own in tensors_of(layer))]
+    # By their values, as a change through `.data` leaves no other trace.
+    values = [own.numpy(force=True).tobytes() for own in tensors]
+    if (known := _kept.get(network)) is None or known[0] != values:
+        known = _kept[network] = values, CandidateLoops(network)
+    return known[1]

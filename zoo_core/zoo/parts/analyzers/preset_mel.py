@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional as F
@@ -15,7 +16,15 @@ from zoo.chain.features import FeatureSpec
 from zoo.chain.model import Model
 from zoo.chain.other_mels.presets import PRESETS, MelPreset, find_preset
 from zoo.chain.roles import Analyzer, Call
+from zoo.kernels.dispatch import needs_plain_path
 from zoo.parts.analyzers.hops import hop_rate
+
+_CACHED_FRAMES, _TILE_BANDS = 128, 32
+
+
+def _used_bins(filters: Tensor) -> slice:
+    used = filters.any(dim=1).nonzero()
+    return slice(int(used.min()), int(used.max()) + 1)
 
 
 class _PresetMel(Analyzer):
@@ -36,8 +45,8 @@ class _PresetMel(Analyzer):
         settings["padding"] = "reflect" if self.is_late else "centred reflect"
         self.provides = (FeatureSpec("mel", "log magnitude", frame_rate, preset.bands, settings),)
         filters = preset.filterbank()
-        used_bins = int(filters.any(dim=1).nonzero().max()) + 1
-        self.register_buffer("filterbank", filters[:used_bins], persistent=False)
+        self.register_buffer("filterbank", filters[: _used_bins(filters).stop], persistent=False)
+        self.tile_bins = [_used_bins(tile) for tile in filters.split(_TILE_BANDS, dim=1)]
         self.register_buffer("window", torch.hann_window(preset.fft_size), persistent=False)
 
     def context_seconds(self, options: Mapping[str, Any]) -> float:
@@ -58,9 +67,22 @@ class _PresetMel(Analyzer):
         else:
             starts = (2 * torch.arange(count, device=samples.device) * step + per) // (2 * per)
             frames = padded[:, starts[:, None] + torch.arange(size, device=samples.device)]
-        spectra = torch.fft.rfft(frames * self.window)[..., : len(self.filterbank)]
-        bands = dsp.magnitude(spectra) @ self.filterbank
+        if needs_plain_path(frames, self.filterbank):
+            spectra = torch.fft.rfft(frames * self.window)[..., : len(self.filterbank)]
+            bands = dsp.magnitude(spectra) @ self.filterbank
+        else:
+            bands = torch.stack([self._fast_bands(row) for row in frames])
         return {"mel": bands.clamp(min=self.preset.floor).log()}
+
+    def _fast_bands(self, frames: Tensor) -> Tensor:
+        """A few of (frames, size) at a time, which stay in the cache. Zero weights are skipped."""
+        tiles = zip(self.tile_bins, self.filterbank.split(_TILE_BANDS, dim=1), strict=True)
+        weights, blocks = [(bins, tile[bins]) for bins, tile in tiles], []
+        for block in frames.detach().split(_CACHED_FRAMES):
+            # NumPy's is four times as fast as `dsp.magnitude`.
+            sizes = torch.from_numpy(np.abs(torch.fft.rfft(block * self.window).numpy()))
+            blocks.append(torch.cat([sizes[:, bins] @ tile for bins, tile in weights], dim=1))
+        return torch.cat(blocks)
 
 
 def mel(
