@@ -15,7 +15,7 @@ from zoo.chain.edits.splices import Splice
 # A stretch between two splices is delayed by a windowed sinc, a tile at a time.
 _FFT_SIZE, _REACH, _FRACTIONS, _KAISER_BETA = 256, 16, 128, 6.0
 _TILE = _FFT_SIZE - 2 * _REACH
-_BLOCK_SAMPLES = 256 * _TILE
+_BLOCK_SAMPLES = 512 * _TILE
 
 
 def _delay_spectra() -> Tensor:
@@ -38,14 +38,15 @@ def _delayed_tiles(samples: Tensor, starts: np.ndarray, delays: np.ndarray) -> T
     return torch.fft.irfft(spectra * filters)[:, 2 * _REACH :]
 
 
-def _faded_in(phases: Tensor, likeness: Tensor) -> Tensor:
-    """Gains from 0 to 1 as `phases` go from -1 to 1. They keep the power of sounds so alike."""
-    rising = torch.sin(math.pi / 2 * phases.clamp(-1, 1)).add(1).mul(0.5)
-    return rising * (1 - 2 * (1 - likeness) * rising * (1 - rising)).rsqrt()
+def _faded_in(phases: Tensor, unlikeness: Tensor) -> Tensor:
+    """Gains from 0 to 1 as `phases` go from -pi/2 to pi/2, which keep the power of a crossfade."""
+    sine = phases.clamp_(-math.pi / 2, math.pi / 2).sin_()
+    powers = sine.square().sub_(1).mul_(unlikeness).add_(2).mul_(2)
+    return sine.add_(1).mul_(powers.rsqrt_())
 
 
 def _block(samples: Tensor, splices: list[Splice], start: int, end: int) -> Tensor:
-    times, delays, fades, likeness = np.array(splices).T
+    times, delays, fades, likeness, directions = np.array(splices).T
     gaps = np.diff(times, prepend=-np.inf, append=np.inf)
     halves = np.minimum(fades, np.minimum(gaps[:-1], gaps[1:])) / 2
     count = -(-(end - start) // _TILE)
@@ -55,20 +56,31 @@ def _block(samples: Tensor, splices: list[Splice], start: int, end: int) -> Tens
     stretch = np.repeat(np.arange(len(firsts)), ends - firsts)
     tiles = np.arange(len(stretch)) + (ends - np.cumsum(ends - firsts))[stretch]
     starts = start + tiles * _TILE
-    made, ramp = _delayed_tiles(samples, starts, delays[stretch]), torch.arange(_TILE).to(samples)
-    for own, sign in ((stretch, 1), (stretch + 1, -1)):
-        columns = np.stack([starts - times[own], sign / halves[own], likeness[own]])
-        since, slope, alike = torch.from_numpy(columns).to(samples)[..., None]
-        made = made * _faded_in((since + ramp) * slope, alike)
+    ramp = torch.arange(_TILE).to(samples)
+
+    def edge(own: np.ndarray, sign: int) -> tuple[Tensor, Tensor]:
+        slopes = sign * math.pi / 2 / halves[own]
+        columns = np.stack([(starts - times[own]) * slopes, slopes, 1 - likeness[own]])
+        phase, slope, unlikeness = torch.from_numpy(columns).to(samples)[..., None]
+        return (slope * ramp).add_(phase), unlikeness
+
+    (rise, unlike_before), (fall, unlike_after) = edge(stretch, 1), edge(stretch + 1, -1)
+    gains = _faded_in(rise.minimum(fall), torch.where(rise < fall, unlike_before, unlike_after))
+    is_backwards = directions[stretch] < 0
+    mirrored = 2 * starts + _TILE - 1 - delays[stretch]
+    made = _delayed_tiles(samples, starts, np.where(is_backwards, mirrored, delays[stretch]))
+    turned = torch.from_numpy(np.flatnonzero(is_backwards)).to(samples.device)
+    made[turned] = made[turned].flip(1)
     places = torch.from_numpy(tiles).to(samples.device)
-    return samples.new_zeros(count, _TILE).index_add_(0, places, made).view(-1)[: end - start]
+    summed = samples.new_zeros(count, _TILE).index_add_(0, places, made * gains)
+    return summed.view(-1)[: end - start]
 
 
-def spliced(samples: Tensor, splices: Iterator[Splice], length: int) -> Tensor:
+def crossfaded(samples: Tensor, splices: Iterator[Splice], length: int) -> Tensor:
     """`length` samples of `samples` (time,), played through `splices` in their order."""
 
     def blocks() -> Iterator[Tensor]:
-        near, last = [Splice(-length - 1, 0, 1, 1)], Splice(2 * length + 1, 0, 1, 1)
+        near, last = [Splice(-length - _FFT_SIZE, 0, 1, 1)], Splice(2 * length + _FFT_SIZE, 0, 1, 1)
         for start in range(0, length, _BLOCK_SAMPLES):
             end = min(length, start + _BLOCK_SAMPLES)
             # A fade's length depends on the splices to each side of it.

@@ -6,12 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zoo.chain.edits.contour import FRAME_RATE, Contour
+from zoo.chain.edits.contour import FRAME_RATE
+from zoo.chain.edits.outline import Outline
 
-_MIN_JUMP_SECONDS = 0.006
-_UNVOICED_JUMP_SECONDS, _UNVOICED_SEARCH = 0.012, 0.35
-_SEARCH_PERIODS = 0.12
+# Repeated, several periods would sound as an undertone. Left out, they do not.
+_MIN_REPEAT_SECONDS, _MIN_SKIP_SECONDS = 0.0025, 0.006
+# Long enough for a room's ringing, or the hum of the mains, to repeat.
+_UNVOICED_JUMP_SECONDS, _UNVOICED_SEARCH = 0.018, 0.35
+_SEARCH_PERIODS = 0.2
 _MAX_FADE_JUMPS = 2.0
+_NOISE_LIKENESS = 0.6
+_ATTACK_WAIT_SECONDS = 0.02
 
 
 class Splice(NamedTuple):
@@ -24,6 +29,8 @@ class Splice(NamedTuple):
     longest_fade: float
     likeness: float
     """The correlation of the two sounds."""
+    direction: int = 1
+    """With -1 the take runs backwards after it, and would reach its start at the time `delay`."""
 
 
 def _best_jump(
@@ -32,46 +39,60 @@ def _best_jump(
     """The lag near `jump` at which the take best repeats around `centre`, and how well it does."""
     width, least, most = int(jump), int(jump - search) - 1, int(jump + search) + 2
     start = max(0, min(int(centre - jump), len(samples) - width - most))
-    piece = samples[start : start + width + most].astype(np.float64)
-    if len(piece) < width + most or least < 1:
+    if len(samples) < width + most or least < 1:
         return jump, 0.0
+    piece = samples[start : start + width + most].astype(np.float64)
     early, late = piece[:width], piece[least:]
-    energies = np.concatenate(((0.0,), (late * late).cumsum()))
-    products = (energies[width:] - energies[:-width]) * early.dot(early)
-    scores = np.correlate(late, early) / np.sqrt(products + 1e-60)
+    # From one sample earlier, so that each difference is the energy of a whole window.
+    energies = np.square(piece[least - 1 :]).cumsum()
+    scores = np.correlate(late, early) / np.sqrt(energies[width:] - energies[:-width] + 1e-30)
     best = int(scores[1:-1].argmax()) + 1
     left, middle, right = scores[best - 1 : best + 2].tolist()
     if middle <= 0:
         return jump, 0.0
     bend = 2 * middle - left - right
     shift = 0.5 * (right - left) / bend if middle > max(left, right) else 0.0
-    return least + best + shift, min(middle, 1.0)
+    return least + best + shift, min(middle / math.sqrt(early.dot(early)), 1.0)
 
 
 def plan_splices(
-    samples: np.ndarray, sample_rate: int, contour: Contour, added_seconds: np.ndarray, length: int
+    samples: np.ndarray, sample_rate: int, outline: Outline, added_seconds: np.ndarray, length: int
 ) -> Iterator[Splice]:
     """The splices that make `length` samples, with each frame `added_seconds` later."""
     sign, hop = math.copysign(1, length - len(samples)), sample_rate / FRAME_RATE
-    is_voiced = contour.hz > 0
-    periods = sample_rate / np.where(is_voiced, contour.hz, 1 / _UNVOICED_JUMP_SECONDS)
-    jumps = periods * np.ceil(_MIN_JUMP_SECONDS * sample_rate / periods)
-    searches = periods * np.where(is_voiced, _SEARCH_PERIODS, _UNVOICED_SEARCH)
-    # A splice is due where the map has run half a jump ahead.
-    due = np.maximum.accumulate(sign * added_seconds * sample_rate - jumps / 2)
-    places = np.arange(len(due)) * hop
-    delay, time, final_delay = 0.0, 0.0, length - len(samples)
-    while True:
-        centre = float(np.interp(sign * delay, due, places))
-        frame = round(centre / hop)
-        jump = min(float(jumps[frame]), max(1, len(samples) / 4))
-        # Each side of a crossfade needs sound to its end.
-        centre = max(jump, min(centre, len(samples) - 1.5 * jump))
-        search = min(float(searches[frame]), jump / 2)
-        jump, likeness = _best_jump(samples, centre, jump, search)
-        if delay >= final_delay if sign > 0 else delay - jump < final_delay:
-            return
-        time = max(centre + delay + sign * jump / 2, time + jump / 4)
-        room = min(centre, len(samples) - centre) - jump / 2
-        delay += sign * jump
-        yield Splice(time, delay, max(1, min(_MAX_FADE_JUMPS * jump, 2 * room)), likeness)
+    is_voiced, rooms = outline.hz > 0, outline.attack_frames * hop
+    least = (_MIN_REPEAT_SECONDS if sign > 0 else _MIN_SKIP_SECONDS) * sample_rate
+    unvoiced = (rooms / 2).clip(
+        _MIN_SKIP_SECONDS * sample_rate, _UNVOICED_JUMP_SECONDS * sample_rate
+    )
+    periods = np.divide(sample_rate, outline.hz, out=unvoiced, where=is_voiced)
+    jumps = np.minimum(periods * np.ceil(least / periods), max(1, len(samples) / 4))
+    searches = np.where(is_voiced, _SEARCH_PERIODS, _UNVOICED_SEARCH) * np.minimum(periods, jumps)
+    # A splice is due where the map has run half a jump ahead, but waits for an attack to pass.
+    waits = jumps / 2 + (rooms < jumps + hop) * _ATTACK_WAIT_SECONDS * sample_rate
+    due = np.maximum.accumulate(sign * added_seconds * sample_rate - waits)
+    places = (np.arange(len(due)) + 0.5) * hop
+    done, time, earliest, total = 0.0, 0.0, 0.0, abs(length - len(samples))
+    while done < total:
+        centre = max(float(np.interp(done, due, places)), earliest)
+        frame = min(int(centre / hop), len(due) - 1)
+        wanted = jumps.item(frame)
+        latest = len(samples) - 1.5 * wanted
+        centre = max(wanted, min(centre, latest))
+        jump, likeness = _best_jump(samples, centre, wanted, searches.item(frame))
+        if jump >= total - done:
+            # The result ends as the take does. This jump is no whole period, so it comes late.
+            centre, jump, likeness = latest, total - done, 1.0
+        is_noise = sign > 0 and likeness < _NOISE_LIKENESS and not is_voiced[frame]
+        time = max(centre + sign * (done + jump / 2), time + jump * (0.75 if is_noise else 0.25))
+        done, earliest = done + jump, centre + (1.25 * jump if sign < 0 else 0)
+        if is_noise:
+            # Noise that came twice would have a pitch. Backwards, it is as good as new noise.
+            yield Splice(time - jump / 2, centre + time, jump / 2, 0.0, -1)
+            time += jump / 2
+            yield Splice(time, done, jump / 2, 0.0)
+            continue
+        # Neither side of a crossfade may reach an attack, which would sound twice, or an end.
+        room = min(rooms.item(frame) - hop / 2, centre, len(samples) - centre) - jump / 2
+        fade = min(_MAX_FADE_JUMPS * wanted, max(2 * room, wanted / 2))
+        yield Splice(time, sign * done, fade, likeness)

@@ -2,33 +2,25 @@
 
 import numpy as np
 
-from zoo.chain.edits.contour import FRAME_RATE, Contour
+from zoo.chain.edits.contour import FRAME_RATE
+from zoo.chain.edits.outline import Outline, peaks_within
 
 MAX_DRIFT_SECONDS = 0.04
 _CONSONANT_GIVE, _ATTACK_GIVE = 0.25, 0.01
 # Under the loudest frame nearby: a frame goes from vowel to consonant, and from that to rest.
 _VOWEL_DB, _REST_DB, _NEARBY_FRAMES = (-20, -8), (-45, -33), 60
-# Within three frames.
-_ATTACK_RISE_DB = (4, 10)
+_ATTACK_FRAMES = 2
 _SPAN_FRAMES, _MIN_SPAN_FRAMES = 60, 20
 _MIN_STRETCH = 0.3
 
 
-def _widened(values: np.ndarray, frames: int) -> np.ndarray:
-    """The largest value within `frames` of each."""
-    padded = np.pad(values, frames, "edge")
-    return np.lib.stride_tricks.sliding_window_view(padded, 2 * frames + 1).max(axis=1)
-
-
-def _give(contour: Contour) -> np.ndarray:
+def _give(outline: Outline) -> np.ndarray:
     """How readily each frame changes its length, from almost 0 to 1."""
-    level_db = contour.level_db
-    relative_db = level_db - _widened(level_db, _NEARBY_FRAMES)
-    vowel = (contour.hz > 0) * np.interp(relative_db, _VOWEL_DB, (0.3, 1))
+    relative_db = outline.level_db - peaks_within(outline.level_db, _NEARBY_FRAMES, _NEARBY_FRAMES)
+    vowel = (outline.hz > 0) * np.interp(relative_db, _VOWEL_DB, (0, 1))
     rest = np.interp(relative_db, _REST_DB, (1, 0))
-    padded = np.pad(level_db, (2, 1), "edge")
-    calm = np.interp(_widened(padded[3:] - padded[:-3], 2), _ATTACK_RISE_DB, (1, _ATTACK_GIVE))
-    return np.maximum(np.maximum(vowel, rest), _CONSONANT_GIVE) * calm
+    give = np.maximum(vowel, rest).clip(min=_CONSONANT_GIVE)
+    return np.where(outline.attack_frames > _ATTACK_FRAMES, give, _ATTACK_GIVE)
 
 
 def _anchors(is_voiced: np.ndarray) -> np.ndarray:
@@ -43,12 +35,12 @@ def _anchors(is_voiced: np.ndarray) -> np.ndarray:
     return np.array(anchors[::-1])
 
 
-def added_seconds(contour: Contour, stretch: float) -> np.ndarray:
+def added_seconds(outline: Outline, stretch: float) -> np.ndarray:
     """How much later each frame sounds in a take that lasts `stretch` times as long.
 
     No frame is further than `MAX_DRIFT_SECONDS` from where an even stretch would put it.
     """
-    give, anchors = _give(contour), _anchors(contour.hz > 0)
+    give, anchors = _give(outline), _anchors(outline.hz > 0)
     starts, lengths = anchors[:-1], np.diff(anchors)
     mean_give = np.repeat(np.add.reduceat(give, starts) / lengths, lengths)
     uneven = (stretch - 1) * (give / mean_give - 1)

@@ -1,0 +1,67 @@
+"""What a change of tempo must know of a take. It is coarser than a `Contour`, and much quicker."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from torch import Tensor
+
+from zoo import dsp
+from zoo.base.scratch import blocks
+from zoo.chain.edits.contour import FRAME_RATE
+
+_PITCH_RATE, _PITCH_RANGE_HZ = 6400, (50, 1500)
+_SILENCE_SHARE = 0.003
+_BLOCK_SECONDS = 10
+# A frame is shorter than a low voice's period, but this many together are not.
+_PERIOD_FRAMES = 4
+_ATTACK_RISE_DB = 9
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A value a frame, at the contour's rate."""
+
+    hz: np.ndarray
+    """The pitch, 0 where there is none."""
+    level_db: np.ndarray
+    attack_frames: np.ndarray
+    """How far away the nearest sudden rise of the level is."""
+
+
+def peaks_within(values: np.ndarray, before: int, after: int) -> np.ndarray:
+    """For each value, the largest from so many `before` it to so many `after` it."""
+    padded = np.pad(values, (before, after), "edge")
+    return np.lib.stride_tricks.sliding_window_view(padded, before + after + 1).max(axis=1)
+
+
+def _levels_db(samples: Tensor, sample_rate: int) -> np.ndarray:
+    powers = []
+    for block in blocks(samples[None], _BLOCK_SECONDS * sample_rate):
+        squares = block[0].double().square().numpy()
+        starts = np.arange(0, len(squares) * FRAME_RATE, sample_rate) // FRAME_RATE
+        powers.append(np.add.reduceat(squares, starts) * FRAME_RATE / sample_rate)
+    return 10 * np.log10(np.concatenate(powers) + 1e-14)
+
+
+def _frames_to_attacks(level_db: np.ndarray) -> np.ndarray:
+    # A rise may take two frames.
+    before_db = peaks_within(np.pad(level_db, (2, 0), "edge")[:-2], _PERIOD_FRAMES - 1, 0)
+    is_attack, frames = level_db - before_db > _ATTACK_RISE_DB, np.arange(len(level_db))
+    last = np.maximum.accumulate(np.where(is_attack, frames, -np.inf))
+    following = np.minimum.accumulate(np.where(is_attack, frames, np.inf)[::-1])[::-1]
+    return np.minimum(frames - last, following - frames)
+
+
+def outline_of(samples: Tensor, sample_rate: int) -> Outline:
+    """Measure `samples` (time,), which are on the CPU."""
+    level_db = _levels_db(samples, sample_rate)
+    hop = 2 * _PITCH_RATE // FRAME_RATE
+    low_band = dsp.resample(samples, sample_rate, _PITCH_RATE, -(-len(level_db) // 2) * hop)
+    hz = dsp.track_pitch(
+        low_band, _PITCH_RATE, hop, *_PITCH_RANGE_HZ, silence_threshold=_SILENCE_SHARE
+    )
+    return Outline(
+        np.repeat(hz.double().numpy(), 2)[1 : len(level_db) + 1],
+        peaks_within(level_db, 1, _PERIOD_FRAMES - 2),
+        _frames_to_attacks(level_db),
+    )
