@@ -10,7 +10,7 @@ from zoo.base.scratch import blocks
 from zoo.chain.edits.contour import FRAME_RATE
 
 _PITCH_RATE, _PITCH_RANGE_HZ = 6400, (50, 1500)
-_SILENCE_SHARE = 0.003
+_SILENCE_SHARE, _EMPHASIS_HZ = 0.003, 800
 _BLOCK_SECONDS = 10
 # A frame is shorter than a low voice's period, but this many together are not.
 _PERIOD_FRAMES = 4
@@ -25,7 +25,7 @@ class Outline:
     """The pitch, 0 where there is none."""
     level_db: np.ndarray
     attack_frames: np.ndarray
-    """How far away the nearest sudden rise of the level is."""
+    """How far away the nearest attack is: a sudden rise of the level, or such a fall."""
 
 
 def peaks_within(values: np.ndarray, before: int, after: int) -> np.ndarray:
@@ -43,10 +43,14 @@ def _levels_db(samples: Tensor, sample_rate: int) -> np.ndarray:
     return 10 * np.log10(np.concatenate(powers) + 1e-14)
 
 
-def _frames_to_attacks(level_db: np.ndarray) -> np.ndarray:
+def _rises_db(level_db: np.ndarray) -> np.ndarray:
     # A rise may take two frames.
-    before_db = peaks_within(np.pad(level_db, (2, 0), "edge")[:-2], _PERIOD_FRAMES - 1, 0)
-    is_attack, frames = level_db - before_db > _ATTACK_RISE_DB, np.arange(len(level_db))
+    return level_db - peaks_within(np.pad(level_db, (2, 0), "edge")[:-2], _PERIOD_FRAMES - 1, 0)
+
+
+def _frames_to_attacks(level_db: np.ndarray) -> np.ndarray:
+    is_attack = np.maximum(_rises_db(level_db), _rises_db(level_db[::-1])[::-1]) > _ATTACK_RISE_DB
+    frames = np.arange(len(level_db))
     last = np.maximum.accumulate(np.where(is_attack, frames, -np.inf))
     following = np.minimum.accumulate(np.where(is_attack, frames, np.inf)[::-1])[::-1]
     return np.minimum(frames - last, following - frames)
@@ -58,7 +62,12 @@ def outline_of(samples: Tensor, sample_rate: int) -> Outline:
     hop = 2 * _PITCH_RATE // FRAME_RATE
     low_band = dsp.resample(samples, sample_rate, _PITCH_RATE, -(-len(level_db) // 2) * hop)
     hz = dsp.track_pitch(
-        low_band, _PITCH_RATE, hop, *_PITCH_RANGE_HZ, silence_threshold=_SILENCE_SHARE
+        low_band,
+        _PITCH_RATE,
+        hop,
+        *_PITCH_RANGE_HZ,
+        silence_threshold=_SILENCE_SHARE,
+        emphasis_hz=_EMPHASIS_HZ,
     )
     return Outline(
         np.repeat(hz.double().numpy(), 2)[1 : len(level_db) + 1],

@@ -13,7 +13,7 @@ from zoo.chain.edits.outline import Outline
 _MIN_REPEAT_SECONDS, _MIN_SKIP_SECONDS = 0.0025, 0.006
 # Long enough for a room's ringing, or the hum of the mains, to repeat.
 _UNVOICED_JUMP_SECONDS, _UNVOICED_SEARCH = 0.018, 0.35
-_SEARCH_PERIODS = 0.2
+_SEARCH_PERIODS, _MIN_COMPARED_SAMPLES = 0.2, 96
 _MAX_FADE_JUMPS = 2.0
 _NOISE_LIKENESS = 0.6
 _ATTACK_WAIT_SECONDS = 0.02
@@ -37,8 +37,9 @@ def _best_jump(
     samples: np.ndarray, centre: float, jump: float, search: float
 ) -> tuple[float, float]:
     """The lag near `jump` at which the take best repeats around `centre`, and how well it does."""
-    width, least, most = int(jump), int(jump - search) - 1, int(jump + search) + 2
-    start = max(0, min(int(centre - jump), len(samples) - width - most))
+    least, most = int(jump - search) - 1, int(jump + search) + 2
+    width = int(jump * math.ceil(_MIN_COMPARED_SAMPLES / jump) + 0.5)
+    start = max(0, min(int(centre - (jump + width) / 2), len(samples) - width - most))
     if len(samples) < width + most or least < 1:
         return jump, 0.0
     piece = samples[start : start + width + most].astype(np.float64)
@@ -50,8 +51,11 @@ def _best_jump(
     left, middle, right = scores[best - 1 : best + 2].tolist()
     if middle <= 0:
         return jump, 0.0
-    bend = 2 * middle - left - right
-    shift = 0.5 * (right - left) / bend if middle > max(left, right) else 0.0
+    shift = 0.0
+    if middle > max(left, right) and left + right > -2 * middle:
+        # A cosine through the three. A parabola would miss the peak of a bright sound.
+        step = math.acos((left + right) / (2 * middle))
+        shift = math.atan2(right - left, 2 * middle * math.sin(step)) / step if step else 0.0
     return least + best + shift, min(middle / math.sqrt(early.dot(early)), 1.0)
 
 
@@ -93,6 +97,6 @@ def plan_splices(
             yield Splice(time, done, jump / 2, 0.0)
             continue
         # Neither side of a crossfade may reach an attack, which would sound twice, or an end.
-        room = min(rooms.item(frame) - hop / 2, centre, len(samples) - centre) - jump / 2
+        room = min(rooms.item(frame), centre, len(samples) - centre) - (jump + hop) / 2
         fade = min(_MAX_FADE_JUMPS * wanted, max(2 * room, wanted / 2))
         yield Splice(time, sign * done, fade, likeness)

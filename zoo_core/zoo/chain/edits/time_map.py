@@ -5,7 +5,8 @@ import numpy as np
 from zoo.chain.edits.contour import FRAME_RATE
 from zoo.chain.edits.outline import Outline, peaks_within
 
-MAX_DRIFT_SECONDS = 0.04
+# From an even stretch. A slower tempo allows as much more.
+_MAX_DRIFT_SECONDS = 0.04
 _CONSONANT_GIVE, _ATTACK_GIVE = 0.25, 0.01
 # Under the loudest frame nearby: a frame goes from vowel to consonant, and from that to rest.
 _VOWEL_DB, _REST_DB, _NEARBY_FRAMES = (-20, -8), (-45, -33), 60
@@ -36,16 +37,13 @@ def _anchors(is_voiced: np.ndarray) -> np.ndarray:
 
 
 def added_seconds(outline: Outline, stretch: float) -> np.ndarray:
-    """How much later each frame sounds in a take that lasts `stretch` times as long.
-
-    No frame is further than `MAX_DRIFT_SECONDS` from where an even stretch would put it.
-    """
+    """How much later each frame sounds in a take that lasts `stretch` times as long."""
     give, anchors = _give(outline), _anchors(outline.hz > 0)
     starts, lengths = anchors[:-1], np.diff(anchors)
     mean_give = np.repeat(np.add.reduceat(give, starts) / lengths, lengths)
     uneven = (stretch - 1) * (give / mean_give - 1)
     excess = np.maximum(
-        np.abs(np.cumsum(uneven)) / (MAX_DRIFT_SECONDS * FRAME_RATE),
+        np.abs(np.cumsum(uneven)) / (_MAX_DRIFT_SECONDS * max(1, stretch) * FRAME_RATE),
         -uneven / (stretch - _MIN_STRETCH),
     )
     uneven /= np.repeat(np.maximum.reduceat(excess, starts).clip(min=1), lengths)
