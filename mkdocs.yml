@@ -47,11 +47,21 @@ nav:
   - Listen: docs/listen.md
   - Tutorials:
       - docs/tutorials/change-a-take.md
+      - docs/tutorials/tune-a-take.md
       - docs/tutorials/your-own-voice.md
       - docs/tutorials/training-loop.md
       - docs/tutorials/write-a-plugin.md
   - Using zoo:
-      [docs/usage.md, docs/files.md, docs/conversion.md, docs/live.md, docs/daw.md, CHANGELOG.md]
+      - docs/usage.md
+      - docs/demo.md
+      - docs/files.md
+      - docs/conversion.md
+      - docs/tuning.md
+      - docs/tempo.md
+      - docs/notes.md
+      - docs/live.md
+      - docs/daw.md
+      - CHANGELOG.md
   - Models:
       [docs/flow-vc.md, docs/mbexwn.md, docs/diffworld.md, docs/rtsvc.md, docs/dwts.md, docs/wavenet.md]
   - Cards: []

@@ -32,6 +32,8 @@ NOTES = (
     (64, 1.5, "a"),
 )
 
+OFF_KEY_SEMITONES = (0.4, -0.35, 0.0, -0.45, 0.35, 0.45)
+
 
 def glide(values: Tensor, seconds: float) -> Tensor:
     """Smooth the steps of (frames, channels)."""
@@ -40,8 +42,9 @@ def glide(values: Tensor, seconds: float) -> Tensor:
     return F.avg_pool1d(padded, 2 * half + 1, stride=1).T
 
 
-def sung_phrase() -> zoo.Audio:
+def sung_phrase(is_off_key: bool = False) -> zoo.Audio:
     score = torch.tensor([(note, *FORMANTS_HZ[vowel]) for note, _, vowel in NOTES]).float()
+    score[:, 0] += is_off_key * torch.tensor(OFF_KEY_SEMITONES)
     frames = torch.tensor([round(seconds * FRAME_RATE) for _, seconds, _ in NOTES])
     controls = glide(score.repeat_interleave(frames, dim=0), 0.08)
     seconds = torch.arange(len(controls)) / FRAME_RATE
@@ -65,4 +68,6 @@ def sung_phrase() -> zoo.Audio:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Write a synthetic sung phrase.")
     parser.add_argument("out", help="the audio file to write")
-    zoo.write_audio(parser.parse_args().out, sung_phrase())
+    parser.add_argument("--off-key", action="store_true", help="miss all notes but the third")
+    arguments = parser.parse_args()
+    zoo.write_audio(arguments.out, sung_phrase(arguments.off_key))

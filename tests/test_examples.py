@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+import tutorial_clips
 from environments import new_environment, succeed
 from signals import level_db, median_hz, share_in_tune, vowel
 
@@ -115,6 +116,17 @@ def test_tutorial_changes_a_take(cli, inputs):
     singing = zoo.read_audio(inputs / "singing.flac")
     for name, semitones in {"higher.wav": 3, "larger.wav": 0, "sung.wav": "auto"}.items():
         assert np.divide(*pitch_kept_frames(singing, zoo.read_audio(name), semitones)) > 0.9
+
+
+def test_tutorial_tunes_a_take_and_its_clips_are_what_its_commands_give(inputs):
+    tutorial_clips.follow()
+    for name in ("tuned", "hard", "resung"):
+        long_a4 = zoo.read_audio(f"{name}.wav").samples[38_400:57_600]
+        assert median_hz(long_a4) == pytest.approx(440, abs=2.5)
+    for clip in tutorial_clips.clips():
+        if clip.suffix == ".mp3":
+            made = zoo.read_audio(f"{clip.stem}.wav")
+            assert mel_error_db(made, zoo.read_audio(clip)) < 1.5, "run scripts/tutorial_clips.py"
 
 
 def test_tutorial_saves_a_voice_that_streams_as_its_preview_sounds(cli, inputs):

@@ -18,10 +18,9 @@ from zoo.chain.chunking import run_in_chunks
 from zoo.chain.clips import options_vary
 from zoo.chain.curves import timed_curve
 from zoo.chain.each_channel import each_channel
-from zoo.chain.edits.bends import BEND
 from zoo.chain.edits.harmony import LEAD
 from zoo.chain.edits.options import asked_edits, offered_edits, refuse_edits
-from zoo.chain.edits.render import Voice, edited_audio, edited_stems
+from zoo.chain.edits.render import edited_audio, edited_stems
 from zoo.chain.features import Features, FeatureSpec
 from zoo.chain.given_features import checked_batch, evened, output_length
 from zoo.chain.options import FORMANT_SHIFT, PITCH_SHIFT, SEED, Option, resolve_options
@@ -36,7 +35,7 @@ from zoo.chain.other_mels.presets import (
 )
 from zoo.chain.other_mels.refinement import matched
 from zoo.chain.roles import SAMPLES, Analyzer, Call, Component, Synth
-from zoo.chain.schedule import Signals, run_part, run_to_samples
+from zoo.chain.schedule import Signals, run_first, run_part, run_to_samples
 from zoo.chain.streams import Stream
 from zoo.chain.tracing import stays_itself, traced_if_fit, untraced
 from zoo.chain.wiring import check_chain
@@ -104,7 +103,7 @@ class Model(nn.Module):
     def options(self) -> dict[str, Option]:
         """All that a call takes: `declared_options`, and the edits if a component `bends`."""
         declared = self.declared_options
-        can_bend = self.makes_audio and any(part.bends for part in self.chain)
+        can_bend = any(part.bends for part in self._synthesis())
         return declared | offered_edits(declared) if can_bend else declared
 
     @property
@@ -312,21 +311,26 @@ class Model(nn.Module):
             return self.chain
         return [part for part in self.chain if isinstance(part, Analyzer)]
 
+    def _synthesis(self) -> list[Component]:
+        """The components that `synthesize` runs."""
+        return self.chain[len(self._analysis()) :]
+
     def _call(self, options: Mapping[str, Any]) -> Call:
         return Call(resolve_options(self.options, options), _START_SECONDS)
 
     def _edits(self, options: Mapping[str, Any]) -> list[str]:
         return asked_edits(self.options, self.declared_options, options) if options else []
 
-    def _sung(self, audio: Audio, voices: Sequence[Voice]) -> Iterator[Tensor]:
-        """Audio (1, time) for each of the `voices`, from one analysis."""
-        batch, rate, signals = self._batch_of(audio), audio.sample_rate, None
-        for index, (options, bend) in enumerate(voices, 1):
-            call = Call({**options, BEND: bend})
-            signals = signals or self._for_synthesis(batch, rate, call)
-            is_last = index == len(voices)
+    def _sung(self, audio: Audio, voices: Sequence[Mapping[str, Any]]) -> Iterator[Tensor]:
+        """Audio (1, time) for the options of each voice. They share all that precedes the bend."""
+        batch, rate, parts = self._batch_of(audio), audio.sample_rate, self._synthesis()
+        shared = next(index for index, part in enumerate(parts) if part.bends)
+        signals = self._for_synthesis(batch, rate, Call(voices[0]))
+        run_first(shared, parts, signals, Call(voices[0]), [batch])
+        for options in voices:
+            is_last = options is voices[-1]
             own, kept = (signals, []) if is_last else (dict(signals), [*signals.values()])
-            yield self._made(own, call, [batch, *kept], rate, batch.shape[1])
+            yield self._made(own, Call(options), [batch, *kept], rate, batch.shape[1], shared)
 
     def _require_audio(self, audio: Audio) -> None:
         if not isinstance(audio, Audio):
@@ -363,10 +367,19 @@ class Model(nn.Module):
         return signals
 
     def _made(
-        self, signals: Signals, call: Call, callers: list[Tensor], sample_rate: int, length: int
+        self,
+        signals: Signals,
+        call: Call,
+        callers: list[Tensor],
+        sample_rate: int,
+        length: int,
+        done: int = 0,
     ) -> Tensor:
-        """Audio (batch, length) at `sample_rate`, from `signals`, which it uses up."""
-        parts = [part for part in self.chain if not isinstance(part, Analyzer)]
+        """Audio (batch, length) at `sample_rate`, from `signals`, which it uses up.
+
+        So many of the components after the Analyzers are `done` already.
+        """
+        parts = self._synthesis()[done:]
         run = traced_if_fit(run_to_samples, parts, length, sample_rate)
         samples = resample(
             run(parts, signals, call, callers), self.sample_rate, sample_rate, length

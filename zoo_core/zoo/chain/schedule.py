@@ -41,14 +41,14 @@ def _storages(signals: Iterable[Any]) -> Iterator[int]:
             yield storage_of(values)
 
 
-def run_to_samples(
-    parts: Sequence[Component], signals: Signals, call: Call, callers: Sequence[Tensor]
-) -> Tensor:
-    """Run `parts`, which end in a Synth, and empty `signals` as they are used up.
+def run_first(
+    count: int, parts: Sequence[Component], signals: Signals, call: Call, callers: Sequence[Tensor]
+) -> None:
+    """Run so many of `parts`, which end in a Synth. `signals` keeps what the later ones need.
 
     `callers` are the tensors that belong to the caller, and must stay whole.
     """
-    for index, component in enumerate(parts):
+    for index, component in enumerate(parts[:count]):
         needed = {name for later in parts[index:] for name in later.inputs}
         for name in set(signals) - needed:
             del signals[name]
@@ -60,6 +60,13 @@ def run_to_samples(
         signals |= run_part(
             component, {name: signals[name] for name in component.inputs}, call, expendable
         )
+
+
+def run_to_samples(
+    parts: Sequence[Component], signals: Signals, call: Call, callers: Sequence[Tensor]
+) -> Tensor:
+    """Run all `parts`, and leave `signals` empty."""
+    run_first(len(parts), parts, signals, call, callers)
     samples = signals[SAMPLES]
     signals.clear()
     return samples

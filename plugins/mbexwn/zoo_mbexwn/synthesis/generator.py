@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from zoo import Option, Synth
+from zoo import Call, Option, Synth
 from zoo_mbexwn.specs import Grid
 from zoo_mbexwn.synthesis.excitation import MultibandExcitation
 from zoo_mbexwn.synthesis.mel_corrector import MelCorrector
@@ -49,7 +49,9 @@ class SourceFilterGenerator(Synth):
 
     def _rounds(self, options: Mapping[str, Any]) -> tuple[int, int]:
         """How many of the option's rounds are plain, and how many after those are learned."""
-        learned = min(rounds := options.get("refine", 0), self.config.learned_rounds)
+        # An edit moves nearly all that is voiced, and tuning takes the rest from the recording.
+        rounds = 0 if Call(options).bend else options.get("refine", 0)
+        learned = min(rounds, self.config.learned_rounds)
         return rounds - learned, learned
 
     def _context_seconds(

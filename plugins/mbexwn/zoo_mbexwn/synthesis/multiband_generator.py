@@ -152,6 +152,6 @@ class MultibandGenerator(SourceFilterGenerator):
         )
         samples = self.vocal_tract(*excitation, gains, phases, noise_gains)
         samples = self.corrector(samples, self._goal(features, pitch, formants), call)
-        if call.options.get("refine") and formants == 1:
+        if any(self._rounds(call.options)) and formants == 1:
             samples = self._refined(samples, features, pitch, call)
         return samples[:, mel.hop_length - mel.first_centre : -mel.hop_length - mel.first_centre]

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from zoo.base.errors import ZooError
 from zoo.chain.curves import Curve
-from zoo.chain.edits.bends import Bend
+from zoo.chain.edits.bends import BEND, Bend
 from zoo.chain.edits.contour import FRAME_RATE, contour_of
 from zoo.chain.edits.harmony import LEAD, mixed
 from zoo.chain.edits.joins import spliced
@@ -23,14 +23,12 @@ from zoo.io.audio import Audio
 from zoo.io.padding import padded
 
 _UNCHANGED_SEMITONES = 0.01
-Voice = tuple[Mapping[str, Any], Bend]
-"""The options and the bend of one pass."""
 
 
 class _Model(BatchModel, Protocol):
     @property
     def declared_options(self) -> dict[str, Option]: ...
-    def _sung(self, audio: Audio, voices: Sequence[Voice]) -> Iterator[Tensor]: ...
+    def _sung(self, audio: Audio, voices: Sequence[Mapping[str, Any]]) -> Iterator[Tensor]: ...
 
 
 def _bend(
@@ -82,8 +80,8 @@ def _voices(model: _Model, clip: Audio, options: dict[str, Any], frames: int) ->
     names = [name for name in bends if name != LEAD or is_changed.any() or not is_recording]
     # Voices that shared their noise would add up to one loud breath.
     seeds = {name: plain["seed"] ^ index for index, name in enumerate(bends)}
-    passes = [(plain | {"seed": seeds[name]}, bends[name][0]) for name in names]
-    made = dict(zip(names, model._sung(Audio(samples, rate), passes), strict=True))
+    passes = [plain | {"seed": seeds[name], BEND: bends[name][0]} for name in names]
+    made = dict(zip(names, model._sung(Audio(samples, rate), passes), strict=True)) if names else {}
     if is_recording and LEAD in made:
         made[LEAD] = spliced(samples[None], made[LEAD], rate, is_changed)
     return {LEAD: samples[None]} | made
