@@ -9,10 +9,10 @@ import numpy as np
 from zoo.chain.edits.contour import FRAME_RATE
 from zoo.chain.edits.outline import Outline
 
-# Repeated, several periods would sound as an undertone. Left out, they do not.
-_MIN_REPEAT_SECONDS, _MIN_SKIP_SECONDS = 0.0025, 0.006
-# Long enough for a room's ringing, or the hum of the mains, to repeat.
-_UNVOICED_JUMP_SECONDS, _UNVOICED_SEARCH = 0.018, 0.35
+# The least jump, and the jump where there is no pitch. Several periods, repeated, would sound as an
+# undertone. The second is long enough for a room's ringing, or the hum of the mains, to come again.
+_REPEAT_SECONDS, _SKIP_SECONDS = (0.0025, 0.018), (0.006, 0.01)
+_MIN_UNVOICED_SECONDS, _UNVOICED_SEARCH = 0.006, 0.35
 _SEARCH_PERIODS, _MIN_COMPARED_SAMPLES = 0.2, 96
 _MAX_FADE_JUMPS = 2.0
 _NOISE_LIKENESS = 0.6
@@ -65,10 +65,8 @@ def plan_splices(
     """The splices that make `length` samples, with each frame `added_seconds` later."""
     sign, hop = math.copysign(1, length - len(samples)), sample_rate / FRAME_RATE
     is_voiced, rooms = outline.hz > 0, outline.attack_frames * hop
-    least = (_MIN_REPEAT_SECONDS if sign > 0 else _MIN_SKIP_SECONDS) * sample_rate
-    unvoiced = (rooms / 2).clip(
-        _MIN_SKIP_SECONDS * sample_rate, _UNVOICED_JUMP_SECONDS * sample_rate
-    )
+    least, longest = sample_rate * np.array(_REPEAT_SECONDS if sign > 0 else _SKIP_SECONDS)
+    unvoiced = (rooms / 4).clip(_MIN_UNVOICED_SECONDS * sample_rate, longest)
     periods = np.divide(sample_rate, outline.hz, out=unvoiced, where=is_voiced)
     jumps = np.minimum(periods * np.ceil(least / periods), max(1, len(samples) / 4))
     searches = np.where(is_voiced, _SEARCH_PERIODS, _UNVOICED_SEARCH) * np.minimum(periods, jumps)
