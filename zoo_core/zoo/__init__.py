@@ -7,6 +7,8 @@ from zoo.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from zoo.base.errors import ZooError
+    from zoo.chain.edits.notes import Note
+    from zoo.chain.edits.transcription import notes
     from zoo.chain.features import Features, FeatureSpec
     from zoo.chain.frame_streams import FrameStream
     from zoo.chain.model import Model
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
 
 _NAMES_BY_MODULE = {
     "base.errors": "ZooError",
+    "chain.edits.notes": "Note",
+    "chain.edits.transcription": "notes",
     "chain.features": "FeatureSpec Features",
     "chain.frame_streams": "FrameStream",
     "chain.model": "Model",
@@ -58,6 +62,7 @@ __all__ = [
     "FrameStream",
     "Model",
     "ModelRecord",
+    "Note",
     "Option",
     "Synth",
     "ZooError",
@@ -66,6 +71,7 @@ __all__ = [
     "hookimpl",
     "list_models",
     "load",
+    "notes",
     "read_audio",
     "save",
     "write_audio",

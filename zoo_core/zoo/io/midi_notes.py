@@ -16,12 +16,12 @@ _MAX_NOTES, _MAX_NOTE_HOURS = 100_000, 10
 _MAX_FILE_BYTES, _MAX_NOTES_AT_ONCE, _MAX_BENDS = 2**22, 1024, 2_000_000
 _DRUM_CHANNEL = 9
 # Controllers. Those after all-notes-off change the mode, and end the notes too.
-_DATA, _FINE_DATA, _SUSTAIN_PEDAL, _INCREMENT, _DECREMENT = 6, 38, 64, 96, 97
-_UNREGISTERED, _FINE_RPN, _RPN = (98, 99), 100, 101
+DATA, FINE_DATA, _SUSTAIN_PEDAL, _INCREMENT, _DECREMENT = 6, 38, 64, 96, 97
+_UNREGISTERED, FINE_RPN, RPN = (98, 99), 100, 101
 _ALL_SOUND_OFF, _RESET_CONTROLLERS, _ALL_NOTES_OFF = 120, 121, 123
 # Registered parameters. Their numbers and values have 14 bits.
-_BEND_RANGE, _FINE_TUNING, _COARSE_TUNING, _NO_PARAMETER = 0, 1, 2, 0x3FFF
-_CENTRE = 0x2000
+BEND_RANGE, _FINE_TUNING, _COARSE_TUNING, _NO_PARAMETER = 0, 1, 2, 0x3FFF
+CENTRE = 0x2000
 # Drum-machine files end a note the moment that it starts.
 _MIN_NOTE_SECONDS = 0.03
 
@@ -42,29 +42,29 @@ class _Tuning:
     """The pitch wheel, and the registered parameters that scale and offset it."""
 
     def __init__(self) -> None:
-        self._values = {_BEND_RANGE: 2 << 7, _FINE_TUNING: _CENTRE, _COARSE_TUNING: _CENTRE}
+        self._values = {BEND_RANGE: 2 << 7, _FINE_TUNING: CENTRE, _COARSE_TUNING: CENTRE}
         self.wheel, self._chosen, self._is_registered = 0.0, _NO_PARAMETER, True
 
     @property
     def semitones(self) -> float:
-        whole, cents = divmod(self._values[_BEND_RANGE], 128)
-        tuning = (self._values[_COARSE_TUNING] >> 7) - 64 + self._values[_FINE_TUNING] / _CENTRE - 1
+        whole, cents = divmod(self._values[BEND_RANGE], 128)
+        tuning = (self._values[_COARSE_TUNING] >> 7) - 64 + self._values[_FINE_TUNING] / CENTRE - 1
         return self.wheel * (whole + cents / 100) + tuning
 
     def control(self, number: int, value: int) -> None:
         if number == _RESET_CONTROLLERS:
             # The parameters keep their values.
             self.wheel, self._chosen = 0.0, _NO_PARAMETER
-        elif number in (_RPN, _FINE_RPN, *_UNREGISTERED):
+        elif number in (RPN, FINE_RPN, *_UNREGISTERED):
             self._is_registered = number not in _UNREGISTERED
             high, low = divmod(self._chosen, 128)
-            both = {_RPN: value << 7 | low, _FINE_RPN: high << 7 | value}
+            both = {RPN: value << 7 | low, FINE_RPN: high << 7 | value}
             self._chosen = both.get(number, self._chosen)
         elif self._is_registered and (old := self._values.get(self._chosen)) is not None:
             step = 128 if self._chosen == _COARSE_TUNING else 1
             new = {
-                _DATA: value << 7,
-                _FINE_DATA: old & ~127 | value,
+                DATA: value << 7,
+                FINE_DATA: old & ~127 | value,
                 _INCREMENT: min(old + step, 0x3FFF),
                 _DECREMENT: max(old - step, 0),
             }
@@ -95,7 +95,7 @@ class _Channel:
                 self.held.remove(note)
                 self.sustained.append(note)
         elif message.type == "pitchwheel":
-            self.tuning.wheel = message.pitch / _CENTRE
+            self.tuning.wheel = message.pitch / CENTRE
         elif message.is_cc():
             self._control(message.control, message.value, seconds)
         if not self.is_pedalled:

@@ -1,18 +1,40 @@
-"""The notes that were sung."""
+"""The notes that were sung.
+
+With its vibrato taken out, each voiced stretch is cut where the pitch steps or a syllable starts.
+Then the pieces that are only a consonant, a scoop, a slide or a fall join the note that they serve.
+"""
 
 import itertools
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zoo.chain.edits.contour import FRAME_RATE, Contour
+from zoo.chain.edits.contour import FRAME_RATE, Contour, pitch_of
+from zoo.chain.edits.frames import moving_max, runs_of, shifted
+from zoo.chain.edits.plateaus import MIN_FRAMES, plateau_edges
+from zoo.chain.edits.syllables import sonority_db, syllable_strength
+from zoo.chain.edits.vibrato import without_vibrato
+from zoo.chain.edits.voicing import sung_frames
 
-_MIN_FRAMES, _MAX_FRAMES, _NOTE_COST = 14, 2000, 10.0
+_SECTION_FRAMES = 60 * FRAME_RATE
+# A frame counts for half when it glides this fast, or lies this far under its neighbours.
+_GLIDE_SEMITONES_PER_SECOND, _WEAK_DB = 15.0, 8.0
+_CUT_COST, _SYLLABLE_STRENGTH = 2.75, 2.7
+_DRIFT_SEMITONES, _DRIFT_FRAMES = 0.5, 40
+_CONSONANT_FRAMES, _CONSONANT_DB, _KEPT_CONSONANT_FRAMES = 24, 5.0, 6
+# How many frames' worth of steady pitch a piece needs to be a note, by what else it could be.
+_SCOOP_FRAMES, _ATTACK_FRAMES, _SLIDE_FRAMES, _FALL_FRAMES = 19.0, 4.0, 5.5, 3.3
+_WIDEST_SCOOP_SEMITONES, _STEADY_SEMITONES = 4, 0.4
+_LONE_FRAMES, _LONE_STEADY_FRAMES = 10, 2.0
+_STEP_REACH_FRAMES = 16
+_SETTLED_SEMITONES = 0.3
+_CENTRE_SEMITONES, _CENTRE_SKEW = 0.8, 0.75
 
 
 @dataclass(frozen=True)
 class Note:
-    """A sung note."""
+    """A sung note. It starts with its vowel, or halfway through the slide from the note before."""
 
     start_seconds: float
     end_seconds: float
@@ -20,28 +42,151 @@ class Note:
     """Its centre, as a MIDI number with a fraction: 69.5 is 50 cents above A4."""
 
 
-def _cuts(pitch: np.ndarray) -> list[int]:
-    sums, squares = (np.append(0, np.cumsum(pitch**power)) for power in (1, 2))
-    best, origin = np.full(len(sums), np.inf), np.zeros(len(sums), int)
-    best[0] = 0
-    for end in range(_MIN_FRAMES, len(sums)):
-        starts = np.arange(max(0, end - _MAX_FRAMES), end - _MIN_FRAMES + 1)
-        spread = squares[end] - squares[starts] - (sums[end] - sums[starts]) ** 2 / (end - starts)
-        costs = best[starts] + spread + _NOTE_COST
-        best[end], origin[end] = costs.min(), starts[costs.argmin()]
-    cuts = [len(pitch)]
-    while cuts[-1]:
-        cuts.append(int(origin[cuts[-1]]))
-    return cuts[::-1]
+def _bell(distance: np.ndarray) -> np.ndarray:
+    return 1 / (1 + distance**2)
+
+
+class _Section:
+    """A stretch of the take, with what tells its notes apart. Edges are frames within it."""
+
+    def __init__(self, contour: Contour, is_sung: np.ndarray) -> None:
+        known = np.flatnonzero(is_sung & (contour.hz > 0))
+        self.pitch = pitch = np.interp(np.arange(len(is_sung)), known, pitch_of(contour.hz[known]))
+        self.line, vibrato = without_vibrato(pitch, is_sung)
+        self.sonority_db = sonority_db(contour)
+        self.syllable = syllable_strength(contour, vibrato)
+        slope = (shifted(pitch, 3) - shifted(pitch, -3)) * FRAME_RATE / 6
+        steady = np.where(vibrato > 0, 1, _bell(slope / _GLIDE_SEMITONES_PER_SECOND))
+        nearby_db = moving_max(np.where(is_sung, self.sonority_db, -np.inf), -20, 20)
+        strong = _bell((nearby_db - self.sonority_db) / _WEAK_DB)
+        # A swing is steadiest at its ends, so steadiness says less of a centre than of a note.
+        self.weights, self.centre_weights = strong * steady, strong * steady**0.3
+        step = np.abs(shifted(pitch, 5) - shifted(pitch, -5))
+        self.cut_costs = _CUT_COST - self.syllable - step / (step + 1)
+
+    def centre(self, start: int, end: int) -> float:
+        """A mean about the median, under a window that leaves out the way in and the way out."""
+        line = self.line[start:end]
+        window = np.sin(np.pi * (np.arange(0.5, len(line)) / len(line)) ** _CENTRE_SKEW)
+        weights, order = self.centre_weights[start:end] * window, line.argsort()
+        sums = weights[order].cumsum()
+        median = line[order[sums.searchsorted(sums[-1] / 2)]]
+        weights *= _bell((line - median) / _CENTRE_SEMITONES) ** 2
+        return float(weights @ line / weights.sum())
+
+    def heard_pitch(self, start: int, end: int) -> float:
+        """The median of a note's middle. In one that never settles, that says little."""
+        margin, centre = (end - start) // 5, self.centre(start, end)
+        middle = float(np.median(self.line[start + margin : end - margin]))
+        return min(max(middle, centre - _SETTLED_SEMITONES), centre + _SETTLED_SEMITONES)
+
+    def _is_syllable(self, edge: int) -> bool:
+        return self.syllable[edge] >= _SYLLABLE_STRENGTH
+
+    def _without_drift(self, edges: list[int]) -> list[int]:
+        """A long note that sags fits two levels better than one, but has no step between them."""
+        kept = edges[:1]
+        for edge, end in itertools.pairwise(edges[1:]):
+            if (
+                self._is_syllable(edge)
+                or abs(
+                    self.centre(max(kept[-1], edge - _DRIFT_FRAMES), edge)
+                    - self.centre(edge, min(end, edge + _DRIFT_FRAMES))
+                )
+                >= _DRIFT_SEMITONES
+            ):
+                kept.append(edge)
+        return [*kept, edges[-1]]
+
+    def _without_consonant(self, edges: list[int]) -> list[int]:
+        if len(edges) > 2 and (length := edges[1] - edges[0]) < _CONSONANT_FRAMES:
+            start, vowel = edges[:2]
+            rise_db = self.sonority_db[vowel : vowel + MIN_FRAMES].mean()
+            rise_db -= self.sonority_db[start:vowel].mean()
+            if length < MIN_FRAMES or rise_db > _CONSONANT_DB:
+                return [max(start, vowel - _KEPT_CONSONANT_FRAMES), *edges[2:]]
+        return edges
+
+    def _needless_edge(self, edges: list[int], centres: list[float], index: int) -> int | None:
+        """If a piece is too unsteady for a note, the edge that parts it from its own."""
+        start, end = edges[index : index + 2]
+        opens = index == 0 or self._is_syllable(start)
+        closes = index == len(centres) - 1 or self._is_syllable(end)
+        if opens and closes:
+            return None
+        off = self.line[start:end] - centres[index]
+        steady_frames = self.weights[start:end] @ _bell(off / _STEADY_SEMITONES)
+        if closes:
+            return index if steady_frames < _FALL_FRAMES else None
+        step = centres[index + 1] - centres[index]
+        if opens:
+            least = _SCOOP_FRAMES if 0 < step < _WIDEST_SCOOP_SEMITONES else _ATTACK_FRAMES
+            return index + 1 if steady_frames < least else None
+        is_nearer_next = abs(step) < abs(centres[index] - centres[index - 1])
+        return index + is_nearer_next if steady_frames < _SLIDE_FRAMES else None
+
+    def _without_ornaments(self, edges: list[int]) -> tuple[list[int], list[float]]:
+        edges, index = list(edges), 0
+        centres = [self.centre(*span) for span in itertools.pairwise(edges)]
+        while index < len(centres):
+            if (needless := self._needless_edge(edges, centres, index)) is None:
+                index += 1
+                continue
+            del edges[needless], centres[needless]
+            index = needless - 1
+            centres[index] = self.centre(*edges[index : index + 2])
+        return edges, centres
+
+    def _at_midpoints(self, edges: list[int], centres: list[float]) -> list[int]:
+        """With each edge of a slur where the pitch passes halfway between its two notes."""
+        moved = edges[:1]
+        for edge, end, before, after in zip(
+            edges[1:], edges[2:], centres, centres[1:], strict=False
+        ):
+            first = max(moved[-1] + MIN_FRAMES // 2, edge - _STEP_REACH_FRAMES)
+            last = min(end - MIN_FRAMES // 2, edge + _STEP_REACH_FRAMES)
+            if self._is_syllable(edge) or first >= last:
+                moved.append(edge - 1)
+            else:
+                past = (self.pitch[first:last] - (before + after) / 2) * (after - before)
+                moved.append(first + int(past.cumsum().argmin()) + 1)
+        return [*moved, edges[-1]]
+
+    def spans(self, start: int, end: int) -> list[tuple[int, int]]:
+        """The notes of one voiced stretch."""
+        own = slice(start, end)
+        if end - start < _LONE_FRAMES or self.weights[own].sum() < _LONE_STEADY_FRAMES:
+            return []
+        found = plateau_edges(self.line[own], self.weights[own], self.cut_costs[own])
+        edges = self._without_consonant(self._without_drift([start + edge for edge in found]))
+        return list(itertools.pairwise(self._at_midpoints(*self._without_ornaments(edges))))
+
+
+def _sections(is_sung: np.ndarray) -> Iterator[slice]:
+    """Stretches of up to a minute, which end in a rest if there is one."""
+    start = 0
+    while (end := start + _SECTION_FRAMES) < len(is_sung):
+        end -= int(is_sung[end : start + _SECTION_FRAMES // 2 : -1].argmin())
+        yield slice(start, end)
+        start = end
+    yield slice(start, len(is_sung))
 
 
 def find_notes(contour: Contour) -> list[Note]:
     """The notes in the order of their times. No two overlap."""
-    notes = []
-    for first, last in np.flatnonzero(np.diff(contour.hz > 0, prepend=0, append=0)).reshape(-1, 2):
-        if last - first >= _MIN_FRAMES:
-            pitch = 69 + 12 * np.log2(contour.hz[first:last] / 440)
-            for start, end in itertools.pairwise(_cuts(pitch)):
-                times = (float(first + start) / FRAME_RATE, float(first + end) / FRAME_RATE)
-                notes.append(Note(*times, float(np.median(pitch[start:end]))))
+    is_sung, notes = sung_frames(contour), list[Note]()
+    for own in _sections(is_sung):
+        part = Contour(contour.hz[own], contour.level_db[own], contour.bands_db[own])
+        if not part.hz[is_sung[own]].any():
+            continue
+        section = _Section(part, is_sung[own])
+        for start, end in (
+            span for run in runs_of(is_sung[own]).tolist() for span in section.spans(*run)
+        ):
+            seconds = (own.start + start) / FRAME_RATE, (own.start + end) / FRAME_RATE
+            note = Note(*seconds, section.heard_pitch(start, end))
+            is_cut_off = start == 0 and notes and notes[-1].end_seconds == note.start_seconds
+            if is_cut_off and abs(notes[-1].pitch - note.pitch) < _DRIFT_SEMITONES:
+                note = replace(notes.pop(), end_seconds=note.end_seconds)
+            notes.append(note)
     return notes

@@ -1,0 +1,72 @@
+"""Mending a tracker's errors: a multiple or a fraction of the pitch, and a pitch in a breath."""
+
+import itertools
+
+import numpy as np
+
+HARMONICS = np.arange(1, 13)
+_FACTORS = np.array([2, 3, 4, 5])
+# No voice moves so far in a step. In octaves, as the other distances are.
+_JUMP, _FAR_BELOW, _NEAR = 0.3, 0.5, 0.15
+_CONTEXT_STEPS, _STRAY_STEPS = 200, 12
+_MAX_BETWEEN = 0.4
+_HISS_HZ, _HISS_DB = 700, 6
+_BREATH_STEPS, _BREATH_OCTAVES, _BREATH_DB = 60, 0.8, 12
+
+
+def weakness_between(amplitudes: np.ndarray) -> np.ndarray:
+    """From (steps, `HARMONICS`), how weak the rest are beside each 2nd, 3rd, 4th and 5th."""
+    is_multiple = HARMONICS[:, None] % _FACTORS == 0
+    multiples, rest = (amplitudes @ (own / own.sum(axis=0)) for own in (is_multiple, ~is_multiple))
+    return (rest / (multiples + 1e-20)).clip(max=2).astype(np.float32)
+
+
+def _pieces(octaves: np.ndarray) -> list[slice]:
+    cuts = np.flatnonzero(np.abs(np.diff(octaves)) > _JUMP) + 1
+    edges = [0, *cuts.tolist(), len(octaves)]
+    return [slice(*span) for span in itertools.pairwise(edges) if octaves[span[0]]]
+
+
+def _around(piece: slice) -> slice:
+    return slice(max(0, piece.start - _CONTEXT_STEPS), piece.stop + _CONTEXT_STEPS)
+
+
+def with_octaves_mended(hz: np.ndarray, between: np.ndarray) -> np.ndarray:
+    """`hz` has a step every 10 ms, and `between` is the `weakness_between` of its harmonics."""
+    octaves = np.log2(np.maximum(hz, 1))
+    # A stretch far below its surroundings, most of whose harmonics are missing, is too low.
+    for piece in _pieces(octaves):
+        ratios = between[piece].mean(axis=0)
+        if ratios.min() < _MAX_BETWEEN:
+            around = octaves[_around(piece)]
+            below = np.percentile(around[around > 0], 60) - octaves[piece].mean()
+            misses = np.where(ratios < _MAX_BETWEEN, np.abs(below - np.log2(_FACTORS)), np.inf)
+            if below > _FAR_BELOW and misses.min() < below:
+                octaves[piece] += np.log2(_FACTORS[misses.argmin()])
+    # A short stretch that a longer one jumps to or from by a whole ratio is that one's.
+    shifts = np.log2([*_FACTORS[:3], *1 / _FACTORS[:3]])
+    pieces = _pieces(octaves)
+    for before, after in itertools.pairwise(pieces):
+        short, long = sorted((before, after), key=lambda piece: piece.stop - piece.start)
+        if before.stop == after.start and short.stop - short.start <= _STRAY_STEPS:
+            gap = (octaves[after.start] - octaves[after.start - 1]) * (1 if long is after else -1)
+            if (misses := np.abs(gap - shifts)).min() < _NEAR:
+                octaves[short] += shifts[misses.argmin()]
+    return np.where(hz > 0, 2**octaves, 0)
+
+
+def without_breaths(hz: np.ndarray, level_db: np.ndarray, hiss_db: np.ndarray) -> np.ndarray:
+    """Without each brief stretch that is a whistling "sh", or weak and far from its neighbours."""
+    octaves, kept = np.log2(np.maximum(hz, 1)), hz.copy()
+    level_db = np.where(hz > 0, level_db, -np.inf)
+    for piece in _pieces(octaves):
+        around, own_db = _around(piece), level_db[piece].mean()
+        if piece.stop - piece.start <= _BREATH_STEPS:
+            is_hiss = hiss_db[piece].mean() > own_db + _HISS_DB and hz[piece].mean() > _HISS_HZ
+            louder = octaves[around][level_db[around] > own_db + _BREATH_DB]
+            distances = np.abs(louder - octaves[piece].mean())
+            if is_hiss or (
+                len(louder) > _STRAY_STEPS and np.mean(distances > _BREATH_OCTAVES) > 0.8
+            ):
+                kept[piece] = 0
+    return kept
