@@ -72,7 +72,9 @@ def mix_to_mono(channels: Tensor, uses_up: bool = False) -> Tensor:
 def stacked(rows: Iterable[Tensor]) -> Tensor:
     """Signals (time,) of one length as (channels, time), in a scratch file if they are long."""
     rows = list(rows)
-    return joined(block for row in rows for block in blocks(row[None])).reshape(len(rows), -1)
+    # Views of one row would be merged again, and then paged in all at once.
+    pieces = (block.clone() for row in rows for block in blocks(row[None]))
+    return joined(pieces).reshape(len(rows), -1)
 
 
 def interleaved_blocks(rows: Iterable[Tensor], frames: int) -> Iterator[Tensor]:
