@@ -36,6 +36,13 @@ def held_pitch(track: tuple[np.ndarray, np.ndarray], start: float, end: float) -
     return track[1][(track[0] >= start + edge) & (track[0] < end - edge)]
 
 
+def centres_of(pitch: np.ndarray) -> tuple[float, float]:
+    """The median, and the mean under a Hann window, which part of a vibrato's cycle sways less."""
+    if not len(pitch):
+        return np.nan, np.nan
+    return np.median(pitch), np.average(pitch, weights=np.hanning(len(pitch) + 2)[1:-1])
+
+
 def vibrato_cents(pitch: np.ndarray) -> float:
     return 100 * float(signal.sosfiltfilt(_VIBRATO_BAND, pitch - pitch.mean()).std())
 
@@ -68,13 +75,16 @@ def main() -> None:
             )
             if length < _SHORTEST_NOTE_SECONDS or not len(before):
                 continue
-            centres = np.array([np.median(own) if len(own) else np.nan for own in (before, after)])
+            centres = np.array([centres_of(own) for own in (before, after)])
             misses.append(100 * abs(centres - key.nearest(np.nan_to_num(centres))))
             is_long = min(len(before), len(after)) > _SHORTEST_VIBRATO_SECONDS * _FRAME_RATE / 2
             if is_long and vibrato_cents(before) > _LEAST_VIBRATO_CENTS:
                 depths.append(vibrato_cents(after) / vibrato_cents(before))
     within = (np.array(misses) <= 10).mean(axis=0)
-    print(f"{len(misses)} notes within 10 cents: {within[0]:.1%} before, {within[1]:.1%} after")
+    for name, (before, after) in zip(("median", "weighted mean"), within.T, strict=True):
+        print(
+            f"{len(misses)} notes, {name} within 10 cents: {before:.1%} before, {after:.1%} after"
+        )
     print(f"vibrato kept in {len(depths)} notes: {np.median(depths):.0%}, least {min(depths):.0%}")
     print(f"naturalness lost: {np.mean(lost):.3f}, at most {max(lost):.2f}")
     print(f"speed in memory: {seconds / spent:.0f}x")

@@ -24,9 +24,7 @@ from zoo.io.audio import Audio
 from zoo.io.padding import padded, silenced
 
 
-class BatchModel(Protocol):
-    """What is needed of a `Model`, which imports this."""
-
+class _Model(Protocol):
     @property
     def options(self) -> dict[str, Option]: ...
     @property
@@ -39,17 +37,17 @@ class BatchModel(Protocol):
     def synthesize(self, features: Any, *, mel_preset: Any = None, **options: Any) -> Audio: ...
 
 
-def _synthesis(model: BatchModel) -> list[Component]:
+def _synthesis(model: _Model) -> list[Component]:
     return [part for part in model.chain if not isinstance(part, Analyzer)]
 
 
-def _may_share(model: BatchModel) -> bool:
+def _may_share(model: _Model) -> bool:
     """On the CPU, padding would only add work."""
     is_on_cpu = model.place(torch.empty(0)).is_cpu
     return not is_on_cpu and all(part.shares_passes for part in _synthesis(model))
 
 
-def audio_clips(model: BatchModel, audio: Audio, options: Mapping[str, Any]) -> Clips:
+def audio_clips(model: _Model, audio: Audio, options: Mapping[str, Any]) -> Clips:
     """The checked options of each clip of `audio`."""
     first = cast(Analyzer, model.chain[0])
     per_sample = first.provides[0].frame_rate / first.sample_rate
@@ -64,7 +62,7 @@ def _joined_audio(batch: Tensor, rate: int, lengths: Sequence[int] | None, is_ba
     return Audio(batch, rate, lengths) if is_batch else Audio(batch[0], rate)
 
 
-def analyzed(model: BatchModel, audio: Audio, options: Mapping[str, Any]) -> Features:
+def analyzed(model: _Model, audio: Audio, options: Mapping[str, Any]) -> Features:
     """Features with zeros for their padding, and as many frames as the padded `audio` has."""
     counts, rate, width = audio.sample_counts(), audio.sample_rate, audio.samples.shape[-1]
     batch = model.place(torch.atleast_2d(audio.samples)).unbind()
@@ -89,7 +87,7 @@ def analyzed(model: BatchModel, audio: Audio, options: Mapping[str, Any]) -> Fea
     return features
 
 
-def converted_audio(model: BatchModel, audio: Audio, options: Mapping[str, Any]) -> Audio:
+def converted_audio(model: _Model, audio: Audio, options: Mapping[str, Any]) -> Audio:
     """From audio to audio of the same shape and lengths."""
     if _may_share(model):
         others = {option.name for part in _synthesis(model) for option in part.options}
@@ -122,7 +120,7 @@ def _in_shared_passes(
 
 
 def synthesized(
-    model: BatchModel,
+    model: _Model,
     features: Features,
     tensors: Mapping[str, Tensor],
     is_batch: bool,
@@ -168,7 +166,7 @@ def synthesized(
 
 
 def from_other_mels(
-    model: BatchModel,
+    model: _Model,
     mel: Tensor,
     name: str,
     frames: Sequence[int] | None,

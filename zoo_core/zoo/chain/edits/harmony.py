@@ -9,6 +9,7 @@ from torch import Tensor
 from zoo.base.errors import ZooError
 from zoo.base.scratch import blocks, joined, peak
 from zoo.io.audio import Audio
+from zoo.io.channels import stacked
 
 LEAD = "lead"
 _WIDEST_INTERVAL, _MOST_VOICES = 15, 8
@@ -36,7 +37,7 @@ def voice_names(harmony: str) -> list[str]:
 
 
 def mixed(voices: Sequence[Tensor]) -> Tensor:
-    """The lead (rows, time) over the others, all turned down only if their sum would clip."""
+    """The lead (1, time) over the others, all turned down only if their sum would clip."""
     if len(voices) == 1:
         return voices[0]
     cut = zip(*map(blocks, voices), strict=True)
@@ -48,5 +49,8 @@ def mixed(voices: Sequence[Tensor]) -> Tensor:
 def mix_of(stems: Mapping[str, Audio]) -> Audio:
     """What a model's call gives, from the `stems` of one recording."""
     lead = stems[LEAD]
-    mix = mixed([torch.atleast_2d(voice.samples) for voice in stems.values()])
+    channels = zip(
+        *(torch.atleast_2d(voice.samples).split(1) for voice in stems.values()), strict=True
+    )
+    mix = stacked(mixed(voices)[0] for voices in channels)
     return Audio(mix.view_as(lead.samples), lead.sample_rate).inherit(lead)

@@ -10,7 +10,7 @@ from torch.nn import functional as F
 from zoo import dsp
 from zoo.base.scratch import blocks, joined
 from zoo.chain.edits.contour import FRAME_RATE
-from zoo.chain.edits.line import runs_of
+from zoo.chain.edits.frames import runs_of
 
 _JOIN_SECONDS = 0.05
 # Neighbouring steps of a join differ by so little phase that their crossfade dips 0.2 dB.

@@ -5,21 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zoo.chain.edits.contour import FRAME_RATE, Contour
+from zoo.chain.edits.contour import FRAME_RATE, Contour, pitch_of
 from zoo.chain.edits.notes import Note, find_notes
 
 # From one note's correction to the next one's. A singer takes about as long over a step.
 _GLIDE_SECONDS = 0.05
-
-
-def pitch_of(hz: np.ndarray) -> np.ndarray:
-    """MIDI numbers, and NaN for 0 Hz."""
-    return 69 + 12 * np.log2(np.where(hz > 0, hz, np.nan) / 440)
-
-
-def runs_of(flags: np.ndarray) -> np.ndarray:
-    """Each unbroken run of true `flags`, as its first frame and the one after its last."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
 def smoothed(values: np.ndarray, seconds: float) -> np.ndarray:

@@ -8,7 +8,8 @@ import numpy as np
 
 from zoo.base.errors import ZooError
 from zoo.chain.edits.contour import FRAME_RATE
-from zoo.chain.edits.line import Line, frames_of, nearest_marked, runs_of, smoothed
+from zoo.chain.edits.frames import runs_of
+from zoo.chain.edits.line import Line, frames_of, nearest_marked, smoothed
 from zoo.chain.edits.notes import Note
 from zoo.io.midi_notes import MidiNote, read_notes
 

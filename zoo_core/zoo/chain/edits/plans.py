@@ -56,16 +56,14 @@ def _found_key(line: Line, a4_hz: float | None) -> Key:
 
 
 def planned_voices(
-    sung: Line, contour: Contour, options: Mapping[str, Any], frame_seconds: Tensor
-) -> dict[str, Line]:
-    """The lead, then each harmony under a name such as "+3", all before any `pitch_shift`.
+    contour: Contour, options: Mapping[str, Any], frame_seconds: Tensor
+) -> tuple[Line, dict[str, Line]]:
+    """What was sung, and what the lead and each harmony are to sing, before any `pitch_shift`.
 
     An array for `f0` has a value at each of `frame_seconds`.
     """
-    line = (
-        sung if options["f0"] is None else _given_line(sung, contour, options["f0"], frame_seconds)
-    )
-    name, a4_hz = options["key"], options["a4_hz"]
+    sung, name, a4_hz, f0 = Line.of(contour), options["key"], options["a4_hz"], options["f0"]
+    line = sung if f0 is None else _given_line(sung, contour, f0, frame_seconds)
     intervals = voice_names(options["harmony"]) if options["harmony"] else []
     # The key is the one that is heard, after the shift. That of `auto` is whole octaves.
     shift = options.get("pitch_shift", 0)
@@ -82,4 +80,4 @@ def planned_voices(
     voices = {LEAD: line}
     for interval in intervals:
         voices[interval] = line.moved(key.interval_semitones(line.centres, int(interval)))
-    return {name: replace(own, pitch=own.pitch - shift) for name, own in voices.items()}
+    return sung, {name: replace(own, pitch=own.pitch - shift) for name, own in voices.items()}

@@ -16,8 +16,9 @@ from zoo.chain.edits.joins import spliced
 from zoo.chain.edits.line import Line, nearest_marked
 from zoo.chain.edits.options import EDITS, asked_edits
 from zoo.chain.edits.plans import check_edits, planned_voices
-from zoo.chain.edits.tempo import retimed
-from zoo.chain.mixed_batches import BatchModel, audio_clips
+from zoo.chain.edits.tempo import at_tempo
+from zoo.chain.mixed_batches import _Model as _BatchModel
+from zoo.chain.mixed_batches import audio_clips
 from zoo.chain.options import Option
 from zoo.io.audio import Audio
 from zoo.io.padding import padded
@@ -25,7 +26,7 @@ from zoo.io.padding import padded
 _UNCHANGED_SEMITONES = 0.01
 
 
-class _Model(BatchModel, Protocol):
+class _Model(_BatchModel, Protocol):
     @property
     def declared_options(self) -> dict[str, Option]: ...
     def _sung(self, audio: Audio, voices: Sequence[Mapping[str, Any]]) -> Iterator[Tensor]: ...
@@ -62,28 +63,32 @@ def _voices(model: _Model, clip: Audio, options: dict[str, Any], frames: int) ->
     """Each voice (1, time) of one clip, whose first feature has so many `frames`."""
     check_edits(options)
     declared, rate = model.declared_options, clip.sample_rate
-    if not asked_edits(model.options, declared, options):
+    if not (asked := asked_edits(model.options, declared, options)):
         return {LEAD: model.forward(clip, **options).samples[None]}
-    contour, samples = contour_of(clip.samples, rate), model.place(clip.samples)
-    sung, first = Line.of(contour), next(iter(model.feature_specs.values()))
-    frame_seconds = torch.arange(frames).double() / float(first.frame_rate)
-    lines, source_seconds = planned_voices(sung, contour, options, frame_seconds), None
-    if options["tempo"] != 1:
-        samples, source_seconds = retimed(samples, rate, contour, options["tempo"])
+    samples, source_seconds = model.place(clip.samples), None
+    if "tempo" in asked:
+        samples, source_seconds = at_tempo(samples, rate, options["tempo"])
     plain = options | {name: own.default for name, own in EDITS.items()}
     if options["f0"] is not None and options["pitch_shift"] == "auto":
         plain["pitch_shift"] = 0.0
+    is_recording, take = _only_resynthesizes(declared, plain), Audio(samples, rate)
+    if asked == ["tempo"] and options["f0"] is None:
+        return {LEAD: (take if is_recording else model.forward(take, **plain)).samples[None]}
+    first = next(iter(model.feature_specs.values()))
+    frame_seconds = torch.arange(frames).double() / float(first.frame_rate)
+    sung, lines = planned_voices(contour_of(clip.samples, rate), options, frame_seconds)
     # Where notes only move as a whole, the model's own pitch keeps more of the voice's detail.
     is_exact = options["f0"] is not None or options["retune_ms"] is not None
     bends = {name: _bend(sung, line, is_exact, source_seconds) for name, line in lines.items()}
-    is_recording, is_changed = _only_resynthesizes(declared, plain), bends[LEAD][1]
-    names = [name for name in bends if name != LEAD or is_changed.any() or not is_recording]
     # Voices that shared their noise would add up to one loud breath.
-    seeds = {name: plain["seed"] ^ index for index, name in enumerate(bends)}
-    passes = [plain | {"seed": seeds[name], BEND: bends[name][0]} for name in names]
-    made = dict(zip(names, model._sung(Audio(samples, rate), passes), strict=True)) if names else {}
+    passes = {
+        name: plain | {"seed": plain["seed"] ^ index, BEND: bend}
+        for index, (name, (bend, is_changed)) in enumerate(bends.items())
+        if name != LEAD or is_changed.any() or not is_recording
+    }
+    made = dict(zip(passes, model._sung(take, [*passes.values()]), strict=True)) if passes else {}
     if is_recording and LEAD in made:
-        made[LEAD] = spliced(samples[None], made[LEAD], rate, is_changed)
+        made[LEAD] = spliced(samples[None], made[LEAD], rate, bends[LEAD][1])
     return {LEAD: samples[None]} | made
 
 

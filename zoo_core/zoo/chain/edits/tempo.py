@@ -33,10 +33,3 @@ def at_tempo(samples: Tensor, sample_rate: int, tempo: float) -> tuple[Tensor, n
         return samples, source_seconds
     splices = plan_splices(heard.numpy(), sample_rate, outline, added, length)
     return crossfaded(samples, splices, length), source_seconds
-
-
-def retimed(
-    samples: Tensor, sample_rate: int, _: object, tempo: float
-) -> tuple[Tensor, np.ndarray]:
-    """`at_tempo`, for a caller that holds a contour."""
-    return at_tempo(samples, sample_rate, tempo)
