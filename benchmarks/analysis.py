@@ -5,6 +5,7 @@ python benchmarks/analysis.py RECORDING
 
 import argparse
 import statistics
+import time
 from collections.abc import Iterator
 from functools import partial
 
@@ -52,7 +53,7 @@ def main() -> None:
         # From the middle, as a recording's first second may be silent.
         clip = np.resize(np.roll(samples, len(samples) // 2), seconds * RATE)
         for contest in contests(clip):
-            found = speeds(contest, rounds)
+            found = speeds(contest, rounds, time.process_time)
             ours, peer = map(statistics.median, zip(*found, strict=True))
             ratio = with_spread([own / other for own, other in found])
             print(f"| {contest.name} | {ours:.0f}x | {contest.peer_name}, {peer:.0f}x | {ratio} |")

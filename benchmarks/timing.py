@@ -11,6 +11,7 @@ import torch
 from torch.utils.flop_counter import FlopCounterMode
 
 Job = Callable[[], object]
+Clock = Callable[[], float]
 
 
 @dataclass(frozen=True)
@@ -27,19 +28,21 @@ class Contest:
     """Of `ours`, in matrix products and FFTs."""
 
 
-def seconds_taken(job: Job) -> float:
-    began = time.perf_counter()
+def seconds_taken(job: Job, clock: Clock = time.perf_counter) -> float:
+    began = clock()
     job()
-    return time.perf_counter() - began
+    return clock() - began
 
 
-def speeds(contest: Contest, rounds: int) -> list[tuple[float, float]]:
+def speeds(
+    contest: Contest, rounds: int, clock: Clock = time.perf_counter
+) -> list[tuple[float, float]]:
     """Ours and the peer's, after a warm-up. They take turns, so that both meet the same machine."""
     peer, peer_seconds = contest.peer, contest.peer_seconds or contest.seconds
     found = [
         (
-            contest.seconds / seconds_taken(contest.ours),
-            peer_seconds / seconds_taken(peer) if peer else 1,
+            contest.seconds / seconds_taken(contest.ours, clock),
+            peer_seconds / seconds_taken(peer, clock) if peer else 1,
         )
         for _ in range(1 + rounds)
     ]
