@@ -22,13 +22,15 @@ RATE = 24_000
 
 def contests(samples: np.ndarray) -> Iterator[Contest]:
     audio, precise = zoo.Audio(samples, RATE), samples.astype(np.float64)
-    mel = {"n_fft": 1024, "hop_length": 256, "n_mels": 100, "power": 1, "htk": True, "norm": None}
 
     def dio() -> np.ndarray:
         return pyworld.stonemask(precise, *pyworld.dio(precise, RATE), RATE)
 
     def log_mel() -> np.ndarray:
-        return np.log(librosa.feature.melspectrogram(y=samples, sr=RATE, **mel).clip(1e-7))
+        bands = librosa.feature.melspectrogram(
+            y=samples, sr=RATE, n_fft=1024, hop_length=256, n_mels=100, power=1, htk=True, norm=None
+        )
+        return np.log(bands.clip(1e-7))
 
     pyin = partial(librosa.pyin, samples, fmin=50, fmax=1600, sr=RATE)
     for name, settings, peer_name, peer in (
