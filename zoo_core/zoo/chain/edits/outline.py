@@ -8,6 +8,7 @@ from torch import Tensor
 from zoo import dsp
 from zoo.base.scratch import blocks
 from zoo.chain.edits.contour import FRAME_RATE
+from zoo.chain.edits.frames import moving_max
 
 _PITCH_RATE, _PITCH_RANGE_HZ = 6400, (50, 1500)
 _SILENCE_SHARE, _EMPHASIS_HZ = 0.003, 800
@@ -28,12 +29,6 @@ class Outline:
     """How far away the nearest attack is: a sudden rise of the level, or such a fall."""
 
 
-def peaks_within(values: np.ndarray, before: int, after: int) -> np.ndarray:
-    """For each value, the largest from so many `before` it to so many `after` it."""
-    padded = np.pad(values, (before, after), "edge")
-    return np.lib.stride_tricks.sliding_window_view(padded, before + after + 1).max(axis=1)
-
-
 def _levels_db(samples: Tensor, sample_rate: int) -> np.ndarray:
     powers = []
     for block in blocks(samples[None], _BLOCK_SECONDS * sample_rate):
@@ -45,7 +40,7 @@ def _levels_db(samples: Tensor, sample_rate: int) -> np.ndarray:
 
 def _rises_db(level_db: np.ndarray) -> np.ndarray:
     # A rise may take two frames.
-    return level_db - peaks_within(np.pad(level_db, (2, 0), "edge")[:-2], _PERIOD_FRAMES - 1, 0)
+    return level_db - moving_max(level_db, -1 - _PERIOD_FRAMES, -2)
 
 
 def _frames_to_attacks(level_db: np.ndarray) -> np.ndarray:
@@ -71,6 +66,6 @@ def outline_of(samples: Tensor, sample_rate: int) -> Outline:
     )
     return Outline(
         np.repeat(hz.double().numpy(), 2)[1 : len(level_db) + 1],
-        peaks_within(level_db, 1, _PERIOD_FRAMES - 2),
+        moving_max(level_db, -1, _PERIOD_FRAMES - 2),
         _frames_to_attacks(level_db),
     )

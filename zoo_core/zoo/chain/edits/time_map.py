@@ -3,7 +3,8 @@
 import numpy as np
 
 from zoo.chain.edits.contour import FRAME_RATE
-from zoo.chain.edits.outline import Outline, peaks_within
+from zoo.chain.edits.frames import moving_max
+from zoo.chain.edits.outline import Outline
 
 # From an even stretch. A slower tempo allows as much more.
 _MAX_DRIFT_SECONDS = 0.04
@@ -18,7 +19,7 @@ _MIN_STRETCH = 0.3
 
 def _give(outline: Outline) -> np.ndarray:
     """How readily each frame changes its length, from almost 0 to 1."""
-    relative_db = outline.level_db - peaks_within(outline.level_db, _NEARBY_FRAMES, _NEARBY_FRAMES)
+    relative_db = outline.level_db - moving_max(outline.level_db, -_NEARBY_FRAMES, _NEARBY_FRAMES)
     vowel = (outline.hz > 0) * np.interp(relative_db, _VOWEL_DB, (0, 1))
     rest = np.interp(relative_db, _REST_DB, (1, 0))
     give = np.maximum(vowel, rest).clip(min=_CONSONANT_GIVE)
