@@ -18,7 +18,7 @@ from zoo.evaluation.naturalness import NaturalnessJudge
 
 _SECONDS, _FRAME_RATE = 7.68, 200
 _SHORTEST_NOTE_SECONDS, _SHORTEST_VIBRATO_SECONDS, _LEAST_VIBRATO_CENTS = 0.15, 0.6, 10
-_EDGE_SHARE = 0.2
+_EDGE_SHARE, _CYCLE_SECONDS = 0.2, 0.18
 _VIBRATO_BAND = signal.butter(2, (4, 9), "bandpass", fs=_FRAME_RATE, output="sos")
 
 
@@ -37,10 +37,13 @@ def held_pitch(track: tuple[np.ndarray, np.ndarray], start: float, end: float) -
 
 
 def centres_of(pitch: np.ndarray) -> tuple[float, float]:
-    """The median, and the mean under a Hann window, which part of a vibrato's cycle sways less."""
+    """The median, and that of the means over one cycle of vibrato, which its swings sway less."""
     if not len(pitch):
         return np.nan, np.nan
-    return np.median(pitch), np.average(pitch, weights=np.hanning(len(pitch) + 2)[1:-1])
+    cycle = round(_CYCLE_SECONDS * _FRAME_RATE)
+    if len(pitch) < cycle:
+        return np.median(pitch), np.median(pitch)
+    return np.median(pitch), np.median(np.convolve(pitch, np.full(cycle, 1 / cycle), "valid"))
 
 
 def vibrato_cents(pitch: np.ndarray) -> float:
@@ -81,7 +84,7 @@ def main() -> None:
             if is_long and vibrato_cents(before) > _LEAST_VIBRATO_CENTS:
                 depths.append(vibrato_cents(after) / vibrato_cents(before))
     within = (np.array(misses) <= 10).mean(axis=0)
-    for name, (before, after) in zip(("median", "weighted mean"), within.T, strict=True):
+    for name, (before, after) in zip(("median", "median of cycles"), within.T, strict=True):
         print(
             f"{len(misses)} notes, {name} within 10 cents: {before:.1%} before, {after:.1%} after"
         )

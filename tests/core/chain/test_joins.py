@@ -15,8 +15,8 @@ def test_only_what_is_near_a_changed_frame_is_not_the_take(length, rate, seed):
     is_changed = np.repeat(np.random.default_rng(seed).random(frames) < 0.3, 1 + seed % 40)[:frames]
     out = spliced(take, made, rate, is_changed)[0]
     at = np.arange(length) * 200 // rate
-    is_near = ndimage.binary_dilation(is_changed, iterations=21)[at]
-    is_deep = ndimage.binary_erosion(is_changed, iterations=7)[at]
+    is_near = ndimage.binary_dilation(is_changed, iterations=11)[at]
+    is_deep = ndimage.binary_erosion(is_changed, iterations=4)[at]
     assert torch.equal(out[~is_near], take[0, ~is_near])
     assert torch.equal(out[is_deep], made[0, is_deep])
 

@@ -12,7 +12,8 @@ from zoo.base.scratch import blocks, joined
 from zoo.chain.edits.contour import FRAME_RATE
 from zoo.chain.edits.frames import runs_of
 
-_JOIN_SECONDS = 0.05
+# Two periods of a low voice. A longer join smears the consonants beside it.
+_JOIN_SECONDS = 0.025
 # Neighbouring steps of a join differ by so little phase that their crossfade dips 0.2 dB.
 _STEPS = 8
 
