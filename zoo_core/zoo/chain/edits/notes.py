@@ -20,16 +20,18 @@ from zoo.chain.edits.voicing import sung_frames
 _SECTION_FRAMES = 60 * FRAME_RATE
 # A frame counts for half when it glides this fast, or lies this far under its neighbours.
 _GLIDE_SEMITONES_PER_SECOND, _WEAK_DB = 15.0, 8.0
-_CUT_COST, _SYLLABLE_STRENGTH = 2.75, 2.7
+_CUT_COST, _STAIR_GAIN, _SYLLABLE_STRENGTH = 2.75, 0.7, 2.7
+_TREAD_FRAMES = (7, 18)
 _DRIFT_SEMITONES, _DRIFT_FRAMES = 0.5, 40
-_CONSONANT_FRAMES, _CONSONANT_DB, _KEPT_CONSONANT_FRAMES = 24, 5.0, 6
+_CONSONANT_FRAMES, _CONSONANT_DB, _KEPT_CONSONANT_FRAMES = 20, 5.0, 6
+_CLOSING_FRAMES, _CLOSING_DB = 30, 4.0
 # How many frames' worth of steady pitch a piece needs to be a note, by what else it could be.
 _SCOOP_FRAMES, _ATTACK_FRAMES, _SLIDE_FRAMES, _FALL_FRAMES = 19.0, 4.0, 5.5, 3.3
 _WIDEST_SCOOP_SEMITONES, _STEADY_SEMITONES = 4, 0.4
-_LONE_FRAMES, _LONE_STEADY_FRAMES = 10, 2.0
+_LONE_FRAMES, _LONE_STEADY_FRAMES = 8, 2.0
 _STEP_REACH_FRAMES = 16
-_SETTLED_SEMITONES = 0.3
-_CENTRE_SEMITONES, _CENTRE_SKEW = 0.8, 0.75
+_SETTLED_SEMITONES = 0.25
+_CENTRE_SEMITONES, _CENTRE_SKEW = 0.8, 0.7
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,14 @@ class Note:
 
 def _bell(distance: np.ndarray) -> np.ndarray:
     return 1 / (1 + distance**2)
+
+
+def _stair(pitch: np.ndarray) -> np.ndarray:
+    """From 0 to 1, how clearly a frame lies between two level treads, as in a run and no swing."""
+    near, far = _TREAD_FRAMES
+    spread = moving_max(pitch, near, far) + moving_max(-pitch, near, far)
+    level = _bell(np.maximum(spread, shifted(spread, -near - far)) / _STEADY_SEMITONES)
+    return level * np.minimum(np.abs(shifted(pitch, near) - shifted(pitch, -near)), 1) ** 2
 
 
 class _Section:
@@ -63,6 +73,7 @@ class _Section:
         self.weights, self.centre_weights = strong * steady, strong * steady**0.3
         step = np.abs(shifted(pitch, 5) - shifted(pitch, -5))
         self.cut_costs = _CUT_COST - self.syllable - step / (step + 1)
+        self.cut_costs -= _STAIR_GAIN * _stair(pitch) * (vibrato == 0)
 
     def centre(self, start: int, end: int) -> float:
         """A mean about the median, under a window that leaves out the way in and the way out."""
@@ -75,7 +86,7 @@ class _Section:
         return float(weights @ line / weights.sum())
 
     def heard_pitch(self, start: int, end: int) -> float:
-        """The median of a note's middle. In one that never settles, that says little."""
+        """The median of a note's middle, held near its centre in case it never settles."""
         margin, centre = (end - start) // 5, self.centre(start, end)
         middle = float(np.median(self.line[start + margin : end - margin]))
         return min(max(middle, centre - _SETTLED_SEMITONES), centre + _SETTLED_SEMITONES)
@@ -152,6 +163,13 @@ class _Section:
                 moved.append(first + int(past.cumsum().argmin()) + 1)
         return [*moved, edges[-1]]
 
+    def _vowel_end(self, start: int, end: int) -> int:
+        """Where the next syllable's consonant begins, if there is one. Its pitch is no note's."""
+        if not self._is_syllable(end + 1):
+            return end
+        closing_db = self.sonority_db[max((start + end) // 2, end - _CLOSING_FRAMES) : end]
+        return end - int((closing_db[::-1] > closing_db.max() - _CLOSING_DB).argmax())
+
     def spans(self, start: int, end: int) -> list[tuple[int, int]]:
         """The notes of one voiced stretch."""
         own = slice(start, end)
@@ -159,7 +177,9 @@ class _Section:
             return []
         found = plateau_edges(self.line[own], self.weights[own], self.cut_costs[own])
         edges = self._without_consonant(self._without_drift([start + edge for edge in found]))
-        return list(itertools.pairwise(self._at_midpoints(*self._without_ornaments(edges))))
+        edges = self._at_midpoints(*self._without_ornaments(edges))
+        ends = [self._vowel_end(*span) for span in itertools.pairwise(edges[:-1])]
+        return list(zip(edges, [*ends, end], strict=False))
 
 
 def _sections(is_sung: np.ndarray) -> Iterator[slice]:

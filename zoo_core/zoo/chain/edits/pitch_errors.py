@@ -11,7 +11,9 @@ _JUMP, _FAR_BELOW, _NEAR = 0.3, 0.5, 0.15
 _CONTEXT_STEPS, _STRAY_STEPS = 200, 12
 _MAX_BETWEEN = 0.4
 _HISS_HZ, _HISS_DB = 700, 6
-_BREATH_STEPS, _BREATH_OCTAVES, _BREATH_DB = 60, 0.8, 12
+_BREATH_STEPS = 60
+_WEAK_AND_FAR = ((12, 1.2), (20, 0.6))
+"""Decibels under the singing nearby, and octaves from it."""
 
 
 def weakness_between(amplitudes: np.ndarray) -> np.ndarray:
@@ -60,13 +62,14 @@ def without_breaths(hz: np.ndarray, level_db: np.ndarray, hiss_db: np.ndarray) -
     octaves, kept = np.log2(np.maximum(hz, 1)), hz.copy()
     level_db = np.where(hz > 0, level_db, -np.inf)
     for piece in _pieces(octaves):
+        if piece.stop - piece.start > _BREATH_STEPS:
+            continue
         around, own_db = _around(piece), level_db[piece].mean()
-        if piece.stop - piece.start <= _BREATH_STEPS:
-            is_hiss = hiss_db[piece].mean() > own_db + _HISS_DB and hz[piece].mean() > _HISS_HZ
-            louder = octaves[around][level_db[around] > own_db + _BREATH_DB]
-            distances = np.abs(louder - octaves[piece].mean())
-            if is_hiss or (
-                len(louder) > _STRAY_STEPS and np.mean(distances > _BREATH_OCTAVES) > 0.8
-            ):
-                kept[piece] = 0
+        is_breath = hiss_db[piece].mean() > own_db + _HISS_DB and hz[piece].mean() > _HISS_HZ
+        for under_db, far_octaves in _WEAK_AND_FAR:
+            louder = octaves[around][level_db[around] > own_db + under_db]
+            is_far = np.abs(louder - octaves[piece].mean()) > far_octaves
+            is_breath |= len(louder) > _STRAY_STEPS and is_far.mean() > 0.8
+        if is_breath:
+            kept[piece] = 0
     return kept

@@ -5,12 +5,14 @@ import numpy as np
 from zoo.chain.edits.contour import FORMANT_BANDS, Contour
 from zoo.chain.edits.frames import moving_max, moving_mean, shifted
 
-_RISE_FRAMES, _DIP_FRAMES, _TIMBRE_FRAMES = 3, 15, 7
+_RISE_FRAMES, _DIP_FRAMES = 3, 15
+# The frames on each side whose timbres are compared. A consonant is quick, and a new vowel slow.
+_QUICK_FRAMES, _SLOW_FRAMES = (1, 7), (6, 25)
 # What a decibel of each sign counts for.
-_RISE, _DIP, _LEVEL_DIP, _TIMBRE = 0.22, 0.4, 0.4, 0.49
+_RISE, _DIP, _LEVEL_DIP, _QUICK_CHANGE, _SLOW_CHANGE = 0.22, 0.4, 0.3, 0.3, 0.2
 _UNREMARKABLE = 2.0
 # Level and timbre swing with a vibrato, so near one they count for less.
-_VIBRATO_FRAMES, _DOUBT_PER_SEMITONE = 60, 0.75
+_VIBRATO_FRAMES, _DOUBT_PER_SEMITONE = 30, 0.75
 
 
 def sonority_db(contour: Contour) -> np.ndarray:
@@ -26,10 +28,10 @@ def _rise_and_dip_db(level_db: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rise, (before - bottom).clip(0, rise)
 
 
-def _timbre_change_db(contour: Contour) -> np.ndarray:
+def _timbre_change_db(contour: Contour, first: int, last: int) -> np.ndarray:
     shapes = (contour.bands_db - contour.level_db[:, None]).T[:-1]  # the top band is mostly hiss
-    ahead = np.column_stack([moving_mean(shape, 1, _TIMBRE_FRAMES) for shape in shapes])
-    return np.sqrt(np.square(ahead - shifted(ahead, -_TIMBRE_FRAMES - 1)).mean(axis=1))
+    ahead = np.column_stack([moving_mean(shape, first, last) for shape in shapes])
+    return np.sqrt(np.square(ahead - shifted(ahead, -first - last)).mean(axis=1))
 
 
 def syllable_strength(contour: Contour, vibrato_semitones: np.ndarray) -> np.ndarray:
@@ -37,6 +39,7 @@ def syllable_strength(contour: Contour, vibrato_semitones: np.ndarray) -> np.nda
     rise, dip = _rise_and_dip_db(sonority_db(contour))
     _, level_dip = _rise_and_dip_db(moving_mean(contour.level_db, -1, 1))
     signs = _RISE * rise + _DIP * dip + _LEVEL_DIP * level_dip
-    signs += _TIMBRE * _timbre_change_db(contour)
+    signs += _QUICK_CHANGE * _timbre_change_db(contour, *_QUICK_FRAMES)
+    signs += _SLOW_CHANGE * _timbre_change_db(contour, *_SLOW_FRAMES)
     nearby = moving_max(vibrato_semitones, -_VIBRATO_FRAMES, _VIBRATO_FRAMES)
     return (signs / (1 + _DOUBT_PER_SEMITONE * nearby) - _UNREMARKABLE).clip(0)

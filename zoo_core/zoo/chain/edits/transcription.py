@@ -1,7 +1,9 @@
 """What was sung, for a caller and for other programs: notes, MIDI, or a curve."""
 
+import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +20,7 @@ from zoo.io.files import replacing
 from zoo.io.midi_notes import MidiNote
 from zoo.io.midi_writing import write_notes
 
-_LEAST_BEND_SEMITONES = 0.02
+_LEAST_BEND_SEMITONES, _CONSONANT_FRAMES = 0.02, 30
 # General MIDI's curve: 40 dB for a tenth of the velocity.
 _TOP_VELOCITY, _DECADE_DB = 110, 40
 
@@ -41,11 +43,20 @@ def notes(audio: Audio) -> list[Note]:
     return find_notes(_measured(audio))
 
 
+def _legato(contour: Contour, sung: list[Note]) -> Iterator[Note]:
+    """With each held through a voiced consonant after it, so that its bends follow that too."""
+    for note, later in itertools.pairwise(sung):
+        gap = slice(frames_of(note).stop, frames_of(later).start)
+        is_joined = gap.stop - gap.start <= _CONSONANT_FRAMES and contour.hz[gap].all()
+        yield replace(note, end_seconds=later.start_seconds) if is_joined else note
+    yield from sung[-1:]
+
+
 def _played(contour: Contour, sung: list[Note]) -> Iterator[MidiNote]:
     pitch = pitch_of(contour.hz)
     levels_db = np.array([np.median(contour.level_db[frames_of(note)]) for note in sung])
     velocities = _TOP_VELOCITY * 10 ** ((levels_db - levels_db.max(initial=-np.inf)) / _DECADE_DB)
-    for note, velocity in zip(sung, np.ceil(velocities), strict=True):
+    for note, velocity in zip(_legato(contour, sung), np.ceil(velocities), strict=True):
         key, frames = round(note.pitch), frames_of(note)
         bends: list[tuple[float, float]] = []
         for frame, bend in enumerate((pitch[frames] - key).tolist(), frames.start):
