@@ -1,11 +1,17 @@
-"""How well tuning works: `python benchmarks/tuning.py MODEL TAKE... [--key K] [--a4-hz HZ]`.
+"""How well tuning works: `python benchmarks/tuning.py MODEL [TAKE...] [--key K] [--a4-hz HZ]`.
 
 Praat measures the pitch before and after, over the notes that `zoo.notes` finds in each take.
+With no takes, it tunes synthesized phrases whose notes are known.
 """
 
 import argparse
+import itertools
+import sys
 import time
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import parselmouth
@@ -13,9 +19,13 @@ import torch
 from scipy import signal
 
 import zoo
-from zoo.chain.edits.keys import named_key
+from zoo.chain.edits.keys import Key, named_key
 from zoo.evaluation.naturalness import NaturalnessJudge
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import singer
+
+_SEEDS = range(200, 204)
 _SECONDS, _FRAME_RATE = 7.68, 200
 _SHORTEST_NOTE_SECONDS, _SHORTEST_VIBRATO_SECONDS, _LEAST_VIBRATO_CENTS = 0.15, 0.6, 10
 _EDGE_SHARE, _CYCLE_SECONDS = 0.2, 0.18
@@ -50,10 +60,33 @@ def vibrato_cents(pitch: np.ndarray) -> float:
     return 100 * float(signal.sosfiltfilt(_VIBRATO_BAND, pitch - pitch.mean()).std())
 
 
+def known_misses_cents(
+    model: zoo.Model, key: Key, options: dict[str, Any]
+) -> dict[str, list[float]]:
+    """Of each note of synthesized phrases: its true centre, moved as far as Praat hears."""
+    misses = defaultdict(list)
+    for style, seed in itertools.product(singer.STYLES, _SEEDS):
+        score, manner = singer.phrase(style, seed)
+        samples, notes, _ = singer.sing(score, manner, seed)
+        # The singer wanders off the written pitch. With the same seed, only the vibrato differs.
+        line = singer.sing(score, replace(manner, vibrato_cents=0), seed)[2]
+        sung = np.arange(len(line)) / singer.FRAME_RATE, line
+        take = zoo.Audio(samples, singer.RATE)
+        (seconds, before), after = praat_pitch(take), praat_pitch(model(take, **options))
+        moves = seconds, np.interp(seconds, *after) - before
+        for start, end, _ in notes:
+            if end - start >= _SHORTEST_NOTE_SECONDS:
+                centre = sum(
+                    np.median(held_pitch(own, start, end), keepdims=True) for own in (sung, moves)
+                )
+                misses[style].append(100 * abs(centre - key.nearest(np.nan_to_num(centre)))[0])
+    return misses
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("model")
-    parser.add_argument("takes", nargs="+", type=Path)
+    parser.add_argument("takes", nargs="*", type=Path)
     parser.add_argument("--key", default="chromatic")
     parser.add_argument("--a4-hz", type=float, default=440)
     parser.add_argument("--retune-ms", type=float)
@@ -62,6 +95,11 @@ def main() -> None:
     model, judge = zoo.load(arguments.model), NaturalnessJudge()
     options = {name: getattr(arguments, name) for name in ("key", "a4_hz", "retune_ms")}
     key = named_key(arguments.key, arguments.a4_hz)
+    if not arguments.takes:
+        known = known_misses_cents(model, key, options)
+        for style, own in (known | {"all": [*itertools.chain(*known.values())]}).items():
+            print(f"{style}: {np.mean(np.array(own) <= 10):.1%} of {len(own)} within 10 cents")
+        return
     misses, depths, lost, seconds, spent = [], [], [], 0.0, 0.0
     for path in arguments.takes:
         whole = zoo.read_audio(path)

@@ -81,8 +81,9 @@ def _draw_notes(axes: "Axes", lines: Mapping[str, Line], stretch: float) -> None
     for (name, line), colour in zip(lines.items(), colours, strict=False):
         scale = stretch if name == _TITLES[0] else 1
         axes.plot(scale * _seconds(line), line.pitch, color=colour, linewidth=1, label=name)
-        spans = scale * np.array([(own.start_seconds, own.end_seconds) for own in line.notes])
-        axes.hlines(line.centres, *spans.reshape(-1, 2).T, colour, linewidth=6, alpha=0.35)
+        starts = [scale * note.start_seconds for note in line.notes]
+        ends = [scale * note.end_seconds for note in line.notes]
+        axes.hlines(line.centres, starts, ends, colors=colour, linewidth=6, alpha=0.35)
     centres = np.concatenate([line.centres for line in lines.values()])
     low, high = np.percentile(centres, [0.5, 99.5]).round() if len(centres) else (57, 69)
     keys = np.arange(int(low) - 2, int(high) + 3)
