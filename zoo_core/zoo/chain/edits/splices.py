@@ -56,7 +56,7 @@ def _best_jump(
         # A cosine through the three. A parabola would miss the peak of a bright sound.
         step = math.acos((left + right) / (2 * middle))
         shift = math.atan2(right - left, 2 * middle * math.sin(step)) / step if step else 0.0
-    return least + best + shift, min(middle / math.sqrt(early.dot(early)), 1.0)
+    return least + best + shift, min(middle / math.sqrt(early.dot(early) + 1e-60), 1.0)
 
 
 def plan_splices(
