@@ -12,7 +12,7 @@ _CONSONANT_GIVE, _ATTACK_GIVE = 0.25, 0.01
 # Under the loudest frame nearby: a frame goes from vowel to consonant, and from that to rest.
 _VOWEL_DB, _REST_DB, _NEARBY_FRAMES = (-20, -8), (-45, -33), 60
 _ATTACK_FRAMES = 2
-_SPAN_FRAMES, _MIN_SPAN_FRAMES = 100, 20
+_SPAN_FRAMES, _MIN_SPAN_FRAMES = 60, 20
 # Shorter than this, the splices of a vowel leave no room for their crossfades.
 _MIN_STRETCH = 0.3
 
