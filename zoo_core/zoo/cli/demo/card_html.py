@@ -1,11 +1,18 @@
 """A card as HTML that runs no script and loads nothing, whoever wrote it."""
 
+import html
+
 from markdown_it import MarkdownIt
 
 from zoo.store.cards import visible_text
 
 # Gradio's HTML component has a template language, in which these three have a meaning.
 _TEMPLATE_SIGNS = str.maketrans({sign: f"&#{ord(sign)};" for sign in "${@"})
+
+
+def escaped(text: str) -> str:
+    """Text that stays text in Gradio's HTML component."""
+    return html.escape(text).translate(_TEMPLATE_SIGNS)
 
 
 def card_html(card: str) -> str:

@@ -1,131 +1,128 @@
-"""What the page shows and does."""
+"""What the page shows: the take and the jobs, the chosen job's settings, and the outcome."""
 
-import functools
-import itertools
-import tempfile
+import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import gradio as gr
 
-import zoo
 from zoo.base.errors import ZooError
-from zoo.cli.demo.card_html import card_html
-from zoo.cli.demo.fields import MAIN_OPTIONS, Field, field_for
-from zoo.cli.demo.jobs import voice_descriptions
-from zoo.cli.demo.player import empty_player, player_markup
-from zoo.cli.picture import comparison, write_figure
+from zoo.cli.demo.card_html import card_html, escaped
+from zoo.cli.demo.jobs import Job
+from zoo.cli.demo.memory import RECALL_SCRIPT, Memory
+from zoo.cli.demo.outcome import lay_out_outcome, problem_box
+from zoo.cli.demo.settings import chosen_options, lay_out_settings
+from zoo.cli.demo.work import Request, load
 
-_INTRODUCTION = """# zoo
-Your takes stay on this computer. Use a voice only with its owner's consent."""
-_load = functools.lru_cache(maxsize=3)(zoo.load)
-
-
-def _said(text: str) -> gr.Textbox:
-    """In a text box, as Gradio's own messages are HTML."""
-    return gr.Textbox(text, label="Problem", visible=bool(text), interactive=False)
-
-
-def _no_result(problem: str) -> tuple[Any, ...]:
-    return "", gr.update(visible=False), gr.update(visible=False), _said(problem)
+_INTRODUCTION = (
+    "**zoo** · Your takes stay on this computer. Use a voice only with its owner's consent."
+)
+_REFERENCE_LABEL = "Reference: the voice to become"
+Chosen = tuple[Job, Mapping[str, Any]]
+"""A job, and what the user had entered when choosing it."""
 
 
-def _run(
-    name: str, fields: Mapping[str, Field], folder: Path, take: str | None, *entered: Any
-) -> tuple[Any, ...]:
-    """The player, the download, the picture and the message."""
-    if not take:
-        return _no_result("Record or drop a take first.")
-    values = iter(entered)
+def _recording(label: str, name: str, **settings: Any) -> gr.Audio:
+    return gr.Audio(
+        sources=["upload", "microphone"],
+        type="filepath",
+        label=label,
+        interactive=True,
+        elem_id=name,
+        elem_classes="recording",
+        **settings,
+    )
+
+
+def _about(chosen: Chosen) -> tuple[Any, ...]:
+    """The model's card, and whether to ask for a reference."""
+    name = chosen[0].model
     try:
-        options = {
-            option: field.value(*itertools.islice(values, len(field.controls)))
-            for option, field in fields.items()
-        }
-        audio = zoo.read_audio(take)
-        made, place = _load(name)(audio, **options), Path(tempfile.mkdtemp(dir=folder))
-        output, picture = place / f"{Path(take).stem}-zoo.wav", place / "picture.png"
-        zoo.write_audio(output, made, audio.bit_depth)
-        write_figure(picture, comparison(audio, made))
-    except ZooError as error:
-        problem = str(error)
-        for upload in (take, *entered):
-            if isinstance(upload, str) and Path(upload).is_relative_to(folder):
-                problem = problem.replace(upload, Path(upload).name)
-        return _no_result(problem)
-    files = (gr.update(value=str(path), visible=True) for path in (output, picture))
-    return player_markup(audio, made, place), *files, _said("")
-
-
-def _card(name: str) -> str:
-    try:
-        return card_html(_load(name).card)
+        card, options = (load(name).card, load(name).options) if name else ("", {})
     except ZooError:
-        return ""  # the cause stands where the settings would
+        card, options = "", {}  # the cause stands where the settings would
+    shows_reference = "reference" in options or "hidden"
+    return card_html(card), gr.update(visible=shows_reference)
 
 
-def _settings(name: str) -> dict[str, Field]:
-    """Lay out a model's options, with all but the usual ones folded away."""
-    options, voices = _load(name).options, voice_descriptions(name)
-    fields = {key: field_for(options[key], voices) for key in MAIN_OPTIONS if key in options}
-    others = [option for key, option in options.items() if key not in fields]
-    with gr.Accordion("More settings", open=any(option.required for option in others)):
-        return fields | {option.name: field_for(option, voices) for option in others}
+def _lay_out_choice(jobs: Mapping[str, Job], models: Sequence[str]) -> tuple[gr.State, Any, Any]:
+    """What is chosen, and the two controls that choose it."""
+    first = next(iter(jobs.values()))
+    chosen, entered = gr.State((first, {})), gr.JSON(visible=False)
+    title = gr.Radio(list(jobs), value=first.title, label="What to do", elem_id="job")
+    with gr.Accordion("Or pick any model by name", open=not first.model):
+        model = gr.Dropdown(list(models), value=first.model, label="Model")
+
+    def by_title(text: str, values: Mapping[str, Any]) -> tuple[Chosen, str | None]:
+        return (jobs[text], values), jobs[text].model
+
+    def by_model(name: str, values: Mapping[str, Any]) -> tuple[Chosen, str | None]:
+        usual = (job for job in jobs.values() if job.model == name and job.settings is None)
+        job = next(usual, None)
+        return (job or Job("Run a model", name), values), job.title if job else None
+
+    manner: dict[str, Any] = {"trigger_mode": "always_last", "show_progress": "hidden"}
+    title.input(by_title, [title, entered], [chosen, model], js=RECALL_SCRIPT, **manner)
+    model.select(by_model, [model, entered], [chosen, title], js=RECALL_SCRIPT, **manner)
+    return chosen, title, model
 
 
-def build_page(jobs: Mapping[str, str], models: Sequence[str], folder: Path) -> gr.Blocks:
-    """The page that offers each job's model, and all `models`. Results go under `folder`."""
-    first = next(iter(jobs.values()), models[0])
-    with gr.Blocks(title="zoo", analytics_enabled=False) as page:
+def build_page(jobs: Mapping[str, Job], models: Sequence[str], folder: Path) -> gr.Blocks:
+    """The page that offers the jobs, and all `models`. Results go under `folder`."""
+    with gr.Blocks(title="zoo", analytics_enabled=False, fill_width=True) as page:
         gr.Markdown(_INTRODUCTION)
+        asked, uploads = gr.State(), gr.State({})
         with gr.Row():
             with gr.Column(scale=2):
-                take = gr.Audio(
-                    sources=["upload", "microphone"],
-                    type="filepath",
-                    label="Your take: one voice, with no backing",
-                    buttons=["download"],
-                    elem_id="input",
-                )
-                job = gr.Radio(
-                    list(jobs.items()),
-                    value=first if jobs else None,
-                    label="What to do",
-                    visible=bool(jobs),
-                )
-                with gr.Accordion("Or pick any model by name", open=not jobs):
-                    choice = gr.Dropdown(list(models), value=first, label="Model")
+                label = "Your take: one voice, with no backing"
+                take = _recording(label, "input", buttons=["download"])
+                chosen, title, model = _lay_out_choice(jobs, models)
 
             with gr.Column(scale=2):
+                reference = _recording(_REFERENCE_LABEL, "reference", buttons=[], visible="hidden")
 
-                @gr.render(inputs=choice)
-                def show_settings(name: str) -> None:
+                @gr.render([chosen, uploads, reference], [page.load, chosen.change])
+                def show_settings(own: Chosen, files: dict[str, Any], path: str | None) -> None:
+                    job, memory = own[0], Memory(own[1], files, "shared")
+                    heading = job.title + (f" ({Path(job.model).name})" if job.model else "")
+                    gr.HTML(f"<b>{escaped(heading)}</b>", js_on_load=None, elem_id="heading")
                     try:
-                        fields = _settings(name)
+                        options = load(job.model).options if job.model else {}
+                        fields = lay_out_settings(job, options, memory, reference, bool(path))
                     except ZooError as error:
-                        _said(str(error))
+                        problem_box(str(error))
                         return
-                    # Made here, as a press before the model has loaded would be lost.
-                    gr.Button("Run", variant="primary").click(
-                        functools.partial(_run, name, fields, folder),
-                        [take, *(own for field in fields.values() for own in field.controls)],
-                        [player, download, picture, message],
+
+                    stereo = memory.control(
+                        gr.Checkbox, False, label="Keep stereo", visible=bool(job.model)
                     )
 
-            with gr.Column(scale=3):
-                message, player = _said(""), empty_player()
-                download = gr.DownloadButton("Download the output", visible=False)
-                picture = gr.Image(
-                    show_label=False,
-                    interactive=False,
-                    visible=False,
-                    buttons=["download"],
-                    elem_id="picture",
-                )
+                    def request(
+                        text: str | None, name: str | None, sung: str | None, *values: Any
+                    ) -> Request:
+                        if (jobs[text] != job) if text else (name != job.model):
+                            raise ZooError("That job was still loading. Press Run again.")
+                        if not sung:
+                            raise ZooError("Record or drop a take first.")
+                        return Request(sung, job, chosen_options(fields, values[1:]), values[0])
+
+                    def press(*values: Any) -> tuple[str, Request | str]:
+                        try:
+                            return uuid.uuid4().hex, request(*values)
+                        except ZooError as error:
+                            return uuid.uuid4().hex, str(error)
+
+                    # Made here, as a press before the model has loaded would be lost. The work is
+                    # done elsewhere, so that it goes on if another job is picked meanwhile.
+                    controls = [control for field in fields.values() for control in field.controls]
+                    run = gr.Button("Run", variant="primary", elem_id="run")
+                    run.click(press, [title, model, take, stereo, *controls], asked)
+
+            with gr.Column(scale=3, elem_id="outcome"):
+                lay_out_outcome(asked, take, folder)
         with gr.Accordion("About this model", open=False):
             card = gr.HTML(js_on_load=None, elem_id="card")
-        job.input(lambda model: model, job, choice)
-        choice.input(lambda model: model if model in jobs.values() else None, choice, job)
-        gr.on([page.load, choice.change], _card, choice, card)
+        outputs = [card, reference]
+        gr.on([page.load, chosen.change], _about, chosen, outputs, trigger_mode="always_last")
     return page

@@ -1,23 +1,21 @@
-"""A player that switches between a take and its result without stopping."""
+"""A result: what made it, a player that switches between it and the take, and its downloads."""
 
 from pathlib import Path
 from urllib.parse import quote
 
 import gradio as gr
-import numpy as np
-import soundfile
 
-from zoo.io.audio import Audio
+from zoo.cli.demo.card_html import escaped
+from zoo.cli.demo.work import Result
 
-_MARKUP = """
-<audio controls loop controlslist="nodownload" src="/gradio_api/file={path}"></audio>
-<label><input type="radio" name="heard" value="0"> Hear the input</label>
-<label><input type="radio" name="heard" value="1" checked> Hear the output</label>
-"""
+_NOTHING_YET = "<p class=hint>The result will appear here.</p>"
 _STYLE = """
-audio { width: 100%; margin-bottom: 8px }
-label { display: inline-block; padding: 8px 16px; cursor: pointer; border-radius: 8px;
-  border: 1px solid var(--border-color-primary) }
+h3 { margin: 0; font-size: 1rem; overflow-wrap: anywhere }
+p { margin: 0 }
+.hint { color: var(--body-text-color-subdued) }
+label, a { display: inline-block; padding: 4px 10px; margin: 4px 0 0; cursor: pointer;
+  border-radius: 8px; border: 1px solid var(--border-color-primary) }
+a { color: inherit; text-decoration: none; background: var(--button-secondary-background-fill) }
 label:has(:checked) { border-color: var(--color-accent) }
 input { appearance: auto; accent-color: var(--color-accent) }
 """
@@ -26,11 +24,31 @@ input { appearance: auto; accent-color: var(--color-accent) }
 def empty_player() -> gr.HTML:
     """The component, whose value `player_markup` gives."""
     script = Path(__file__).with_suffix(".js").read_text("utf-8")
-    return gr.HTML("", css_template=_STYLE, js_on_load=script, elem_id="player")
+    return gr.HTML(_NOTHING_YET, css_template=_STYLE, js_on_load=script, elem_id="player")
 
 
-def player_markup(take: Audio, made: Audio, folder: Path) -> str:
-    """Write what the player plays into `folder`, and return the player."""
-    path = folder / "both.wav"
-    soundfile.write(path, np.stack([take.samples, made.samples], 1), take.sample_rate, "FLOAT")
-    return _MARKUP.format(path=quote(path.as_posix()))
+def _address(path: Path) -> str:
+    return f"/gradio_api/file={quote(path.as_posix())}"
+
+
+def player_markup(result: Result | None) -> str:
+    """The player's HTML. Its script chooses the last side, and loads that."""
+    if result is None:
+        return _NOTHING_YET
+    switches = (
+        f'<label><input type="radio" name="heard" data-source="{_address(side.path)}" '
+        f'data-channels="{list(side.channels)}"> Hear the {name}</label>'
+        for name, side in zip(("input", "output"), result.sides, strict=False)
+    )
+    links = (
+        f'<a href="{_address(path)}" download="{escaped(path.name)}">Download the {label}</a>'
+        for label, path in result.downloads.items()
+    )
+    return "\n".join(
+        [
+            f"<h3>{escaped(result.label)}</h3>",
+            *(f"<p>{escaped(remark)}</p>" for remark in result.remarks),
+            *switches,
+            *links,
+        ]
+    )

@@ -56,6 +56,8 @@ def serving(first_models: Sequence[str], port: int | None, folder: str) -> Itera
             enable_monitoring=False,
             footer_links=[],
             theme=gr.themes.Default(font=["system-ui", "sans-serif"], font_mono=["monospace"]),
+            css=Path(__file__).with_name("page.css").read_text("utf-8"),
+            js=Path(__file__).with_name("uploads.js").read_text("utf-8"),
             quiet=True,
             prevent_thread_lock=True,
             app_kwargs={"middleware": guards},
