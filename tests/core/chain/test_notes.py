@@ -41,9 +41,9 @@ def test_slurred_semitones_are_notes_even_under_a_wider_vibrato(cents):
     assert_found(score, Manner(cents), seconds=0.09 if cents else 0.02)
 
 
-def test_a_run_of_seven_notes_a_second_keeps_each():
-    pitches = (60, 62, 64, 65, 67, 65, 64, 62, 60)
-    assert_found([Written(pitch, 0.14) for pitch in pitches], Manner(slide_seconds=0.05))
+@pytest.mark.parametrize("pitches", [(60, 62, 64, 65, 67, 65, 64, 62, 60), (62, 60) * 4])
+def test_a_run_of_eight_notes_a_second_keeps_each(pitches):
+    assert_found([Written(pitch, 0.125) for pitch in pitches], Manner(slide_seconds=0.05))
 
 
 @pytest.mark.parametrize("syllable", ["sa", "ta", "ma", "la", "-a"])

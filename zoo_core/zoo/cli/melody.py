@@ -23,7 +23,7 @@ class Melody(Task):
 
     def __init__(self, arguments: argparse.Namespace) -> None:
         super().__init__(arguments)
-        self.suffix = f".{arguments.format or 'mid'}"
+        self.suffix = f".{arguments.format or 'mid'}"  # type: ignore[misc]
 
     @cached_property
     def loaded(self) -> tuple[Any, dict[str, Any]]:

@@ -29,7 +29,7 @@ _CLOSING_FRAMES, _CLOSING_DB = 30, 4.0
 _SCOOP_FRAMES, _ATTACK_FRAMES, _SLIDE_FRAMES, _FALL_FRAMES = 19.0, 4.0, 5.5, 3.3
 _WIDEST_SCOOP_SEMITONES, _STEADY_SEMITONES = 4, 0.4
 _LONE_FRAMES, _LONE_STEADY_FRAMES = 8, 2.0
-_STEP_REACH_FRAMES = 16
+_RUN_FRAMES, _STEP_REACH_FRAMES = 30, 16
 _SETTLED_SEMITONES = 0.25
 _CENTRE_SEMITONES, _CENTRE_SKEW = 0.8, 0.7
 
@@ -131,7 +131,12 @@ class _Section:
             return index if steady_frames < _FALL_FRAMES else None
         step = centres[index + 1] - centres[index]
         if opens:
-            least = _SCOOP_FRAMES if 0 < step < _WIDEST_SCOOP_SEMITONES else _ATTACK_FRAMES
+            later = edges[index + 2]
+            is_in_run = (
+                later - end < _RUN_FRAMES and later != edges[-1] and not self._is_syllable(later)
+            )
+            may_scoop = 0 < step < _WIDEST_SCOOP_SEMITONES and not is_in_run
+            least = _SCOOP_FRAMES if may_scoop else _ATTACK_FRAMES
             return index + 1 if steady_frames < least else None
         is_nearer_next = abs(step) < abs(centres[index] - centres[index - 1])
         return index + is_nearer_next if steady_frames < _SLIDE_FRAMES else None

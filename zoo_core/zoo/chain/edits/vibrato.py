@@ -17,6 +17,8 @@ _MAX_DEPTH_SEMITONES = 2.2
 _MAX_MISFIT = 0.06
 """The power that does not cancel, as a share of what does."""
 _JITTER_SEMITONES = 0.02
+_MIN_KURTOSIS = 1.3
+"""A sine has 1.5. Two notes that are each held in turn have little more than 1."""
 
 
 def without_vibrato(pitch: np.ndarray, is_sung: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -26,12 +28,14 @@ def without_vibrato(pitch: np.ndarray, is_sung: np.ndarray) -> tuple[np.ndarray,
     for half in _HALF_PERIOD_FRAMES:
         length, later = round(2 * half * _PERIODS), shifted(pitch, half)
         middle, swing = (pitch + later) / 2, (pitch - later) / 2
-        centre, square, power = (
-            moving_mean(values, 0, length - half - 1) for values in (middle, middle**2, swing**2)
+        terms = middle, middle**2, swing**2, np.square(swing**2)
+        centre, square, power, fourth = (
+            moving_mean(values, 0, length - half - 1) for values in terms
         )
         misfit = ((square - centre**2 + _JITTER_SEMITONES**2) / (power + 1e-9)).clip(0, 1)
         is_broken = moving_max(np.append(~is_sung, True), 0, length - 1)[:-1]
-        misfit[is_broken | (2 * power > _MAX_DEPTH_SEMITONES**2)] = 1
+        is_trill = fourth < _MIN_KURTOSIS * power**2
+        misfit[is_broken | is_trill | (2 * power > _MAX_DEPTH_SEMITONES**2)] = 1
         # A window's place rides in the low digits, so one search gives the best and where it is.
         ranks = (misfit * 1e4).astype(np.int64) * len(pitch) + frames
         best = -moving_max(-ranks, 1 - length, 0) % len(pitch)
