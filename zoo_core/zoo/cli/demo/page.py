@@ -42,8 +42,7 @@ def _about(chosen: Chosen) -> tuple[Any, ...]:
         card, options = (load(name).card, load(name).options) if name else ("", {})
     except ZooError:
         card, options = "", {}  # the cause stands where the settings would
-    shows_reference = "reference" in options or "hidden"
-    return card_html(card), gr.update(visible=shows_reference)
+    return card_html(card), gr.update(visible=True if "reference" in options else "hidden")
 
 
 def _lay_out_choice(jobs: Mapping[str, Job], models: Sequence[str]) -> tuple[gr.State, Any, Any]:
