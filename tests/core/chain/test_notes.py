@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import soxr
 import torch
+from scipy import signal
 from signals import noise, sine, vowel
 from singer import PLAIN, RATE, STYLES, Manner, Written, phrase, sing
 
@@ -108,6 +109,13 @@ def test_the_level_changes_nothing(gain):
 def test_silence_noise_and_an_offset_hold_no_notes(length):
     for samples in (np.zeros(length), np.ones(length), noise(length)):
         assert not len(found_in(samples))
+
+
+def test_a_formant_that_rings_in_a_whisper_or_a_creak_is_no_note():
+    pulses = np.zeros(2 * RATE)
+    pulses[np.random.default_rng(0).integers(400, 800, 38).cumsum()] = 1
+    for source in (noise(2 * RATE), pulses):
+        assert not len(found_in(signal.lfilter(*signal.iirpeak(650, 6, RATE), source)))
 
 
 def test_a_hum_and_a_whistling_breath_are_no_notes():

@@ -13,9 +13,11 @@ from zoo.base.scratch import blocks
 from zoo.chain.edits.frames import moving_max
 from zoo.chain.edits.pitch_errors import (
     HARMONICS,
+    harmonic_share,
     weakness_between,
     with_octaves_mended,
     without_breaths,
+    without_resonances,
 )
 
 FRAME_RATE = 200
@@ -79,15 +81,17 @@ def contour_of(samples: Tensor, sample_rate: int) -> Contour:
     ).numpy()
     weights, frames, first = _band_weights(), 1 + len(signal) // _HOP, 0
     bands = np.empty((frames, weights.shape[1]), np.float32)
-    between = []
+    pitch_bins, between, shares = tracked * _WINDOW / _RATE, [], []
     for spectra in _power_spectra(signal):
         bands[first : first + len(spectra)] = spectra @ weights
         own = spectra[first % 2 :: 2]
-        harmonics_hz = tracked[(first + 1) // 2 :][: len(own), None] * HARMONICS
-        bins = np.minimum(harmonics_hz * _WINDOW / _RATE + 0.5, _WINDOW // 2).astype(int)
+        own_bins = pitch_bins[(first + 1) // 2 :][: len(own)]
+        bins = np.minimum(own_bins[:, None] * HARMONICS + 0.5, _WINDOW // 2).astype(int)
         between.append(weakness_between(np.sqrt(np.take_along_axis(own, bins, axis=1))))
+        shares.append(harmonic_share(own, own_bins))
         first += len(spectra)
-    mended = with_octaves_mended(tracked.astype(np.float64), np.concatenate(between))
+    mended = without_resonances(tracked.astype(np.float64), np.concatenate(shares))
+    mended = with_octaves_mended(mended, np.concatenate(between))
     voice_db, hiss_db = (
         10 * np.log10(own.sum(axis=1) + 1e-20) for own in np.hsplit(bands, [_VOICE_BANDS])
     )

@@ -24,6 +24,7 @@ _CUT_COST, _STAIR_GAIN, _SYLLABLE_STRENGTH = 2.75, 0.7, 2.7
 _TREAD_FRAMES = (7, 18)
 _DRIFT_SEMITONES, _DRIFT_FRAMES = 0.5, 40
 _CONSONANT_FRAMES, _CONSONANT_DB, _KEPT_CONSONANT_FRAMES = 20, 5.0, 6
+_CONSONANT_DIP_DB = 2.0
 _CLOSING_FRAMES, _CLOSING_DB = 30, 4.0
 # How many frames' worth of steady pitch a piece needs to be a note, by what else it could be.
 _SCOOP_FRAMES, _ATTACK_FRAMES, _SLIDE_FRAMES, _FALL_FRAMES = 19.0, 4.0, 5.5, 3.3
@@ -118,11 +119,19 @@ class _Section:
                 return [max(start, vowel - _KEPT_CONSONANT_FRAMES), *edges[2:]]
         return edges
 
+    def _is_consonant(self, start: int, end: int) -> bool:
+        """Whether a piece is brief, and weaker than the vowels on both sides."""
+        sides = self.sonority_db[:start][-MIN_FRAMES:], self.sonority_db[end:][:MIN_FRAMES]
+        dip_db = min(side.mean() for side in sides) - self.sonority_db[start:end].mean()
+        return end - start < _CONSONANT_FRAMES and dip_db > _CONSONANT_DIP_DB
+
     def _needless_edge(self, edges: list[int], centres: list[float], index: int) -> int | None:
         """If a piece is too unsteady for a note, the edge that parts it from its own."""
         start, end = edges[index : index + 2]
         opens = index == 0 or self._is_syllable(start)
         closes = index == len(centres) - 1 or self._is_syllable(end)
+        if closes and 0 < index < len(centres) - 1 and self._is_consonant(start, end):
+            return index
         if opens and closes:
             return None
         off = self.line[start:end] - centres[index]

@@ -10,6 +10,7 @@ _FACTORS = np.array([2, 3, 4, 5])
 _JUMP, _FAR_BELOW, _NEAR = 0.3, 0.5, 0.15
 _CONTEXT_STEPS, _STRAY_STEPS = 200, 12
 _MAX_BETWEEN = 0.4
+_LOWEST_FORMANT_HZ, _MIN_HARMONIC_SHARE = 300, 0.63
 _HISS_HZ, _HISS_DB = 700, 6
 _BREATH_STEPS = 60
 _WEAK_AND_FAR = ((12, 1.2), (20, 0.6))
@@ -21,6 +22,22 @@ def weakness_between(amplitudes: np.ndarray) -> np.ndarray:
     is_multiple = HARMONICS[:, None] % _FACTORS == 0
     multiples, rest = (amplitudes @ (own / own.sum(axis=0)) for own in (is_multiple, ~is_multiple))
     return (rest / (multiples + 1e-20)).clip(max=2).astype(np.float32)
+
+
+def harmonic_share(spectra: np.ndarray, pitch_bins: np.ndarray) -> np.ndarray:
+    """Of the power (steps, bins) in the span of the `HARMONICS`, the share that lies on them."""
+    sums = spectra.cumsum(axis=1)
+
+    def between(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        below, above = (
+            np.take_along_axis(sums, edge.clip(0, sums.shape[1] - 1).astype(int), axis=1)
+            for edge in (low, high)
+        )
+        return (above - below).sum(axis=1)
+
+    pitch = pitch_bins[:, None]
+    whole = between(0.6 * pitch, (HARMONICS[-1] + 0.5) * pitch)
+    return between(HARMONICS * pitch - 1.5, HARMONICS * pitch + 1.5) / (whole + 1e-20)
 
 
 def _pieces(octaves: np.ndarray) -> list[slice]:
@@ -55,6 +72,18 @@ def with_octaves_mended(hz: np.ndarray, between: np.ndarray) -> np.ndarray:
             if (misses := np.abs(gap - shifts)).min() < _NEAR:
                 octaves[short] += shifts[misses.argmin()]
     return np.where(hz > 0, 2**octaves, 0)
+
+
+def without_resonances(hz: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Without each stretch that is only a formant, which rings in a whisper or a creak.
+
+    A formant is wider than a harmonic, so its `harmonic_share` is low.
+    """
+    kept = hz.copy()
+    for piece in _pieces(np.log2(np.maximum(hz, 1))):
+        if hz[piece].mean() > _LOWEST_FORMANT_HZ and shares[piece].mean() < _MIN_HARMONIC_SHARE:
+            kept[piece] = 0
+    return kept
 
 
 def without_breaths(hz: np.ndarray, level_db: np.ndarray, hiss_db: np.ndarray) -> np.ndarray:
