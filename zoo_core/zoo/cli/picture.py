@@ -12,7 +12,7 @@ from torch.nn import functional as F
 from zoo import dsp
 from zoo.base.scratch import blocks, joined
 from zoo.chain.edits.contour import FRAME_RATE, contour_of
-from zoo.chain.edits.keys import TONICS
+from zoo.chain.edits.keys import note_name
 from zoo.chain.edits.line import Line
 from zoo.io.audio import Audio
 from zoo.io.figure_files import picture_format, write_figure
@@ -88,7 +88,7 @@ def _draw_notes(axes: "Axes", lines: Mapping[str, Line], stretch: float) -> None
     low, high = np.percentile(centres, [0.5, 99.5]).round() if len(centres) else (57, 69)
     keys = np.arange(int(low) - 2, int(high) + 3)
     named = keys[keys % math.ceil(len(keys) / _MOST_NAMED_KEYS) == 0]
-    axes.set_yticks(named, [f"{TONICS[key % 12]}{key // 12 - 1}" for key in named], fontsize=8)
+    axes.set_yticks(named, [*map(note_name, named)], fontsize=8)
     axes.set_yticks(keys, minor=True)
     axes.grid(axis="y", which="both", color="0.9")
     axes.set(title="notes and pitch", xlabel="seconds", ylim=keys[[0, -1]], axisbelow=True)

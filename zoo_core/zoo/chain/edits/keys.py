@@ -94,6 +94,11 @@ class Key:
         return key.pitch_of(key.degrees(pitch) + steps) - own
 
 
+def note_name(number: int) -> str:
+    """Of a MIDI number: 60 is "C4"."""
+    return f"{TONICS[number % 12]}{number // 12 - 1}"
+
+
 def named_key(name: str, a4_hz: float = STANDARD_A4_HZ) -> Key:
     """Read a name such as "A minor", "F#m", "Bb", "d-dorian" or "chromatic"."""
     words = " ".join(re.sub(r"[-_]", " ", name).split())

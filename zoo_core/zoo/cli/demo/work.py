@@ -14,7 +14,7 @@ from typing import Any
 import zoo
 from zoo.base.errors import ZooError
 from zoo.chain.edits.harmony import LEAD, mix_of
-from zoo.chain.edits.keys import TONICS
+from zoo.chain.edits.keys import note_name
 from zoo.chain.edits.transcription import write_curve, write_midi
 from zoo.cli.demo.jobs import Job
 from zoo.cli.demo.listening import Side, write_sides
@@ -104,7 +104,7 @@ def _write_notes(request: Request, result: Result) -> None:
     take = zoo.read_audio(request.take)
     if not (keys := [round(note.pitch) for note in zoo.notes(take)]):
         raise ZooError(f"no sung notes were found in {request.take}.")
-    lowest, highest = (f"{TONICS[key % 12]}{key // 12 - 1}" for key in (min(keys), max(keys)))
+    lowest, highest = note_name(min(keys)), note_name(max(keys))
     result.remarks.append(f"Notes found: {len(keys)}, from {lowest} to {highest}.")
     midi, curve = (result.folder / _file_name(request.take, [end]) for end in _NOTE_FILES)
     write_midi(midi, take)
