@@ -25,7 +25,7 @@ from zoo.evaluation.naturalness import NaturalnessJudge
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import singer
 
-_SEEDS = range(200, 204)
+_SEEDS, _STEADY_CENTS = range(200, 204), 25
 _SECONDS, _FRAME_RATE = 7.68, 200
 _SHORTEST_NOTE_SECONDS, _SHORTEST_VIBRATO_SECONDS, _LEAST_VIBRATO_CENTS = 0.15, 0.6, 10
 _EDGE_SHARE, _CYCLE_SECONDS = 0.2, 0.18
@@ -100,7 +100,7 @@ def main() -> None:
         for style, own in (known | {"all": [*itertools.chain(*known.values())]}).items():
             print(f"{style}: {np.mean(np.array(own) <= 10):.1%} of {len(own)} within 10 cents")
         return
-    misses, depths, lost, seconds, spent = [], [], [], 0.0, 0.0
+    misses, is_steady, depths, lost, seconds, spent = [], [], [], [], 0.0, 0.0
     for path in arguments.takes:
         whole = zoo.read_audio(path)
         take = zoo.Audio(whole.samples[: round(_SECONDS * whole.sample_rate)], whole.sample_rate)
@@ -118,6 +118,7 @@ def main() -> None:
                 continue
             centres = np.array([centres_of(own) for own in (before, after)])
             misses.append(100 * abs(centres - key.nearest(np.nan_to_num(centres))))
+            is_steady.append(100 * before.std() < _STEADY_CENTS)
             is_long = min(len(before), len(after)) > _SHORTEST_VIBRATO_SECONDS * _FRAME_RATE / 2
             if is_long and vibrato_cents(before) > _LEAST_VIBRATO_CENTS:
                 depths.append(vibrato_cents(after) / vibrato_cents(before))
@@ -126,6 +127,8 @@ def main() -> None:
         print(
             f"{len(misses)} notes, {name} within 10 cents: {before:.1%} before, {after:.1%} after"
         )
+    steady = np.array(misses)[is_steady, 1, 0] <= 10
+    print(f"of them {len(steady)} steady ones, median within 10 cents: {steady.mean():.1%} after")
     print(f"vibrato kept in {len(depths)} notes: {np.median(depths):.0%}, least {min(depths):.0%}")
     print(f"naturalness lost: {np.mean(lost):.3f}, at most {max(lost):.2f}")
     print(f"speed in memory: {seconds / spent:.0f}x")

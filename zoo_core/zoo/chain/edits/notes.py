@@ -32,6 +32,7 @@ _WIDEST_SCOOP_SEMITONES, _STEADY_SEMITONES = 4, 0.4
 _LONE_FRAMES, _LONE_STEADY_FRAMES = 8, 2.0
 _RUN_FRAMES, _STEP_REACH_FRAMES = 30, 16
 _SETTLED_SEMITONES = 0.25
+_CYCLE_FRAMES = 36  # of a vibrato at 5.5 Hz
 _CENTRE_SEMITONES, _CENTRE_SKEW = 0.8, 0.7
 
 
@@ -87,9 +88,15 @@ class _Section:
         return float(weights @ line / weights.sum())
 
     def heard_pitch(self, start: int, end: int) -> float:
-        """The median of a note's middle, held near its centre in case it never settles."""
+        """The pitch of a note's middle, held near its centre in case it never settles.
+
+        Each of three medians is misled by another kind of swing, so the one between counts.
+        """
         margin, centre = (end - start) // 5, self.centre(start, end)
-        middle = float(np.median(self.line[start + margin : end - margin]))
+        line, sung = (own[start + margin : end - margin] for own in (self.line, self.pitch))
+        cycle = np.full(_CYCLE_FRAMES, 1 / _CYCLE_FRAMES)
+        cycles = np.convolve(sung, cycle, "valid") if len(sung) >= len(cycle) else sung
+        middle = sorted(float(np.median(own)) for own in (line, sung, cycles))[1]
         return min(max(middle, centre - _SETTLED_SEMITONES), centre + _SETTLED_SEMITONES)
 
     def _is_syllable(self, edge: int) -> bool:
