@@ -3,6 +3,7 @@
 import importlib.util
 import io
 import sys
+import tarfile
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -22,6 +23,7 @@ from zoo_mbexwn.tools.export import export_vocoder
 
 VOCOS_RATE, VOCOS_BANDS, VOCOS_HOP = 24_000, 100, 256
 USUAL_SECONDS = 4
+STORED_EXPORT = Path(__file__).parents[1] / "tests/stored/d6d6c57/export.mbexwn-44k.tar.xz"
 
 
 def vocos_network() -> torch.nn.Module:
@@ -76,9 +78,9 @@ def with_gradient(vocode: Callable[[Tensor], Tensor], mel: Tensor) -> None:
     vocode(mel.clone().requires_grad_()).square().sum().backward()
 
 
-def features_of(model: zoo.Model, take: zoo.Audio, seconds: int) -> zoo.Features:
+def features_of(model: zoo.Model, take: zoo.Audio, seconds: float) -> zoo.Features:
     samples = dsp.resample(take.samples[None], take.sample_rate, model.sample_rate)[0]
-    looped = samples[torch.arange(seconds * model.sample_rate) % len(samples)]
+    looped = samples[torch.arange(round(seconds * model.sample_rate)) % len(samples)]
     return model.analyze(zoo.Audio(looped, model.sample_rate))
 
 
@@ -123,20 +125,27 @@ def beside_vocos(name: str, take: zoo.Audio, lengths_seconds: Sequence[int]) -> 
     )
 
 
-def exported(take: zoo.Audio) -> Contest:
+def exported(take: zoo.Audio, lengths_seconds: Sequence[float]) -> Iterator[Contest]:
+    """Beside the stored graph of d6d6c57, whose stand-in weights cost what its trained ones do."""
     model = zoo.load("mbexwn-44k")
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(STORED_EXPORT) as archive:
         export_vocoder(model, path := Path(folder, "vocoder.onnx"))
-        session = one_thread_session(path.read_bytes())
-    mel = features_of(model, take, USUAL_SECONDS)["mel"][None]
-    inputs = {"mel": mel.numpy(), "f0": torch.full(mel.shape[:2], 220.0).numpy()}
-    return Contest(
-        "`mbexwn-44k` in ONNX Runtime", partial(session.run, None, inputs), USUAL_SECONDS
-    )
+        archive.extractall(folder, filter="data")
+        ours, earlier = map(one_thread_session, (path, Path(folder, "mbexwn-44k.onnx")))
+    for seconds in lengths_seconds:
+        mel = features_of(model, take, seconds)["mel"][None]
+        inputs = {"mel": mel.numpy(), "f0": torch.full(mel.shape[:2], 220.0).numpy()}
+        yield Contest(
+            f"`mbexwn-44k` in ONNX Runtime, {seconds} s",
+            partial(ours.run, None, inputs),
+            seconds,
+            "the export of d6d6c57",
+            partial(earlier.run, None, inputs),
+        )
 
 
 def contests(recordings: Sequence[Path]) -> Iterator[Contest]:
     take = zoo.read_audio(recordings[0])
     yield from beside_vocos("mbexwn-vo", take, (1, USUAL_SECONDS, 10, 30))
     yield from beside_vocos("mbexwn-44k", take, (1, USUAL_SECONDS, 30))
-    yield exported(take)
+    yield from exported(take, (0.5, USUAL_SECONDS, 30, 180))

@@ -16,6 +16,7 @@ from zoo.authoring import replacing, require_extra, require_free_name, require_w
 from zoo.io import onnx_graphs
 from zoo.parts.analyzers import MelConfig
 from zoo_mbexwn.synthesis.multiband_generator import MultibandGenerator
+from zoo_mbexwn.tools.section_loop import put_in_loop
 from zoo_mbexwn.tools.traced_vocoder import TracedVocoder
 
 FORMAT_VERSION = 1
@@ -32,13 +33,14 @@ def _trial(model: Model, seconds: float) -> dict[str, Tensor]:
 def _graph(model: Model) -> bytes:
     graph = onnx_graphs.trace(
         TracedVocoder(model),
-        _trial(model, 0.3),
+        _trial(model, 0.3) | {"index": torch.tensor(0), "phase": torch.zeros(1, 1)},
         {"format_version": FORMAT_VERSION},
-        output_names=["waveform"],
-        dynamic_axes={"mel": {1: "n_frames"}, "f0": {1: "n_frames"}, "waveform": {1: "n_samples"}},
+        output_names=["next_phase", "samples"],
+        dynamic_axes={"mel": {1: "n_frames"}, "f0": {1: "n_frames"}, "samples": {0: "n_samples"}},
         opset_version=_OPSET,
     )
-    graph.graph.output[0].type.tensor_type.shape.dim[0].dim_value = 1
+    mel = model.part(MultibandGenerator).grid.mel
+    put_in_loop(graph, mel.bands, mel.hop_length)
     return graph.SerializeToString()
 
 
