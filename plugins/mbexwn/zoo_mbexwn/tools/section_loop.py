@@ -2,7 +2,8 @@
 
 from typing import Any
 
-SECTION_FRAMES = 1024
+SECTION_FRAMES = 512
+"""Longer sections fit no cache, and shorter ones spend more on their margins."""
 
 _OUTER = """
 vocoder (float[1, n_frames, {bands}] mel, float[1, n_frames] f0) => (float[1, n_samples] waveform)

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -112,18 +113,25 @@ def _sung_hz(f0: Tensor, own_hz: Tensor) -> Tensor:
     return (f0[..., None] * ratios[..., None] ** (torch.arange(SUBFRAMES) / SUBFRAMES)).flatten(1)
 
 
+def _cut(features: Mapping[str, Tensor], first: Tensor, last: Tensor) -> dict[str, Tensor]:
+    """Those frames of each feature, whether it comes in frames or in subframes."""
+    frames = int(features["mel"].shape[1])
+    counts = {name: int(own.shape[1]) // frames for name, own in features.items()}
+    return {name: features[name][:, n * first : n * last] for name, n in counts.items()}
+
+
 class TracedVocoder(nn.Module):
     """The network alone, as with `refine=0`: an acoustic model's mel is no target to refine to."""
 
     def __init__(self, model: Model) -> None:
         super().__init__()
-        kinds = Normalization, CompactF0Net, MultibandVtfNet
+        kinds, grid = (Normalization, CompactF0Net, MultibandVtfNet), GRIDS["openvpi"]
         parts: list[Any] = [model.part(kind) for kind in (*kinds, MultibandGenerator)]
-        seconds = sum(part.context_seconds({}) for part in parts)
+        frames = [math.ceil(part.context_seconds({}) * grid.frame_rate_hz) for part in parts]
+        self.context_frames, self.generator_frames = sum(frames), frames[-1]
         model = traceable(model)
         self.networks = nn.ModuleList(model.part(kind) for kind in kinds)
         self.pitch, self.generator = model.part(PitchControl), model.part(MultibandGenerator)
-        self.context_frames = math.ceil(seconds * self.generator.grid.frame_rate_hz) + 1
 
     def forward(
         self, mel: Tensor, f0: Tensor, index: Tensor, phase: Tensor
@@ -133,22 +141,21 @@ class TracedVocoder(nn.Module):
         Where `f0` is 0, the mel's own pitch is sung. Given the `phase` (1, 1) at which the section
         starts, it gives the next one's, and the samples. All sections are as long as the first.
         """
-        hop, start = self.generator.grid.mel.hop_length, index * SECTION_FRAMES
-        before = start.clamp(max=self.context_frames)
-        first, last = start - before, start + (SECTION_FRAMES + self.context_frames)
-        features, call = {"mel": mel[:, first:last]}, LoopedNoise(first_frame=first)
+        grid, start = self.generator.grid, index * SECTION_FRAMES
+        read, made = (start.clamp(max=n) for n in (self.context_frames, self.generator_frames))
+        span = slice(start - read, start + (SECTION_FRAMES + self.context_frames))
+        features, call = {"mel": mel[:, span]}, LoopedNoise(first_frame=start - made)
         with _PlainLerp():
             for network in self.networks:
                 features |= network(features, call)
-            features |= self.pitch.controls(
-                features["f0"], _sung_hz(f0[:, first:last], features["f0"])
-            )
+            features |= self.pitch.controls(features["f0"], _sung_hz(f0[:, span], features["f0"]))
+            features = _cut(features, read - made, read + (SECTION_FRAMES + self.generator_frames))
             # Nothing reads the phase in float64, so the trace drops it.
-            cycles = phase_cycles(features["target_f0"], self.generator.grid.control_rate_hz)
-            cycles = cycles + (phase - cycles[:, before * SUBFRAMES :][:, :1])
+            cycles = phase_cycles(features["target_f0"], grid.control_rate_hz)
+            cycles = cycles + (phase - cycles[:, made * SUBFRAMES :][:, :1])
             features["phase"] = cycles = cycles - cycles.floor()
             samples = self.generator(features, call).flatten()
-        samples = samples[before * hop : (before + SECTION_FRAMES) * hop]
+        hop, end = grid.mel.hop_length, made + SECTION_FRAMES
+        samples = samples[made * hop : end * hop]
         missing = f0[:, :SECTION_FRAMES].shape[1] * hop - samples.shape[0]
-        next_phase = cycles[:, : (before + SECTION_FRAMES) * SUBFRAMES + 1][:, -1:]
-        return next_phase, F.pad(samples, (0, missing))
+        return cycles[:, : end * SUBFRAMES + 1][:, -1:], F.pad(samples, (0, missing))
