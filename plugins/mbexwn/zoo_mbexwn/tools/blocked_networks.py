@@ -48,6 +48,7 @@ class BlockedWaveNet(nn.Module):
         self.end = _convolution(block.end.weight @ block.skip.weight, block.end(block.skip.bias))
 
     def forward(self, signal: Tensor, mel: Tensor) -> Tensor:
+        """From (1, time, inputs) to (1, time, outputs), under (1, frames, bands)."""
         conditions = dsp.upsample_frames(mel, int(signal.shape[1] // mel.shape[1]))
         signal, conditions = (
             own.view(1, 1, -1, int(own.shape[2])).permute(0, 3, 1, 2)
@@ -80,6 +81,7 @@ class BlockedCorrection(nn.Module):
         self.head = _convolution(2 * corrector.head.weight, corrector.head.bias)
 
     def forward(self, inputs: Tensor, call: Call) -> tuple[Tensor, ...]:
+        """From (1, frames, bands, 3) to the log gain and the phase, each (1, frames, bands)."""
         # The runtime only adds within a convolution if it can tell the count of channels.
         image = inputs.view(1, -1, self.bands, self.start.in_channels).permute(0, 3, 1, 2)
         half = self.halve(self.start(image) + self.band_bias)

@@ -40,6 +40,7 @@ class TracedExcitation(nn.Module):
     def forward(
         self, phase: Tensor, f0_hz: Tensor, conditioning: Tensor, strength: Tensor, call: Call
     ) -> tuple[Tensor, Tensor]:
+        """The pulses and the noise, each (1, time), from controls for each subframe."""
         own, rate = self.excitation, self.grid.mel.sample_rate
         steps = own.hop // self.grid.step_length
         change_hz = torch.cat([f0_hz[:, 1:], f0_hz[:, -1:]], dim=1) - f0_hz
