@@ -1,6 +1,7 @@
 """`zoo` as a command, on Linux: its start-up, long files, and folders on all cores."""
 
 import argparse
+import itertools
 import os
 import statistics
 import subprocess
@@ -88,7 +89,7 @@ def start_up(models: list[str], folder: Path, recordings: Path) -> None:
 def report(label: str, *command: object) -> None:
     seconds, memory, scratch = measure(*command)
     print(
-        f"{label}: {seconds:.0f} s, {memory:.2f} GB of memory, {scratch:.2f} of scratch", flush=True
+        f"{label}: {seconds:.1f} s, {memory:.2f} GB of memory, {scratch:.2f} of scratch", flush=True
     )
 
 
@@ -106,6 +107,14 @@ def long_features(models: list[str], folder: Path, recordings: Path) -> None:
         report(f"{name}, synth", *ZOO, "synth", name, features, out, *flags)
 
 
+def edits(models: list[str], folder: Path, recordings: Path) -> None:
+    take, melody = write_take(folder / "take.wav", recordings, 300), folder / "melody.mid"
+    report("melody", *ZOO, "melody", take, melody)
+    jobs = ["--key=auto"], [f"--f0={melody}"], ["--harmony=3,5"], ["--tempo=0.75"]
+    for name, flags in itertools.product(models, (*jobs, [*jobs[0], *jobs[2]])):
+        report(f"{name} {' '.join(flags)}", *run_words(name, take, folder, recordings), *flags)
+
+
 def folders(models: list[str], folder: Path, recordings: Path) -> None:
     (folder / "in").mkdir()
     for number in range(20):
@@ -121,6 +130,7 @@ def main() -> None:
         "start-up": start_up,
         "long-files": long_files,
         "long-features": long_features,
+        "edits": edits,
         "folders": folders,
     }
     parser = argparse.ArgumentParser(description=__doc__)
