@@ -38,13 +38,18 @@ def uploaded(values: Tensor, device: torch.device) -> Tensor:
     return values.to(device, non_blocking=True)
 
 
+def _types(key: Any) -> Hashable:
+    """1 equals 1.0, but makes a table of whole numbers."""
+    return tuple(map(_types, key)) if isinstance(key, tuple) else type(key)
+
+
 def _constant(
     make: Callable[..., Tensor], key: tuple[Any, ...], device: torch.device, dtype: torch.dtype
 ) -> tuple[Tensor]:
     """In a tuple, because `torch.compile` would give all bare tensors from here one name."""
     is_capturing = device.type == "cuda" and torch.cuda.is_current_stream_capturing()
     with _lock:
-        if (made := _kept.get(whole := (make, key, device, dtype))) is not None:
+        if (made := _kept.get(whole := (make, key, _types(key), device, dtype))) is not None:
             _kept.move_to_end(whole)
     if made is not None:
         return (_captured.setdefault(id(made), made) if is_capturing else made,)
