@@ -125,8 +125,10 @@ def test_tutorial_tunes_a_take_and_its_clips_are_what_its_commands_give(inputs):
         assert median_hz(long_a4) == pytest.approx(440, abs=2.5)
     for clip in tutorial_clips.clips():
         if clip.suffix == ".mp3":
-            made = zoo.read_audio(f"{clip.stem}.wav")
-            assert mel_error_db(made, zoo.read_audio(clip)) < 1.5, "run scripts/tutorial_clips.py"
+            zoo.write_audio(clip.name, zoo.read_audio(f"{clip.stem}.wav"))
+            assert mel_error_db(zoo.read_audio(clip.name), zoo.read_audio(clip)) < 1.5, (
+                "run scripts/tutorial_clips.py"
+            )
 
 
 def test_tutorial_saves_a_voice_that_streams_as_its_preview_sounds(cli, inputs):
