@@ -20,6 +20,7 @@ MODULES = (
         if "._" not in found.name
     ),
     "zoo.parts.analyzers",
+    "zoo.parts.dynamics",
     "zoo.parts.layers",
     "zoo.training",
     "zoo_conformance",

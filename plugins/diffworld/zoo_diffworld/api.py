@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from zoo.authoring import FORMANT_SHIFT
+from zoo.parts.dynamics import frame_dynamics, matching_gains
 from zoo_diffworld.analysis.causal_tracker import CausalPitchStream
 from zoo_diffworld.analysis.cheaptrick import plain_cheaptrick
 from zoo_diffworld.analysis.reference import (
@@ -24,7 +25,6 @@ from zoo_diffworld.networks.pooling import cluster_means
 from zoo_diffworld.networks.retrieval_converter import RetrievalConverter
 from zoo_diffworld.networks.voice_statistics import VoiceStatistics
 from zoo_diffworld.specs import HIGHEST_SHIFTED_HZ, HIGHEST_WHISTLE_HZ, MIX, UNVOICED_HZ, fft_size
-from zoo_diffworld.synthesis.dynamics import frame_dynamics, matching_gains
 from zoo_diffworld.synthesis.power import frame_power
 
 if TYPE_CHECKING:

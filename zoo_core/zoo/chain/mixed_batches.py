@@ -17,7 +17,8 @@ from zoo.chain.features import Features, FeatureSpec
 from zoo.chain.given_features import output_length
 from zoo.chain.options import Option
 from zoo.chain.other_mels.presets import PRESETS
-from zoo.chain.roles import SAMPLES, Analyzer, Component, Synth
+from zoo.chain.roles import SAMPLES, Analyzer, Call, Component, Synth
+from zoo.chain.schedule import finished
 from zoo.chain.shared_passes import can_share, run_shared
 from zoo.dsp import resample
 from zoo.io.audio import Audio
@@ -87,6 +88,21 @@ def analyzed(model: _Model, audio: Audio, options: Mapping[str, Any]) -> Feature
     return features
 
 
+def _each_finished(model: _Model, made: Audio, audio: Audio, options: Mapping[str, Any]) -> Audio:
+    calls = [Call(own) for own in audio_clips(model, audio, options).options]
+    if not any(part.finisher(call) for part in model.chain for call in calls):
+        return made
+    rate, clips = audio.sample_rate, zip(made.clips(), audio.clips(), calls, strict=True)
+    rows = [
+        finished(model.chain, own.samples[None], model.place(take.samples)[None], rate, call)[0]
+        for own, take, call in clips
+    ]
+    lengths = None if audio.lengths is None else audio.sample_counts()
+    return _joined_audio(
+        padded(rows, audio.samples.shape[-1]), rate, lengths, audio.samples.ndim == 2
+    )
+
+
 def converted_audio(model: _Model, audio: Audio, options: Mapping[str, Any]) -> Audio:
     """From audio to audio of the same shape and lengths."""
     if _may_share(model):
@@ -95,7 +111,8 @@ def converted_audio(model: _Model, audio: Audio, options: Mapping[str, Any]) -> 
             own.name for part in model.chain[: -len(_synthesis(model))] for own in part.options
         }
         own = {name: value for name, value in options.items() if name not in others}
-        return model.synthesize(model.analyze(audio, **own), **options)
+        made_at_once = model.synthesize(model.analyze(audio, **own), **options)
+        return _each_finished(model, made_at_once, audio, options)
     counts, rate = audio.sample_counts(), audio.sample_rate
     batch = model.place(torch.atleast_2d(audio.samples)).unbind()
 

@@ -35,7 +35,7 @@ from zoo.chain.other_mels.presets import (
 )
 from zoo.chain.other_mels.refinement import matched
 from zoo.chain.roles import SAMPLES, Analyzer, Call, Component, Synth
-from zoo.chain.schedule import Signals, run_first, run_part, run_to_samples
+from zoo.chain.schedule import Signals, finished, run_first, run_part, run_to_samples
 from zoo.chain.streams import Stream
 from zoo.chain.tracing import stays_itself, traced_if_fit, untraced
 from zoo.chain.wiring import check_chain
@@ -170,6 +170,7 @@ class Model(nn.Module):
             batch = self._batch_of(audio)
             measure = traced_if_fit(model._for_synthesis, model._analysis(), batch.shape[1], rate)
             samples = model._made(measure(batch, rate, call), call, [batch], rate, batch.shape[1])
+            samples = finished(model.chain, samples, batch, rate, call)
             made = Audio(samples if audio.samples.ndim == 2 else samples[0], rate)
         return made.inherit(audio)
 
@@ -330,7 +331,8 @@ class Model(nn.Module):
         for options in voices:
             is_last = options is voices[-1]
             own, kept = (signals, []) if is_last else (dict(signals), [*signals.values()])
-            yield self._made(own, Call(options), [batch, *kept], rate, batch.shape[1], shared)
+            made = self._made(own, Call(options), [batch, *kept], rate, batch.shape[1], shared)
+            yield finished(parts, made, batch, rate, Call(options))
 
     def _require_audio(self, audio: Audio) -> None:
         if not isinstance(audio, Audio):

@@ -1,7 +1,7 @@
 """The four roles that a model's components play."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from types import MappingProxyType
@@ -155,6 +155,13 @@ class Component(nn.Module):
         """How far to each side the input affects the output, so that long input can be cut up.
 
         None means that the component must see the whole signal at once.
+        """
+        return None
+
+    def finisher(self, call: Call) -> Callable[[Tensor, Tensor, int], Tensor] | None:
+        """Any last step of a call on audio, for what the features cannot hold.
+
+        It gets the output and the input, both (batch, time), and their rate, and gives the output.
         """
         return None
 

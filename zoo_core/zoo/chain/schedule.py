@@ -70,3 +70,13 @@ def run_to_samples(
     samples = signals[SAMPLES]
     signals.clear()
     return samples
+
+
+def finished(
+    parts: Sequence[Component], made: Tensor, take: Tensor, sample_rate: int, call: Call
+) -> Tensor:
+    """What was `made` of a `take`, both (batch, time), after each `finisher` of these `parts`."""
+    for part in parts:
+        if (finish := part.finisher(call)) is not None:
+            made = finish(made, take, sample_rate)
+    return made

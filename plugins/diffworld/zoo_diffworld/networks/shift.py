@@ -1,6 +1,6 @@
 """Moving the pitch and the formants."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from zoo import Call, Decoder, Encoder
 from zoo.authoring import FORMANT_SHIFT, PITCH_SHIFT
 from zoo.dsp import sample_bins
 from zoo.parts.analyzers import AUTO_PITCH_SHIFT, LoudnessConfig, f0_spec, shift_pitch
+from zoo.parts.dynamics import follow_take
 from zoo_diffworld.specs import FRAME_RATE, POWER_FLOOR, WorldComponent, WorldConfig
 from zoo_diffworld.synthesis.power import LEVELLING_SECONDS, frame_power, with_power
 
@@ -48,10 +49,20 @@ class Shift(WorldComponent, Decoder):
         self.options = (PITCH_SHIFT, FORMANT_SHIFT) if self.config.pitch else (FORMANT_SHIFT,)
         self.bends = self.config.pitch
 
+    def _is_shifting(self, call: Call) -> bool:
+        return call.bend is not None or any(call.options.get(own.name) for own in self.options)
+
     def context_seconds(self, options: Mapping[str, Any]) -> float | None:
         # With nothing to do, cutting up would only copy.
-        is_shifting = Call(options).bend or any(options.get(own.name) for own in self.options)
+        is_shifting = self._is_shifting(Call(options))
         return LEVELLING_SECONDS + 1 / self.config.frame_rate if is_shifting else None
+
+    def finisher(self, call: Call) -> Callable[[Tensor, Tensor, int], Tensor] | None:
+        # A gain above 1 asks for higher peaks, and the recording's own excitation keeps its shape.
+        is_raised = any(call.options.get(name, 1) > 1 for name in ("harmonic_gain", "noise_gain"))
+        return (
+            follow_take if self.config.pitch and self._is_shifting(call) and not is_raised else None
+        )
 
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """The shifted `f0` (batch, frames) in Hz, and `envelope` (batch, frames, bins)."""

@@ -11,6 +11,7 @@ from torch.nn import functional as F
 from zoo import Call, FollowsRate, Synth, dsp
 from zoo.authoring import can_read, constant
 from zoo.parts.analyzers import waveform_spec
+from zoo.parts.dynamics import frame_dynamics, matching_gains
 from zoo_diffworld.analysis.world_mel import TRAINED_MEL
 from zoo_diffworld.specs import (
     CONVERSION_FRAME_RATE,
@@ -20,7 +21,6 @@ from zoo_diffworld.specs import (
     RateConfig,
     source_waveform_spec,
 )
-from zoo_diffworld.synthesis.dynamics import frame_dynamics, matching_gains
 from zoo_diffworld.synthesis.filter_plan import start_sample
 
 # So many frames' spectra stay in a processor's cache.

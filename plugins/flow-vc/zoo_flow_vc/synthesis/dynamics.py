@@ -9,18 +9,22 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from zoo import Call, Synth, dsp
+from zoo.parts.dynamics import (
+    flutter_log_gains,
+    flutter_share,
+    frame_dynamics,
+    lasting,
+    matching_gains,
+    swing,
+    widened,
+)
 from zoo.parts.layers import smoothed
-from zoo_diffworld.api import HIGHEST_SHIFTED_HZ, frame_dynamics, matching_gains
+from zoo_diffworld.api import HIGHEST_SHIFTED_HZ
 from zoo_flow_vc.specs import HOP_LENGTH, SAMPLE_RATE, TARGET_F0, WAVEFORM
 
 VOCODED = replace(WAVEFORM, name="vocoded")
 SOURCE_F0 = replace(TARGET_F0, name="source_f0")
 _HOP = HOP_LENGTH // 4
-# The first window hides the pulses of any pitch above the bass, and the second a flutter too.
-_PULSE_HOPS, _FLUTTER_HOPS, _LASTING_HOPS = 7, 31, 101
-# A consonant swings the level once. Only a swing that goes on is a flutter.
-_LASTING_SWING = (0.35, 0.5)
-_MOST_CUT_NEPERS, _MOST_RISE_NEPERS = 3.0, 1.7
 CREAK_HZ, _BASS_HZ = 53.0, 85.0
 # The mel sees little of a rumble, so its level alone would let one through.
 _MOST_POWER_RATIO, _SYLLABLE_FRAMES = 1.4, 35
@@ -35,36 +39,16 @@ def _by_hops(samples: Tensor, hop: int) -> Tensor:
     return frame_dynamics(F.pad(samples, (hop, hop)), hop)
 
 
-def _swing(power: Tensor, hops: int) -> Tensor:
-    """How far the log of `power` (batch, hops, 1) stands out from its mean over a flutter."""
-    around = smoothed(power, _FLUTTER_HOPS) + 1e-12
-    return (smoothed(power, hops) / around + 1e-2).log()
-
-
-def _widened(values: Tensor) -> Tensor:
-    return F.max_pool1d(values.mT, _LASTING_HOPS, 1, _LASTING_HOPS // 2).mT
-
-
-def _lasting(values: Tensor) -> Tensor:
-    """(batch, hops, 1) with every peak cut down to what holds for a third of a second."""
-    return _widened(-_widened(-values))
-
-
 def _flutter_gains(made: Tensor, source: Tensor, f0_hz: Tensor) -> Tensor:
     """Log gains (batch, hops) that give `made` the source's trill or creak, where it has one."""
     found, wanted = (_by_hops(own, _HOP)[..., :1] for own in (made, source))
-    swing = _swing(wanted, _PULSE_HOPS)
+    swings = swing(wanted)
     hz = F.pad(f0_hz.repeat_interleave(HOP_LENGTH // _HOP, dim=1), (0, 1))[..., None]
     is_low = ((hz > 0) & (hz < _BASS_HZ)).to(made)
-    lasting = _lasting(smoothed(swing.abs() * (1 + is_low), _FLUTTER_HOPS))
-    share = ((lasting - _LASTING_SWING[0]) / (_LASTING_SWING[1] - _LASTING_SWING[0])).clamp(0, 1)
     # The pulses of a clear bass note are its pitch, which must not come through.
-    share = share * (1 - _widened(_lasting(is_low * (hz > CREAK_HZ))))
-    trill, creak = swing - _swing(found, _PULSE_HOPS), _swing(wanted, 1) - _swing(found, 3)
-    change = torch.where(hz > _BASS_HZ, trill, creak)
-    change = share * change.clamp(-_MOST_CUT_NEPERS, _MOST_RISE_NEPERS)
-    powers = smoothed(torch.cat([found, found * (2 * change).exp()], -1), _FLUTTER_HOPS) + 1e-20
-    return change[..., 0] + torch.sub(*powers.log().unbind(dim=-1)) / 2
+    share = flutter_share(swings * (1 + is_low)) * (1 - widened(lasting(is_low * (hz > CREAK_HZ))))
+    trill, creak = swings - swing(found), swing(wanted, 1) - swing(found, 3)
+    return flutter_log_gains(found, torch.where(hz > _BASS_HZ, trill, creak), share)
 
 
 def _limiting_gains(made: Tensor, source: Tensor) -> Tensor:

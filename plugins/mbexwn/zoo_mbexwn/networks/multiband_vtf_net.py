@@ -3,17 +3,25 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from zoo import Call
+from zoo.authoring import PITCH_SHIFT
 from zoo_mbexwn.networks.band_gains import HEAD_SCALE, VOICING_BIAS, limited, with_high_bands
 from zoo_mbexwn.networks.bands import QUIETEST_NEPERS, Bands
 from zoo_mbexwn.networks.elementwise import affine, ramp, within
 from zoo_mbexwn.networks.inputs import pitch_inputs
 from zoo_mbexwn.networks.mel_net import MelNet
+from zoo_mbexwn.networks.octave_errors import (
+    CONTEXT_FRAMES,
+    is_transposed,
+    tone_matrices,
+    with_whistles,
+)
 from zoo_mbexwn.specs import CONDITIONS, GRIDS, HIGH_BANDS, SUBFRAMES, MelName
 
 _NOISE_START_NEPERS, _HIGH_BAND_START_NEPERS, _TRUST_START = -0.7, -1.0, 3.0
@@ -40,6 +48,8 @@ class MultibandVtfNet(MelNet):
     """
 
     Config = MultibandVtfConfig
+    options = (PITCH_SHIFT,)
+    tone_matrices: Tensor
 
     def __init__(self, config: MultibandVtfConfig | None = None) -> None:
         super().__init__(config)
@@ -47,22 +57,32 @@ class MultibandVtfNet(MelNet):
         self.requires = grid.specs("normalized_mel", "level", "f0", "voicing")
         self.provides = grid.specs(
             *("harmonic_gains", "harmonic_phases", "noise_gains", "conditioning"),
-            *("restored_mel", "trust", "measured"),
+            *("restored_mel", "trust", "measured", "f0", "voicing"),
         )
         self.bands, bands = Bands(grid.mel), grid.mel.bands
+        self.register_buffer("tone_matrices", tone_matrices(grid.mel).float(), persistent=False)
         self._sizes = [3 * bands, 3 * HIGH_BANDS, bands, bands, SUBFRAMES * CONDITIONS, 1]
         self._add_layers(2 * bands + 3 * SUBFRAMES, sum(self._sizes))
         # Untrained, the filters are what signal processing says.
         nn.init.zeros_(self.head.weight[: sum(self._sizes[:4])])
         nn.init.zeros_(self.head.bias)
 
+    def context_seconds(self, options: Mapping[str, Any]) -> float:
+        mending_frames = CONTEXT_FRAMES * is_transposed(Call(options))
+        return super().context_seconds(options) + mending_frames / self.grid.frame_rate_hz
+
     def forward(self, features: Mapping[str, Tensor], call: Call) -> dict[str, Tensor]:
         """Give the filters, the WaveNet's `conditioning`, and the mel that they should make.
 
         That is `restored_mel`, with any blur undone. `trust` is the share of each band's fine
         detail that is worth matching, and `measured` the logit that the mel is of real audio.
+        For a voice that is to be transposed, whistle notes are first put into `f0` and `voicing`.
         """
         mel, level = within(features["normalized_mel"], QUIETEST_NEPERS), features["level"]
+        pitch = {name: features[name] for name in ("f0", "voicing")}
+        if is_transposed(call):
+            pitch = with_whistles(self.tone_matrices, mel, pitch["f0"], pitch["voicing"])
+        features = {**features, **pitch}
         f0_hz, bands = features["f0"][:, ::SUBFRAMES, None], self.bands
         voicing = features["voicing"][:, ::SUBFRAMES, None] + VOICING_BIAS
         box, comb = bands.box(f0_hz), (2 * math.pi * bands.centres_hz / f0_hz).cos()
@@ -84,6 +104,7 @@ class MultibandVtfNet(MelNet):
         starts = with_high_bands(torch.stack([peaks, valleys]), _HIGH_BAND_START_NEPERS)
         harmonic, noise = (level + starts + limited(torch.stack([harmonic, noise]))).unbind()
         return {
+            **pitch,
             "harmonic_gains": harmonic + F.logsigmoid(voicing),
             "harmonic_phases": phases,
             "noise_gains": noise - self.grid.log_mel_of_noise,

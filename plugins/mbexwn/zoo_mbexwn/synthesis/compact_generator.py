@@ -44,7 +44,7 @@ class CompactGenerator(SourceFilterGenerator):
         controls = (features[spec.name] for spec in FILTER_CONTROLS)
         goal = {name: features[name] for name in ("mel", "normalized_mel")}
         samples = self.vocal_tract(*self._sources(features, call), *controls)
-        samples, (plain, learned) = self.corrector(samples, goal, call), self._rounds(call.options)
+        samples, (plain, learned) = self.corrector(samples, goal, call), self._rounds(call)
         if not plain + learned:
             return samples
         refined = self.refiner(self.refinement(samples, goal["mel"], plain), goal, call, learned)

@@ -47,10 +47,10 @@ class SourceFilterGenerator(Synth):
         self.refinement = Refinement(config.refinement_decimation, mel=grid.mel)
         self.refiner = MelCorrector(*corrector)
 
-    def _rounds(self, options: Mapping[str, Any]) -> tuple[int, int]:
+    def _rounds(self, call: Call) -> tuple[int, int]:
         """How many of the option's rounds are plain, and how many after those are learned."""
         # An edit moves nearly all that is voiced, and tuning takes the rest from the recording.
-        rounds = 0 if Call(options).bend else options.get("refine", 0)
+        rounds = 0 if call.bend else call.options.get("refine", 0)
         learned = min(rounds, self.config.learned_rounds)
         return rounds - learned, learned
 
@@ -58,7 +58,7 @@ class SourceFilterGenerator(Synth):
         self, options: Mapping[str, Any], tract_seconds: float, weights_seconds: float = 0.0
     ) -> float:
         """Given how far the vocal tract reads, and how far the weights of refinement do."""
-        plain, learned = self._rounds(options)
+        plain, learned = self._rounds(Call(options))
         draft = self.excitation.context_seconds + tract_seconds + self.corrector.context_seconds
         rounds = self.refinement.context_seconds(plain) + learned * self.refiner.context_seconds
         return max(draft, weights_seconds) + rounds if rounds else draft

@@ -118,7 +118,7 @@ class MultibandGenerator(SourceFilterGenerator):
         self, samples: Tensor, features: Mapping[str, Tensor], pitch: Pitch, call: Call
     ) -> Tensor:
         """Refine the frames that keep their pitch, if the mel is one that real audio has."""
-        plain, learned = self._rounds(call.options)
+        plain, learned = self._rounds(call)
         level = features["level"][..., None]
         creak = held_creak(features["f0"], features["voicing"], _CREAK_HZ)[:, ::SUBFRAMES, None]
         is_same = ramp(pitch.detuning, _SAME_PITCH_NEPERS, 0) * (1 - creak)
@@ -152,6 +152,6 @@ class MultibandGenerator(SourceFilterGenerator):
         )
         samples = self.vocal_tract(*excitation, gains, phases, noise_gains)
         samples = self.corrector(samples, self._goal(features, pitch, formants), call)
-        if any(self._rounds(call.options)) and formants == 1:
+        if any(self._rounds(call)) and formants == 1:
             samples = self._refined(samples, features, pitch, call)
         return samples[:, mel.hop_length - mel.first_centre : -mel.hop_length - mel.first_centre]

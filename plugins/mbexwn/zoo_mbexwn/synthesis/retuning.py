@@ -86,4 +86,6 @@ def retuned(
         noise_gains = noise_gains - F.pad(moved * is_under * excess, (0, HIGH_BANDS))
     # Pulses of unit area grow in power with their rate.
     gains = gains - (pitch.hz / pitch.own_hz).log() / 2
-    return stretched(bands, gains, formants), stretched(bands, noise_gains, formants)
+    if formants != 1:
+        gains, noise_gains = stretched(bands, torch.stack([gains, noise_gains]), formants)
+    return gains, noise_gains
