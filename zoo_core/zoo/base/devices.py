@@ -38,7 +38,7 @@ def uploaded(values: Tensor, device: torch.device) -> Tensor:
     return values.to(device, non_blocking=True)
 
 
-def _types(key: Any) -> Hashable:
+def _types(key: Any) -> Any:
     """1 equals 1.0, but makes a table of whole numbers."""
     return tuple(map(_types, key)) if isinstance(key, tuple) else type(key)
 
