@@ -2,6 +2,7 @@
 
 import functools
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,8 @@ from shipped import SHIPPED
 from signals import level_db, noise
 
 import zoo
+from zoo.chain.edits import render
+from zoo.chain.edits.contour import contour_of
 from zoo_conformance.signals import reference_file
 
 # In A minor, with the second note in tune.
@@ -127,6 +130,24 @@ def test_a_melody_keeps_the_takes_vibrato_and_leaves_what_it_does_not_cover(name
     assert_sings(made, [64, 64, 55, None, *SUNG[4:]])
     assert heard_notes(made)[1][:3] == pytest.approx([40] * 3, abs=6)
     assert torch.equal(middle_of(made, 5), middle_of(TAKE, 5))
+
+
+def test_a_melody_is_sung_in_its_octave_though_the_take_is_tracked_in_another(
+    monkeypatch, tmp_path
+):
+    def an_octave_low(*given):
+        contour = contour_of(*given)
+        return replace(contour, hz=contour.hz / 2)
+
+    monkeypatch.setattr(render, "contour_of", an_octave_low)
+    made = load("diffworld")(TAKE, f0=write_score(tmp_path / "a.mid", [62, 59, 60]))
+    assert_sings(made, [62, 59, 60, None, *SUNG[4:]])
+
+
+def test_an_untouched_take_comes_back_as_a_copy():
+    take = sung_score([57])
+    load("diffworld")(take, key="A minor").samples.zero_()
+    assert take.samples.any()
 
 
 def test_a_takes_own_melody_does_not_double_its_vibrato(cli, tmp_path):

@@ -25,6 +25,8 @@ class Bend:
     semitones: Curve
     sung: Curve
     exactness: Curve
+    is_given: bool
+    """Whether the sum is a given melody, which holds even where `sung` is an octave off."""
 
     def ratios(self, own_hz: Tensor, seconds: Tensor) -> Tensor:
         """What multiplies the pitch of frames at `seconds`, which the model hears at `own_hz`."""
@@ -33,6 +35,8 @@ class Bend:
             for curve in (self.semitones, self.sung, self.exactness)
         )
         heard = 69 + 12 * (own_hz.detach().clamp(min=MIN_VOICED_HZ) / 440).log2()
-        apart = (sung - heard + 6) % 12 - 6
-        is_same = (2 - apart.abs() / _SAME_SEMITONES).clamp(0, 1)
-        return torch.exp2((semitones + exactness * is_same * apart) / 12)
+        apart = sung - heard
+        if not self.is_given:
+            apart = (apart + 6) % 12 - 6
+            apart = apart * (2 - apart.abs() / _SAME_SEMITONES).clamp(0, 1)
+        return torch.exp2((semitones + exactness * apart) / 12)

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from zoo.base.errors import ZooError
+from zoo.base.scratch import blocks, joined
 from zoo.chain.curves import Curve
 from zoo.chain.edits.bends import BEND, Bend
 from zoo.chain.edits.contour import FRAME_RATE, contour_of
@@ -33,7 +34,7 @@ class _Model(_BatchModel, Protocol):
 
 
 def _bend(
-    sung: Line, wanted: Line, is_exact: bool, source_seconds: np.ndarray | None
+    sung: Line, wanted: Line, options: Mapping[str, Any], source_seconds: np.ndarray | None
 ) -> tuple[Bend, np.ndarray]:
     """Also the frames that it changes. Both are in the time of the output."""
     is_voiced = sung.is_voiced
@@ -46,8 +47,14 @@ def _bend(
         rows = [np.interp(source_seconds * FRAME_RATE, np.arange(len(own)), own) for own in rows]
     seconds = torch.arange(len(rows[0])).double() / FRAME_RATE
     semitones, pitch, voicing = rows
-    curves = (semitones, pitch, is_exact * voicing)
-    bend = Bend(*(Curve(seconds, torch.from_numpy(own)[None]) for own in curves))
+    # Where notes only move as a whole, the model's own pitch keeps more of the voice's detail.
+    is_given = options["f0"] is not None
+    exactness = voicing * (is_given or options["retune_ms"] is not None)
+
+    def curve(values: np.ndarray) -> Curve:
+        return Curve(seconds, torch.from_numpy(values)[None])
+
+    bend = Bend(curve(semitones), curve(pitch), curve(exactness), is_given)
     return bend, (abs(semitones) > _UNCHANGED_SEMITONES) & (voicing > 0)
 
 
@@ -77,9 +84,7 @@ def _voices(model: _Model, clip: Audio, options: dict[str, Any], frames: int) ->
     first = next(iter(model.feature_specs.values()))
     frame_seconds = torch.arange(frames).double() / float(first.frame_rate)
     sung, lines = planned_voices(contour_of(clip.samples, rate), options, frame_seconds)
-    # Where notes only move as a whole, the model's own pitch keeps more of the voice's detail.
-    is_exact = options["f0"] is not None or options["retune_ms"] is not None
-    bends = {name: _bend(sung, line, is_exact, source_seconds) for name, line in lines.items()}
+    bends = {name: _bend(sung, line, options, source_seconds) for name, line in lines.items()}
     # Voices that shared their noise would add up to one loud breath.
     passes = {
         name: plain | {"seed": plain["seed"] ^ index, BEND: bend}
@@ -89,7 +94,8 @@ def _voices(model: _Model, clip: Audio, options: dict[str, Any], frames: int) ->
     made = dict(zip(passes, model._sung(take, [*passes.values()]), strict=True)) if passes else {}
     if is_recording and LEAD in made:
         made[LEAD] = spliced(samples[None], made[LEAD], rate, bends[LEAD][1])
-    return {LEAD: samples[None]} | made
+    # A copy, so that editing the output in place does not change the take.
+    return made if LEAD in made else {LEAD: joined(map(torch.clone, blocks(samples[None])))} | made
 
 
 def _rendered(
