@@ -70,7 +70,7 @@ def test_rasp_does_not_drop_a_note_by_an_octave(name, f0_hz):
     assert subharmonics_db(convert(name, take, pitch_shift=3), f0_hz * 2**0.25) < -7
 
 
-@pytest.mark.parametrize("name", [*CONVERTERS, "diffworld-violin", "mbexwn-44k"])
+@pytest.mark.parametrize("name", [*CONVERTERS, *VOCODERS, "diffworld-violin"])
 @pytest.mark.parametrize("f0_hz", [1319, 1568, 1760, 2093])
 def test_whistle_notes_are_shifted_up_to_c7(name, f0_hz):
     hz, power = spectrum(convert(name, whistle(f0_hz), pitch_shift=-2)[2400:-2400])

@@ -28,3 +28,12 @@ def test_a_tone_keeps_its_level_through_a_join_whatever_the_phase(hz, turn):
     out = spliced(take, made, 24_000, abs(np.arange(201) - 100) < 40)[0].numpy()
     envelope = abs(signal.hilbert(out))[2000:-2000]
     assert abs(20 * np.log10(envelope / 0.3)).max() < 0.7
+
+
+@given(st.integers(100, 400), st.floats(0, 2 * np.pi))
+def test_a_join_of_clipped_waves_has_no_higher_peak(hz, turn):
+    angle = 2 * np.pi * hz * np.arange(24_000) / 24_000
+    take, made = (
+        torch.tensor(9 * np.sin(angle + own)).float().clamp(-1, 1)[None] for own in (0, turn)
+    )
+    assert spliced(take, made, 24_000, abs(np.arange(201) - 100) < 40).abs().max() < 1.001

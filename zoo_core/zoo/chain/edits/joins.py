@@ -35,7 +35,10 @@ def _morphed(first: Tensor, second: Tensor) -> Tensor:
     met = leaving * (1 - shares) + coming * dsp.from_log_polar(0 * turn, -turn) * shares
     steps = torch.fft.irfft(met * dsp.from_log_polar(0 * turn, shares * turn), length)
     weights = (1 - _STEPS * ((place + 1) / 2 - shares).abs()).relu()
-    return (steps * weights).sum(dim=0, keepdim=True)[:, length // 4 : -length // 4]
+    join = (steps * weights).sum(dim=0, keepdim=True)[:, length // 4 : -length // 4]
+    # Turned harmonics give a clipped wave higher peaks than either side has.
+    ceiling = pair.detach().abs().max().clamp(min=1)
+    return join.clamp(-ceiling, ceiling)
 
 
 def _edges(is_changed: np.ndarray, per_frame: float, reach: int, length: int) -> list[int]:
