@@ -16,24 +16,14 @@ from zoo.base.scratch import blocks, joined, storage_of
 from zoo.chain import mixed_batches
 from zoo.chain.chunking import run_in_chunks
 from zoo.chain.clips import options_vary
-from zoo.chain.curves import timed_curve
 from zoo.chain.each_channel import each_channel
 from zoo.chain.edits.harmony import LEAD
 from zoo.chain.edits.options import asked_edits, offered_edits, refuse_edits
 from zoo.chain.edits.render import edited_audio, edited_stems
 from zoo.chain.features import Features, FeatureSpec
 from zoo.chain.given_features import checked_batch, evened, output_length
-from zoo.chain.options import FORMANT_SHIFT, PITCH_SHIFT, SEED, Option, resolve_options
-from zoo.chain.other_mels.conversion import converted
-from zoo.chain.other_mels.presets import (
-    PRESETS,
-    arranged_mel,
-    check_mel_values,
-    preset_of,
-    presets_that_fit,
-    takes_presets,
-)
-from zoo.chain.other_mels.refinement import matched
+from zoo.chain.options import SEED, Option, resolve_options
+from zoo.chain.other_mels.synthesis import bare_input_error, from_other_mel
 from zoo.chain.roles import SAMPLES, Analyzer, Call, Component, Synth
 from zoo.chain.schedule import Signals, finished, run_first, run_part, run_to_samples
 from zoo.chain.streams import Stream
@@ -41,7 +31,7 @@ from zoo.chain.tracing import stays_itself, traced_if_fit, untraced
 from zoo.chain.wiring import check_chain
 from zoo.dsp import resample
 from zoo.io.audio import Audio, checked_rate, require_finite
-from zoo.io.padding import Lengths, checked_lengths
+from zoo.io.padding import Lengths
 
 _HALF_PRECISION = (torch.float16, torch.bfloat16)
 _START_SECONDS = Fraction(0)  # `torch.compile` can read a fraction, but not make one
@@ -240,9 +230,9 @@ class Model(nn.Module):
         self.require_synth()
         refuse_edits(self._edits(options), "on features")
         if mel_preset is not None:
-            return untraced(self._from_other_mel, features, mel_preset, lengths, options)
+            return untraced(from_other_mel, self, features, mel_preset, lengths, options)
         if not isinstance(features, Features):
-            raise self._bare_input(features)
+            raise bare_input_error(self, features)
         if lengths is not None:
             raise ZooError("features carry their own lengths. Give them to model.features.")
         self._require_options(options)
@@ -388,48 +378,6 @@ class Model(nn.Module):
         )
         require_finite(samples, f"the features are out of range: the output of {self.name}")
         return samples
-
-    def _from_other_mel(
-        self, given: Any, name: str, lengths: Lengths | None, options: Mapping[str, Any]
-    ) -> Audio:
-        if not takes_presets(specs := self.feature_specs):
-            raise ZooError(
-                f"{self.name} needs {', '.join(specs)}, so a mel preset cannot serve it."
-            )
-        if isinstance(given, Features):
-            raise ZooError("these features carry their own settings, and need no mel preset.")
-        mel, preset, options = arranged_mel(given, name), PRESETS[name], dict(options)
-        if lengths is not None and mel.ndim == 2:
-            raise ZooError("lengths are for a batch of mels. Cut one mel to its length.")
-        if lengths is not None or options_vary(self.options, options):
-            frames = None if lengths is None else checked_lengths(lengths, mel.shape, "frames")
-            if preset == preset_of(specs["mel"]) and not self.get_buffer("_placement").is_cpu:
-                return self.synthesize(self.features(mel=mel, lengths=frames), **options)
-            return mixed_batches.from_other_mels(self, mel, name, frames, options)
-        resolve_options(self.options, options)
-        check_mel_values(mel, name)
-        curves = [
-            key for key, value in options.items() if self.options[key].curve and value is not None
-        ]
-        for key in curves:
-            value = self.options[key].check(options[key])
-            options[key] = timed_curve(value, key, preset.frame_seconds(mel.shape[-2]))
-        draft = self.synthesize(converted(mel, preset, specs["mel"]), **options)
-        is_moved = curves or any(options.get(shift.name) for shift in (PITCH_SHIFT, FORMANT_SHIFT))
-        # Matching their mel would undo a shift.
-        if is_moved or preset == preset_of(specs["mel"]):
-            return draft
-        return matched(draft, mel, preset, self.sample_rate / 2)
-
-    def _bare_input(self, given: Any) -> ZooError:
-        advice = "Pass what model.analyze returns, or vouch for it with model.features(name=...)."
-        if takes_presets(self.feature_specs) and isinstance(given, Tensor | np.ndarray):
-            advice = (
-                "For another tool's mel, give --mel-preset (mel_preset= in Python). "
-                f"{presets_that_fit(tuple(given.shape))} "
-                "Vouch for this model's own with model.features(mel=...)."
-            )
-        return ZooError(f"a bare array does not say how it was computed. {advice}")
 
     def _require_options(self, given: Mapping[str, Any]) -> None:
         for name, option in self.options.items():
