@@ -72,10 +72,10 @@ def _formant_ratio(own: Tensor, target: Tensor, weights: Tensor) -> Tensor:
         return (gaps.abs() * weights).sum(dim=(1, 2))
 
     ratios = constant(torch.linspace, -_MAX_LOG_RATIO, _MAX_LOG_RATIO, _RATIOS, like=own).exp()
-    misses = torch.stack([miss(ratio) for ratio in ratios], dim=1) + 1e-12
-    # Ratios that fit equally well share the choice, or rounding would move every formant a step.
-    shares = (1 + _TIE - misses / misses.amin(dim=1, keepdim=True)).relu()
-    return (F.normalize(shares, p=1, dim=1) * ratios).sum(dim=1, keepdim=True)
+    misses = torch.stack([miss(ratio) for ratio in ratios], dim=1)
+    # Of ratios that fit alike, the one that moves the formants least.
+    fits = misses <= (1 + _TIE) * misses.amin(dim=1, keepdim=True)
+    return ratios[ratios.log().abs().where(fits, torch.inf).argmin(dim=1), None]
 
 
 class RetrievalConverter(Encoder):
